@@ -1,0 +1,60 @@
+"""Decide which objects to replicate in which caches, and prove the answer."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from fastplace.errors import InputError, TooLargeError
+    from fastplace.evaluation import evaluate
+    from fastplace.files import load, save
+    from fastplace.generator import generate
+    from fastplace.problem import Problem
+    from fastplace.result import Result
+    from fastplace.solver import cost_matrix, cost_surface, solve, solve_costs
+    from fastplace.status import Status
+    from fastplace.sweeps import solve_many, sweep
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InputError",
+    "Problem",
+    "Result",
+    "Status",
+    "TooLargeError",
+    "cost_matrix",
+    "cost_surface",
+    "evaluate",
+    "generate",
+    "load",
+    "save",
+    "solve",
+    "solve_costs",
+    "solve_many",
+    "sweep",
+]
+
+# Names load on first use, so that `fastplace --help` does not pay for Numba.
+_HOMES = {
+    "errors": ("InputError", "TooLargeError"),
+    "evaluation": ("evaluate",),
+    "files": ("load", "save"),
+    "generator": ("generate",),
+    "problem": ("Problem",),
+    "result": ("Result",),
+    "solver": ("cost_matrix", "cost_surface", "solve", "solve_costs"),
+    "status": ("Status",),
+    "sweeps": ("solve_many", "sweep"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            globals()[name] = getattr(import_module(f"fastplace.{module}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'fastplace' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,12 @@
+"""Choose an engine and run it."""
+
+from fastplace.engine.task import Outcome, Task
+from fastplace.runtime.budget import Budget
+
+
+def run_engine(task: Task, method: str, budget: Budget) -> Outcome:
+    """Solve `task` with `method`. A limit ends in `Outcome.halted`, not in an exception."""
+    from fastplace.dense import solve_dense
+
+    budget.statistics.method = "dense"
+    return solve_dense(task, budget)

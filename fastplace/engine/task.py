@@ -1,0 +1,49 @@
+"""What an engine is given, and what it gives back."""
+
+import math
+from dataclasses import dataclass
+
+from fastplace.arrays import Floats, Ints
+from fastplace.costs.table import CostTable
+from fastplace.engine.units import Units
+from fastplace.status import Status
+
+OPTIMAL_GAP = 1e-9
+SETTLED_GAP = 1e-4
+
+
+@dataclass(frozen=True)
+class Task:
+    """Choose one column of `costs` per object. Engines know nothing of clients."""
+
+    costs: CostTable
+    length: Floats
+    capacity: Floats
+    units: Units
+    """`length` and `capacity` as whole numbers."""
+    epsilon: float = 0.0
+    gap: float | None = 0.0
+    """`None` tries for the optimum for a fixed amount of work, then settles for `SETTLED_GAP`."""
+    cutoff: float = math.inf
+    """A cost that the caller already has: the engine may stop once its bound is within the gap of it."""
+
+
+@dataclass
+class Outcome:
+    """The best placement found, and a bound on the strict optimum that is `inf` only where there is none."""
+
+    choice: Ints | None = None
+    """A configuration for each object."""
+    cost: float = math.inf
+    bound: float = -math.inf
+    prices: Floats | None = None
+    """Per real unit of length."""
+    halted: Status | None = None
+    """The limit that ended the search early."""
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """How far `cost` may be above the optimum, as a share of itself."""
+    if bound >= cost:
+        return 0.0
+    return (cost - bound) / abs(cost) if cost and math.isfinite(cost) else math.inf

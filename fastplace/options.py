@@ -1,0 +1,42 @@
+"""The options of a solve, checked."""
+
+import math
+import numbers
+from dataclasses import dataclass
+
+from fastplace.errors import InputError
+from fastplace.runtime.budget import Progress
+
+METHODS = ("auto", "dense", "core")
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keyword arguments of `solve`."""
+
+    method: str = "auto"
+    epsilon: float = 0.0
+    gap: float | None = None
+    time_limit: float | None = None
+    memory_limit: float | None = None
+    threads: int | None = None
+    progress: bool | Progress | None = None
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"method: is {self.method!r}, but must be one of {', '.join(METHODS)}")
+        for name in ("epsilon", "gap", "time_limit", "memory_limit"):
+            value = getattr(self, name)
+            if value is None and name != "epsilon":
+                continue
+            if not isinstance(value, numbers.Real) or not float(value) >= 0:
+                raise InputError(f"{name}: is {value!r}, but must be a number of 0 or more")
+            if value == math.inf and name in ("epsilon", "gap"):
+                raise InputError(f"{name}: must be finite")
+            object.__setattr__(self, name, None if value == math.inf else float(value))
+        if self.threads is not None and not (
+            isinstance(self.threads, numbers.Integral) and self.threads >= 1
+        ):
+            raise InputError(f"threads: is {self.threads!r}, but must be a whole number of 1 or more")
+        if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):
+            raise InputError(f"progress: is {self.progress!r}, but must be True, False or a callable")

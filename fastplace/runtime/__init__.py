@@ -1,0 +1,1 @@
+"""What every kernel and engine needs from the machine: the compiler, threads, the clock and memory."""

@@ -1,0 +1,103 @@
+"""The decorators that compile kernels, and the time spent compiling them.
+
+Kernels release the GIL, allocate nothing and fill their caller's arrays. Without allocation they
+need no reference counts, which makes calls between them free and halves the compile time.
+"""
+
+import contextlib
+import functools
+import inspect
+import threading
+import time
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import caching, event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and keep the machine code on disk where that is possible."""
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    with contextlib.suppress(RuntimeError):  # raised where no cache folder is writable
+        dispatcher._cache = _CalleeAwareCache(function)
+    return cast(Function, dispatcher)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only other kernels call."""
+    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+
+
+def outlined(function: Function) -> Function:
+    """Like `inner`, for a long function with several callers, which would be slow to compile into each."""
+    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+
+
+class _CalleeAwareCache(caching.FunctionCache):
+    """Numba's cache watches a kernel's own file; this one also watches the files of its callees."""
+
+    def _index_key(self, signature: Any, codegen: Any) -> tuple[Any, ...]:
+        checksums = sorted(_checksum(path) for path in _source_files(self._py_func))
+        return (*super()._index_key(signature, codegen), tuple(checksums), numba.config.BOUNDSCHECK)
+
+    def save_overload(self, signature: Any, data: Any) -> None:
+        with contextlib.suppress(
+            OSError
+        ):  # a full disk costs the next run a compile, not this one its answer
+            super().save_overload(signature, data)
+
+
+@functools.cache
+def _source_files(function: Callable[..., Any]) -> frozenset[str]:
+    files = {function.__code__.co_filename}
+    for name in function.__code__.co_names:
+        used = function.__globals__.get(name)
+        if hasattr(used, "py_func") and used is not None and used.py_func is not function:
+            files |= _source_files(used.py_func)
+        elif inspect.ismodule(used) and used.__name__.startswith("fastplace."):
+            files.add(inspect.getfile(used))
+    return frozenset(files)
+
+
+@functools.cache
+def _checksum(path: str) -> int:
+    return zlib.crc32(Path(path).read_bytes())
+
+
+class _CompileClock(event.Listener, threading.local):
+    """Adds up, for each thread, the time spent compiling or loading kernels, or waiting for that."""
+
+    seconds = 0.0
+    depth = 0
+    since = 0.0
+
+    def on_start(self, _: Any) -> None:
+        if self.depth == 0:
+            self.since = time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, _: Any) -> None:
+        self.depth -= 1
+        if self.depth == 0:
+            self.seconds += time.perf_counter() - self.since
+
+
+_clock = _CompileClock()
+event.register("numba:compiler_lock", _clock)
+
+
+def compile_seconds() -> float:
+    """The time that this thread has lost to the compiler so far."""
+    return _clock.seconds
+
+
+def add_compile_seconds(seconds: float) -> None:
+    """Count time that this thread spent waiting for another one's compiler."""
+    _clock.seconds += seconds

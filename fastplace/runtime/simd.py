@@ -1,0 +1,152 @@
+"""Vectors of eight floats for kernels whose loops are too short for the auto-vectoriser.
+
+LLVM splits them to whatever width the processor has. No operation assumes finite numbers.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+LANES = 8
+
+_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
+
+
+class VectorType(types.Type):
+    """Numba's name for a vector held in registers."""
+
+    def __init__(self) -> None:
+        super().__init__(name="float64x8")
+
+
+vector = VectorType()
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _VECTOR)
+
+
+def _operation(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Turn `emit(builder, *values)` into a function of one to three arguments that kernels can call."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        typed = result(*arguments), lambda context, builder, signature, values: emit(builder, *values)
+        typers = (lambda _, a: typed, lambda _, a, b: typed, lambda _, a, b, c: typed)
+        return intrinsic(typers[len(arguments) - 1])
+
+    return define
+
+
+def _address(context: Any, builder: Any, array_type: Any, array: Any, start: Any) -> Any:
+    fields = context.make_array(array_type)(context, builder, array)
+    if context.enable_boundscheck:
+        for index in (start, builder.add(start, start.type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, index, fields.nitems)
+    return builder.bitcast(builder.gep(fields.data, [start]), _VECTOR.as_pointer())
+
+
+def _is_contiguous_floats(array: Any) -> bool:
+    return isinstance(array, types.Array) and array.layout == "C" and array.dtype == types.float64
+
+
+@intrinsic
+def load(_: Any, array: Any, start: Any) -> Any:
+    """Eight floats from flat position `start` of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, array, *values), align=8, typ=_VECTOR)
+
+    return (vector(array, types.intp), emit) if _is_contiguous_floats(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, start: Any, value: Any) -> Any:
+    """Write eight floats at flat position `start` of a contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        builder.store(values[2], _address(context, builder, array, *values[:2]), align=8)
+        return context.get_dummy_value()
+
+    return (types.none(array, types.intp, vector), emit) if _is_contiguous_floats(array) else None
+
+
+def _shuffle(builder: Any, value: Any, lanes: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes))
+
+
+def _pick(builder: Any, comparison: str, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, a, b), a, b)
+
+
+def _reduce(builder: Any, comparison: str, value: Any) -> Any:
+    for step in (4, 2, 1):
+        value = _pick(builder, comparison, value, _shuffle(builder, value, [i ^ step for i in range(LANES)]))
+    return builder.extract_element(value, ir.IntType(32)(0))
+
+
+@_operation(vector, types.float64)
+def splat(builder: Any, value: Any) -> Any:
+    """`value` in every lane."""
+    first = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), value, ir.IntType(32)(0))
+    return _shuffle(builder, first, [0] * LANES)
+
+
+@_operation(vector, vector, vector)
+def add(builder: Any, a: Any, b: Any) -> Any:
+    """a + b"""
+    return builder.fadd(a, b)
+
+
+@_operation(vector, vector, vector, vector)
+def multiply_add(builder: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c"""
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.fmuladd.v8f64"), [a, b, c])
+
+
+@_operation(vector, vector, vector)
+def minimum(builder: Any, a: Any, b: Any) -> Any:
+    """The smaller in each lane."""
+    return _pick(builder, "<", a, b)
+
+
+@_operation(vector, vector, vector)
+def maximum(builder: Any, a: Any, b: Any) -> Any:
+    """The larger in each lane."""
+    return _pick(builder, ">", a, b)
+
+
+@_operation(types.float64, vector)
+def smallest(builder: Any, value: Any) -> Any:
+    """The smallest lane."""
+    return _reduce(builder, "<", value)
+
+
+@_operation(types.float64, vector)
+def largest(builder: Any, value: Any) -> Any:
+    """The largest lane."""
+    return _reduce(builder, ">", value)
+
+
+@_operation(types.int64, vector, vector)
+def at_most(builder: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane in which a <= b."""
+    return builder.zext(builder.bitcast(builder.fcmp_ordered("<=", a, b), ir.IntType(LANES)), ir.IntType(64))
+
+
+@_operation(types.int64, types.int64)
+def lowest_bit(builder: Any, bits: Any) -> Any:
+    """The position of the lowest set bit."""
+    return builder.cttz(bits, ir.IntType(1)(0))
+
+
+@_operation(types.int64, types.int64)
+def bit_count(builder: Any, bits: Any) -> Any:
+    """The number of set bits."""
+    return builder.ctpop(bits)
