@@ -1,0 +1,39 @@
+"""Exit codes, and errors as one message with no traceback."""
+
+from typing import Any
+
+import click
+
+from fastplace import text
+from fastplace.errors import InputError
+from fastplace.extras import MissingExtraError
+
+NO_PLACEMENT = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
+
+
+class Refusal(click.ClickException):
+    """Bad input, as the command line reports it."""
+
+    exit_code = BAD_INPUT
+
+
+class ExplainingGroup(click.Group):
+    """Commands just raise `InputError`; this prints it."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, MissingExtraError) as error:
+            raise Refusal(text.printable(error)) from None
+        except BrokenPipeError:
+            raise  # Click ends quietly when a reader such as `head` has left
+        except OSError as error:
+            cause = f"{error.filename}: {error.strerror}" if error.filename else error
+            raise Refusal(text.printable(cause)) from None
+        except MemoryError:
+            raise Refusal("there is not enough memory for this input") from None
+        except KeyboardInterrupt:
+            click.echo("Interrupted.", err=True)
+            ctx.exit(INTERRUPTED)

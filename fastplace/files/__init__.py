@@ -1,0 +1,1 @@
+"""Problems, placements and results on disk."""

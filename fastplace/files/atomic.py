@@ -1,0 +1,77 @@
+"""Writes that leave either the old file or the whole new one."""
+
+import contextlib
+import os
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from fastplace.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def check_writable(path: PathLike) -> None:
+    """Raise now, before any long work, if `path` could not be written."""
+    if _is_stream(path):
+        return
+    target = _target(path)
+    with _explained(path):
+        draft = draft_beside(target)
+        draft.touch(exist_ok=False)
+        draft.unlink()
+
+
+@contextlib.contextmanager
+def atomic_write(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
+    """Open a draft that replaces `path` once the block ends well. Text is UTF-8, with newlines as given."""
+    options: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
+    if _is_stream(path):
+        with _explained(path), open(path, "wb" if binary else "w", **options) as file:
+            yield file
+        return
+    target = _target(path)
+    draft = draft_beside(target)
+    try:
+        with _explained(path):
+            with open(draft, "xb" if binary else "x", **options) as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+            os.replace(draft, target)
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def draft_beside(target: Path) -> Path:
+    """An unused, hidden name in the folder of `target`, from which a rename is atomic."""
+    return target.with_name(f".{target.name[:50]}.{os.urandom(6).hex()}.tmp")
+
+
+def _is_stream(path: PathLike) -> bool:
+    """Pipes and devices are written to, never replaced."""
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _target(path: PathLike) -> Path:
+    """The file behind any symbolic links, so that they stay links."""
+    target = Path(os.path.realpath(path))
+    if os.path.isdir(target):
+        raise InputError(f"{path}: cannot be written: it is a folder")
+    if not os.path.isdir(target.parent):
+        raise InputError(f"{path}: cannot be written: the folder {target.parent} does not exist")
+    if os.path.exists(target) and not os.access(target, os.W_OK):
+        raise InputError(f"{path}: cannot be written: it is read-only")
+    return target
+
+
+@contextlib.contextmanager
+def _explained(path: PathLike) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from error
