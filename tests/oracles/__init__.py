@@ -1,0 +1,24 @@
+"""Slow, plain readings of the model that share no code with fastplace.
+
+Each takes a problem as the keyword arguments of `fastplace.Problem`, or as a `Problem`.
+"""
+
+from tests.oracles.checks import assert_optimal, assert_valid
+from tests.oracles.exhaustive import exhaustive, exhaustive_costs
+from tests.oracles.milp import milp, milp_costs
+from tests.oracles.model import Model
+from tests.oracles.problems import FEATURES, LENGTHS, random_costs, random_problem
+
+__all__ = [
+    "FEATURES",
+    "LENGTHS",
+    "Model",
+    "assert_optimal",
+    "assert_valid",
+    "exhaustive",
+    "exhaustive_costs",
+    "milp",
+    "milp_costs",
+    "random_costs",
+    "random_problem",
+]
