@@ -1,73 +1,120 @@
-"""The recurrence, a layer per object."""
+"""Solve a task with the dense table."""
 
 import math
 
 import numpy as np
 
-from fastplace.arrays import Array, Floats, Ints
-from fastplace.costs.table import CostTable
+from fastplace import text
+from fastplace.arrays import Ints
+from fastplace.dense.candidates import Candidates, find_candidates
+from fastplace.dense.greedy import first_placement
+from fastplace.dense.grid import new_grid, table_bytes, table_size
+from fastplace.dense.halving import best_picks
+from fastplace.dense.layers import Plan, limited_caches, make_plan
 from fastplace.dense.rounding import round_down
 from fastplace.engine.task import Outcome, Task
-from fastplace.errors import InputError, TooLargeError
+from fastplace.errors import TooLargeError
 from fastplace.runtime.budget import Budget, Halt
+from fastplace.status import Status
+
+_EPSILONS_TO_SUGGEST = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 
 
 def solve_dense(task: Task, budget: Budget) -> Outcome:
-    """The optimum of `task` from the full table; with `epsilon`, Algorithm 1."""
+    """The optimum of `task`; with `epsilon`, that of Algorithm 1's rounded problem, which is a bound too."""
+    outcome = Outcome()
+    strict = task.units.length, task.units.capacity
     rounded = round_down(task.length, task.capacity, task.epsilon) if task.epsilon else None
-    length, capacity = rounded or (task.units.length, task.units.capacity)
-    tight = capacity < length.sum()
-    capacity = np.where(tight, capacity, 0)
     try:
-        table, pointers = _layers(task.costs, length, capacity, tight, budget)
+        try:
+            _solve(task, *(rounded or strict), budget, outcome)
+        except TooLargeError:
+            if not rounded or _states(*strict) >= _states(*rounded):
+                raise
+            # Rounding made the steps finer than the lengths' own. The strict optimum keeps the promise too.
+            _solve(task, *strict, budget, outcome)
     except Halt as halt:
-        return Outcome(halted=halt.status)
-    cost = float(table.flat[-1])
-    if cost == math.inf:
-        return Outcome(bound=math.inf)
-    choice = np.empty(len(length), np.int64)
-    for o in reversed(range(len(length))):
-        choice[o] = pointers[o][tuple(capacity)]
-        capacity = capacity - length[o] * tight * (choice[o] >> np.arange(len(tight)) & 1)
-    return Outcome(choice, cost, cost)
-
-
-def surface(costs: CostTable, length: Floats, capacity: Floats, budget: Budget) -> Floats:
-    """The optimum for every whole capacity vector up to `capacity`."""
-    for name, values in (("length", length), ("capacity", capacity)):
-        if not (np.isfinite(values) & (values == np.floor(values))).all():
-            raise InputError(f"{name}: cost_surface needs finite whole numbers")
-    return _layers(costs, length.astype(np.int64), capacity.astype(np.int64), capacity >= 0, budget)[0]
+        if halt.status == Status.MEMORY_LIMIT:
+            raise TooLargeError(
+                f"method: 'dense' cannot hold the costs of {task.costs.objects:,} objects in "
+                f"{task.costs.caches} caches within the memory limit of {text.size(budget.memory_limit)}. "
+                "Use method='core', or raise memory_limit"
+            ) from None
+        outcome.halted = halt.status
+    return outcome
 
 
 def table_work(task: Task) -> float:
     """An upper estimate of the transitions that `solve_dense` makes."""
-    total = task.units.length.sum()
-    states = math.prod(c + 1.0 for c in task.units.capacity.tolist() if c < total)
-    return states * task.costs.objects * task.costs.width
+    length, capacity = task.units.length, task.units.capacity
+    longest = float(task.length.max(initial=0.0)) if task.epsilon else 0.0
+    steps = task.units.unit / longest * len(length) / task.epsilon if longest else 1.0
+    total = int(length.sum())
+    # With `epsilon`, a capacity may round up past a whole number of the strict units.
+    extents = [(c + 1) * steps + (longest > 0) for c in capacity.tolist() if c < total]
+    # Tracing the placement at most repeats the table's work once.
+    return 2.0 * len(length) * (task.costs.width + math.prod(2 * extent for extent in extents))
 
 
-def _layers(
-    costs: CostTable, length: Ints, capacity: Ints, tight: Array, budget: Budget
-) -> tuple[Floats, list[Array]]:
-    shape = [c + 1 for c in capacity.tolist()]
-    size = math.prod(shape) * (32 + 4 * len(length))
-    if not budget.fits(size):
-        raise TooLargeError("method: the dense table does not fit in memory; use method='core' or epsilon")
-    budget.reserve(size)
+def _solve(task: Task, length: Ints, capacity: Ints, budget: Budget, outcome: Outcome) -> None:
+    """Keep `outcome` up to date, so that it is valid wherever a limit strikes."""
+    budget.enter("costs")
+    candidates = find_candidates(task.costs, length, capacity, limited_caches(length, capacity), budget)
+    floor = outcome.bound = float(candidates.cheapest.sum())
+    plan = make_plan(candidates, length, capacity) if floor < math.inf else None
+    if plan is None:
+        outcome.bound = math.inf
+        return
+    extents = _extents(plan)
+    _reserve(task, candidates, plan, extents, budget)
+    grid = new_grid(plan.layers, plan.caches, extents)
+
+    def keep(picks: Ints) -> None:
+        chosen = candidates.first[:-1].copy()
+        chosen[plan.objects] = picks
+        outcome.choice = candidates.configuration[chosen].astype(np.int64)
+        outcome.cost = math.fsum(candidates.cost[chosen].tolist())
+
+    def raise_bound(extra: float) -> None:
+        outcome.bound = floor + extra
+        budget.report(outcome.cost, outcome.bound)
+
     budget.enter("table")
-    table, pointers = np.zeros(shape), []
-    for o, row in enumerate(costs.matrix(budget)):
-        budget.check()
-        layer, pointer = np.full(shape, np.inf), np.zeros(shape, np.int32)
-        for c in np.flatnonzero(row < np.inf).tolist():
-            shift = [min(int(length[o]) * (c >> i & int(tight[i])), n) for i, n in enumerate(shape)]
-            target = tuple(slice(s, None) for s in shift)
-            candidate = table[tuple(slice(n - s) for s, n in zip(shift, shape, strict=True))] + row[c]
-            pointer[target][candidate < layer[target]] = c
-            np.minimum(layer[target], candidate, out=layer[target])
-            budget.statistics.transitions += candidate.size
-        table = layer
-        pointers.append(pointer)
-        budget.statistics.states += layer.size
-    return table, pointers
+    if (picks := first_placement(plan, grid.axes, budget)) is not None:
+        keep(picks)
+    raise_bound(0.0)
+    if (picks := best_picks(plan, grid, budget, raise_bound)) is not None:
+        keep(picks)
+    outcome.bound = outcome.cost
+    budget.report(outcome.cost, outcome.bound)
+
+
+def _extents(plan: Plan) -> list[int]:
+    """Of the largest table: neither half of the layers can use more than its own load."""
+    before, total = plan.layers.loads[len(plan.objects) // 2].tolist(), plan.layers.loads[-1].tolist()
+    return [min(c, max(b, t - b)) + 1 for c, b, t in zip(plan.capacity, before, total, strict=True)] or [1]
+
+
+def _reserve(task: Task, candidates: Candidates, plan: Plan, extents: list[int], budget: Budget) -> None:
+    lists = sum(array.nbytes for array in (*candidates, *plan.layers[:-2])) + 3 * plan.objects.nbytes
+    needed = lists + 2 * table_bytes(table_size(extents) if len(plan.objects) > 1 else 0)
+    if budget.fits(needed):
+        budget.reserve(needed)
+        return
+    remedies = ["method='core', which needs no table"]
+    for epsilon in _EPSILONS_TO_SUGGEST:
+        rounded = round_down(task.length, task.capacity, epsilon) if epsilon > task.epsilon else None
+        if rounded and budget.fits(lists + 2 * table_bytes(2 * _states(*rounded))):
+            remedies.append(f"epsilon={epsilon:g}, which rounds the lengths")
+            break
+    raise TooLargeError(
+        f"method: the 'dense' table has {' x '.join(f'{extent:,}' for extent in extents)} states and needs "
+        f"{text.size(min(needed, 1e300))}, over the memory limit of {text.size(budget.memory_limit)}. "
+        f"Use {'; or '.join(remedies)}; or a higher memory_limit"
+    )
+
+
+def _states(length: Ints, capacity: Ints) -> int:
+    """At least as many as the table has."""
+    divisor, total = int(np.gcd.reduce(length)) or 1, int(length.sum())
+    return math.prod(c // divisor + 1 for c in capacity.tolist() if c < total)

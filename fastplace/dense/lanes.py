@@ -1,0 +1,28 @@
+"""The one vector operation that only the dense engine needs."""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from fastplace.runtime.simd import LANES, vector
+
+FLAG_BASE = 2.0**52
+"""Added to a whole number, it leaves that number in the low bits of the float."""
+
+
+@intrinsic
+def minimum_unless(_: Any, best: Any, candidate: Any, flags: Any, mask: Any) -> Any:
+    """The smaller of `best` and `candidate`, but `best` in lanes where `flags` has a bit of `mask`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        best, candidate, flags, mask = values
+        bits = ir.VectorType(ir.IntType(64), LANES)
+        first = builder.insert_element(ir.Constant(bits, ir.Undefined), mask, ir.IntType(32)(0))
+        masks = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
+        hits = builder.and_(builder.bitcast(flags, bits), masks)
+        smaller = builder.select(builder.fcmp_ordered("<", candidate, best), candidate, best)
+        return builder.select(builder.icmp_unsigned("==", hits, ir.Constant(bits, None)), smaller, best)
+
+    return vector(vector, vector, vector, types.int64), emit
