@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState
 
-from fastplace import validation
+from fastplace import text, validation
 from fastplace.arrays import Floats
-from fastplace.errors import InputError
+from fastplace.errors import InputError, TooLargeError
 from fastplace.problem import Problem
+from fastplace.runtime import machine
 
 FAMILIES = ("unit", "ties", "blocks", "bytes", "video")
 VARIANTS = ("plain", "page", "kmedian", "connected", "redundant")
@@ -44,6 +45,7 @@ def generate(
         variant: "plain", "page", "kmedian", "connected" or "redundant", or several joined by "+".
     """
     check_arguments(family, caches, objects, seed, origin, capacity_share, variant)
+    _check_memory(int(caches), int(objects))
     features = variant.split("+")
     if capacity_share is None:
         capacity_share = default_capacity_share(origin, variant)
@@ -68,9 +70,15 @@ def default_capacity_share(origin: bool, variant: str) -> float:
 
 
 def check_arguments(
-    family: Any, caches: Any, objects: Any, seed: Any, origin: Any, capacity_share: Any, variant: Any
+    family: Any = "unit",
+    caches: Any = 1,
+    objects: Any = 0,
+    seed: Any = 0,
+    origin: Any = True,
+    capacity_share: Any = None,
+    variant: Any = "plain",
 ) -> None:
-    """Raise what `generate` would, without building anything."""
+    """Refuse what is not an argument of `generate`, without building anything."""
     if family not in FAMILIES:
         raise InputError(f"family: is {family!r}, but must be one of {', '.join(FAMILIES)}")
     for name, value, least in (("caches", caches, 1), ("objects", objects, 0), ("seed", seed, 0)):
@@ -91,6 +99,15 @@ def check_arguments(
             f"variant: is {variant!r}, but must be one of {', '.join(VARIANTS)}, or several joined by '+'"
         )
     validation.check_cache_count("caches", caches)
+
+
+def _check_memory(caches: int, objects: int) -> None:
+    needed = 8 * objects * (4 * caches + 6)  # demand and install costs, twice while `Problem` copies them
+    if needed > 1 << 26 and needed > (free := machine.default_memory_limit() / machine.DEFAULT_MEMORY_SHARE):
+        raise TooLargeError(
+            f"objects: {objects:,} objects on {caches} caches take about {text.size(needed)} to generate, "
+            f"but {text.size(free)} is free"
+        )
 
 
 def _stream(seed: int, part: str) -> RandomState:
