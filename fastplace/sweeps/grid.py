@@ -1,0 +1,77 @@
+"""The runs of a sweep: every combination of the parameters' values."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from fastplace import generator
+from fastplace.errors import InputError, TooLargeError
+from fastplace.options import Options
+from fastplace.sweeps.values import MAX_RUNS, listed
+from fastplace.sweeps.warmup import Kind
+
+
+class Run(NamedTuple):
+    """The parameters that tell one run from another. A sweep file holds each run once."""
+
+    family: str = "unit"
+    caches: int = 3
+    objects: int = 100
+    capacity_share: float | None = None
+    epsilon: float = 0.0
+    method: str = "auto"
+    variant: str = "plain"
+    origin: bool = True
+    target_gap: float | None = None
+    seed: int = 0
+
+    @property
+    def kind(self) -> Kind:
+        """Which kernels it needs."""
+        return Kind(self.method, self.variant, self.epsilon > 0)
+
+
+# In a record, `gap` is the gap reached, so the option of that name has another there.
+AXES = tuple("gap" if field == "target_gap" else field for field in Run._fields)
+
+
+def expand(parameters: Mapping[str, Any]) -> list[Run]:
+    """The distinct runs of a grid, checked. Seeds change slowest, so a part of a sweep covers the grid."""
+    *axes, seeds = (
+        _checked_values(name, parameters.get(name), default)
+        for name, default in zip(AXES, Run(), strict=True)
+    )
+    count = len(seeds) * math.prod(map(len, axes))
+    if count > MAX_RUNS:
+        raise InputError(f"the grid has {count:,} runs, over the limit of {MAX_RUNS:,}; split it")
+    points = dict.fromkeys(_with_share(Run(*values)) for values in itertools.product(*axes))
+    return [Run._make((*point[:-1], seed)) for seed in seeds for point in points]
+
+
+def _with_share(run: Run) -> Run:
+    if run.capacity_share is not None:
+        return run
+    return run._replace(capacity_share=generator.default_capacity_share(run.origin, run.variant))
+
+
+def _checked_values(name: str, given: Any, default: Any) -> list[Any]:
+    values = [default] if given is None else listed(name, given)
+    return list(dict.fromkeys(_checked(name, value) for value in values))
+
+
+def _checked(name: str, value: Any) -> Any:
+    """`value` in the one form that records hold, so that a run is known again however it was spelled."""
+    if name in ("caches", "objects", "seed") and isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) and name != "origin":
+        raise InputError(f"{name}: cannot be {str(value).lower()}")
+    if name in ("epsilon", "method", "gap"):
+        return getattr(Options(**{name: value}), name)
+    try:
+        generator.check_arguments(**{name: value})
+    except TooLargeError:
+        return value  # such a run is refused in its record, and the others go on
+    if name == "variant":
+        return "+".join(v for v in generator.VARIANTS[1:] if v in value.split("+")) or "plain"
+    return float(value) if name == "capacity_share" and value is not None else value

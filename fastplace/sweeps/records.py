@@ -1,0 +1,102 @@
+"""The record of a run, and the JSON Lines file that holds one on each line."""
+
+import csv
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from fastplace.errors import InputError
+from fastplace.files.atomic import PathLike, atomic_write
+from fastplace.files.cells import safe_cell
+from fastplace.status import Status
+from fastplace.sweeps.grid import Run
+from fastplace.sweeps.textfile import decoded
+
+Record = dict[str, Any]
+
+VERSION = 1
+# Records are flat, so that a data frame gets a column for each value. `seconds_<phase>` fields follow.
+FIELDS = (
+    "record_version",
+    *Run._fields,
+    *("status", "cause", "cost", "lower_bound", "gap", "overflow", "engine"),
+    *("seconds", "compile_seconds", "generate_seconds", "states", "transitions", "nodes", "memory"),
+    *("time_limit", "memory_limit", "threads"),
+    *("fastplace_version", "machine", "cpu", "cores", "platform", "finished_at"),
+)
+
+TOO_LARGE, FAILED, LOST = "too_large", "failed", "lost"
+FINISHED = (Status.OPTIMAL, Status.AUGMENTED, Status.WITHIN_GAP, Status.INFEASIBLE)
+
+_LINE_START = '{"record_version":'
+_ENCODER = json.JSONEncoder(allow_nan=False)
+
+
+def read_records(path: PathLike) -> list[Record]:
+    """The records of a sweep file, even one that is still being written."""
+    try:
+        data = Path(path).read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    return parse(decoded(data, path), path)[0]
+
+
+def parse(content: str, path: PathLike) -> tuple[list[Record], bool]:
+    """The records, and whether the last line is the stump of a write that was cut short."""
+    *lines, tail = content.split("\n")
+    records = [_parsed(line, path, number) for number, line in enumerate(lines, 1) if line.strip()]
+    if not tail.strip():
+        return records, False
+    try:
+        json.loads(tail)
+    except (ValueError, RecursionError):
+        # With no record before it, only its first letters show that the file is ours to mend.
+        if records or _LINE_START.startswith(tail.rstrip("\0")[: len(_LINE_START)]):
+            return records, True
+    return [*records, _parsed(tail, path, len(lines) + 1)], False
+
+
+def as_line(record: Record) -> str:
+    """ASCII, so that a cut cannot fall inside a character."""
+    return _ENCODER.encode(record) + "\n"
+
+
+def run_of(record: Record) -> Run:
+    """The run that a record describes."""
+    return Run._make(record[name] for name in Run._fields)
+
+
+def write_csv(records: Sequence[Record], path: PathLike) -> None:
+    """A row for each record, with an empty cell for null."""
+    columns = list(dict.fromkeys([*FIELDS, *(name for record in records for name in record)]))
+    with atomic_write(path) as file:
+        table = csv.writer(file)
+        table.writerow(map(safe_cell, columns))
+        table.writerows([safe_cell(record.get(name)) for name in columns] for record in records)
+
+
+def _parsed(line: str, path: PathLike, number: int) -> Record:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError) as error:
+        cause = f"it is not JSON ({getattr(error, 'msg', 'too large')})"
+    else:
+        cause = _fault(record)
+    if cause:
+        raise InputError(f"{path}, line {number}: is not a sweep record that can be read: {cause}")
+    return record
+
+
+def _fault(record: Any) -> str:
+    if not isinstance(record, dict) or not isinstance(record.get("record_version"), int | float):
+        return "it has no record_version"
+    if record["record_version"] > VERSION:
+        return f"it has version {record['record_version']}, from a newer fastplace; upgrade fastplace"
+    for name, default in (*Run()._asdict().items(), ("status", "")):
+        if name not in record:
+            return f"it has no {name}"
+        kind = str if isinstance(default, str) else int | float
+        if not isinstance(record[name], kind) and (name, record[name]) != ("target_gap", None):
+            return f"its {name} is {record[name]!r}"
+    return ""

@@ -1,0 +1,88 @@
+"""What a sweep is asked to do, from its grid file and its arguments."""
+
+import difflib
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fastplace.errors import InputError
+from fastplace.files.atomic import PathLike
+from fastplace.files.numbers import parse_number
+from fastplace.options import Options
+from fastplace.sweeps.grid import AXES, Run, expand
+from fastplace.sweeps.textfile import decoded
+
+GRID_VERSION = 1
+LIMITS = ("time_limit", "memory_limit", "threads")
+
+
+class Settings(NamedTuple):
+    """The runs, and the limits that they all have."""
+
+    runs: list[Run]
+    limits: Options
+
+
+def settings(grid: PathLike | None, parameters: Mapping[str, Any]) -> Settings:
+    """Check a sweep's parameters. Those given directly win over those of the file."""
+    merged = {} if grid is None else _read_grid(grid)
+    _check_names(parameters)
+    merged.update({name: value for name, value in parameters.items() if value is not None})
+    return Settings(expand(merged), _limits(merged))
+
+
+def _read_grid(path: PathLike) -> dict[str, Any]:
+    try:
+        content = decoded(Path(path).read_bytes(), path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    try:
+        parameters = _parameters(tomllib.loads(content))
+        _check_names(parameters)
+        _limits(parameters)
+        for name, values in parameters.items():
+            expand({name: values})
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: is not valid TOML: {error}") from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return parameters
+
+
+def _parameters(document: dict[str, Any]) -> dict[str, Any]:
+    """The keys, at the top or under a heading, spelled as in Python or as on the command line."""
+    parameters: dict[str, Any] = {}
+    for key, value in document.items():
+        headed = key in ("grid", "sweep", "limits") and isinstance(value, dict)
+        for name, values in (
+            _parameters(value) if headed else {key.lower().replace("-", "_"): value}
+        ).items():
+            if name in parameters:
+                raise InputError(f"{name}: is given twice")
+            parameters[name] = values
+    version = parameters.pop("version", GRID_VERSION)
+    if version != GRID_VERSION:
+        raise InputError(f"version: is {version!r}, but this fastplace reads version {GRID_VERSION}")
+    if not parameters:
+        raise InputError(f"has no parameters; give any of {', '.join(AXES)}")
+    return parameters
+
+
+def _check_names(parameters: Mapping[str, Any]) -> None:
+    known = (*AXES, *LIMITS)
+    for name in parameters:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f"did you mean {close[0]}?" if close else f"they are {', '.join(known)}"
+            raise InputError(f"{name}: is not a parameter of a sweep; {hint}")
+
+
+def _limits(parameters: Mapping[str, Any]) -> Options:
+    limits: dict[str, Any] = {name: parameters.get(name) for name in LIMITS}
+    if isinstance(size := limits["memory_limit"], str):
+        try:
+            limits["memory_limit"] = parse_number(size, sizes=True)
+        except ValueError:
+            raise InputError(f"memory_limit: is {size!r}, but must be a size such as 500MB or 2GiB") from None
+    return Options(**limits)

@@ -1,0 +1,35 @@
+"""A local worker process: it makes the calls that arrive on standard input, one at a time."""
+
+import os
+import pickle
+import queue
+import sys
+import threading
+from typing import IO, Any
+
+
+def serve() -> None:
+    """Answer each pickled `(function, argument)` with the pickled value, until the parent goes."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that a stray print cannot corrupt an answer
+    calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_listen, args=(sys.stdin.buffer, calls), daemon=True).start()
+    import fastplace.solver  # noqa: F401  (loaded while another worker compiles)
+
+    while True:
+        function, argument = calls.get()
+        value = function(argument)
+        try:
+            pickle.dump(value, answers)
+            answers.flush()
+        except BrokenPipeError:
+            os._exit(0)
+
+
+def _listen(pipe: IO[bytes], calls: "queue.SimpleQueue[Any]") -> None:
+    """The pipe closes however the parent ends, even by `kill -9`, and no solve should outlive it."""
+    try:
+        while True:
+            calls.put(pickle.load(pipe))
+    finally:
+        os._exit(0)
