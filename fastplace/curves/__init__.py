@@ -1,0 +1,1 @@
+"""The paper's complexity bounds, measured. This is the work behind `fastplace curves`."""

@@ -1,0 +1,32 @@
+"""The problems on which the bounds are measured."""
+
+import numpy as np
+
+from fastplace.generator import generate
+from fastplace.problem import Problem
+
+SHARE_PER_CACHE = 0.25
+
+
+def growing(family: str, caches: int, objects: int, max_clients: int | None = None) -> Problem:
+    """Each cache holds a fixed share of the catalogue, so capacities grow with N.
+
+    Every client wants every object and replicas are free, so no configuration is dominated: this is
+    the worst case that the bounds speak of.
+    """
+    problem = generate(family, caches, objects)
+    return problem.replace(
+        demand=problem.demand + 1,
+        install_cost=0,
+        capacity=np.floor(SHARE_PER_CACHE * problem.length.sum()),
+        max_clients=max_clients,
+    )
+
+
+def tightness_example(objects: int, epsilon: float) -> Problem:
+    """Section 3.2 of the paper: all objects but the last round down to length 0."""
+    short = (1 - 1 / (objects - 1)) / objects
+    demand = np.ones((objects, 2))
+    demand[-1] = 0, objects
+    length = np.append(np.full(objects - 1, short), 1 / epsilon)
+    return Problem(demand, 1 - np.eye(2), [1, 1 / epsilon], length=length)

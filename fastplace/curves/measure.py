@@ -1,0 +1,89 @@
+"""Run the experiments."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from fastplace.curves.experiments import Experiment, Series
+from fastplace.curves.fit import PowerLaw, fit_power_law
+from fastplace.errors import TooLargeError
+from fastplace.problem import Problem
+from fastplace.result import Result
+from fastplace.solver import solve
+from fastplace.sweeps.bar import progress_bar
+from fastplace.sweeps.records import FINISHED
+
+# A solve is repeated until either is reached, and its fastest time is kept.
+MOST_REPEATS, ENOUGH_SECONDS = 5, 0.3
+TIME_LIMIT = {"dense": 120.0, "core": 10.0}
+
+
+class Point(NamedTuple):
+    """One solve."""
+
+    size: int
+    transitions: int
+    seconds: float
+    cost: float
+    overflow: float
+    """The largest, as a share of epsilon * l_max."""
+
+
+class Line(NamedTuple):
+    """The points of one engine."""
+
+    points: list[Point]
+    cut_short: str = ""
+    """Why the larger sizes are missing."""
+
+
+class Curve(NamedTuple):
+    """A series, measured."""
+
+    experiment: Experiment
+    series: Series
+    dense: Line
+    core: Line
+
+    def fit(self, line: Line, value: Callable[[Point], float]) -> PowerLaw | None:
+        """The power of the experiment's variable that `value` follows at the largest sizes."""
+        return fit_power_law([self.experiment.scale(p.size) for p in line.points], [*map(value, line.points)])
+
+
+def measure(experiments: Sequence[Experiment], progress: bool = False) -> list[Curve]:
+    """Solve each size on one thread of an otherwise idle process, so that times can be compared."""
+    pairs = [(experiment, series) for experiment in experiments for series in experiment.series]
+    with progress_bar(progress, sum(len(s.dense_sizes) + len(s.core_sizes) for _, s in pairs)) as advance:
+        return [
+            Curve(e, s, _line(s, "dense", s.dense_sizes, advance), _line(s, "core", s.core_sizes, advance))
+            for e, s in pairs
+        ]
+
+
+def _line(series: Series, method: str, sizes: Sequence[int], advance: Callable[[], None]) -> Line:
+    points, cut_short = [], ""
+    for size in sizes:
+        if not cut_short:
+            try:
+                problem, epsilon = series.instance(size)
+                result = _fastest(problem, method, epsilon)
+            except TooLargeError:
+                cut_short = f"{size:,} does not fit in memory"
+            else:
+                if result.status in FINISHED:
+                    points.append(_point(size, result, epsilon * problem.length.max()))
+                else:
+                    cut_short = f"{size:,} ended at its {result.status.replace('_', ' ')}"
+        advance()
+    return Line(points, cut_short)
+
+
+def _fastest(problem: Problem, method: str, epsilon: float) -> Result:
+    results: list[Result] = []
+    while len(results) < MOST_REPEATS and sum(r.statistics.seconds for r in results) < ENOUGH_SECONDS:
+        results.append(solve(problem, method, epsilon, time_limit=TIME_LIMIT[method], threads=1))
+    return min(results, key=lambda result: result.statistics.seconds)
+
+
+def _point(size: int, result: Result, allowance: float) -> Point:
+    overflow = float(result.overflow.max() / allowance) if allowance else 0.0
+    return Point(size, int(result.statistics.transitions), result.statistics.seconds, result.cost, overflow)

@@ -1,0 +1,8 @@
+"""Figures, with Matplotlib (the extra `plot`). Each function returns one, and saves it if given a path."""
+
+from fastplace.plot.capacity import plot_capacity
+from fastplace.plot.figure import check_plot_path
+from fastplace.plot.placement import plot_placement
+from fastplace.plot.sweep import plot_sweep
+
+__all__ = ["check_plot_path", "plot_capacity", "plot_placement", "plot_sweep"]

@@ -1,0 +1,55 @@
+"""Cost against capacity."""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastplace import validation
+from fastplace.errors import InputError
+from fastplace.files.atomic import PathLike
+from fastplace.plot.figure import COLOURS, GREY, line_style, new_figure
+from fastplace.problem import Problem
+from fastplace.sweeps import solve_many
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+DEFAULT_SCALES = (0, 0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2)
+# A figure cannot show less, and proving less can take far longer.
+DEFAULT_GAP = 1e-3
+
+
+def plot_capacity(
+    problem: Problem, path: PathLike | None = None, *, scales: Iterable[float] | None = None, **options: Any
+) -> "Figure":
+    """Solve with every capacity multiplied by each of `scales`. Takes the options of `solve_many`."""
+    factors = np.unique(validation.floats("scales", list(DEFAULT_SCALES if scales is None else scales)))
+    validation.check_range("scales", factors, [validation.Axis("scale", len(factors))])
+    if not len(factors):
+        raise InputError("scales: has no values")
+    limited = np.isfinite(problem.capacity)
+    problems = [problem.replace(capacity=problem.capacity * np.where(limited, f, 1)) for f in factors]
+    with new_figure(path, 4.8, 3.3) as figure:
+        results = solve_many(problems, **{"gap": DEFAULT_GAP, **options})
+        cost, bound = np.array([(result.cost, result.lower_bound) for result in results]).T
+        placed, percent = np.isfinite(cost), 100 * factors
+        if not placed.any():
+            raise InputError(f"no placement at any of these capacities: {results[-1].reason}")
+        axes = figure.subplots()
+        axes.plot(percent[placed], cost[placed], **line_style(0), label="placement found")
+        if (np.abs(cost[placed] - bound[placed]) > 2 * DEFAULT_GAP * cost[placed]).any():
+            axes.plot(percent[placed], bound[placed], "--", color=COLOURS[0], label="lower bound")
+        for missing, marker, label in (
+            (~placed & np.isinf(bound), "x", "infeasible"),
+            (~placed & np.isfinite(bound), "+", "none found within the limits"),
+        ):
+            if missing.any():
+                at = percent[missing]
+                axes.plot(at, 0 * at, marker, color=COLOURS[1], markersize=6, clip_on=False, label=label)
+        axes.axvline(100, color=GREY, linewidth=0.8, linestyle=":", label="given capacities")
+        axes.set(title="Cost against capacity", xlabel="capacity of each cache (% of given)", ylabel="cost")
+        axes.set_ylim(bottom=0)
+        axes.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4))
+        axes.legend()
+    return figure

@@ -1,0 +1,93 @@
+"""Complexity curves, with their fitted and theoretical slopes."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from operator import attrgetter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastplace.curves.measure import Curve, Point
+from fastplace.files.atomic import PathLike
+from fastplace.plot.figure import GREY, line_style, new_figure
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CORE = {"markerfacecolor": "white", "linestyle": (0, (4, 1.5)), "linewidth": 1}
+_THEORY = {"color": GREY, "linestyle": ":", "linewidth": 1, "zorder": 1.9}
+
+
+def plot_experiments(curves: Sequence[Curve], folder: Path, suffix: str) -> None:
+    """Save a figure for each experiment, as `curves-<name>.<suffix>`."""
+    for name, group in itertools.groupby(curves, lambda curve: curve.experiment.name):
+        plot_curves(list(group), folder / f"curves-{name}.{suffix}")
+
+
+def plot_curves(curves: Sequence[Curve], path: PathLike | None = None) -> "Figure":
+    """The curves of one experiment: counted transitions on the left, and both engines' times on the right."""
+    experiment = curves[0].experiment
+    title = _typeset(experiment.title)
+    if experiment.name == "tightness":
+        with new_figure(path, 4.8, 3.2) as figure:
+            _draw_overflow(figure.subplots(), curves[0], title)
+        return figure
+    with new_figure(path, 8.4, 4.1) as figure:
+        counted, timed = figure.subplots(1, 2, width_ratios=[1, 1.25])
+        counted.set(title=f"{title}: work", ylabel="transitions counted")
+        timed.set(title="Time on one thread", ylabel="time (s)")
+        for axes, value in ((counted, attrgetter("transitions")), (timed, attrgetter("seconds"))):
+            axes.set(xlabel=_typeset(experiment.axis), yscale="log")
+            axes.set_xscale("log" if experiment.scale is float else "linear")
+            for index, curve in enumerate(curves):
+                _draw_dense(axes, curve, value, line_style(index))
+        for index, curve in enumerate(curves):
+            _draw_core(timed, curve, line_style(index))
+        counted.plot([], [], **_THEORY, label="slope of the paper's bound")
+        for axes, columns in ((counted, 1), (timed, 2)):
+            columns = columns if len(curves) > 2 else 1
+            axes.legend(loc="upper left", bbox_to_anchor=(0, -0.17), borderaxespad=0, ncols=columns)
+    return figure
+
+
+def _draw_dense(axes: Any, curve: Curve, value: Callable[[Point], float], style: dict[str, Any]) -> None:
+    points, law = curve.dense.points, curve.fit(curve.dense, value)
+    slope = f": slope {law.exponent:.2f}" if law else ""
+    theory = f" (theory {curve.series.theory:g})" if not axes.get_ylabel().startswith("time") else ""
+    label = f"dense, {_typeset(curve.series.label)}{slope}{theory}"
+    axes.plot([point.size for point in points], [*map(value, points)], **style, label=label)
+    if law:
+        # The guide runs just beside the last points, so that neither hides the other.
+        guide = law._replace(exponent=curve.series.theory, anchor_y=law.anchor_y / 2.5)
+        lowest = min(map(value, points))
+        sizes = np.geomspace(points[0].size, points[-1].size, 60)
+        heights = np.array([guide.at(curve.experiment.scale(size)) for size in sizes])
+        axes.plot(sizes[heights >= lowest], heights[heights >= lowest], **_THEORY)
+
+
+def _draw_core(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
+    points, law = curve.core.points, curve.fit(curve.core, attrgetter("seconds"))
+    label = f"core, {_typeset(curve.series.label)}" + (f": slope {law.exponent:.2f}" if law else "")
+    axes.plot([p.size for p in points], [p.seconds for p in points], **style, **_CORE, label=label)
+
+
+def _draw_overflow(axes: Any, curve: Curve, title: str) -> None:
+    sizes = np.geomspace(min(curve.series.dense_sizes), max(curve.series.dense_sizes), 100)
+    axes.axhline(1, color="black", linewidth=0.8, label=r"the guarantee, $\varepsilon\,l_{\max}$")
+    axes.plot(sizes, 1 - 2 / sizes, **_THEORY, label="theory, $1 - 2/N$")
+    for line, style, label in (
+        (curve.dense, line_style(0) | {"linestyle": "none"}, "dense (Algorithm 1)"),
+        (curve.core, line_style(1) | _CORE, "core"),
+    ):
+        axes.plot([p.size for p in line.points], [p.overflow for p in line.points], **style, label=label)
+    axes.set(title=title, xscale="log", xlabel=_typeset(curve.experiment.axis), ylim=(-0.05, 1.05))
+    axes.set_ylabel(r"overflow / $\varepsilon\,l_{\max}$")
+    axes.legend(loc="center right")
+
+
+def _typeset(label: str) -> str:
+    words = {"epsilon": r"$\varepsilon$", "M": "$M$", "N": "$N$", "C": "$C$"}
+    return " ".join(
+        words.get(word.rstrip(","), word.rstrip(",")) + "," * word.endswith(",") for word in label.split()
+    )

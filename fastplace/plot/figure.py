@@ -1,0 +1,84 @@
+"""One style for all figures, and saving them. Pyplot is not used, so no display or global state is."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from fastplace import text
+from fastplace.errors import InputError
+from fastplace.extras import require
+from fastplace.files.atomic import PathLike, atomic_write, check_writable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in grey print.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+MARKERS = "osD^vP<X>"
+GREY = "#666666"
+
+_STYLE: Any = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e8e8e8",
+    "grid.linewidth": 0.6,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "savefig.dpi": 200,
+    "pdf.fonttype": 42,  # journals refuse the default, Type 3
+    "ps.fonttype": 42,
+    "svg.fonttype": "none",
+    "text.usetex": False,
+    "text.parse_math": True,
+}
+
+
+def check_plot_path(path: PathLike) -> None:
+    """Raise now, before any long work, if a figure could not be saved to `path`."""
+    require("plot")
+    if _format(path) not in FORMATS:
+        raise InputError(f"{path}: a figure's name must end in one of .{', .'.join(FORMATS)}")
+    check_writable(path)
+
+
+@contextlib.contextmanager
+def new_figure(path: PathLike | None, width: float, height: float) -> "Iterator[Figure]":
+    """A figure of that many inches, saved to `path` when the block ends."""
+    require("plot")
+    if path is not None:
+        check_plot_path(path)
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    with rc_context(_STYLE):
+        figure = Figure((width, height), layout="constrained")
+        yield figure
+        if path is not None:
+            with atomic_write(path, binary=True) as file:
+                figure.savefig(file, format=_format(path))
+
+
+def line_style(index: int) -> dict[str, Any]:
+    """The colour and marker of a series."""
+    return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
+
+
+def literal(name: object, longest: int = 24) -> str:
+    """A user's text as Matplotlib must get it to show it as it is, shortened in the middle if need be."""
+    shown = text.printable(name)
+    if len(shown) > longest:
+        shown = f"{shown[: longest // 2]}…{shown[1 - longest // 2 :]}"
+    return shown.replace("$", r"\$")
+
+
+def _format(path: PathLike) -> str:
+    return os.path.splitext(path)[1][1:].lower()

@@ -1,0 +1,161 @@
+"""Any field of a sweep's records against any parameter."""
+
+import difflib
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fastplace import text
+from fastplace.curves.fit import fit_power_law
+from fastplace.errors import InputError
+from fastplace.files.atomic import PathLike
+from fastplace.generator import default_capacity_share
+from fastplace.plot.figure import GREY, line_style, literal, new_figure
+from fastplace.sweeps.grid import Run
+from fastplace.sweeps.records import FINISHED, Record, read_records
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MOST_LINES = 24
+# Values spread over more than this factor get a logarithmic axis.
+LOG_SPREAD = 8
+
+_PARAMETERS = [name for name in Run._fields if name != "seed"]
+_PREFERRED_X = ("objects", "caches", "capacity_share", "epsilon", "target_gap")
+_LABELS = {"objects": "objects, N", "caches": "caches, M", "seconds": "time (s)", "memory": "memory (bytes)"}
+
+
+def plot_sweep(
+    records: PathLike | Iterable[Record],
+    path: PathLike | None = None,
+    *,
+    x: str | None = None,
+    y: str = "seconds",
+    by: str | Sequence[str] | None = None,
+) -> "Figure":
+    """Draw the median of `y`, and a band from its first to its third quartile, against `x`.
+
+    Args:
+        records: a sweep file, or what `sweep` returned.
+        x: by default the parameter with the most values.
+        by: the fields that tell lines apart; by default every other parameter that varies, but the seed.
+    """
+    runs = read_records(records) if isinstance(records, str | os.PathLike) else list(records)
+    if not runs:
+        raise InputError("there are no records to plot")
+    x = x or _default_x(runs)
+    fields = [name for name in _varying(runs) if name != x] if by is None else by
+    fields = [fields] if isinstance(fields, str) else list(fields)
+    _check_fields(runs, [("x", x), ("y", y), *(("by", name) for name in fields)])
+    usable = [run for run in runs if _is_number(run.get(y)) and run.get(x) is not None]
+    if not usable:
+        raise InputError(f"y: no record has both a number for {y} and a value for {x}")
+    lines = _grouped(usable, fields)
+    if len(lines) > MOST_LINES:
+        raise InputError(f"by: {', '.join(fields)} make {len(lines)} lines, over {MOST_LINES}; name fewer")
+    with new_figure(path, 7, max(3.5, 0.8 + 0.19 * len(lines))) as figure:
+        axes = figure.subplots()
+        _draw(axes, lines, usable, x, y)
+        left_out = len(runs) - len(usable)
+        note = f" ({left_out:,} more have no value)" if left_out else ""
+        axes.set_title(f"Median and quartiles of {len(usable):,} runs{note}", fontsize=9)
+    return figure
+
+
+def _varying(runs: list[Record]) -> list[str]:
+    """The default capacity share follows from other parameters, so it tells no lines apart."""
+    default = all(r["capacity_share"] == default_capacity_share(r["origin"], r["variant"]) for r in runs)
+    names = [name for name in _PARAMETERS if len({run[name] for run in runs}) > 1]
+    return [name for name in names if not (default and name == "capacity_share")]
+
+
+def _default_x(runs: list[Record]) -> str:
+    varying = _varying(runs)
+    numeric = [name for name in _PREFERRED_X if name in varying]
+    return max(numeric or varying or ["seed"], key=lambda name: len({run[name] for run in runs}))
+
+
+def _check_fields(runs: list[Record], wanted: list[tuple[str, str]]) -> None:
+    known = list(dict.fromkeys(name for run in runs for name in run))
+    for option, name in wanted:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, 1)
+            hint = f"did you mean {close[0]}?" if close else f"they have {', '.join(known)}"
+            raise InputError(f"{option}: the records have no {name!r}; {hint}")
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def _grouped(runs: list[Record], fields: Sequence[str]) -> dict[str, list[Record]]:
+    """The runs of each line, under its label."""
+    lines = defaultdict(list)
+    for run in runs:
+        lines[", ".join(_described(name, run.get(name)) for name in fields)].append(run)
+    return lines
+
+
+def _described(name: str, value: Any) -> str:
+    if isinstance(value, str):
+        return literal(value, 40)
+    return literal(f"{name.replace('_', ' ')} {text.number(value) if _is_number(value) else value}", 40)
+
+
+def _draw(axes: Any, lines: dict[str, list[Record]], runs: list[Record], x: str, y: str) -> None:
+    numeric = all(_is_number(run[x]) for run in runs)
+    values = sorted({run[x] for run in runs}) if numeric else list(dict.fromkeys(str(run[x]) for run in runs))
+    log_x, log_y = (
+        numeric and x not in ("caches", "seed") and _is_spread(values),
+        _is_spread([r[y] for r in runs]),
+    )
+    axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
+    axes.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
+    for index, (label, line) in enumerate(lines.items()):
+        columns = defaultdict(list)
+        for run in line:
+            offset = 0.5 * ((index + 0.5) / len(lines) - 0.5)
+            columns[run[x] if numeric else values.index(str(run[x])) + offset].append(run)
+        _draw_line(axes, dict(sorted(columns.items())), y, label, line_style(index), numeric)
+    if not numeric:
+        axes.set_xticks(range(len(values)), [literal(value) for value in values])
+        axes.set_xlim(-0.5, len(values) - 0.5)
+    elif not log_x and all(value == int(value) for value in values):
+        axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    if any(run["status"] not in FINISHED for run in runs):
+        axes.plot([], [], "x", color=GREY, markersize=7, label="some runs ended at a limit")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
+
+
+def _draw_line(
+    axes: Any, columns: dict[float, list[Record]], y: str, label: str, style: dict[str, Any], joined: bool
+) -> None:
+    at = np.array(list(columns), float)
+    low, median, high = np.array([np.percentile([r[y] for r in c], [25, 50, 75]) for c in columns.values()]).T
+    cut = np.array([any(run["status"] not in FINISHED for run in column) for column in columns.values()])
+    # A time that a limit cut short is no part of the growth.
+    law = fit_power_law(at[~cut].tolist(), median[~cut].tolist())
+    if law and axes.get_xscale() == axes.get_yscale() == "log":
+        label = f"{label}: " * bool(label) + f"slope {law.exponent:.2f}"
+    # A legend leaves out labels that begin with an underscore.
+    axes.plot(at, median, "-" if joined else "", **style, label=" " * label.startswith("_") + label)
+    if joined and len(at) > 1:
+        axes.fill_between(at, low, high, color=style["color"], alpha=0.15, linewidth=0)
+    else:
+        axes.lines[-1].set_linestyle("none")
+        axes.vlines(at, low, high, color=style["color"])
+    axes.plot(at[cut], median[cut], "x", color=style["color"], markersize=9)
+
+
+def _is_spread(values: list[Any]) -> bool:
+    return min(values) > 0 and max(values) > LOG_SPREAD * min(values)
+
+
+def _axis_label(name: str) -> str:
+    return _LABELS.get(name) or literal(name.replace("_", " "), 60)

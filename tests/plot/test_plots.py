@@ -1,0 +1,121 @@
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+import fastplace
+from fastplace.cli import main
+from fastplace.plot import check_plot_path, plot_capacity, plot_placement, plot_sweep
+from fastplace.plot.placement import served_requests
+from fastplace.sweeps.grid import Run
+from fastplace.sweeps.records import as_line
+from fastplace.sweeps.run import record
+
+
+def texts(svg):
+    return [element.text for element in ElementTree.parse(svg).iter("{http://www.w3.org/2000/svg}text")]
+
+
+def legend(figure):
+    return [label.get_text() for label in figure.axes[0].get_legend().get_texts()]
+
+
+def cubic_records(**fields):
+    """Times of N^3 times 1, 2 and 9, by seed."""
+    return [
+        record(Run(objects=n, capacity_share=0.4, seed=seed), status="optimal", seconds=n**3 * factor)
+        | fields
+        for n in (1, 10, 100)
+        for seed, factor in enumerate((1, 2, 9))
+    ]
+
+
+@pytest.mark.parametrize("variant", ["plain", "page", "redundant"])
+@pytest.mark.parametrize("origin", [True, False])
+def test_who_reads_from_whom_agrees_with_the_results_own_sources(variant, origin):
+    problem = fastplace.generate("ties", 3, 12, origin=origin, variant=variant)
+    result = fastplace.solve(problem)
+    expected = np.zeros((3, 4))
+    for (o, j), demand in np.ndenumerate(problem.demand):
+        expected[j, list(result.sources(o, j))] += demand
+    assert (served_requests(problem, result.placement, result.links) == expected).all()
+
+
+def test_names_stay_text(tmp_path):
+    names = [r"$\bad{$", "$a$ <b> & c", "_x\x1b"]
+    problem = fastplace.generate(objects=8).replace(cache_names=names, client_names=names)
+    plot_placement(fastplace.solve(problem), tmp_path / "placement.svg")
+    assert {r"$\bad{$", "$a$ <b> & c", r"_x\x1b"} <= set(texts(tmp_path / "placement.svg"))
+
+
+def test_many_clients_are_summed_up_in_a_last_row():
+    problem = fastplace.Problem(np.ones((3, 50)), np.ones((50, 2)), [np.inf, 0])
+    reads = plot_placement(fastplace.solve(problem)).axes[2]
+    assert reads.get_yticklabels()[-1].get_text() == "31 others"
+
+
+def test_results_with_no_objects_or_no_clients_are_drawn(tmp_path):
+    plot_placement(fastplace.solve(fastplace.generate(objects=0)), tmp_path / "empty.pdf")
+    assert (tmp_path / "empty.pdf").read_bytes().startswith(b"%PDF")
+    (fill,) = plot_placement(fastplace.solve_costs([[5, 1]], 1, [4])).axes
+    assert fill.patches[0].get_width() == 25
+
+
+def test_a_result_without_a_placement_is_refused():
+    with pytest.raises(fastplace.InputError, match="infeasible"):
+        plot_placement(fastplace.solve(fastplace.Problem([[1]], [[0]], [0])))
+
+
+@pytest.mark.parametrize(("name", "message"), [("a.docx", "must end in"), ("no/a.png", "does not exist")])
+def test_a_bad_path_is_refused(tmp_path, name, message):
+    with pytest.raises(fastplace.InputError, match=message):
+        check_plot_path(tmp_path / name)
+
+
+def test_cost_against_capacity_follows_the_cost_surface():
+    problem = fastplace.generate("unit", 2, 6, origin=False).replace(capacity=4)
+    figure = plot_capacity(problem, scales=[1.5, 0.5, 1], gap=0)
+    line, surface = figure.axes[0].lines[0], fastplace.cost_surface(problem.replace(capacity=6))
+    assert line.get_xdata().tolist() == [100, 150]
+    assert line.get_ydata() == pytest.approx([surface[4, 4], surface[6, 6]])
+    assert "infeasible" in legend(figure)
+
+
+def test_a_sweep_has_a_line_of_medians_for_each_setting():
+    figure = plot_sweep(cubic_records() + cubic_records(origin=False, capacity_share=1.6, seconds=5))
+    assert figure.axes[0].lines[0].get_ydata().tolist() == [2, 2e3, 2e6]
+    assert legend(figure) == ["origin True: slope 3.00", "origin False: slope 0.00"]
+
+
+def test_times_cut_short_are_marked_and_not_fitted():
+    cut = record(Run(objects=1000, capacity_share=0.4), status="time_limit", seconds=3e6)
+    lost = record(Run(objects=5, capacity_share=0.4), status="lost")
+    figure = plot_sweep([*cubic_records(), cut, lost])
+    assert legend(figure) == ["slope 3.00", "some runs ended at a limit"]
+    assert "1 more" in figure.axes[0].get_title("left")
+
+
+def test_text_in_records_stays_text(tmp_path):
+    plot_sweep(cubic_records(machine="_$x^$"), tmp_path / "sweep.svg", x="family", by="machine")
+    assert {"_$x^$", "unit"} <= {text.strip() for text in texts(tmp_path / "sweep.svg") if text}
+
+
+@pytest.mark.parametrize(
+    ("options", "message"), [({"y": "secs"}, "did you mean seconds"), ({"y": "status"}, "no record has")]
+)
+def test_a_field_that_cannot_be_drawn_is_named(options, message):
+    with pytest.raises(fastplace.InputError, match=message):
+        plot_sweep(cubic_records(), **options)
+
+
+def test_the_command_tells_a_sweep_from_a_problem(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "runs.json").write_text("".join(map(as_line, cubic_records())))
+    fastplace.save(fastplace.generate(objects=10), "problem.json")
+    assert CliRunner().invoke(main, "plot runs.json").exit_code == 0
+    assert (tmp_path / "runs.png").read_bytes().startswith(b"\x89PNG")
+    assert CliRunner().invoke(main, "plot problem.json --scales 0..2 -o cost.svg").exit_code == 0
+    assert "Cost against capacity" in texts(tmp_path / "cost.svg")
+    refused = CliRunner().invoke(main, "plot problem.json -y cost")
+    assert (refused.exit_code, "is for sweep files" in refused.stderr) == (2, True)
