@@ -1,5 +1,6 @@
 """The problem: who asks for what, how far the caches are, and what they can hold."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,11 +10,16 @@ from numpy.typing import ArrayLike
 from fastplace import validation
 from fastplace.arrays import Bools, Floats, Ints
 from fastplace.errors import InputError
-from fastplace.validation import Axis, amounts, counts, largest_finite
+from fastplace.validation import Axis, amounts, counts, filled, largest_finite
+
+_PLAIN_TYPES = frozenset({np.ndarray, list, tuple, int, float, str, type(None), validation.Owned})
 
 
 class Problem:
     """N objects to place in M caches, for K clients. It keeps read-only copies of its arguments.
+
+    Arguments are arrays, lists or numbers. pandas and Polars tables, Series and dicts are matched by
+    label, and `demand` may also be a table of object, client and demand, or a SciPy sparse matrix.
 
     Args:
         demand: (N, K) requests of each client for each object.
@@ -70,7 +76,12 @@ class Problem:
         client_names: Iterable[object] | None = None,
         cache_names: Iterable[object] | None = None,
     ) -> None:
-        arguments = {name: value for name, value in locals().items() if name != "self"}
+        arguments = dict(locals())
+        del arguments["self"]
+        if not _PLAIN_TYPES.issuperset(map(type, arguments.values())):
+            from fastplace.labelled import as_arrays
+
+            arguments = as_arrays(arguments)
         self.__setstate__(_checked(arguments))
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
@@ -133,7 +144,7 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
     objects = validation.named_axis("object", demand.shape[0], given["object_names"])
     clients = validation.named_axis("client", distance.shape[0], given["client_names"])
     caches = validation.named_axis("cache", distance.shape[1], given["cache_names"])
-    validation.check_range("demand", demand, [objects, clients])
+    largest_demand = validation.check_range("demand", demand, [objects, clients])
     validation.check_range("distance", distance, [clients, caches], allow_inf=True)
 
     fields: dict[str, Any] = dict.fromkeys(given)
@@ -143,8 +154,8 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
         capacity=amounts("capacity", given["capacity"], caches, allow_inf=True),
         length=amounts("length", given["length"], objects),
         install_cost=_install_cost(given["install_cost"], objects, caches),
-        min_replicas=np.full(objects.size, int(given["origin_distance"] is None)),
-        redundancy=np.ones(clients.size, np.int64),
+        min_replicas=filled(objects.size, given["origin_distance"] is None, np.int64),
+        redundancy=filled(clients.size, 1, np.int64),
         object_names=objects.names,
         client_names=clients.names,
         cache_names=caches.names,
@@ -162,42 +173,44 @@ def _checked(given: dict[str, Any]) -> dict[str, Any]:
     if given["max_replicas"] is not None:
         fields["max_replicas"] = counts("max_replicas", given["max_replicas"], objects, unlimited=caches.size)
     fields.update(_update_fields(given, distance, objects, clients, caches))
-    _check_magnitude(fields)
+    _check_magnitude(fields, largest_demand)
     return fields
 
 
 def _matrices(given_distance: Any, given_demand: Any, capacity: Any) -> tuple[Floats, Floats]:
-    distance = validation.floats("distance", given_distance, copy=False)
+    distance = validation.real_array("distance", given_distance)
     if distance.ndim != 2:
         raise InputError(f"distance: has shape {distance.shape}, but must be (clients, caches)")
     clients, caches = distance.shape
-    if clients != caches and validation.floats("capacity", capacity).shape == (clients,):
+    if clients != caches and validation.real_array("capacity", capacity).shape == (clients,):
         raise InputError(
             f"distance: has shape {distance.shape}, but must be (clients, caches), and capacity has "
             f"{clients} entries. Is distance transposed?"
         )
     validation.check_cache_count("distance", caches)
-    demand = validation.floats("demand", given_demand)
+    demand = validation.real_array("demand", given_demand)
     if demand.shape == (0,):
-        demand = np.zeros((0, clients))
+        demand = given_demand = np.zeros((0, clients))
     if demand.ndim != 2 or demand.shape[1] != clients:
         hint = ". Is demand transposed?" if demand.ndim == 2 and len(demand) == clients else ""
         raise InputError(
             f"demand: has shape {demand.shape}, but must be (objects, clients), "
             f"and distance has {clients} clients{hint}"
         )
-    return distance.copy(), demand
+    owned = type(given_demand) is validation.Owned
+    return validation.floats("distance", distance), validation.floats("demand", demand, copy=not owned)
 
 
 def _install_cost(value: Any, objects: Axis, caches: Axis) -> Floats:
-    cost = validation.floats("install_cost", value)
+    cost = validation.real_array("install_cost", value)
     if cost.shape in ((), (caches.size,)):
-        return amounts("install_cost", cost, caches, allow_inf=True)
+        return amounts("install_cost", value, caches, allow_inf=True)
     if cost.shape != (objects.size, caches.size):
         raise InputError(
             f"install_cost: has shape {cost.shape}, but must be one number, one per cache "
             f"({caches.size},), or one per object and cache {objects.size, caches.size}"
         )
+    cost = validation.floats("install_cost", value)
     validation.check_range("install_cost", cost, [objects, caches], allow_inf=True)
     return cost
 
@@ -246,22 +259,26 @@ def _roots(value: Any, objects: Axis, caches: Axis) -> Ints:
     return root
 
 
-def _check_magnitude(fields: dict[str, Any]) -> None:
+_PRODUCTS = (
+    ("demand", "length", "distance"),
+    ("demand", "length", "origin_distance"),
+    ("write_rate", "length", "cache_distance"),
+    ("install_cost",),
+)
+_FACTORS = ("length", "distance", "origin_distance", "write_rate", "cache_distance", "install_cost")
+
+
+def _check_magnitude(fields: dict[str, Any], largest_demand: float) -> None:
     """Refuse numbers whose products could overflow, and so pass for a missing link."""
-    for factors in (
-        ("demand", "length", "distance"),
-        ("demand", "length", "origin_distance"),
-        ("write_rate", "length", "cache_distance"),
-        ("install_cost",),
-    ):
-        if all(fields[name] is not None for name in factors):
-            largest = {name: largest_finite(fields[name]) for name in factors}
-            product = 1.0
-            for value in largest.values():
-                product *= max(value, 1.0)
-            if product > validation.MAX_COST:
-                found = ", ".join(f"{name} reaches {value:.3g}" for name, value in largest.items())
-                raise InputError(
-                    f"{' * '.join(factors)}: costs would overflow ({found}); "
-                    f"use larger units, to keep them under {validation.MAX_COST:g}"
-                )
+    largest = {name: largest_finite(fields[name]) for name in _FACTORS if fields[name] is not None}
+    largest["demand"] = largest_demand
+    if max(largest.values()) < validation.MAX_COST ** (1 / 3):
+        return
+    for factors in _PRODUCTS:
+        product = math.prod(max(largest.get(name, 0.0), 1.0) for name in factors)
+        if product > validation.MAX_COST and largest.keys() >= set(factors):
+            found = ", ".join(f"{name} reaches {largest[name]:.3g}" for name in factors)
+            raise InputError(
+                f"{' * '.join(factors)}: costs would overflow ({found}); "
+                f"use larger units, to keep them under {validation.MAX_COST:g}"
+            )

@@ -1,5 +1,6 @@
 """Exit codes, and errors as one message with no traceback."""
 
+import warnings
 from typing import Any
 
 import click
@@ -7,6 +8,7 @@ import click
 from fastplace import text
 from fastplace.errors import InputError
 from fastplace.extras import MissingExtraError
+from fastplace.files import InputWarning
 
 NO_PLACEMENT = 1
 BAD_INPUT = 2
@@ -24,7 +26,9 @@ class ExplainingGroup(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            return super().invoke(ctx)
+            with warnings.catch_warnings(action="always", category=InputWarning):
+                warnings.showwarning = _show_warning
+                return super().invoke(ctx)
         except (InputError, MissingExtraError) as error:
             raise Refusal(text.printable(error)) from None
         except BrokenPipeError:
@@ -37,3 +41,7 @@ class ExplainingGroup(click.Group):
         except KeyboardInterrupt:
             click.echo("Interrupted.", err=True)
             ctx.exit(INTERRUPTED)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    click.echo(f"Warning: {text.printable(message)}", err=True)

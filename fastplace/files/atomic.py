@@ -17,7 +17,7 @@ def check_writable(path: PathLike) -> None:
     if _is_stream(path):
         return
     target = _target(path)
-    with _explained(path):
+    with explained(path):
         draft = draft_beside(target)
         draft.touch(exist_ok=False)
         draft.unlink()
@@ -28,13 +28,13 @@ def atomic_write(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
     """Open a draft that replaces `path` once the block ends well. Text is UTF-8, with newlines as given."""
     options: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
     if _is_stream(path):
-        with _explained(path), open(path, "wb" if binary else "w", **options) as file:
+        with explained(path), open(path, "wb" if binary else "w", **options) as file:
             yield file
         return
     target = _target(path)
     draft = draft_beside(target)
     try:
-        with _explained(path):
+        with explained(path):
             with open(draft, "xb" if binary else "x", **options) as file:
                 yield file
                 file.flush()
@@ -70,7 +70,8 @@ def _target(path: PathLike) -> Path:
 
 
 @contextlib.contextmanager
-def _explained(path: PathLike) -> Iterator[None]:
+def explained(path: PathLike) -> Iterator[None]:
+    """Report a failure to write `path` as bad input."""
     try:
         yield
     except OSError as error:

@@ -1,0 +1,39 @@
+"""`fastplace generate`"""
+
+from typing import Any
+
+import click
+
+from fastplace import text
+
+
+@click.command()
+@click.argument("path", required=False)
+@click.option("-o", "--output", metavar="PATH", help="The same as PATH.")
+@click.option("--family", default="unit", show_default=True, help="unit, ties, blocks, bytes or video.")
+@click.option("--caches", default=3, show_default=True)
+@click.option("--objects", default=100, show_default=True)
+@click.option("--seed", default=0, show_default=True)
+@click.option("--origin/--no-origin", default=True, help="A distant server holds everything (the default).")
+@click.option("--capacity-share", type=float, help="All capacities together over all lengths together.")
+@click.option(
+    "--variant",
+    default="plain",
+    show_default=True,
+    help="plain, page, kmedian, connected or redundant, or several joined by +.",
+)
+def generate(path: str | None, output: str | None, **parameters: Any) -> None:
+    """Make up a problem from a seed.
+
+    PATH is a .json file, a .npz file or a folder for CSV files.
+    """
+    import fastplace
+
+    target = path or output
+    if not target or (path and output):
+        raise click.UsageError("Give one PATH to save the problem at.")
+    problem = fastplace.generate(**parameters)
+    fastplace.save(problem, target)
+    click.echo(
+        f"Saved {problem.n_objects:,} objects and {problem.n_caches} caches at {text.printable(target)}"
+    )

@@ -1,0 +1,53 @@
+"""A problem as one JSON object, whose keys are the arguments of `Problem`."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fastplace.arrays import Array
+from fastplace.errors import InputError
+from fastplace.files import fields, json_text, versions
+from fastplace.files.atomic import atomic_write
+from fastplace.problem import Problem
+
+
+def read(path: Path, encoding: str | None = None) -> Problem:
+    """The problem in a JSON file."""
+    stored = json_text.read_object(path, encoding)
+    for name in stored.keys() & set(fields.ARGUMENTS) - {*fields.NAMES, "root"}:
+        if stored[name] is not None and not isinstance(stored[name], dict):
+            stored[name] = _numbers(stored[name])
+    return fields.from_fields(path, stored)
+
+
+def write(problem: Problem, path: Path) -> None:
+    """Save `problem` as strict JSON, with "inf" for infinity."""
+    stored = fields.to_fields(problem)
+    if (
+        sum(np.size(value) for name, value in stored.items() if name not in fields.NAMES)
+        > json_text.MAX_SIZE // 25
+    ):
+        raise InputError(f"{path}: the problem is too large for JSON; save it as .npz or a CSV folder")
+    listed = {name: value if name in fields.NAMES else plain_list(value) for name, value in stored.items()}
+    with atomic_write(path) as file:
+        file.write(json_text.dumps(versions.stamp(versions.PROBLEM) | listed))
+
+
+def plain_list(array: Array) -> list[Any]:
+    """`array` as lists, with whole numbers as integers and infinity as "inf"."""
+    whole = (array == np.floor(array)) & (array < 2.0**53)
+    if whole.all():
+        return array.astype(np.int64).tolist()
+    cells = array.astype(object)
+    cells[whole] = array[whole].astype(np.int64)
+    cells[np.isinf(array)] = "inf"
+    return cells.tolist()
+
+
+def _numbers(value: Any) -> Any:
+    """Read "inf" among numbers. Anything else that is wrong is left for `Problem` to name."""
+    try:
+        return np.array(value, np.float64)
+    except (TypeError, ValueError, OverflowError):
+        return value

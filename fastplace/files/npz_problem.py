@@ -1,0 +1,64 @@
+"""A problem as NumPy arrays in a zip archive, one for each argument of `Problem`. Nothing is unpickled."""
+
+import json
+import math
+import tokenize
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from fastplace import validation
+from fastplace.errors import InputError
+from fastplace.files import fields, notices, versions
+from fastplace.files.atomic import atomic_write
+from fastplace.problem import Problem
+
+_DAMAGE = (zipfile.BadZipFile, ValueError, RuntimeError, SyntaxError, TypeError, tokenize.TokenError)
+
+
+def read(path: Path) -> Problem:
+    """The problem in an NPZ file."""
+    with notices.reading(path), notices.about(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                stored = {name.removesuffix(".npy"): _member(archive, name) for name in archive.namelist()}
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(f"is not an NPZ file, or is damaged ({error})") from None
+    return fields.from_fields(path, stored)
+
+
+def write(problem: Problem, path: Path) -> None:
+    """Save `problem`. Names go as JSON text, since NumPy pads strings and drops their final zero bytes."""
+    stored = fields.to_fields(problem)
+    stored |= {name: json.dumps(stored[name]).encode() for name in fields.NAMES if name in stored}
+    with atomic_write(path, binary=True) as file:
+        np.savez(file, **versions.stamp(versions.PROBLEM), **stored)
+
+
+def _member(archive: zipfile.ZipFile, member: str) -> Any:
+    name = member.removesuffix(".npy")
+    if name not in (*fields.ARGUMENTS, "format", "version"):
+        return None
+    with archive.open(member) as file:
+        read_header = (
+            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
+        )
+        shape, _, dtype = read_header(file)
+    if dtype.hasobject:
+        raise InputError(
+            f"{name}: holds pickled Python objects, which are never loaded; save numbers or text"
+        )
+    validation.check_size(name, shape)
+    validation.check_memory(f"{name}: reading it", math.prod(shape) * dtype.itemsize)
+    with archive.open(member) as file:
+        array = npy.read_array(file, allow_pickle=False)
+    if dtype.kind == "S":
+        return json.loads(array.item()) if name in fields.NAMES and not shape else array.astype(str).tolist()
+    if name == "demand":
+        return validation.Owned(array)
+    return array.tolist() if dtype.kind == "U" or name in ("format", "version") else array
