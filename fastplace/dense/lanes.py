@@ -1,5 +1,6 @@
 """The one vector operation that only the dense engine needs."""
 
+import math
 from typing import Any
 
 from llvmlite import ir
@@ -13,16 +14,16 @@ FLAG_BASE = 2.0**52
 
 
 @intrinsic
-def minimum_unless(_: Any, best: Any, candidate: Any, flags: Any, mask: Any) -> Any:
-    """The smaller of `best` and `candidate`, but `best` in lanes where `flags` has a bit of `mask`."""
+def forbid(_: Any, costs: Any, flags: Any, mask: Any) -> Any:
+    """`costs`, but `inf` in the lanes where `flags` has a bit of `mask`."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        best, candidate, flags, mask = values
+        costs, flags, mask = values
         bits = ir.VectorType(ir.IntType(64), LANES)
         first = builder.insert_element(ir.Constant(bits, ir.Undefined), mask, ir.IntType(32)(0))
         masks = builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(ir.IntType(32), LANES), None))
         hits = builder.and_(builder.bitcast(flags, bits), masks)
-        smaller = builder.select(builder.fcmp_ordered("<", candidate, best), candidate, best)
-        return builder.select(builder.icmp_unsigned("==", hits, ir.Constant(bits, None)), smaller, best)
+        allowed = builder.icmp_unsigned("==", hits, ir.Constant(bits, None))
+        return builder.select(allowed, costs, ir.Constant(costs.type, [math.inf] * LANES))
 
-    return vector(vector, vector, vector, types.int64), emit
+    return vector(vector, vector, types.int64), emit

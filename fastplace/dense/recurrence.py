@@ -27,7 +27,7 @@ _LISTING_WORK = 8
 def apply_layer(layers: Layers, k: int, grid: Grid, table: Floats, start: int, stop: int) -> int:
     """Update the states of the grid's box from `stop` down to `start`. Returns the work done."""
     axes, length, row = grid.axes, layers.length[k], row_size(grid)
-    lowest = axes[0].low & -LANES if grid.row_axes == 1 else 0
+    lowest, roomy = (axes[0].low & -LANES, length) if grid.row_axes == 1 else (0, row)
     flags, work = lanes.FLAG_BASE, 0
     for i in range(grid.row_axes):
         flags += axes[i].guard + (min(length, axes[i].extent) - 1) * axes[i].unit
@@ -38,7 +38,7 @@ def apply_layer(layers: Layers, k: int, grid: Grid, table: Floats, start: int, s
         base = state - state % row
         for _ in range(_rows_alike(grid, length)):
             low, high = max(start - base, lowest), min(stop - base, row)
-            _update_row(table, BLOCK + base, low, high, grid.pattern, flags, grid.moves, count)
+            _update_row(table, BLOCK + base, low, roomy, high, grid.pattern, flags, grid.moves, count)
             work += max(high - low, 0) // LANES * (count + _VECTOR_WORK)
             state, base = base - 1, base - row
             if state < start:
@@ -83,9 +83,20 @@ def _rows_alike(grid: Grid, length: int) -> int:
 
 @inner
 def _update_row(
-    table: Floats, base: int, low: int, high: int, pattern: Floats, flags: float, moves: Array, count: int
+    table: Floats,
+    base: int,
+    low: int,
+    roomy: int,
+    high: int,
+    pattern: Floats,
+    flags: float,
+    moves: Array,
+    count: int,
 ) -> None:
     x = high
+    while x - BLOCK >= max(low, roomy):
+        x -= BLOCK
+        _update_roomy_block(table, base + x, moves, count)
     while x - BLOCK >= low:
         x -= BLOCK
         _update_block(
@@ -103,10 +114,23 @@ def _update_row(
 
 
 @inner
+def _update_roomy_block(table: Floats, at: int, moves: Array, count: int) -> None:
+    """Four vectors stay in registers over all the moves, and are stored once."""
+    a = b = c = d = simd.splat(np.inf)
+    for m in range(count):
+        source, cost = at - moves[m].offset, simd.splat(moves[m].cost)
+        a = simd.minimum(a, simd.add(simd.load(table, source), cost))
+        b = simd.minimum(b, simd.add(simd.load(table, source + LANES), cost))
+        c = simd.minimum(c, simd.add(simd.load(table, source + 2 * LANES), cost))
+        d = simd.minimum(d, simd.add(simd.load(table, source + 3 * LANES), cost))
+    _store_block(table, at, a, b, c, d)
+
+
+@inner
 def _update_block(
     table: Floats, at: int, pattern: Floats, x: int, flags: Any, moves: Array, count: int
 ) -> None:
-    """Four vectors stay in registers over all the moves, and are stored once."""
+    """The same where some lanes may be short of room."""
     short_a = simd.add(simd.load(pattern, x), flags)
     short_b = simd.add(simd.load(pattern, x + LANES), flags)
     short_c = simd.add(simd.load(pattern, x + 2 * LANES), flags)
@@ -120,6 +144,11 @@ def _update_block(
             b = _relax(b, table, source + LANES, cost, short_b, move.guards)
             c = _relax(c, table, source + 2 * LANES, cost, short_c, move.guards)
             d = _relax(d, table, source + 3 * LANES, cost, short_d, move.guards)
+    _store_block(table, at, a, b, c, d)
+
+
+@inner
+def _store_block(table: Floats, at: int, a: Any, b: Any, c: Any, d: Any) -> None:
     simd.store(table, at, a)
     simd.store(table, at + LANES, b)
     simd.store(table, at + 2 * LANES, c)
@@ -128,4 +157,4 @@ def _update_block(
 
 @inner
 def _relax(best: Any, table: Floats, source: int, cost: Any, short: Any, guards: int) -> Any:
-    return lanes.minimum_unless(best, simd.add(simd.load(table, source), cost), short, guards)
+    return simd.minimum(lanes.forbid(simd.add(simd.load(table, source), cost), short, guards), best)

@@ -15,7 +15,7 @@ from fastplace.runtime.jit import inner, kernel
 
 SLICE_WORK = 1 << 23
 """Moves of one vector between two looks at the clock: a few milliseconds."""
-TILE = 1 << 12
+TILE = 1 << 14
 GROUP_REACH = 80_000
 """States that a core's own cache holds."""
 GROUP_LAYERS = (4, 32)
