@@ -1,0 +1,120 @@
+"""Run an engine on link patterns, and keep the best placement that respects the client limits."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from fastplace.arrays import Array, Bools, Ints
+from fastplace.costs.score import score
+from fastplace.costs.table import ProblemCosts
+from fastplace.engine.dispatch import run_engine
+from fastplace.engine.task import OPTIMAL_GAP, SETTLED_GAP, Outcome, Task
+from fastplace.engine.units import Units
+from fastplace.options import Options
+from fastplace.pages.patterns import CLOSED, UNDECIDED, Patterns
+from fastplace.problem import Problem
+from fastplace.runtime.budget import ALWAYS_AVAILABLE, Budget, Halt
+
+# With unequal lengths the last digits take nearly all the time, so they wait for the best pattern.
+ROUGH_GAP = 3e-3
+
+
+class Trial(NamedTuple):
+    """What an engine found with all of a pattern's undecided links open."""
+
+    bound: float
+    final: bool
+    """Whether it was solved to the search's gap, and not just roughly."""
+    crowded: Bools | None = None
+    """(M, K) the links in use at the caches that it put over their limit, if any."""
+
+
+class Incumbent:
+    """The best placement so far, and the only caller of the engines."""
+
+    def __init__(
+        self, problem: Problem, units: Units, patterns: Patterns, options: Options, budget: Budget
+    ) -> None:
+        self._problem, self._units, self._patterns = problem, units, patterns
+        self._options, self._budget = options, budget
+        self._trials: dict[bytes, Trial] = {}
+        self._equal_lengths = units.length.max(initial=0) <= 1
+        self._gap = 0.0 if options.gap is None and self._equal_lengths else options.gap
+        self.best = Outcome()
+        self.links: Bools | None = None
+        self.latest: Ints | None = None
+        """What the last engine placed, if anything."""
+        self.reserved = 0
+        """Bytes of the memory limit that the search holds, and so the engines may not."""
+
+    @property
+    def cutoff(self) -> float:
+        """Patterns with a bound this high cannot improve on the best by more than the gap."""
+        return self.best.cost * (1 - min(max(self._gap or 0.0, OPTIMAL_GAP), 1.0) * 0.999)
+
+    @property
+    def calls(self) -> int:
+        """How many patterns went to an engine."""
+        return len(self._trials)
+
+    def settle(self) -> None:
+        """Stop trying for the optimum, where the caller left the gap to us."""
+        if self._gap is None:
+            self._gap = SETTLED_GAP
+
+    def solve(self, pattern: Array, *, final: bool = False) -> Trial:
+        """Solve with the undecided links open, roughly unless `final`. No pattern is solved twice alike."""
+        key = pattern.tobytes()
+        known = self._trials.get(key, Trial(0.0, False))
+        if key in self._trials and (known.final or not final):
+            return known
+        final = final or bool(self._equal_lengths) or (self._gap or 0.0) >= ROUGH_GAP
+        links = pattern.T != CLOSED
+        outcome = self._run(links, self._gap if final else ROUGH_GAP)
+        crowded, self.latest = None, outcome.choice
+        if outcome.choice is not None:
+            if (pattern == UNDECIDED).any():
+                links = score(self._problem, outcome.choice, links).links
+                over = self._patterns.over_limit(links.T)
+                crowded = links.T & over[:, None] if over.any() else None
+            if crowded is None and outcome.cost <= self.best.cost:
+                self.best, self.links = Outcome(outcome.choice, outcome.cost, prices=outcome.prices), links
+        if outcome.halted:
+            raise EngineHalt(outcome, pattern)
+        if final and crowded is None and outcome.bound < self.best.cost * (1 - OPTIMAL_GAP):
+            self.settle()  # the engine has spent the work that the optimum was allowed
+        self._trials[key] = Trial(max(outcome.bound, known.bound), final, crowded)
+        return self._trials[key]
+
+    def _run(self, links: Bools, gap: float | None) -> Outcome:
+        problem, options = self._problem, self._options
+        with self._nested():
+            costs = ProblemCosts(problem, self._budget, links)
+            task = Task(
+                costs, problem.length, problem.capacity, self._units, options.epsilon, gap, self.best.cost
+            )
+            return run_engine(task, options.method, self._budget)
+
+    @contextlib.contextmanager
+    def _nested(self) -> Iterator[None]:
+        budget, statistics = self._budget, self._budget.statistics
+        limited = self._options.memory_limit is not None or self.reserved > ALWAYS_AVAILABLE
+        peak, statistics.memory, budget.nested = statistics.memory, 0, True
+        if limited:
+            budget.memory_limit -= self.reserved
+        try:
+            yield
+        finally:
+            if limited:
+                budget.memory_limit += self.reserved
+            statistics.memory, budget.nested = max(peak, statistics.memory + self.reserved), False
+            budget.enter("links")
+
+
+class EngineHalt(Halt):
+    """A limit that an engine met, with the bound that it had reached for its pattern."""
+
+    def __init__(self, outcome: Outcome, pattern: Array) -> None:
+        assert outcome.halted
+        super().__init__(outcome.halted)
+        self.bound, self.pattern = outcome.bound, pattern
