@@ -8,6 +8,7 @@ from tests.oracles.exhaustive import exhaustive, exhaustive_costs
 from tests.oracles.milp import milp, milp_costs
 from tests.oracles.model import Model
 from tests.oracles.problems import FEATURES, LENGTHS, random_costs, random_problem
+from tests.oracles.table import full_table
 
 __all__ = [
     "FEATURES",
@@ -17,6 +18,7 @@ __all__ = [
     "assert_valid",
     "exhaustive",
     "exhaustive_costs",
+    "full_table",
     "milp",
     "milp_costs",
     "random_costs",
