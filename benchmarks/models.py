@@ -1,0 +1,109 @@
+"""Two ways to write a problem for a MILP solver. Each gives `None` for a variant that it cannot express."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+import fastplace
+from fastplace.arrays import Array, Bools, Floats, Ints
+from fastplace.problem import axes, own_clients
+
+
+class Program(NamedTuple):
+    """Minimise `cost @ x` with `low <= rows @ x <= high` and x in [0, 1]."""
+
+    cost: Floats
+    binary: Bools
+    rows: sparse.csr_array
+    low: Floats
+    high: Floats
+
+
+def paper(problem: fastplace.Problem) -> Program | None:
+    """The paper's ILP: a binary variable for each object and allowed configuration."""
+    if problem.max_clients is not None:
+        return None
+    matrix, builder = fastplace.cost_matrix(problem), _Builder()
+    o, configuration = np.nonzero(np.isfinite(matrix))
+    x = builder.variables(matrix[o, configuration], binary=True)
+    builder.rows(np.ones(problem.n_objects), 1, (o, x, 1))
+    member, cache = np.nonzero(configuration[:, None] >> np.arange(problem.n_caches) & 1)
+    builder.rows(-np.inf, problem.capacity, (cache, x[member], problem.length[o[member]]))
+    return builder.program()
+
+
+def assignment(problem: fastplace.Problem) -> Program | None:
+    """The compact model: a binary variable for each replica, and a share for each request and source."""
+    if problem.write_rate is not None and problem.write_rate.any():
+        return None
+    builder = _Builder()
+    replica = _add_replicas(builder, problem)
+    o, j = np.nonzero(problem.demand)
+    volume, wanted = problem.demand[o, j] * problem.length[o], problem.redundancy[j]
+    origin = np.full(len(j), np.inf) if problem.origin_distance is None else problem.origin_distance[j]
+    # A lone source that is no nearer than the origin is never needed.
+    useful = problem.distance[j] < np.where(wanted == 1, origin, np.inf)[:, None]
+    request, cache = np.nonzero(useful & (replica[o] >= 0))
+    remote = np.flatnonzero(np.isfinite(origin))
+    reads = builder.variables(volume[request] * problem.distance[j[request], cache], binary=False)
+    misses = builder.variables(volume[remote] * origin[remote], binary=False)
+    builder.rows(wanted, wanted, (request, reads, 1), (remote, misses, 1))
+    builder.at_most(reads, replica[o[request], cache])
+    if problem.max_clients is not None:
+        builder.at_most(reads, _add_links(builder, problem)[j[request], cache])
+    return builder.program()
+
+
+MODELS = {"paper": paper, "assignment": assignment}
+
+
+class _Builder:
+    def __init__(self) -> None:
+        self._cost: list[Floats] = []
+        self._binary: list[Bools] = []
+        self._bounds: list[Floats] = []
+        self._entries: list[tuple[Array, ...]] = []
+
+    def variables(self, cost: Floats, binary: bool) -> Ints:
+        first = sum(map(len, self._cost))
+        self._cost.append(cost)
+        self._binary.append(np.full(len(cost), binary))
+        return first + np.arange(len(cost))
+
+    def rows(self, low: Array | float, high: Array | float, *terms: tuple[Ints, Ints, Array | int]) -> None:
+        """Each term lists rows, counted within this call, with their variables and coefficients."""
+        first = sum(map(len, self._bounds))
+        self._bounds.append(np.column_stack(np.broadcast_arrays(low, high)).astype(float))
+        self._entries += [np.broadcast_arrays(first + row, column, value) for row, column, value in terms]
+
+    def at_most(self, smaller: Ints, larger: Ints) -> None:
+        each = np.arange(len(smaller))
+        self.rows(-np.inf, np.zeros(len(each)), (each, smaller, 1), (each, larger, -1))
+
+    def program(self) -> Program:
+        cost, (low, high) = np.concatenate(self._cost), np.concatenate(self._bounds).T
+        row, column, value = map(np.concatenate, zip(*self._entries, strict=True))
+        rows = sparse.csr_array((value.astype(float), (row, column)), shape=(len(low), len(cost)))
+        binding = np.isfinite(low) | np.isfinite(high)
+        return Program(cost, np.concatenate(self._binary), rows[binding], low[binding], high[binding])
+
+
+def _add_replicas(builder: _Builder, problem: fastplace.Problem) -> Ints:
+    """(N, M) the variable of each replica, or -1 where it is forbidden."""
+    install = np.broadcast_to(problem.install_cost, (problem.n_objects, problem.n_caches))
+    o, cache = np.nonzero(np.isfinite(install))
+    replica = np.full(install.shape, -1)
+    replica[o, cache] = stored = builder.variables(install[o, cache], binary=True)
+    builder.rows(-np.inf, problem.capacity, (cache, stored, problem.length[o]))
+    fewest = np.where(problem.min_replicas > 0, problem.min_replicas, -np.inf)
+    builder.rows(fewest, np.inf if problem.max_replicas is None else problem.max_replicas, (o, stored, 1))
+    return replica
+
+
+def _add_links(builder: _Builder, problem: fastplace.Problem) -> Ints:
+    """(K, M) the variable of each link."""
+    link = builder.variables(np.zeros(problem.distance.size), binary=True).reshape(problem.distance.shape)
+    guest, cache = np.nonzero(np.arange(problem.n_clients)[:, None] != own_clients(*axes(problem)[1:]))
+    builder.rows(-np.inf, problem.max_clients, (cache, link[guest, cache], 1))
+    return link
