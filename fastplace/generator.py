@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -50,17 +51,18 @@ def generate(
     if capacity_share is None:
         capacity_share = default_capacity_share(origin, variant)
 
-    length = _lengths(family, objects, _stream(seed, "length"))
-    distance, origin_distance, storage_price = _network(family, caches, _stream(seed, "network"))
-    weight = _stream(seed, "capacity").uniform(0.7, 1.3, caches)
+    stream = _streams(seed)
+    length = _lengths(family, objects, stream("length"))
+    distance, origin_distance, storage_price = _network(family, caches, stream("network"))
+    weight = stream("capacity").uniform(0.7, 1.3, caches)
     return Problem(
-        _demand(family, objects, caches, _stream(seed, "demand")),
+        _demand(family, objects, caches, stream("demand")),
         distance,
         np.floor(capacity_share * length.sum() * (weight / weight.sum())),
         length=length,
         install_cost=storage_price if family in ("unit", "ties") else np.outer(length, storage_price),
         origin_distance=origin_distance if origin else None,
-        **_variant_fields(features, caches, objects, seed, origin),
+        **_variant_fields(features, caches, objects, origin, stream),
     )
 
 
@@ -110,9 +112,18 @@ def _check_memory(caches: int, objects: int) -> None:
         )
 
 
-def _stream(seed: int, part: str) -> RandomState:
-    """NumPy freezes the numbers of `RandomState`, unlike those of its newer generators."""
-    return RandomState([_STREAMS.index(part), *divmod(int(seed), 2**32)])
+def _streams(seed: int) -> Callable[[str], RandomState]:
+    """Starts a part's stream, which ends the one before: a new state would cost as much as a small problem.
+
+    NumPy freezes the numbers of `RandomState`, unlike those of its newer generators.
+    """
+    random = RandomState(0)
+
+    def start(part: str) -> RandomState:
+        random.seed([_STREAMS.index(part), *divmod(int(seed), 2**32)])
+        return random
+
+    return start
 
 
 def _lengths(family: str, objects: int, random: RandomState) -> Floats:
@@ -149,17 +160,17 @@ def _demand(family: str, objects: int, clients: int, random: RandomState) -> Flo
 
 
 def _variant_fields(
-    features: list[str], caches: int, objects: int, seed: int, origin: bool
+    features: list[str], caches: int, objects: int, origin: bool, stream: Callable[[str], RandomState]
 ) -> dict[str, Any]:
     fields: dict[str, Any] = {}
     if "page" in features:
-        fields["max_clients"] = _whole(_stream(seed, "page"), 1, 2, caches) + (not origin)
+        fields["max_clients"] = _whole(stream("page"), 1, 2, caches) + (not origin)
     if "kmedian" in features:
         # Two sources for a client take two replicas where there is no origin.
         fewest = 2 if "redundant" in features and not origin else 1
-        fields["max_replicas"] = _whole(_stream(seed, "kmedian"), fewest, fewest + 1, objects)
+        fields["max_replicas"] = _whole(stream("kmedian"), fewest, fewest + 1, objects)
     if "connected" in features:
-        random = _stream(seed, "connected")
+        random = stream("connected")
         fields["root"] = _whole(random, 0, caches - 1, objects)
         fields["write_rate"] = random.exponential(4, objects).round(3)
     if "redundant" in features:

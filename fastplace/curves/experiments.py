@@ -6,7 +6,10 @@ from typing import NamedTuple
 from fastplace.curves.instances import growing, tightness_example
 from fastplace.problem import Problem
 
-ROUNDING_EPSILON = 0.5
+# The exponent of N is the same at every epsilon. A large one keeps the table small enough to reach
+# sizes at which lower-order terms have faded.
+ROUNDING_EPSILON = 4
+TIGHTNESS_EPSILON = 0.5
 EPSILON_OBJECTS = 12
 GROWTH_OBJECTS, GROWTH_CAPACITY = 64, 4
 # Transitions multiply by this with each cache: twice the configurations, and C + 1 times the states.
@@ -59,13 +62,11 @@ def _ladder(first: int, quick: int, extra: int, full: bool) -> list[int]:
     return sizes[: sizes.index(quick) + 1 + extra * full]
 
 
-def _in_objects(
-    family: str, caches: int, epsilon: float, sizes: Sequence[int], max_clients: int | None = None
-) -> Series:
+def _in_objects(caches: int, epsilon: float, sizes: Sequence[int], max_clients: int | None = None) -> Series:
     return Series(
         f"M = {caches}",
         2 * caches + 1 if epsilon else caches + 1,
-        lambda objects: (growing(family, caches, objects, max_clients), epsilon),
+        lambda objects: (growing(caches, objects, equal=not epsilon, max_clients=max_clients), epsilon),
         sizes,
         _CORE_OBJECTS,
     )
@@ -73,25 +74,25 @@ def _in_objects(
 
 def _equal_lengths(full: bool) -> Experiment:
     series = [
-        _in_objects("unit", 1, 0.0, _ladder(16, 49_152, 2, full)),
-        _in_objects("unit", 2, 0.0, _ladder(16, 2_048, 2, full)),
-        _in_objects("unit", 3, 0.0, _ladder(16, 384, 1, full)),
+        _in_objects(1, 0.0, _ladder(16, 98_304, 2, full)),
+        _in_objects(2, 0.0, _ladder(16, 2_048, 2, full)),
+        _in_objects(3, 0.0, _ladder(16, 384, 1, full)),
     ]
     return Experiment("equal", "Equal lengths", "objects, N", "N", series)
 
 
 def _rounded_lengths(full: bool) -> Experiment:
     series = [
-        _in_objects("video", 1, ROUNDING_EPSILON, _ladder(8, 1_024, 2, full)),
-        _in_objects("video", 2, ROUNDING_EPSILON, _ladder(8, 96, 1, full)),
-        _in_objects("video", 3, ROUNDING_EPSILON, _ladder(8, 24, 1, full)),
+        _in_objects(1, ROUNDING_EPSILON, _ladder(16, 3_072, 2, full)),
+        _in_objects(2, ROUNDING_EPSILON, _ladder(16, 192, 1, full)),
+        _in_objects(3, ROUNDING_EPSILON, [16, 24, 32, 48, 64, 80, 96][: 6 + full]),
     ]
     return Experiment("rounded", f"Algorithm 1, epsilon = {ROUNDING_EPSILON}", "objects, N", "N", series)
 
 
 def _epsilon(full: bool) -> Experiment:
     def series(caches: int, sizes: Sequence[int]) -> Series:
-        problem = growing("video", caches, EPSILON_OBJECTS)
+        problem = growing(caches, EPSILON_OBJECTS, equal=False)
         return Series(f"M = {caches}", caches, lambda inverse: (problem, 1 / inverse), sizes, sizes)
 
     lines = [
@@ -103,15 +104,15 @@ def _epsilon(full: bool) -> Experiment:
 
 
 def _pages(full: bool) -> Experiment:
-    equal = _in_objects("unit", 3, 0.0, _ladder(16, 256, 1, full), max_clients=1)
-    rounded = _in_objects("video", 3, ROUNDING_EPSILON, _ladder(8, 24, 1, full), max_clients=1)
+    equal = _in_objects(3, 0.0, _ladder(16, 384, 1, full), max_clients=1)
+    rounded = _in_objects(3, ROUNDING_EPSILON, [16, 24, 32, 48, 64, 80, 96][: 6 + full], max_clients=1)
     series = [equal._replace(label="equal lengths"), rounded._replace(label=f"epsilon = {ROUNDING_EPSILON}")]
     return Experiment("pages", "Page placement, M = 3", "objects, N", "N", series)
 
 
 def _caches(full: bool) -> Experiment:
     def instance(caches: int) -> tuple[Problem, float]:
-        return growing("unit", caches, GROWTH_OBJECTS).replace(capacity=GROWTH_CAPACITY), 0.0
+        return growing(caches, GROWTH_OBJECTS).replace(capacity=GROWTH_CAPACITY), 0.0
 
     series = [Series(f"C = {GROWTH_CAPACITY}", 1, instance, range(1, 9 + full), range(1, 13))]
     title = f"Growth in M, N = {GROWTH_OBJECTS}"
@@ -122,8 +123,8 @@ def _tightness(full: bool) -> Experiment:
     """The overflow falls short of epsilon * l_max by a share of 2 / N."""
 
     def instance(objects: int) -> tuple[Problem, float]:
-        return tightness_example(objects, ROUNDING_EPSILON), ROUNDING_EPSILON
+        return tightness_example(objects, TIGHTNESS_EPSILON), TIGHTNESS_EPSILON
 
     sizes = [2**power for power in range(2, 11 + full)]
-    series = [Series(f"epsilon = {ROUNDING_EPSILON}", -1, instance, sizes, sizes)]
+    series = [Series(f"epsilon = {TIGHTNESS_EPSILON}", -1, instance, sizes, sizes)]
     return Experiment("tightness", "Tightness example", "objects, N", "N", series)

@@ -16,6 +16,9 @@ class PowerLaw(NamedTuple):
     anchor_x: float
     anchor_y: float
 
+    def __str__(self) -> str:
+        return f"{self.exponent:z.2f}"
+
     def at(self, x: float) -> float:
         """The value of y."""
         return float(self.anchor_y * (x / self.anchor_x) ** self.exponent)

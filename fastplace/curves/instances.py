@@ -6,19 +6,23 @@ from fastplace.generator import generate
 from fastplace.problem import Problem
 
 SHARE_PER_CACHE = 0.25
+LENGTH_RANGE = 250_000, 1_000_000
 
 
-def growing(family: str, caches: int, objects: int, max_clients: int | None = None) -> Problem:
+def growing(caches: int, objects: int, *, equal: bool = True, max_clients: int | None = None) -> Problem:
     """Each cache holds a fixed share of the catalogue, so capacities grow with N.
 
     Every client wants every object and replicas are free, so no configuration is dominated: this is
-    the worst case that the bounds speak of.
+    the worst case that the bounds speak of. Unequal lengths rise by a constant factor: drawn ones
+    would add noise to an exponent, and evenly spaced ones round to multiples of one number.
     """
-    problem = generate(family, caches, objects)
+    problem = generate("unit", caches, objects)
+    length = np.ones(objects) if equal else np.geomspace(*LENGTH_RANGE, objects).round()
     return problem.replace(
         demand=problem.demand + 1,
+        length=length,
         install_cost=0,
-        capacity=np.floor(SHARE_PER_CACHE * problem.length.sum()),
+        capacity=np.floor(SHARE_PER_CACHE * length.sum()),
         max_clients=max_clients,
     )
 

@@ -49,7 +49,7 @@ def _row(curve: Curve) -> tuple[str, ...]:
 
 
 def _exponent(law: PowerLaw | None) -> str:
-    return "-" if law is None else f"{round(law.exponent, 2) + 0:.2f}"
+    return "-" if law is None else str(law)
 
 
 def _table(rows: Sequence[Sequence[str]]) -> str:

@@ -53,14 +53,14 @@ def plot_curves(curves: Sequence[Curve], path: PathLike | None = None) -> "Figur
 
 def _draw_dense(axes: Any, curve: Curve, value: Callable[[Point], float], style: dict[str, Any]) -> None:
     points, law = curve.dense.points, curve.fit(curve.dense, value)
-    slope = f": slope {law.exponent:.2f}" if law else ""
-    theory = f" (theory {curve.series.theory:g})" if not axes.get_ylabel().startswith("time") else ""
+    slope = f": slope {law}" if law else ""
+    theory = f" (theory {curve.series.theory:g})"
     label = f"dense, {_typeset(curve.series.label)}{slope}{theory}"
     axes.plot([point.size for point in points], [*map(value, points)], **style, label=label)
     if law:
         # The guide runs just beside the last points, so that neither hides the other.
         guide = law._replace(exponent=curve.series.theory, anchor_y=law.anchor_y / 2.5)
-        lowest = min(map(value, points))
+        lowest = max(min(map(value, points)), value(points[-1]) / 1000)
         sizes = np.geomspace(points[0].size, points[-1].size, 60)
         heights = np.array([guide.at(curve.experiment.scale(size)) for size in sizes])
         axes.plot(sizes[heights >= lowest], heights[heights >= lowest], **_THEORY)
@@ -68,7 +68,7 @@ def _draw_dense(axes: Any, curve: Curve, value: Callable[[Point], float], style:
 
 def _draw_core(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
     points, law = curve.core.points, curve.fit(curve.core, attrgetter("seconds"))
-    label = f"core, {_typeset(curve.series.label)}" + (f": slope {law.exponent:.2f}" if law else "")
+    label = f"core, {_typeset(curve.series.label)}" + (f": slope {law}" if law else "")
     axes.plot([p.size for p in points], [p.seconds for p in points], **style, **_CORE, label=label)
 
 

@@ -30,11 +30,14 @@ def plot_placement(result: "Result", path: PathLike | None = None) -> "Figure":
     width = 9.5 + 0.2 * caches if problem else 4.5
     with new_figure(path, width, max(3.3, 1.6 + 0.17 * rows)) as figure:
         status = result.status.replace("_", " ").capitalize()
-        figure.suptitle(f"{status}: cost {text.number(result.cost)}, gap {result.gap:.2g}", fontsize=10)
+        gap = "" if result.status == "optimal" else f", gap {result.gap:.2g}"
+        title = f"{status}: cost {text.number(result.cost)}{gap}"
+        figure.suptitle(title, x=0.005, ha="left", fontsize=10, fontweight="bold")
         if problem is None:
             _draw_fill(figure.subplots(), result, names)
         else:
-            fill, replicas, reads = figure.subplots(1, 3, width_ratios=[3, 3.6, 2.2 + 0.25 * caches])
+            widths = 3, 3.6, 2.2 + 0.25 * caches
+            fill, replicas, reads = figure.subplots(1, 3, width_ratios=widths, gridspec_kw={"wspace": 0.06})
             _draw_fill(fill, result, names)
             _draw_replicas(replicas, problem, result.placement)
             _draw_reads(reads, problem, served_requests(problem, result.placement, result.links), names)
@@ -72,7 +75,7 @@ def _draw_fill(axes: Any, result: "Result", names: list[str]) -> None:
         share = f"{fill[i]:.1f}%" if limited[i] else "unlimited" if result.capacity[i] else "no capacity"
         label = f"{share}, {count:,} object{'s' * (count != 1)}"
         axes.annotate(label, (0, i), (4, 0), textcoords="offset points", va="center", fontsize=8)
-    margin = max(3 - len(names), 0) / 2
+    margin = max(3 - len(names), 0) / 2  # so that one or two bars do not fill the panel
     axes.set(title="Cache fill", xlabel="load (% of capacity)", ylabel="cache")
     axes.set(xlim=(0, 1.04 * max(100, fill.max())), ylim=(len(names) - 0.5 + margin, -0.5 - margin))
     axes.set_yticks(rows, names)
@@ -112,7 +115,7 @@ def _draw_reads(axes: Any, problem: Problem, served: Floats, caches: list[str]) 
     for (j, i), value in np.ndenumerate(share):
         if value > 0:
             label, colour = f"{value:.0f}" if value >= 1 else "<1", "white" if value > 55 else "black"
-            axes.text(i + 0.5, j + 0.5, label, ha="center", va="center", fontsize=7.5, color=colour)
+            axes.text(i + 0.5, j + 0.5, label, ha="center", va="center_baseline", fontsize=7.5, color=colour)
     slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if problem.cache_names else {}
     axes.set_xticks(np.arange(len(sources)) + 0.5, sources, **slanted)
     axes.set_yticks(np.arange(len(clients)) + 0.5, clients)

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 MOST_LINES = 24
 # Values spread over more than this factor get a logarithmic axis.
-LOG_SPREAD = 8
+LOG_SPREAD = 3
 
 _PARAMETERS = [name for name in Run._fields if name != "seed"]
 _PREFERRED_X = ("objects", "caches", "capacity_share", "epsilon", "target_gap")
@@ -96,9 +96,14 @@ def _is_number(value: Any) -> bool:
 def _grouped(runs: list[Record], fields: Sequence[str]) -> dict[str, list[Record]]:
     """The runs of each line, under its label."""
     lines = defaultdict(list)
-    for run in runs:
+    for run in sorted(runs, key=lambda run: [_order(run.get(name)) for name in fields]):
         lines[", ".join(_described(name, run.get(name)) for name in fields)].append(run)
     return lines
+
+
+def _order(value: Any) -> tuple[float, str]:
+    """Records come in the order in which they ended, and that must not change a figure."""
+    return (value, "") if _is_number(value) else (math.inf, str(value))
 
 
 def _described(name: str, value: Any) -> str:
@@ -109,7 +114,7 @@ def _described(name: str, value: Any) -> str:
 
 def _draw(axes: Any, lines: dict[str, list[Record]], runs: list[Record], x: str, y: str) -> None:
     numeric = all(_is_number(run[x]) for run in runs)
-    values = sorted({run[x] for run in runs}) if numeric else list(dict.fromkeys(str(run[x]) for run in runs))
+    values = sorted({run[x] for run in runs}) if numeric else sorted({str(run[x]) for run in runs})
     log_x, log_y = (
         numeric and x not in ("caches", "seed") and _is_spread(values),
         _is_spread([r[y] for r in runs]),
@@ -142,7 +147,7 @@ def _draw_line(
     # A time that a limit cut short is no part of the growth.
     law = fit_power_law(at[~cut].tolist(), median[~cut].tolist())
     if law and axes.get_xscale() == axes.get_yscale() == "log":
-        label = f"{label}: " * bool(label) + f"slope {law.exponent:.2f}"
+        label = f"{label}: " * bool(label) + f"slope {law}"
     # A legend leaves out labels that begin with an underscore.
     axes.plot(at, median, "-" if joined else "", **style, label=" " * label.startswith("_") + label)
     if joined and len(at) > 1:

@@ -10,7 +10,6 @@ from typing import NamedTuple
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike, atomic_write
 from fastplace.sweeps.records import Record, as_line, parse
-from fastplace.sweeps.textfile import decoded
 
 
 class Journal(NamedTuple):
@@ -82,11 +81,12 @@ def _lock(file: io.FileIO) -> bool:
 def _recover(file: io.FileIO, path: PathLike) -> list[Record]:
     file.seek(0)
     data = file.readall()
-    records, torn = parse(decoded(data, path), path)
-    if records and b'"record_version"' not in data:
-        raise InputError(f"{path}: is not UTF-8, so records cannot be added to it; save it as UTF-8")
+    try:
+        records, torn = parse(data.decode("utf-8-sig"), path)
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: is not plain UTF-8 text, so records cannot be added to it") from None
     if torn:
-        file.truncate(data.rfind(b"\n") + 1)
+        file.truncate(max(data.rfind(b"\n"), data.rfind(b"\r")) + 1)
     elif records and not data.endswith(b"\n"):
         _write(file, b"\n", path)
     return records

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,9 @@ from typing import Any
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike, atomic_write
 from fastplace.files.cells import safe_cell
+from fastplace.files.decoding import Decoder
 from fastplace.status import Status
 from fastplace.sweeps.grid import Run
-from fastplace.sweeps.textfile import decoded
 
 Record = dict[str, Any]
 
@@ -30,30 +31,29 @@ TOO_LARGE, FAILED, LOST = "too_large", "failed", "lost"
 FINISHED = (Status.OPTIMAL, Status.AUGMENTED, Status.WITHIN_GAP, Status.INFEASIBLE)
 
 _LINE_START = '{"record_version":'
+_DECODER = json.JSONDecoder(parse_constant=lambda _: None)
 _ENCODER = json.JSONEncoder(allow_nan=False)
 
 
 def read_records(path: PathLike) -> list[Record]:
     """The records of a sweep file, even one that is still being written."""
-    try:
-        data = Path(path).read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    return parse(decoded(data, path), path)[0]
+    return parse(read_text(path), path)[0]
+
+
+def read_text(path: PathLike) -> str:
+    """A whole file, however it is encoded or compressed."""
+    return "".join(Decoder([Path(path)]).blocks(Path(path)))
 
 
 def parse(content: str, path: PathLike) -> tuple[list[Record], bool]:
     """The records, and whether the last line is the stump of a write that was cut short."""
-    *lines, tail = content.split("\n")
+    *lines, tail = re.split(r"\r\n?|\n", content) if "\r" in content else content.split("\n")
     records = [_parsed(line, path, number) for number, line in enumerate(lines, 1) if line.strip()]
     if not tail.strip():
         return records, False
-    try:
-        json.loads(tail)
-    except (ValueError, RecursionError):
-        # With no record before it, only its first letters show that the file is ours to mend.
-        if records or _LINE_START.startswith(tail.rstrip("\0")[: len(_LINE_START)]):
-            return records, True
+    # With no record before it, only its first letters show that the file is ours to mend.
+    if _is_stump(tail, "{" if records else _LINE_START):
+        return records, True
     return [*records, _parsed(tail, path, len(lines) + 1)], False
 
 
@@ -76,9 +76,20 @@ def write_csv(records: Sequence[Record], path: PathLike) -> None:
         table.writerows([safe_cell(record.get(name)) for name in columns] for record in records)
 
 
+def _is_stump(line: str, start: str) -> bool:
+    """A power cut may leave zeros in place of the rest."""
+    if not start.startswith(line.rstrip("\0")[: len(start)]):
+        return False
+    try:
+        _DECODER.raw_decode(line)
+    except (ValueError, RecursionError):
+        return True
+    return line.endswith("\0")
+
+
 def _parsed(line: str, path: PathLike, number: int) -> Record:
     try:
-        record = json.loads(line)
+        record = _DECODER.decode(line)
     except (ValueError, RecursionError) as error:
         cause = f"it is not JSON ({getattr(error, 'msg', 'too large')})"
     else:
@@ -90,7 +101,7 @@ def _parsed(line: str, path: PathLike, number: int) -> Record:
 
 def _fault(record: Any) -> str:
     if not isinstance(record, dict) or not isinstance(record.get("record_version"), int | float):
-        return "it has no record_version"
+        return "it has no record_version that is a number"
     if record["record_version"] > VERSION:
         return f"it has version {record['record_version']}, from a newer fastplace; upgrade fastplace"
     for name, default in (*Run()._asdict().items(), ("status", "")):

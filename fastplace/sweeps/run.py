@@ -1,7 +1,6 @@
 """One run: generate the problem, solve it, and describe what happened."""
 
 import functools
-import math
 import platform
 import time
 from datetime import UTC, datetime
@@ -9,6 +8,7 @@ from typing import Any
 
 import fastplace
 from fastplace.errors import TooLargeError
+from fastplace.files.json_text import finite
 from fastplace.generator import generate
 from fastplace.runtime import machine
 from fastplace.sweeps.grid import Run
@@ -72,9 +72,9 @@ def _solved(run: Run, limits: dict[str, Any]) -> dict[str, Any]:
     return {
         "status": str(result.status),
         "cause": result.reason or None,
-        "cost": _finite(result.cost),
-        "lower_bound": _finite(result.lower_bound),
-        "gap": _finite(result.gap),
+        "cost": finite(result.cost),
+        "lower_bound": finite(result.lower_bound),
+        "gap": finite(result.gap),
         "overflow": None if result.placement is None else float(result.overflow.max()),
         "engine": statistics.method or None,
         "seconds": round(statistics.seconds, 7),
@@ -86,11 +86,6 @@ def _solved(run: Run, limits: dict[str, Any]) -> dict[str, Any]:
         "memory": int(statistics.memory),
         **{f"seconds_{phase}": round(seconds, 7) for phase, seconds in statistics.phases.items()},
     }
-
-
-def _finite(value: float) -> float | None:
-    """JSON has no infinity."""
-    return float(value) if math.isfinite(value) else None
 
 
 def _processor_name() -> str:

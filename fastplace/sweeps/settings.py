@@ -1,17 +1,19 @@
 """What a sweep is asked to do, from its grid file and its arguments."""
 
 import difflib
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from fastplace.errors import InputError
+from fastplace.files import notices
 from fastplace.files.atomic import PathLike
 from fastplace.files.numbers import parse_number
 from fastplace.options import Options
 from fastplace.sweeps.grid import AXES, Run, expand
-from fastplace.sweeps.textfile import decoded
+from fastplace.sweeps.records import read_text
 
 GRID_VERSION = 1
 LIMITS = ("time_limit", "memory_limit", "threads")
@@ -33,20 +35,16 @@ def settings(grid: PathLike | None, parameters: Mapping[str, Any]) -> Settings:
 
 
 def _read_grid(path: PathLike) -> dict[str, Any]:
-    try:
-        content = decoded(Path(path).read_bytes(), path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    try:
-        parameters = _parameters(tomllib.loads(content))
+    content = re.sub(r"\r\n?", "\n", read_text(path)).replace("\xa0", " ")  # as pasted from a page
+    with notices.about(Path(path)):
+        try:
+            parameters = _parameters(tomllib.loads(content))
+        except (tomllib.TOMLDecodeError, RecursionError) as error:
+            raise InputError(f"is not valid TOML: {error}") from None
         _check_names(parameters)
         _limits(parameters)
         for name, values in parameters.items():
             expand({name: values})
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path}: is not valid TOML: {error}") from None
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return parameters
 
 
@@ -62,7 +60,7 @@ def _parameters(document: dict[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{name}: is given twice")
             parameters[name] = values
     version = parameters.pop("version", GRID_VERSION)
-    if version != GRID_VERSION:
+    if version not in (GRID_VERSION, str(GRID_VERSION)):
         raise InputError(f"version: is {version!r}, but this fastplace reads version {GRID_VERSION}")
     if not parameters:
         raise InputError(f"has no parameters; give any of {', '.join(AXES)}")

@@ -30,7 +30,7 @@ def test_the_fit_uses_the_largest_sizes():
     ("name", "index", "sizes", "exponent"),
     [
         ("equal", 0, [64, 128, 256], 2),
-        ("equal", 1, [64, 128, 256], 3),
+        ("equal", 1, [256, 384, 512], 3),
         ("rounded", 0, [32, 64, 128], 3),
         ("epsilon", 1, [2, 4, 8], 2),
         ("caches", 0, [3, 4, 5], 1),

@@ -84,8 +84,8 @@ def test_cost_against_capacity_follows_the_cost_surface():
 
 def test_a_sweep_has_a_line_of_medians_for_each_setting():
     figure = plot_sweep(cubic_records() + cubic_records(origin=False, capacity_share=1.6, seconds=5))
-    assert figure.axes[0].lines[0].get_ydata().tolist() == [2, 2e3, 2e6]
-    assert legend(figure) == ["origin True: slope 3.00", "origin False: slope 0.00"]
+    assert figure.axes[0].lines[2].get_ydata().tolist() == [2, 2e3, 2e6]
+    assert legend(figure) == ["origin False: slope 0.00", "origin True: slope 3.00"]
 
 
 def test_times_cut_short_are_marked_and_not_fitted():

@@ -49,8 +49,9 @@ def test_reading_skips_a_line_being_written_and_changes_nothing(path):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
-def test_a_file_saved_on_windows_is_read(path, encoding):
-    path.write_bytes(LINES.decode().replace("\n", "\r\n\r\n").encode(encoding))
+@pytest.mark.parametrize("ending", ["\r\n\r\n", "\r"])
+def test_a_file_saved_by_an_editor_is_read(path, encoding, ending):
+    path.write_bytes(LINES.decode().replace("\n", ending).encode(encoding))
     assert read_records(path) == RECORDS
 
 
@@ -62,11 +63,13 @@ def test_a_file_saved_on_windows_is_read(path, encoding):
         (b'{"demand": []}', "line 1: .* no record_version"),
         (b"\x89PNG\xff", "UTF-8"),
         (LINES.decode().encode("utf-16"), "UTF-8"),
+        (LINES + b"my note", "line 3: .* not JSON"),
+        (LINES.replace(b"\n", b" "), "line 1: .* not JSON"),
         (LINES[:50] + b"\n" + LINES, "line 1: .* not JSON"),
         (LINES + b'{"record_version": 2}\n', "line 3: .* newer fastplace"),
         (LINES.replace(b'"seed": 1', b'"seed": [1]'), r"line 2: .* seed is \[1\]"),
     ],
-    ids=range(8),
+    ids=range(10),
 )
 def test_a_file_of_anything_else_is_refused_and_kept(path, content, message):
     path.write_bytes(content)
