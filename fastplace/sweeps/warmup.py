@@ -37,7 +37,7 @@ def warm_up(kinds: Iterable[Kind]) -> None:
 def _solve_samples(method: str, variant: str, rounded: bool) -> None:
     from fastplace.solver import solve
 
-    samples = [("blocks", 2, 8), ("ties", 2, 8)] if method == "dense" else [("ties", 3, 40), ("video", 3, 30)]
+    samples = [("blocks", 2, 8), ("unit", 3, 300)] if method == "dense" else [("ties", 3, 40), ("video", 3, 30)]
     for family, caches, objects in samples:
         # A fault here will show in the real solves too, and they have a place to report it.
         with contextlib.suppress(Exception):
