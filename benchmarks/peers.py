@@ -17,14 +17,14 @@ Run = dict[str, Any]
 
 PEERS = (
     "HiGHS paper",
-    "HiGHS assignment",
     "SCIP paper",
+    "HiGHS assignment",
     "SCIP assignment",
     "CP-SAT paper",
     "CP-SAT assignment",
 )
 """The likely winners come first."""
-MANY_CACHES = 6
+MANY_CACHES = 8
 """From here on, the paper's 2^M columns an object usually lose to the assignment model."""
 AGREEMENT = 1e-7
 """The peers' own tolerances allow no closer comparison."""

@@ -16,10 +16,13 @@ from fastplace.runtime.jit import inner, kernel
 SLICE_WORK = 1 << 23
 """Moves of one vector between two looks at the clock: a few milliseconds."""
 TILE = 1 << 14
-GROUP_REACH = 80_000
+GROUP_REACH = 100_000
 """States that a core's own cache holds."""
-GROUP_LAYERS = (4, 32)
+FEWEST_GROUPED = 8
+"""Even where they overflow that cache, so many layers share the next one."""
+MOST_GROUPED = 32
 GROUP_CANDIDATES = 1 << 11
+"""Keeps the work on one tile within a slice."""
 
 BOUNDARY, TOP, STATES, TRANSITIONS = range(4)
 _TILE_WORK = 64
@@ -71,7 +74,7 @@ def _group(layers: Layers, axes: Array, size: int, first: int, goal: int, step: 
         k = min(end, end + step)
         reach += _reach(layers, axes, k)
         own, count = layers.last[k] - layers.first[k], abs(end - first)
-        full = count >= GROUP_LAYERS[1] or (count >= GROUP_LAYERS[0] and reach > GROUP_REACH)
+        full = count >= MOST_GROUPED or (count >= FEWEST_GROUPED and reach > GROUP_REACH)
         if count and (full or size <= TILE or reach > size or candidates + own > GROUP_CANDIDATES):
             break
         end, candidates = end + step, candidates + own

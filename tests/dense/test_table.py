@@ -18,6 +18,7 @@ SHAPES = {
     "one short row": (30, 3, [11]),
     "one row of many tiles": (60, 3000, [40_000]),
     "lengths beyond a tile": (12, 40_000, [90_000]),
+    "rows across tiles": (9, 30, [70, 60, 50]),
     "long rows": (30, 40, [300, 170]),
     "a short axis and a long one": (30, 30, [20, 400]),
     "planes in many tiles": (70, 2, [40, 37, 33]),
