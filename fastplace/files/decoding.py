@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import IO
 
 from fastplace.errors import InputError
-from fastplace.files import notices
+from fastplace.files import code_pages, notices
 
 BLOCK_SIZE = 1 << 22
 MAX_LINE = 1 << 24
@@ -29,11 +29,6 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 874, 932, 949, 950)] + [
-    "gbk"
-]
-_FOREIGN_RUN = re.compile(r"[^\x00-\x7f]+")
-_WESTERN_RUN = re.compile(r"[À-ÖØ-öø-ÿŒœŠšŽž€°«»\xa0\u2013-\u2026]{1,2}")
 _FIX = "give its encoding (--encoding, or encoding=) or save it as UTF-8"
 
 
@@ -95,10 +90,10 @@ class Decoder:
                     sample = file.read(BLOCK_SIZE)
                 marked = _marked_encoding(other, sample)
                 if marked or _mostly_utf8(sample):
-                    known |= set(_FOREIGN_RUN.findall(sample.decode(marked or "utf-8", "ignore")))
+                    known |= code_pages.foreign_runs(sample.decode(marked or "utf-8", "ignore"))
                 else:
                     legacy += _foreign_lines(sample)
-            self._guessed = _likeliest_code_page(b"\n".join(dict.fromkeys(legacy)), known)
+            self._guessed = code_pages.likeliest(b"\n".join(dict.fromkeys(legacy)), known)
         notices.warn(path, f"is not UTF-8, and was read as {self._guessed}. If names look wrong, {_FIX}")
         return self._guessed
 
@@ -140,21 +135,6 @@ def _foreign_lines(data: bytes) -> list[bytes]:
     if len(data) >= BLOCK_SIZE:
         lines = lines[:-1] or lines  # it may end inside a character
     return [line for line in lines if not line.isascii()][:1000]
-
-
-def _likeliest_code_page(sample: bytes, known: set[str]) -> str:
-    """The one that spells names as the Unicode files do; else Western if that reads well; else a guess."""
-    runs = {}
-    for page in _CODE_PAGES:
-        with contextlib.suppress(UnicodeError):
-            runs[page] = set(_FOREIGN_RUN.findall(sample.decode(page)))
-    best = max(runs, key=lambda page: len(runs[page] & known), default=_CODE_PAGES[0])
-    if not runs or runs[best] & known or all(map(_WESTERN_RUN.fullmatch, runs.get("cp1252", [""]))):
-        return best
-    import charset_normalizer
-
-    match = charset_normalizer.from_bytes(sample, cp_isolation=list(runs)).best()
-    return best if match is None else match.encoding
 
 
 def _undecodable(path: Path, encoding: str) -> InputError:

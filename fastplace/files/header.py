@@ -56,9 +56,8 @@ def find_header(path: Path, text: str, schema: Schema) -> Header:
         with contextlib.suppress(csv.Error):
             rows = records.reader(lines[start:], delimiter)
             cells = next(rows)
-            columns = {
-                key: index for index, key in reversed(list(enumerate(_keys(cells, schema)))) if key != ""
-            }
+            keys = _keys(cells, schema)
+            columns = {key: keys.index(key) for key in (*needed, *schema.optional) if key in keys}
             score = sum(key in columns for key in needed), len(columns)
             if score > best_score and "".join(cells).strip():
                 best, best_score = Header(cells, delimiter, start + 1, columns, start + rows.line_num), score

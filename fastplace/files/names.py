@@ -1,6 +1,7 @@
 """The objects, clients or caches of a set of files, by name."""
 
 import difflib
+import itertools
 import unicodedata
 from collections.abc import Iterable
 
@@ -11,13 +12,13 @@ from fastplace.files.table import Column
 
 
 class Names:
-    """Names in order. They match exactly, but for how Unicode composes an accent."""
+    """Names in order. They match exactly, but for what cannot be seen: composed accents, no-break spaces."""
 
     def __init__(self, source: str, names: Iterable[str] = ()) -> None:
         self.source = source
         self.names = list(names)
         self._position = dict(zip(self.names, range(len(self.names)), strict=True))
-        self._composed: dict[str, int] | None = None
+        self._plain: dict[str, int] | None = None
 
     def __len__(self) -> int:
         return len(self.names)
@@ -32,23 +33,23 @@ class Names:
 
     def find(self, name: str) -> int | None:
         """The position of `name`, if it is here."""
-        if name in self._position or name.isascii():
-            return self._position.get(name)
-        if self._composed is None:
-            self._composed = {
-                _composed(known): i for i, known in enumerate(self.names) if not known.isascii()
-            }
-        return self._composed.get(_composed(name))
+        if name in self._position:
+            return self._position[name]
+        if self._plain is None:
+            self._plain = {_plain(known): i for i, known in enumerate(self.names) if not known.isascii()}
+        plain = name if name.isascii() else _plain(name)
+        return self._position.get(plain, self._plain.get(plain))
 
     def positions(self, column: Column, *, add: bool = False, allow_empty: bool = False) -> Ints:
         """Each row's position, or -1 for an empty cell. An unknown name is an error, unless it is added."""
         names = column.names(allow_empty)
-        found = list(map(self._position.get, names))
-        for k in [k for k, position in enumerate(found) if position is None] if None in found else ():
-            found[k] = self.find(names[k]) if names[k] else -1
-            if found[k] is None:
-                found[k] = self._add(names[k]) if add else column.reject(k, self.unknown(names[k]))
-        return np.array(found, np.int64)[column.codes]
+        found = np.fromiter(map(self._position.get, names, itertools.repeat(-1)), np.int64, len(names))
+        for k in np.flatnonzero(found < 0).tolist():
+            position = self.find(names[k]) if names[k] else -1
+            if position is None:
+                position = self._add(names[k]) if add else column.reject(k, self.unknown(names[k]))
+            found[k] = position
+        return found[column.codes]
 
     def unknown(self, name: str) -> str:
         """The cause for a name that is not here, with the likeliest meaning."""
@@ -59,8 +60,8 @@ class Names:
     def _add(self, name: str) -> int:
         position = self._position[name] = len(self.names)
         self.names.append(name)
-        if self._composed is not None and not name.isascii():
-            self._composed[_composed(name)] = position
+        if self._plain is not None and not name.isascii():
+            self._plain[_plain(name)] = position
         return position
 
 
@@ -72,5 +73,5 @@ def check_once(column: Column, positions: Ints) -> None:
             column.reject(column.codes[row], f"is repeated from line {column.lines[first[position]]}", row)
 
 
-def _composed(name: str) -> str:
-    return unicodedata.normalize("NFC", name)
+def _plain(name: str) -> str:
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ")

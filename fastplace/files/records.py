@@ -6,8 +6,10 @@ Both give each column as its distinct cells and a code per row, so later work is
 import csv
 import io
 import itertools
+import re
 from collections import deque
 from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,6 +24,9 @@ from fastplace.runtime import machine
 ARROW_FROM = 1 << 20
 # Arrow aborts the process where it cannot start a thread, as under a tight `ulimit -v`.
 _ARROW_ADDRESS_SPACE = 1 << 31
+# Python looks each name up once a batch, so batches grow with the number of names.
+_ROWS_PER_NAME = 10
+_MOST_ROWS = 3_000_000
 
 
 class Cells(NamedTuple):
@@ -38,19 +43,29 @@ class Layout(NamedTuple):
     delimiter: str
     header: Sequence[str]
     wanted: Sequence[int]
+    """Positions in the header, with the column of names first."""
 
 
 def batches(blocks: Iterator[str], line: int, layout: Layout) -> Iterator[tuple[Array, list[Cells]]]:
-    """The line numbers and the wanted columns of each block's rows, the first of which is on `line`."""
+    """The line numbers and the wanted columns of the rows, batch by batch. The first is on `line`."""
+    held: list[Any] = []
+    held_rows = enough = 0
     for block in blocks:
-        rows = line_count(block) + (block[-1:] not in "\r\n")
-        columns = _arrow_columns(block, rows, layout) if len(block) >= ARROW_FROM else None
-        if columns is None:
-            lines, columns, rows = _csv_columns(block, blocks, line, layout)
-        else:
-            lines = np.arange(line, line + rows)
-        line += rows
-        yield lines, columns
+        table = _arrow_table(block, layout) if len(block) >= ARROW_FROM else None
+        if table is not None:
+            held.append(table)
+            held_rows += table.num_rows
+        if held and (table is None or held_rows >= enough):
+            columns = _arrow_columns(held)
+            enough = min(_ROWS_PER_NAME * len(columns[0].distinct), _MOST_ROWS)
+            yield np.arange(line, line + held_rows), columns
+            line, held_rows = line + held_rows, 0
+        if table is None:
+            lines, columns, read = _csv_columns(block, blocks, line, layout)
+            yield lines, columns
+            line += read
+    if held:
+        yield np.arange(line, line + held_rows), _arrow_columns(held)
 
 
 def reader(lines: Any, delimiter: str) -> Any:
@@ -111,13 +126,11 @@ def _encoded(cells: list[str]) -> Cells:
     return Cells(np.fromiter(map(code.__getitem__, cells), np.int32, len(cells)), list(code))
 
 
-def _arrow_columns(block: str, rows: int, layout: Layout) -> list[Cells] | None:
-    """The columns, or `None` unless each line is one row that `csv` would split in the same way."""
-    if '"' in block and (
-        f'{layout.delimiter} "' in block or '  "' in block or _has_odd_quoting(block, layout)
-    ):
+def _arrow_table(block: str, layout: Layout) -> Any:
+    """The wanted columns, or `None` unless each line is one row that `csv` would split in the same way."""
+    if block[0] == "\ufeff" or ('"' in block and _has_odd_quoting(block, layout)):
         return None
-    if block[0] == "\ufeff" or machine.free_address_space() < _ARROW_ADDRESS_SPACE:
+    if find_spec("pyarrow") is None or machine.free_address_space() < _ARROW_ADDRESS_SPACE:
         return None
     import pyarrow
     import pyarrow.csv
@@ -133,21 +146,31 @@ def _arrow_columns(block: str, rows: int, layout: Layout) -> list[Cells] | None:
             ),
             pyarrow.csv.ConvertOptions(
                 include_columns=wanted,
-                column_types=dict.fromkeys(wanted, pyarrow.dictionary(pyarrow.int32(), pyarrow.string())),
+                column_types=dict.fromkeys(wanted, pyarrow.string()),
             ),
         )
     except pyarrow.ArrowInvalid:
         return None
-    if table.num_rows != rows:
-        return None
-    columns = [column.chunk(0) for column in table.combine_chunks().columns]
-    # `to_numpy` would import pandas.
-    return [Cells(np.from_dlpack(column.indices), column.dictionary.to_pylist()) for column in columns]
+    return table if table.num_rows == line_count(block) + (block[-1] not in "\r\n") else None
+
+
+def _arrow_columns(tables: list[Any]) -> list[Cells]:
+    """The columns of all `tables` together. Empties the list, to free their text."""
+    import pyarrow
+
+    columns = [column.dictionary_encode().chunks for column in pyarrow.concat_tables(tables).columns]
+    tables.clear()
+    pyarrow.default_memory_pool().release_unused()
+    # The chunks share one dictionary. `to_numpy` would import pandas.
+    return [
+        Cells(np.concatenate([np.from_dlpack(chunk.indices) for chunk in chunks]), chunks[-1].dictionary.to_pylist())
+        for chunks in columns
+    ]
 
 
 def _has_odd_quoting(block: str, layout: Layout) -> bool:
-    """Whether a line starts with a space and a quote, or the last one leaves a quote open."""
-    if block.startswith(' "') or '\n "' in block or '\r "' in block:
+    """Whether a cell starts with spaces and a quote, or the last line leaves a quote open."""
+    if " " in block and ' "' in block and re.search(rf'(?:^|[\r\n{layout.delimiter}]) +"', block):
         return True
     text = block.rstrip("\r\n")
     last = text[max(text.rfind("\n"), text.rfind("\r")) + 1 :]

@@ -143,9 +143,11 @@ class Column:
 
     def reject(self, cell: int, cause: str, row: int | None = None) -> NoReturn:
         """Raise for `row`, or else for the first row that holds `cells[cell]`."""
-        header = self.table.header
-        title = self.key if isinstance(self.key, str) else header.cells[header.columns[self.key]].strip()
-        subject = f"{title} {notices.quoted(self.cells[cell])}" if self.cells[cell] else f"the {title}"
+        shown, header = notices.quoted(self.cells[cell]), self.table.header
+        if isinstance(self.key, int):
+            subject = f"{shown} for cache {header.cells[header.columns[self.key]].strip()!r}"
+        else:
+            subject = f"{self.key} {shown}" if self.cells[cell] else f"the {self.key}"
         line = self.lines[(self.codes == cell).argmax() if row is None else row]
         raise notices.error_at(self.table.path, int(line), f"{subject} {cause}")
 

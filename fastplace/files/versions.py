@@ -22,6 +22,8 @@ def check_stamp(path: Path, fields: Mapping[str, Any], kind: str) -> None:
     if fields.get("format", kind) != kind:
         raise InputError(f"{path}: has the format {fields['format']!r}, but {kind!r} is needed here")
     version = fields.get("version", 1)
+    if type(version) is not int:
+        raise InputError(f"{path}: the version must be a whole number, not {version!r}")
     if version not in range(1, VERSION + 1):
         raise InputError(
             f"{path}: has format version {version!r}, and this release reads up to version {VERSION}; "

@@ -60,8 +60,10 @@ def _arguments(tables: Tables, paths: dict[str, Path], typed: bool) -> dict[str,
         objects = Names.defined_by(object_columns["object"])
         arguments |= _object_arguments(object_columns, caches, has_origin="origin_distance" in arguments)
     demand = _demand(opened["demand"], objects, clients, add_objects="objects" not in opened)
-    if "objects" in opened and typed:
-        _refuse_total(object_columns["object"], arguments["length"], demand)
+    if typed:
+        _refuse_total(client_columns["client"], arguments["distance"], demand.T)
+        if "objects" in opened:
+            _refuse_total(object_columns["object"], arguments["length"], demand)
     if "install_cost" in opened:
         per_cache = arguments.get("install_cost", np.zeros(len(caches)))
         arguments["install_cost"] = _install_cost(opened["install_cost"].whole(), objects, per_cache)
@@ -148,12 +150,13 @@ def _cache_distance(table: Table, caches: Names) -> Floats:
     return _matrix(columns, len(caches), math.inf)[senders.argsort()]
 
 
-def _refuse_total(column: Column, length: Floats, demand: Floats) -> None:
-    """A spreadsheet's last row of sums would otherwise be placed as a huge object."""
-    if len(length) > 1 and not demand[-1].any() and math.isclose(length[-1], length[:-1].sum()):
-        last = column.codes[-1]
-        if column.cells[last].lower().rstrip(":") in ("total", "totals", "grand total", "sum"):
-            column.reject(last, "is the sum of the rows above it; delete this row", len(length) - 1)
+def _refuse_total(names: Column, values: Floats, requests: Floats) -> None:
+    """A spreadsheet's last row of sums would otherwise be one more object or client."""
+    if len(values) > 1 and not requests[-1].any():
+        last = names.codes[-1]
+        titled = names.cells[last].lower().rstrip(":") in ("total", "totals", "grand total", "sum")
+        if titled and np.isclose(values[-1], values[:-1].sum(axis=0)).any():
+            names.reject(last, "is the sum of the rows above it; delete this row", len(values) - 1)
 
 
 def _manifest(path: Path) -> dict[str, Any]:

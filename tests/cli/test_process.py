@@ -1,0 +1,82 @@
+"""The command line as a real process: imports, the terminal, Ctrl-C and the first compile."""
+
+import json
+import os
+import re
+import select
+import signal
+import subprocess
+import sys
+import time
+
+import numba
+import pytest
+
+import fastplace
+from fastplace.cli import watch
+from tests.processes import EXAMPLE, environment, run_python
+
+COMMAND = [sys.executable, "-m", "fastplace"]
+
+
+def test_help_imports_nothing_heavy():
+    code = """
+        import sys
+        from fastplace.cli import main
+        for command in ("", *main.commands):
+            main([*command.split(), "--help"], standalone_mode=False)
+        print(sorted({"numba", "numpy", "matplotlib", "pyarrow"} & set(sys.modules)))
+    """
+    printed = run_python(code)
+    assert printed.endswith("\n[]\n") and "--time-limit" in printed
+
+
+def test_a_piped_run_with_compiled_kernels_prints_only_its_answer():
+    fastplace.solve(fastplace.load(EXAMPLE))
+    arguments = [*COMMAND, "solve", EXAMPLE, "--json"]
+    done = subprocess.run(arguments, env=environment(FORCE_COLOR="1"), capture_output=True, timeout=200)
+    assert (done.returncode, done.stderr, json.loads(done.stdout)["status"]) == (0, b"", "optimal")
+
+
+def test_compiling_is_announced_once(capsys, monkeypatch):
+    monkeypatch.setattr(watch, "QUIET_COMPILE_SECONDS", 0)
+    kernel = numba.njit(lambda x: x + 1)
+    for argument, notices in ((1, 1), (2, 0)):
+        with watch.watched(watch.StopRequest()):
+            kernel(argument)
+        assert capsys.readouterr().err.count("Compiling") == notices
+
+
+def test_a_second_ctrl_c_quits(monkeypatch):
+    before = signal.getsignal(signal.SIGINT)
+    with watch.StopRequest() as stop:
+        signal.raise_signal(signal.SIGINT)
+        signal.raise_signal(signal.SIGINT)
+        assert stop.asked
+        monkeypatch.setattr(watch, "SAME_PRESS_SECONDS", -1)
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGINT)
+    assert signal.getsignal(signal.SIGINT) is before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
+def test_live_line_then_ctrl_c_prints_and_saves_the_best_so_far(tmp_path):
+    problem = fastplace.generate("video", 8, 300)
+    fastplace.save(problem, tmp_path / "p.npz")
+    terminal, far_end = os.openpty()
+    arguments = [*COMMAND, "solve", tmp_path / "p.npz", "--gap", "0", "--json", "-o", tmp_path / "r.json"]
+    with subprocess.Popen(arguments, env=environment(TERM="xterm"), stdout=subprocess.PIPE, stderr=far_end) as process:
+        try:
+            shown, deadline = b"", time.monotonic() + 200
+            while not re.search(rb"cost \d.* bound \d.* gap \d", shown):
+                assert time.monotonic() < deadline and process.poll() is None, shown[-500:]
+                shown += os.read(terminal, 4096) if select.select([terminal], [], [], 0.1)[0] else b""
+            process.send_signal(signal.SIGINT)
+            answer = json.loads(process.communicate(timeout=100)[0])
+        finally:
+            process.kill()
+            os.close(terminal)
+            os.close(far_end)
+    assert (process.returncode, answer["status"]) == (0, "stopped")
+    evaluation = fastplace.evaluate(problem, tmp_path / "r.json", compare=False)
+    assert evaluation.feasible and evaluation.cost == answer["cost"] >= answer["lower_bound"]

@@ -1,0 +1,17 @@
+"""The live line."""
+
+import math
+
+from fastplace.runtime.progress import describe, live_line
+
+
+def test_the_line_has_cost_bound_and_gap():
+    assert describe(2000, 1500, 1.25).split() == "1.2 s cost 2,000 bound 1,500 gap 0.25".split()
+    assert describe(math.inf, -math.inf, 0).split() == "0.0 s cost - bound - gap -".split()
+
+
+def test_silence_when_piped(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    with live_line() as show:
+        assert not show(2, 1, 0)
+    assert capsys.readouterr() == ("", "")
