@@ -18,9 +18,15 @@ PLACED = [[True, False], [False, True]]
 def oracle_cost(problem, placement):
     """With the best links; `inf` where a rule is broken."""
     model, held = Model(problem), [np.flatnonzero(row).tolist() for row in placement]
-    if not all(fits(problem.length[column].tolist(), room) for column, room in zip(placement.T, model.capacity, strict=True)):
+    if not all(
+        fits(problem.length[column].tolist(), room)
+        for column, room in zip(placement.T, model.capacity, strict=True)
+    ):
         return math.inf
-    return min(sum(sum(model.parts(o, caches, links)) for o, caches in enumerate(held)) for links in model.link_sets())
+    return min(
+        sum(sum(model.parts(o, caches, links)) for o, caches in enumerate(held))
+        for links in model.link_sets()
+    )
 
 
 @pytest.mark.parametrize("client_limits", [False, True])
@@ -28,7 +34,9 @@ def test_random_placements(client_limits):
     verdicts = []
     for seed in range(150):
         rng = np.random.default_rng(seed)
-        features = [f for f in FEATURES if rng.random() < (0.7 if f == "origin" else 0.3) and f != "max_clients"]
+        features = [
+            f for f in FEATURES if rng.random() < (0.7 if f == "origin" else 0.3) and f != "max_clients"
+        ]
         problem = Problem(**random_problem(seed, features + ["max_clients"] * client_limits))
         problem = problem.replace(capacity=problem.capacity * 3)
         placement = rng.random((problem.n_objects, problem.n_caches)) < 0.7
@@ -66,7 +74,8 @@ def test_distance_from_our_best():
         ),
         (
             {"origin_distance": None, "max_clients": [0, 1]},
-            "max_clients: cache 'Zürich' serves 1 other clients, but may serve 0; no other links serve every request",
+            "max_clients: cache 'Zürich' serves 1 other clients, but may serve 0; "
+            "no other links serve every request",
         ),
     ],
 )
@@ -91,7 +100,9 @@ def test_given_links_are_scored_as_they_are():
     problem = Problem([[1, 5]], [[1], [1]], 1, origin_distance=3, max_clients=1)
     assert evaluate(problem, [[1]]).cost == 3 + 5
     assert evaluate(problem, [[1]], links={0: [0]}).cost == 1 + 15
-    assert evaluate(problem, [[1]], links=[[1], [1]]).violations[0].startswith("max_clients: cache 0 serves 2")
+    assert (
+        evaluate(problem, [[1]], links=[[1], [1]]).violations[0].startswith("max_clients: cache 0 serves 2")
+    )
     with pytest.raises(InputError, match="ended early"):
         evaluate(problem, [[1]], progress=lambda *_: True)
 
@@ -103,7 +114,9 @@ def test_every_form_of_placement(tmp_path):
         save(result, tmp_path / name)
     (tmp_path / "mine.json").write_text('{"us": ["caf\\u00e9 film"], "Z\\u00fcrich": ["=1+1"]}')
     pairs = {"cache": ["us", "Zürich"], "object": ["café film", "=1+1"]}
-    flipped = CLEAN.replace(demand=CLEAN.demand[::-1], length=CLEAN.length[::-1], object_names=CLEAN.object_names[::-1])
+    flipped = CLEAN.replace(
+        demand=CLEAN.demand[::-1], length=CLEAN.length[::-1], object_names=CLEAN.object_names[::-1]
+    )
     for placement in (
         result,
         solve(flipped),

@@ -40,7 +40,8 @@ def likeliest(sample: bytes, known: set[str]) -> str:
 def _is_latin(words: list[str]) -> bool:
     """Letters, with accents on only a few in a row."""
     return all(
-        _SYMBOL.fullmatch(word) or (word.isalpha() and max(map(len, foreign_runs(word))) <= 2) for word in words
+        _SYMBOL.fullmatch(word) or (word.isalpha() and max(map(len, foreign_runs(word))) <= 2)
+        for word in words
     )
 
 

@@ -18,6 +18,10 @@ def read(path: Path, encoding: str | None = None) -> Problem:
     for name in stored.keys() & set(fields.ARGUMENTS) - {*fields.NAMES, "root"}:
         if stored[name] is not None and not isinstance(stored[name], dict):
             stored[name] = _numbers(stored[name])
+    for name in ("distance", "install_cost"):
+        # A matrix without rows has lost its width.
+        if getattr(stored.get(name), "shape", None) == (0,):
+            stored[name] = np.zeros((0, getattr(stored.get("capacity"), "size", 1)))
     return fields.from_fields(path, stored)
 
 

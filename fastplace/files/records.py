@@ -163,7 +163,10 @@ def _arrow_columns(tables: list[Any]) -> list[Cells]:
     pyarrow.default_memory_pool().release_unused()
     # The chunks share one dictionary. `to_numpy` would import pandas.
     return [
-        Cells(np.concatenate([np.from_dlpack(chunk.indices) for chunk in chunks]), chunks[-1].dictionary.to_pylist())
+        Cells(
+            np.concatenate([np.from_dlpack(chunk.indices) for chunk in chunks]),
+            chunks[-1].dictionary.to_pylist(),
+        )
         for chunks in columns
     ]
 

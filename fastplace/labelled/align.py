@@ -58,7 +58,9 @@ class _Order:
 
     def __init__(self, noun: str, parts: Parts, given: dict[str, Any]) -> None:
         self.noun = noun
-        self.source, self.names = _find_names(noun, parts, given)
+        self.source, labels = _find_labels(noun, parts, given)
+        self.names = None if labels is None else labels.names
+        self._shuffled = labels is not None and labels.are_shuffled_rows()
         self.size = len(self.names) if self.names is not None else _find_size(noun, parts, given)
         self._position = {name: i for i, name in enumerate(self.names or map(str, range(self.size)))}
 
@@ -76,8 +78,8 @@ class _Order:
             raise InputError(f"{argument}: {self.noun} {error.args[0]!r} {cause}") from None
 
     def by_position(self, labels: Labels) -> bool:
-        """Whether `labels` are only pandas' row numbers, and this axis has other names."""
-        return labels.numbered and (self.names is None or not self._position.keys() >= set(labels.names))
+        """Whether `labels` are only pandas' row numbers, with no others to match."""
+        return labels.numbered and not self._shuffled
 
     def label(self, index: int) -> str:
         """For instance "cache 'eu'"."""
@@ -85,6 +87,8 @@ class _Order:
 
 
 def _read(name: str, value: Any) -> Grid | Entries | None:
+    if frames.library(value) == "scipy":
+        raise InputError(f"{name}: only demand may be sparse, since here a missing entry need not mean 0")
     nouns = AXES[name]
     per_cache = name == "install_cost" and not _is_per_object(value)
     if len(nouns) == 2 and not per_cache:
@@ -137,25 +141,23 @@ def _labels_along(noun: str, parts: Parts, kind: type) -> list[tuple[str, Labels
     ]
 
 
-def _find_names(noun: str, parts: Parts, given: dict[str, Any]) -> tuple[str, list[str] | None]:
+def _find_labels(noun: str, parts: Parts, given: dict[str, Any]) -> tuple[str, Labels | None]:
     """The argument that names an axis, and the names."""
     explicit = given[f"{noun}_names"]
     if explicit is not None:
         names = list(explicit) if isinstance(explicit, Iterable) and not isinstance(explicit, str) else None
         axis = validation.named_axis(noun, len(names or ()), explicit if names is None else names)
-        return f"{noun}_names", list(axis.names or ())
+        return f"{noun}_names", Labels(list(axis.names or ()))
     after_numbered = False
     for name, labels in _labels_along(noun, parts, Grid):
         if not labels.numbered:
             _check_distinct(name, noun, labels)
-            # Row numbers in another order are rows of a numbered table that was sorted.
-            reordered = after_numbered and set(labels.names) == set(map(str, range(len(labels.names))))
-            return name, None if reordered else labels.names
+            return name, None if after_numbered and labels.are_shuffled_rows() else labels
         after_numbered = True
     # The order of a long table's rows means nothing, so it cannot name the entries of a plain array.
     if _sizes(noun, parts, given):
         return "", None
-    return next(((name, labels.names) for name, labels in _labels_along(noun, parts, Entries)), ("", None))
+    return next(iter(_labels_along(noun, parts, Entries)), ("", None))
 
 
 def _find_size(noun: str, parts: Parts, given: dict[str, Any]) -> int:

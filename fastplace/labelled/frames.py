@@ -16,6 +16,12 @@ class Labels(NamedTuple):
     names: list[str]
     numbered: bool = False
     """They are pandas' own 0, 1, 2, ..., which the user never chose."""
+    anonymous: bool = False
+    """They come from a pandas index of integers that has no name."""
+
+    def are_shuffled_rows(self) -> bool:
+        """Whether these are the row numbers of a table that was sorted."""
+        return self.anonymous and set(self.names) == set(map(str, range(len(self.names))))
 
 
 class Grid(NamedTuple):
@@ -122,8 +128,9 @@ def _split(argument: str, table: Any, noun: str) -> tuple[Labels | None, list[An
 def _index_labels(argument: str, index: Any) -> Labels:
     if index.nlevels == 1 and index.hasnans:
         raise _missing_label(argument, int(index.isna().argmax()))
-    numbered = index.name is None and index.dtype.kind in "iu" and (index == np.arange(len(index))).all()
-    return Labels(list(map(str, index.tolist())), bool(numbered))
+    anonymous = index.name is None and index.dtype.kind in "iu"
+    numbered = anonymous and bool((index == np.arange(len(index))).all())
+    return Labels(list(map(str, index.tolist())), numbered, anonymous)
 
 
 def _factorized(argument: str, column: Any) -> tuple[Labels, Array]:

@@ -59,7 +59,12 @@ def test_no_placement_exits_with_1(tmp_path):
     fastplace.save(fastplace.Problem([[1]], [[1]], [math.inf], min_replicas=2), tmp_path / "p.npz")
     done = run("solve", tmp_path / "p.npz", "--json", "-o", tmp_path / "r.csv", code=1)
     answer = strict_json(done.stdout)
-    assert [answer[key] for key in ("status", "cost", "lower_bound", "placement")] == ["infeasible", None, None, None]
+    assert [answer[key] for key in ("status", "cost", "lower_bound", "placement")] == [
+        "infeasible",
+        None,
+        None,
+        None,
+    ]
     assert "was not written" in done.stderr and not (tmp_path / "r.csv").exists()
     assert answer["reason"] in run("solve", tmp_path / "p.npz", code=1).stdout
 

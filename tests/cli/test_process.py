@@ -65,7 +65,9 @@ def test_live_line_then_ctrl_c_prints_and_saves_the_best_so_far(tmp_path):
     fastplace.save(problem, tmp_path / "p.npz")
     terminal, far_end = os.openpty()
     arguments = [*COMMAND, "solve", tmp_path / "p.npz", "--gap", "0", "--json", "-o", tmp_path / "r.json"]
-    with subprocess.Popen(arguments, env=environment(TERM="xterm"), stdout=subprocess.PIPE, stderr=far_end) as process:
+    with subprocess.Popen(
+        arguments, env=environment(TERM="xterm"), stdout=subprocess.PIPE, stderr=far_end
+    ) as process:
         try:
             shown, deadline = b"", time.monotonic() + 200
             while not re.search(rb"cost \d.* bound \d.* gap \d", shown):

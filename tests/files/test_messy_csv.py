@@ -42,14 +42,20 @@ HABITS = {
     "bars": lambda text: text.replace(",", "|"),
     "semicolons": lambda text: text.replace(",", ";"),
     "decimal commas": continental,
-    "thousands points": lambda text: re.sub(r"(\d)(\d00)\b", r"\1.\2", continental(text)).replace("000.", ".000."),
+    "thousands points": lambda text: re.sub(r"(\d)(\d00)\b", r"\1.\2", continental(text)).replace(
+        "000.", ".000."
+    ),
     "thousands commas": lambda text: text.replace("2000000", '"2,000,000"').replace("1500", '"1,500"'),
     "thousands spaces": lambda text: text.replace("000000", "\u202f000\xa0000"),
     "exponents": lambda text: text.replace("000000", "e6").replace("1500", "1.5E+03"),
-    "sizes": lambda text: text.replace("2000000", "2 MB").replace("1500", "1.5kB").replace(",500", ",500 bytes"),
+    "sizes": lambda text: (
+        text.replace("2000000", "2 MB").replace("1500", "1.5kB").replace(",500", ",500 bytes")
+    ),
     "upper-case header": header(str.upper),
     "worded header": header(lambda line: " " + line.replace("_", " ").title().replace(",", " , ")),
-    "units in header": header(lambda line: line.replace("origin", "origin (ms)").replace("length", "length [B]")),
+    "units in header": header(
+        lambda line: line.replace("origin", "origin (ms)").replace("length", "length [B]")
+    ),
     "reversed columns": each_line(lambda line: ",".join(line.split(",")[::-1])),
     "extra column": each_line(lambda line: f'"a note, with\na break",{line}'),
     "trailing commas": each_line(lambda line: line + ",,"),
@@ -73,7 +79,12 @@ def test_unicode_encodings(encoding, tmp_path):
 
 @pytest.mark.parametrize(
     ("page", "city", "title"),
-    [("cp1252", "Zürich", "café €5"), ("cp1250", "Łódź", "Gdańsk"), ("cp1251", "Москва", "фильм"), ("cp932", "東京", "ニュース")],
+    [
+        ("cp1252", "Zürich", "café €5"),
+        ("cp1250", "Łódź", "Gdańsk"),
+        ("cp1251", "Москва", "фильм"),
+        ("cp932", "東京", "ニュース"),
+    ],
 )
 def test_code_pages_are_guessed_with_a_warning(page, city, title, tmp_path):
     write_folder(tmp_path, lambda text: text.replace("Zürich", city).replace("café film", title), page)
@@ -93,7 +104,10 @@ def test_one_file_in_a_code_page_is_matched_with_the_others(tmp_path):
 def test_a_code_page_may_first_show_late_in_a_file(tmp_path):
     demand = "object,client\n" + "=1+1,NA\n" * 50 + "café film,007\n"
     with pytest.warns(InputWarning, match="cp1252"):
-        assert load(write_folder(tmp_path, demand=demand.encode("cp1252"))).demand.tolist() == [[50, 0], [0, 1]]
+        assert load(write_folder(tmp_path, demand=demand.encode("cp1252"))).demand.tolist() == [
+            [50, 0],
+            [0, 1],
+        ]
 
 
 def test_names_that_look_alike_are_one(tmp_path):
@@ -101,7 +115,9 @@ def test_names_that_look_alike_are_one(tmp_path):
     assert_same(load(write_folder(tmp_path, demand=demand)), CLEAN)
 
 
-@pytest.mark.parametrize(("name", "compress"), [("demand.csv.gz", gzip.compress), ("Demand.TSV.bz2", bz2.compress)])
+@pytest.mark.parametrize(
+    ("name", "compress"), [("demand.csv.gz", gzip.compress), ("Demand.TSV.bz2", bz2.compress)]
+)
 def test_a_compressed_raw_log(name, compress, tmp_path):
     write_folder(tmp_path, demand=None, objects=None)
     log = b"time,client,object\n1,007,7\n2,NA,007\n3,007,7\n"
@@ -124,7 +140,9 @@ def test_random_logs_count_as_the_csv_module_does(seed, tmp_path):
     problem = load(write_folder(tmp_path, demand=text.getvalue(), objects=None))
     assert problem.object_names == tuple(dict.fromkeys(name for name, _ in rows))
     count = Counter(rows)
-    assert problem.demand.tolist() == [[count[name, "NA"], count[name, "007"]] for name in problem.object_names]
+    assert problem.demand.tolist() == [
+        [count[name, "NA"], count[name, "007"]] for name in problem.object_names
+    ]
     line = len(text.getvalue().splitlines()) + 1
     with pytest.raises(InputError, match=f"line {line}: client 'ZZ'"):
         load(write_folder(tmp_path, demand=text.getvalue() + "a,ZZ\n", objects=None))
@@ -136,7 +154,8 @@ def test_empty_optional_cells_are_defaults(tmp_path):
             tmp_path,
             caches="cache,capacity (KiB),install_cost,max_clients\nZürich,2,7,\nus,unlimited,,1\n",
             distance=",us,Zürich,origin,redundancy\nNA,1,2,,\n007,3,4,,2\n",
-            objects="object,length,min_replicas,max_replicas,write_rate,root\n=1+1,2GiB,,,,\ncafé film,1,0,1,2,us\n",
+            objects="object,length,min_replicas,max_replicas,write_rate,root\n"
+            "=1+1,2GiB,,,,\ncafé film,1,0,1,2,us\n",
             install_cost="object,us,Zürich\ncafé film,inf,\n",
             cache_distance="cache,us,Zürich\nus,0,5\nZürich,,0\n",
         )
@@ -160,11 +179,24 @@ def test_empty_optional_cells_are_defaults(tmp_path):
 
 @pytest.mark.parametrize(
     ("delimiter", "cell", "unaided"),
-    [(",", "1.234", 1.234), (";", "1,234", 1.234), ("\t", "1.234", 1.234), (";", "1.234", None), (",", '"1,234"', None), ("\t", "1,234", None)],
+    [
+        (",", "1.234", 1.234),
+        (";", "1,234", 1.234),
+        ("\t", "1.234", 1.234),
+        (";", "1.234", None),
+        (",", '"1,234"', None),
+        ("\t", "1,234", None),
+    ],
 )
 def test_a_mark_before_three_digits(delimiter, cell, unaided, tmp_path):
-    tables = {"caches": "cache|capacity\nc|1\n", "distance": "client|c\nk|1\n", "demand": "object|client|demand\no|k|#\n"}
-    write_folder(tmp_path, lambda text: text.replace("|", delimiter).replace("#", cell), objects=None, **tables)
+    tables = {
+        "caches": "cache|capacity\nc|1\n",
+        "distance": "client|c\nk|1\n",
+        "demand": "object|client|demand\no|k|#\n",
+    }
+    write_folder(
+        tmp_path, lambda text: text.replace("|", delimiter).replace("#", cell), objects=None, **tables
+    )
     if unaided is None:
         with pytest.raises(InputError, match=r"line 2: .* could be 1\.234 or 1234; give the decimal mark"):
             load(tmp_path)
@@ -177,10 +209,18 @@ def test_a_mark_before_three_digits(delimiter, cell, unaided, tmp_path):
 @pytest.mark.parametrize(
     ("table", "text", "message"),
     [
-        ("demand", "title\n\nobject,client\n=1+1,NA\n\n=1+1,na\n", "line 6: client 'na' is not in distance.csv. Should it be 'NA'?"),
+        (
+            "demand",
+            "title\n\nobject,client\n=1+1,NA\n\n=1+1,na\n",
+            "line 6: client 'na' is not in distance.csv. Should it be 'NA'?",
+        ),
         ("demand", "object,client\n=1+1,7\n", "line 2: client '7' is not in distance.csv"),
         ("demand", "object,client\nother,NA\n", "line 2: object 'other' is not in objects.csv"),
-        ("demand", "object,client,demand\n=1+1,NA,5\n=1+1,NA,-1\n", "line 3: demand '-1' must not be negative"),
+        (
+            "demand",
+            "object,client,demand\n=1+1,NA,5\n=1+1,NA,-1\n",
+            "line 3: demand '-1' must not be negative",
+        ),
         ("demand", "object,client,demand\n=1+1,NA,nan\n", "line 2: demand 'nan' is not a number"),
         ("demand", "object,client,demand\n=1+1,NA,1_0\n", "line 2: demand '1_0' is not a number"),
         ("demand", "object,client,demand\n=1+1,NA,5 MB\n", "line 2: demand '5 MB' is not a number"),
@@ -192,14 +232,30 @@ def test_a_mark_before_three_digits(delimiter, cell, unaided, tmp_path):
         ("demand", "file;client\n", "line 1: the header has no column 'object', only 'file', 'client'"),
         ("demand", "\n", "is empty"),
         ("demand", b"PK\x03\x04", "is a workbook"),
-        ("demand", "object,client\néé,NA\n".encode() + b"\xe9,NA\n", "line 3: '\ufffd,NA' is not valid utf-8"),
+        (
+            "demand",
+            "object,client\néé,NA\n".encode() + b"\xe9,NA\n",
+            "line 3: '\ufffd,NA' is not valid utf-8",
+        ),
         ("objects", "object,length\na,1\nb,\n", "line 3: the length is missing"),
-        ("objects", "object,length\na\n", "line 2: the header has 2 cells and this row 1; 'length' is missing"),
+        (
+            "objects",
+            "object,length\na\n",
+            "line 2: the header has 2 cells and this row 1; 'length' is missing",
+        ),
         ("objects", "object,length\na,1\nb,2\na ,3\n", "line 4: object 'a' is repeated from line 2"),
         ("objects", "object,length\na,2G\n", "line 2: length '2G' is not a number or a size"),
-        ("objects", "object,length,max_replicas\na,1,1.5\n", "line 2: max_replicas '1.5' must be a whole number"),
+        (
+            "objects",
+            "object,length,max_replicas\na,1,1.5\n",
+            "line 2: max_replicas '1.5' must be a whole number",
+        ),
         ("objects", "object,length,write_rate\na,1,0\nb,1,2\n", "line 3: write_rate '2' needs a root"),
-        ("objects", TABLES["objects"] + "Total,1500\n", "line 4: object 'Total' is the sum of the rows above"),
+        (
+            "objects",
+            TABLES["objects"] + "Total,1500\n",
+            "line 4: object 'Total' is the sum of the rows above",
+        ),
         ("distance", TABLES["distance"] + "Sum,21.5,2.25,170\n", "line 4: client 'Sum' is the sum"),
         ("distance", "client,us\n", "line 1: the header has no column for cache 'Zürich'"),
         ("distance", "client,us,Zürich\nNA,-2,1\n", "line 2: '-2' for cache 'us' must not be negative"),

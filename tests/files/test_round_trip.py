@@ -30,7 +30,9 @@ def round_trip(problem, path):
 @each_format
 def test_random_problems_saved_over_each_other(name, tmp_path):
     for seed in range(25):
-        features = [f for f, coin in zip(FEATURES, np.random.default_rng(seed).random(99), strict=False) if coin < 0.5]
+        features = [
+            f for f, coin in zip(FEATURES, np.random.default_rng(seed).random(99), strict=False) if coin < 0.5
+        ]
         round_trip(Problem(**random_problem(seed, features, lengths="real")), tmp_path / name)
 
 
@@ -44,7 +46,9 @@ def test_random_problems_saved_over_each_other(name, tmp_path):
         Problem([[0]], [[math.inf]], 0, origin_distance=math.inf),
         Problem([[5e-324], [1e70]], [[1.234]], 1.125, length=[0.1 + 0.2, 2**53 - 1]),
         Problem([[1], [0]], [[1]], 2, object_names=["a", "total"]),
-        Problem([[1]], [[1] * 5], 2, origin_distance=1, cache_names=["Origin", "a b", "A_B", "Client", "x (MB)"]),
+        Problem(
+            [[1]], [[1] * 5], 2, origin_distance=1, cache_names=["Origin", "a b", "A_B", "Client", "x (MB)"]
+        ),
     ],
 )
 def test_awkward_problems(problem, name, tmp_path):
@@ -53,7 +57,9 @@ def test_awkward_problems(problem, name, tmp_path):
 
 @each_format
 @settings(max_examples=60, derandomize=True, deadline=None)
-@given(st.lists(st.text("a0 '\"=-,;\t\n\r\0\ufeff\xa0é\u0301#", max_size=4), min_size=2, max_size=2, unique=True))
+@given(
+    st.lists(st.text("a0 '\"=-,;\t\n\r\0\ufeff\xa0é\u0301#", max_size=4), min_size=2, max_size=2, unique=True)
+)
 def test_any_names_come_back_or_are_refused(name, tmp_path_factory, names):
     problem = EVERY_FEATURE.replace(object_names=names, cache_names=names, client_names=[*names, "other"])
     path = tmp_path_factory.mktemp("names") / name
@@ -75,7 +81,9 @@ def test_csv_refuses_a_cache_named_like_a_column(tmp_path):
 @pytest.mark.parametrize("named", [(), ("client",), ("cache",), ("client", "cache")])
 def test_same_sites_survive_even_without_the_manifest(clients, named, tmp_path):
     names = {"client": ["1", "0", "x"][:clients], "cache": ["0", "1"]}
-    problem = Problem(np.ones((1, clients)), np.ones((clients, 2)), 1, **{f"{n}_names": names[n] for n in named})
+    problem = Problem(
+        np.ones((1, clients)), np.ones((clients, 2)), 1, **{f"{n}_names": names[n] for n in named}
+    )
     round_trip(problem, tmp_path)
     (tmp_path / "fastplace.json").unlink()
     assert own_clients(*axes(load(tmp_path))[1:]).tolist() == own_clients(*axes(problem)[1:]).tolist()
@@ -119,7 +127,13 @@ def test_a_later_version_is_refused(tmp_path):
 
 
 def test_files_made_without_fastplace(tmp_path):
-    arguments = {"demand": [[1, 2]], "distance": [[0], [math.inf]], "capacity": 1, "cache_names": ["a"], "root": "a"}
+    arguments = {
+        "demand": [[1, 2]],
+        "distance": [[0], [math.inf]],
+        "capacity": 1,
+        "cache_names": ["a"],
+        "root": "a",
+    }
     np.savez_compressed(tmp_path / "p.npz", **arguments, notes=[1])
     (tmp_path / "p.json").write_text(json.dumps(arguments | {"notes": 1}), encoding="utf-16")
     for name in ("p.npz", "p.json"):

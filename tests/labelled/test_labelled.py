@@ -22,7 +22,9 @@ WIDE = {"name": ["=1+1", "café film"], "007": [0.0, 1e6], "NA": [3.5, 0.0]}
 
 
 def build(frame, demand=LONG, distance=DISTANCE, caches=CACHES, objects=OBJECTS):
-    return Problem(frame(demand), frame(distance), frame(caches), length=frame(objects), install_cost=frame(caches))
+    return Problem(
+        frame(demand), frame(distance), frame(caches), length=frame(objects), install_cost=frame(caches)
+    )
 
 
 @each_library
@@ -62,9 +64,17 @@ def test_a_log_without_counts_and_a_long_distance_table(frame):
 
 def test_grouped_and_pivoted_logs():
     counts = pd.DataFrame(LONG).groupby(["client", "Object"])["demand"].sum()
-    for demand in (counts, counts.to_frame(), counts.unstack(0, fill_value=0), pd.DataFrame(LONG).set_index("Object")):
+    for demand in (
+        counts,
+        counts.to_frame(),
+        counts.unstack(0, fill_value=0),
+        pd.DataFrame(LONG).set_index("Object"),
+    ):
         assert_same(CLEAN.replace(demand=demand), CLEAN)
-    assert CLEAN.replace(demand=counts.unstack(0, fill_value=0)[["007"]]).demand.tolist() == [[0, 0], [0, 1e6]]
+    assert CLEAN.replace(demand=counts.unstack(0, fill_value=0)[["007"]]).demand.tolist() == [
+        [0, 0],
+        [0, 1e6],
+    ]
 
 
 @each_library
@@ -83,6 +93,12 @@ def test_sorted_rows_are_matched_by_their_numbers():
         assert problem.length.tolist() == (10 * problem.demand[:, 0]).tolist()
 
 
+def test_row_numbers_are_not_taken_for_numeric_names():
+    objects = pd.DataFrame({"object": [2, 0, 1], "k": [3, 1, 2], "length": [30, 10, 20]})
+    problem = Problem(objects[["object", "k"]], [[1]], 1, length=objects["length"])
+    assert (problem.object_names, problem.length.tolist()) == (("2", "0", "1"), [30, 10, 20])
+
+
 def test_numbered_caches_are_labels_in_root():
     distance = pd.DataFrame([[0, 1], [1, 0]], [1, 2], [1, 2])
     assert Problem([[1, 1]], distance, 1, write_rate=1, root=pd.Series([1])).root.tolist() == [0]
@@ -98,7 +114,10 @@ def test_numbered_caches_are_labels_in_root():
         ({"demand": LONG | {"demand": [1, None, 1]}}, r"demand\[0, 0\].*nan"),
         ({"demand": {"object": ["=1+1"], "client": ["NA"], "count": [3]}}, "rename 'count'"),
         ({"demand": WIDE | {"name": ["a", "a"]}}, "demand: object 'a' is repeated"),
-        ({"demand": WIDE, "objects": {"object": ["=1+1"], "length": [1]}}, "length: has nothing for object 'café"),
+        (
+            {"demand": WIDE, "objects": {"object": ["=1+1"], "length": [1]}},
+            "length: has nothing for object 'café",
+        ),
         ({"caches": CACHES | {"cache": ["us", "us"]}}, "capacity: cache 'us' is repeated"),
         ({"objects": {"object": ["a"], "x": [1], "y": [2]}}, "length: the table has no column 'length'"),
     ],

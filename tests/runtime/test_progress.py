@@ -6,8 +6,8 @@ from fastplace.runtime.progress import describe, live_line
 
 
 def test_the_line_has_cost_bound_and_gap():
-    assert describe(2000, 1500, 1.25).split() == "1.2 s cost 2,000 bound 1,500 gap 0.25".split()
-    assert describe(math.inf, -math.inf, 0).split() == "0.0 s cost - bound - gap -".split()
+    assert describe(2000, 1500, 1.25) == "   1.2 s   cost 2,000   bound 1,500   gap 0.25"
+    assert describe(math.inf, -math.inf, 0) == "   0.0 s   cost -   bound -   gap -"
 
 
 def test_silence_when_piped(capsys, monkeypatch):
