@@ -43,16 +43,28 @@ def find_candidates(
     budget.reserve(fixed_bytes)
     rows, best, winner = np.empty((block, width)), np.empty(width), np.empty(width, np.int32)
     found = Candidates(first, np.empty(rows.size, np.int32), np.empty(rows.size), cheapest, uses)
-    configurations, prices = [found.configuration[:0]], [found.cost[:0]]
+    blocks = []
     for start in range(0, objects, block):
         budget.check()
         stop = min(start + block, objects)
         costs.fill(np.arange(start, stop), rows)
         count = _select(rows, start, stop, length, capacity, limited, best, winner, found)
         budget.reserve(fixed_bytes + 2 * _BYTES_PER_CANDIDATE * int(first[stop]))
-        configurations.append(found.configuration[:count].copy())
-        prices.append(found.cost[:count].copy())
-    return Candidates(first, np.concatenate(configurations), np.concatenate(prices), cheapest, uses)
+        blocks.append((first[start], found.configuration[:count].copy(), found.cost[:count].copy()))
+    return Candidates(first, *_joined(blocks, first[-1], budget), cheapest, uses)
+
+
+def _joined(
+    blocks: list[tuple[int, Configurations, Floats]], count: int, budget: Budget
+) -> tuple[Configurations, Floats]:
+    """Like `np.concatenate`, which for a million objects would keep the clock waiting."""
+    configuration, cost = np.empty(count, np.int32), np.empty(count)
+    while blocks:
+        budget.check()
+        start, some_configurations, some_costs = blocks.pop()
+        configuration[start : start + len(some_costs)] = some_configurations
+        cost[start : start + len(some_costs)] = some_costs
+    return configuration, cost
 
 
 @kernel

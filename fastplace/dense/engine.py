@@ -29,7 +29,7 @@ def solve_dense(task: Task, budget: Budget) -> Outcome:
         try:
             _solve(task, *(rounded or strict), budget, outcome)
         except TooLargeError:
-            if not rounded or _states(*strict) >= _states(*rounded):
+            if not rounded or not _rounding_enlarges(task):
                 raise
             # Rounding made the steps finer than the lengths' own. The strict optimum keeps the promise too.
             _solve(task, *strict, budget, outcome)
@@ -46,14 +46,9 @@ def solve_dense(task: Task, budget: Budget) -> Outcome:
 
 def table_work(task: Task) -> float:
     """An upper estimate of the transitions that `solve_dense` makes."""
-    length, capacity = task.units.length, task.units.capacity
-    longest = float(task.length.max(initial=0.0)) if task.epsilon else 0.0
-    steps = task.units.unit / longest * len(length) / task.epsilon if longest else 1.0
-    total = int(length.sum())
-    # With `epsilon`, a capacity may round up past a whole number of the strict units.
-    extents = [(c + 1) * steps + (longest > 0) for c in capacity.tolist() if c < total]
+    extents = _largest_extents(task, task.epsilon)
     # Tracing the placement at most repeats the table's work once.
-    return 2.0 * len(length) * (task.costs.width + math.prod(2 * extent for extent in extents))
+    return 2.0 * task.costs.objects * (task.costs.width + 2 ** len(extents) * math.prod(extents))
 
 
 def _solve(task: Task, length: Ints, capacity: Ints, budget: Budget, outcome: Outcome) -> None:
@@ -61,10 +56,12 @@ def _solve(task: Task, length: Ints, capacity: Ints, budget: Budget, outcome: Ou
     budget.enter("costs")
     candidates = find_candidates(task.costs, length, capacity, limited_caches(length, capacity), budget)
     floor = outcome.bound = float(candidates.cheapest.sum())
+    budget.check()
     plan = make_plan(candidates, length, capacity) if floor < math.inf else None
     if plan is None:
         outcome.bound = math.inf
         return
+    budget.check()
     extents = _extents(plan)
     _reserve(task, candidates, plan, extents, budget)
     grid = new_grid(plan.layers, plan.caches, extents)
@@ -73,7 +70,7 @@ def _solve(task: Task, length: Ints, capacity: Ints, budget: Budget, outcome: Ou
         chosen = candidates.first[:-1].copy()
         chosen[plan.objects] = picks
         outcome.choice = candidates.configuration[chosen].astype(np.int64)
-        outcome.cost = math.fsum(candidates.cost[chosen].tolist())
+        outcome.cost = math.fsum(candidates.cost[chosen].data)
 
     def raise_bound(extra: float) -> None:
         outcome.bound = floor + extra
@@ -103,8 +100,8 @@ def _reserve(task: Task, candidates: Candidates, plan: Plan, extents: list[int],
         return
     remedies = ["method='core', which needs no table"]
     for epsilon in _EPSILONS_TO_SUGGEST:
-        rounded = round_down(task.length, task.capacity, epsilon) if epsilon > task.epsilon else None
-        if rounded and budget.fits(lists + 2 * table_bytes(2 * _states(*rounded))):
+        rounded = sorted(map(math.ceil, _largest_extents(task, epsilon)), reverse=True) or [1]
+        if epsilon > task.epsilon and budget.fits(lists + 2 * table_bytes(table_size(rounded))):
             remedies.append(f"epsilon={epsilon:g}, which rounds the lengths")
             break
     raise TooLargeError(
@@ -114,7 +111,14 @@ def _reserve(task: Task, candidates: Candidates, plan: Plan, extents: list[int],
     )
 
 
-def _states(length: Ints, capacity: Ints) -> int:
-    """At least as many as the table has."""
-    divisor, total = int(np.gcd.reduce(length)) or 1, int(length.sum())
-    return math.prod(c // divisor + 1 for c in capacity.tolist() if c < total)
+def _rounding_enlarges(task: Task) -> bool:
+    return math.prod(_largest_extents(task, task.epsilon)) > math.prod(_largest_extents(task, 0.0))
+
+
+def _largest_extents(task: Task, epsilon: float) -> list[float]:
+    """What the table's extents are at most, without a look at the costs."""
+    length, total = task.units.length, int(task.units.length.sum())
+    longest = float(task.length.max(initial=0.0)) if epsilon else 0.0
+    steps = task.units.unit / longest * len(length) / epsilon if longest else 1.0
+    # With `epsilon`, a capacity may round up past a whole number of the strict units.
+    return [(c + 1) * steps + (longest > 0) for c in task.units.capacity.tolist() if c < total]

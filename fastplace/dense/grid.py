@@ -17,6 +17,8 @@ from fastplace.runtime.simd import LANES
 BLOCK = 4 * LANES
 """States that are held in registers at once. A table starts this far into its array."""
 SHORT_ROW = 32
+SHORT_AXIS = 3
+"""Up to this extent an axis has too little box to gain from, and joins even a long row."""
 PATTERN = 512
 """The longest row of several axes."""
 
@@ -54,7 +56,9 @@ class Grid(NamedTuple):
 def count_row_axes(extents: list[int]) -> int:
     """How many of the first axes share a row."""
     count, row = 1, extents[0]
-    while count < len(extents) and row < SHORT_ROW and row * extents[count] <= PATTERN:
+    while count < len(extents) and row * extents[count] <= PATTERN:
+        if row >= SHORT_ROW and (count == 1 or extents[count] > SHORT_AXIS):
+            break
         row *= extents[count]
         count += 1
     return count

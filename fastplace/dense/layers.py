@@ -1,6 +1,5 @@
 """The objects that need a layer of the table, and the caches that need an axis."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +7,9 @@ import numpy as np
 from fastplace.arrays import Floats, Ints
 from fastplace.dense.candidates import Candidates, Configurations
 from fastplace.runtime.jit import kernel
+
+MOST_SORTED = 1 << 16
+"""With more objects, sorting would keep the clock waiting."""
 
 
 class Layers(NamedTuple):
@@ -56,9 +58,11 @@ def make_plan(candidates: Candidates, length: Ints, capacity: Ints) -> Plan | No
         return None
     tight = [i for i, load in enumerate(wanted.tolist()) if load > rooms[i]]
     caches = sorted(tight, key=rooms.__getitem__, reverse=True)
-    # The table is filled from both ends, and stays small for longer with the short objects there.
-    by_length = objects[length[objects[:count]].argsort(kind="stable")]
-    objects = np.concatenate([by_length[::2], by_length[1::2][::-1]])
+    objects = objects[:count]
+    if count <= MOST_SORTED:
+        # The table is filled from both ends, and stays small for longer with the short objects there.
+        by_length = objects[length[objects].argsort(kind="stable")]
+        objects = np.concatenate([by_length[::2], by_length[1::2][::-1]])
     layers = make_layers(candidates, length // divisor, objects, caches)
     return Plan(layers, objects, caches, [rooms[i] // divisor for i in caches])
 
@@ -101,7 +105,9 @@ def _place_forced(
         if not forced:
             objects[count] = o
             count += 1
-            divisor = math.gcd(divisor, length[o])
+            other = length[o]
+            while other and divisor != 1:
+                divisor, other = other, divisor % other
     return count, max(divisor, 1)
 
 

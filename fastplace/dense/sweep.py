@@ -12,6 +12,7 @@ from fastplace.dense.layers import Layers
 from fastplace.dense.recurrence import apply_layer
 from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import inner, kernel
+from fastplace.runtime.simd import LANES
 
 SLICE_WORK = 1 << 23
 """Moves of one vector between two looks at the clock: a few milliseconds."""
@@ -25,7 +26,6 @@ GROUP_CANDIDATES = 1 << 11
 """Keeps the work on one tile within a slice."""
 
 BOUNDARY, TOP, STATES, TRANSITIONS = range(4)
-_TILE_WORK = 64
 
 
 def new_cursor(origin: int, size: int) -> Ints:
@@ -56,10 +56,11 @@ def advance(
                 k = min(boundary, boundary + step)
                 top += _reach(layers, grid.axes, k) if boundary != first else 0
                 set_box(layers, grid.axes, origin, boundary, boundary + step)
-                work -= _TILE_WORK + apply_layer(layers, k, grid, table, max(top - tile, 0), min(top, size))
+                work -= apply_layer(layers, k, grid, table, max(top - tile, 0), min(top, size))
                 if 0 < top <= tile:
                     _count(layers, k, grid, cursor)
             cursor[TOP] -= tile
+            work -= tile // LANES  # even an almost empty tile may touch memory for the first time
             finished = top <= tile
         if finished:
             cursor[BOUNDARY], cursor[TOP] = end, size
