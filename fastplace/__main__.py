@@ -1,6 +1,6 @@
 """`python -m fastplace`"""
 
-from fastplace.cli import main
+from fastplace.cli import run
 
 if __name__ == "__main__":
-    main(prog_name="fastplace")
+    run()

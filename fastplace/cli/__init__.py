@@ -3,6 +3,8 @@
 These modules import NumPy, Numba and Rich inside their functions, so that `--help` is instant.
 """
 
+import gc
+
 import click
 
 from fastplace import __version__
@@ -18,3 +20,12 @@ from fastplace.cli.errors import ExplainingGroup
 @click.version_option(__version__, prog_name="fastplace")
 def main() -> None:
     """Decide which objects to replicate in which caches, and prove the answer."""
+
+
+def run() -> None:
+    """`main` as a whole process. Collecting garbage among Numba's modules is a third of a short run."""
+    gc.set_threshold(200_000)
+    try:
+        main(prog_name="fastplace")
+    finally:
+        gc.freeze()

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from fastplace.arrays import Array
-from fastplace.errors import InputError
+from fastplace.errors import TooLargeError
 from fastplace.files import fields, json_text, versions
 from fastplace.files.atomic import atomic_write
 from fastplace.problem import Problem
+
+# A float takes up to 25 characters, and what is written has to be readable.
+MAX_NUMBERS = json_text.MAX_SIZE // 25
 
 
 def read(path: Path, encoding: str | None = None) -> Problem:
@@ -28,11 +31,8 @@ def read(path: Path, encoding: str | None = None) -> Problem:
 def write(problem: Problem, path: Path) -> None:
     """Save `problem` as strict JSON, with "inf" for infinity."""
     stored = fields.to_fields(problem)
-    if (
-        sum(np.size(value) for name, value in stored.items() if name not in fields.NAMES)
-        > json_text.MAX_SIZE // 25
-    ):
-        raise InputError(f"{path}: the problem is too large for JSON; save it as .npz or a CSV folder")
+    if sum(value.size for name, value in stored.items() if name not in fields.NAMES) > MAX_NUMBERS:
+        raise TooLargeError(f"{path}: JSON has a limit of {MAX_NUMBERS:,} numbers; use .npz or a CSV folder")
     listed = {name: value if name in fields.NAMES else plain_list(value) for name, value in stored.items()}
     with atomic_write(path) as file:
         file.write(json_text.dumps(versions.stamp(versions.PROBLEM) | listed))

@@ -141,6 +141,10 @@ class Column:
                 self.reject(int(wrong.argmax()), cause)
         return values[self.codes]
 
+    def has_units(self) -> bool:
+        """Whether the heading or a cell gives a unit of bytes."""
+        return self._scale() != 1 or any(cell.lower().endswith(("b", "bytes")) for cell in self.cells)
+
     def reject(self, cell: int, cause: str, row: int | None = None) -> NoReturn:
         """Raise for `row`, or else for the first row that holds `cells[cell]`."""
         shown, header = notices.quoted(self.cells[cell]), self.table.header
@@ -180,7 +184,7 @@ class Column:
         except numbers.AmbiguousNumberError as error:
             self.reject(k, f"{error}; give the decimal mark (--decimal, or decimal=)")
         except ValueError as error:
-            self.reject(k, str(error))
+            self.reject(k, f"{error}" + "; for no link or no limit, leave it empty" * (empty == math.inf))
 
 
 def _joined(parts: Sequence[records.Cells]) -> records.Cells:

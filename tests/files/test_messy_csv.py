@@ -280,3 +280,8 @@ def test_errors_give_file_line_and_cause(table, text, message, tmp_path):
 def test_a_column_that_may_have_been_meant_is_named(table, old, new, message, tmp_path):
     with pytest.warns(InputWarning, match=message):
         load(write_folder(tmp_path, **{table: TABLES[table].replace(old, new)}))
+
+
+def test_capacities_in_bytes_without_lengths_are_pointed_out(tmp_path):
+    with pytest.warns(InputWarning, match="without objects.csv each length is 1"):
+        load(write_folder(tmp_path, HABITS["sizes"], objects=None))

@@ -59,6 +59,8 @@ def _arguments(tables: Tables, paths: dict[str, Path], typed: bool) -> dict[str,
         object_columns = opened["objects"].whole()
         objects = Names.defined_by(object_columns["object"])
         arguments |= _object_arguments(object_columns, caches, has_origin="origin_distance" in arguments)
+    elif cache_columns["capacity"].has_units():
+        notices.warn(paths["caches"], "capacities are in bytes, but without objects.csv each length is 1")
     demand = _demand(opened["demand"], objects, clients, add_objects="objects" not in opened)
     if typed:
         _refuse_total(client_columns["client"], arguments["distance"], demand.T)
