@@ -98,6 +98,8 @@ def real_array(argument: str, value: Any) -> Array:
             array = np.asarray(value)
         except (TypeError, ValueError, OverflowError) as error:
             raise _not_numbers(argument, error) from None
+    if array.dtype.kind == "O" and not array.ndim and not hasattr(array.item(), "__float__"):
+        raise _not_numbers(argument, f"got a {type(value).__name__}")
     if array.dtype.kind not in "biufO":
         raise _not_numbers(argument, f"got {'text' if array.dtype.kind in 'SUT' else array.dtype}")
     return array

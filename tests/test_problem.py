@@ -87,6 +87,7 @@ def test_negative_zero_is_zero():
         ({"length": "3"}, "length: expected real numbers"),
         ({"length": 10**400}, "length: expected real numbers"),
         ({"length": np.ma.array([1, 2, 3, 4], mask=[0, 1, 0, 0])}, "length: .*missing"),
+        ({"demand": iter([])}, "demand: .*got a list_iterator"),
         ({"capacity": None}, "capacity: .*missing"),
         ({"capacity": [1j, 2]}, "capacity: .*complex"),
         ({"capacity": [1, -2], "cache_names": ["a", "b"]}, r"capacity\[1\] \(cache 'b'\): is -2"),

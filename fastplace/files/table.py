@@ -159,19 +159,18 @@ class Column:
         return self.table.header.scale(self.key) if self.key in SIZE_COLUMNS else 1
 
     def _plain_numbers(self) -> Floats | None:
-        """All cells at once, where each is a number as Python writes them and can mean nothing else."""
-        joined = "\n".join(self.cells)
+        """All cells at once, where each is a bare number that can mean nothing else."""
+        cells, joined = self.cells, "\n".join(self.cells)
         if "_" in joined or self._scale() != 1:
             return None
+        if "." in joined:
+            if self.table.decimal_marks(cells)[0] != "." and _LIKE_THOUSANDS.search(joined):
+                return None
+        elif "," in joined and self.table.decimal_marks(cells)[1] == ",":
+            cells = [cell.replace(",", ".") for cell in cells]
         try:
-            values = np.fromiter(map(float, self.cells), np.float64, len(self.cells))
+            values = np.fromiter(map(float, cells), np.float64, len(cells))
         except ValueError:
-            return None
-        if (
-            "." in joined
-            and self.table.decimal_marks(self.cells)[0] != "."
-            and _LIKE_THOUSANDS.search(joined)
-        ):
             return None
         return None if math.isnan(values.max(initial=0.0)) else values
 

@@ -98,7 +98,7 @@ def _read(name: str, value: Any) -> Grid | Entries | None:
 
 def _is_per_object(install_cost: Any) -> bool:
     if not frames.is_table(install_cost):
-        return frames.library(install_cost) == "pandas" and install_cost.index.nlevels == 2
+        return frames.has_two_levels(install_cost)
     index_names = install_cost.index.names if frames.library(install_cost) == "pandas" else []
     return frames.find_column(install_cost.columns, "install_cost") is None or (
         frames.find_column([*install_cost.columns, *index_names], "object") is not None

@@ -50,6 +50,11 @@ def is_table(value: object) -> bool:
     return bool(library(value)) and hasattr(value, "shape") and hasattr(value, "columns")
 
 
+def has_two_levels(value: object) -> bool:
+    """Whether `value` is indexed by pairs, as pandas' `groupby` on two columns leaves it."""
+    return library(value) == "pandas" and getattr(getattr(value, "index", None), "nlevels", 1) == 2
+
+
 def vector(argument: str, value: Any, noun: str, heading: str) -> Grid | None:
     """A dict, a Series, or the column `heading` of a table. `None` for anything else."""
     if isinstance(value, Mapping):
@@ -67,7 +72,7 @@ def vector(argument: str, value: Any, noun: str, heading: str) -> Grid | None:
 
 def matrix(argument: str, value: Any, rows: str, columns: str) -> Grid | Entries | None:
     """A wide or a long table, or a Series with two index levels. `None` for anything else."""
-    if library(value) == "pandas" and getattr(getattr(value, "index", None), "nlevels", 1) == 2:
+    if has_two_levels(value):
         value = _levels_as_columns(argument, value, rows, columns)
     if not is_table(value):
         return None
@@ -93,8 +98,9 @@ def find_column(columns: Sequence[Any], heading: str) -> Any:
 
 
 def _levels_as_columns(argument: str, value: Any, rows: str, columns: str) -> Any:
-    if None in (find_column(value.index.names, rows), find_column(value.index.names, columns)):
-        value = value.rename_axis([rows, columns])
+    first, second = value.index.names
+    swapped = find_column([first], columns) is not None or find_column([second], rows) is not None
+    value = value.rename_axis([columns, rows] if swapped else [rows, columns])
     return (value if is_table(value) else value.rename(argument)).reset_index()
 
 

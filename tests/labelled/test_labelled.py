@@ -66,6 +66,7 @@ def test_grouped_and_pivoted_logs():
     counts = pd.DataFrame(LONG).groupby(["client", "Object"])["demand"].sum()
     for demand in (
         counts,
+        counts.rename_axis(["client", "file"]),
         counts.to_frame(),
         counts.unstack(0, fill_value=0),
         pd.DataFrame(LONG).set_index("Object"),
@@ -83,6 +84,7 @@ def test_tables_without_labels_go_by_position(frame):
     series = pd.Series if frame is pd.DataFrame else pl.Series
     problem = Problem(frame(demand), frame(distance), series([1, 2]), length=series([3, 2, 1]))
     assert_same(problem, Problem(demand, distance, [1, 2], length=[3, 2, 1]))
+    assert_same(CLEAN.replace(install_cost=pd.Index([0.5, 0])), CLEAN)
     assert_same(CLEAN.replace(length=series([1000, 500])), CLEAN)
 
 
