@@ -1,6 +1,7 @@
 """Run an engine on link patterns, and keep the best placement that respects the client limits."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from fastplace.runtime.budget import ALWAYS_AVAILABLE, Budget, Halt
 
 # With unequal lengths the last digits take nearly all the time, so they wait for the best pattern.
 ROUGH_GAP = 3e-3
+# With undecided links, a rough solve only has to show which of them are wanted.
+PROBING_GAP = 5e-2
 
 
 class Trial(NamedTuple):
@@ -25,8 +28,8 @@ class Trial(NamedTuple):
     bound: float
     final: bool
     """Whether it was solved to the search's gap, and not just roughly."""
-    crowded: Bools | None = None
-    """(M, K) the links in use at the caches that it put over their limit, if any."""
+    excess: Bools | None = None
+    """(M, K) the links in use, where they are more than the limits allow."""
 
 
 class Incumbent:
@@ -70,29 +73,32 @@ class Incumbent:
             return known
         final = final or bool(self._equal_lengths) or (self._gap or 0.0) >= ROUGH_GAP
         links = pattern.T != CLOSED
-        outcome = self._run(links, self._gap if final else ROUGH_GAP)
-        crowded, self.latest = None, outcome.choice
+        partial = (pattern == UNDECIDED).any()
+        if final:
+            outcome = self._run(links, self._gap, self.best.cost)
+        elif partial:
+            outcome = self._run(links, PROBING_GAP, math.inf)
+        else:
+            outcome = self._run(links, ROUGH_GAP, self.best.cost)
+        excess, self.latest = None, outcome.choice
         if outcome.choice is not None:
-            if (pattern == UNDECIDED).any():
+            if partial:
                 links = score(self._problem, outcome.choice, links).links
-                over = self._patterns.over_limit(links.T)
-                crowded = links.T & over[:, None] if over.any() else None
-            if crowded is None and outcome.cost <= self.best.cost:
+                excess = links.T if self._patterns.over_limit(links.T).any() else None
+            if excess is None and outcome.cost <= self.best.cost:
                 self.best, self.links = Outcome(outcome.choice, outcome.cost, prices=outcome.prices), links
         if outcome.halted:
             raise EngineHalt(outcome, pattern)
-        if final and crowded is None and outcome.bound < self.best.cost * (1 - OPTIMAL_GAP):
+        if final and excess is None and outcome.bound < self.best.cost * (1 - OPTIMAL_GAP):
             self.settle()  # the engine has spent the work that the optimum was allowed
-        self._trials[key] = Trial(max(outcome.bound, known.bound), final, crowded)
+        self._trials[key] = Trial(max(outcome.bound, known.bound), final, excess)
         return self._trials[key]
 
-    def _run(self, links: Bools, gap: float | None) -> Outcome:
+    def _run(self, links: Bools, gap: float | None, cutoff: float) -> Outcome:
         problem, options = self._problem, self._options
         with self._nested():
             costs = ProblemCosts(problem, self._budget, links)
-            task = Task(
-                costs, problem.length, problem.capacity, self._units, options.epsilon, gap, self.best.cost
-            )
+            task = Task(costs, problem.length, problem.capacity, self._units, options.epsilon, gap, cutoff)
             return run_engine(task, options.method, self._budget)
 
     @contextlib.contextmanager

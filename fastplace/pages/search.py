@@ -1,10 +1,7 @@
 """Best-first branch and bound over links. Only patterns that survive their bound reach an engine."""
 
-import heapq
-import itertools
 import math
-import weakref
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +11,8 @@ from fastplace.engine.units import Units
 from fastplace.options import Options
 from fastplace.pages.bound import Effort, LinkBound, Verdict
 from fastplace.pages.guesses import dive, plain_merit, relink
-from fastplace.pages.incumbent import EngineHalt, Incumbent, Trial
+from fastplace.pages.incumbent import EngineHalt, Incumbent
+from fastplace.pages.nodes import Node, Nodes, WarmStart
 from fastplace.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
 from fastplace.pages.relaxation import relax
 from fastplace.problem import Problem
@@ -26,7 +24,7 @@ WORK_FOR_OPTIMUM = 2e9
 ENGINE_CALL_WORK, ENGINE_STATE_WORK = 1e6, 100
 WARM_START_BYTES = 1 << 27
 NODE_BYTES = 400
-MANY_PATTERNS, HOPELESS_PATTERNS = math.log(1e4), math.log(1e12)
+MANY_PATTERNS, HOPELESS_PATTERNS = math.log(200), math.log(1e12)
 GLANCE, ROOT_EFFORT, NODE_EFFORT = Effort(2, 100), Effort(30, 30), Effort(10, 6)
 
 
@@ -49,20 +47,6 @@ def solve_pages(
     return outcome, search.incumbent.links
 
 
-@dataclass(eq=False)
-class _WarmStart:
-    multipliers: Array
-
-
-@dataclass
-class _Node:
-    pattern: Array
-    bound: float
-    start: _WarmStart | None = None
-    ripe: bool = False
-    """An engine has solved it roughly and kept the client limits, so only the last digits are open."""
-
-
 class _Search:
     bound: LinkBound
 
@@ -71,19 +55,16 @@ class _Search:
         self.patterns = Patterns(problem, units)
         self.incumbent = Incumbent(problem, units, self.patterns, options, budget)
         self.merit = plain_merit(problem)
-        self.node = _Node(self.patterns.root.copy(), 0.0)
+        self.node = Node(self.patterns.root.copy(), self.patterns.root != CLOSED, 0.0)
         """The node in hand, which is not in the queue."""
-        self.queue: list[tuple[float, int, _Node]] = []
-        self.tickets = itertools.count(0, -1)
+        self.queue = Nodes()
         self.closed_bound = math.inf
-        self.starts: weakref.WeakSet[_WarmStart] = weakref.WeakSet()
         self.tries = 1 if self.patterns.all_listed() else 3
         self.visited = 0
         self.next_guess = 1
-        self.next_opening, self.opening_wait = 16, 16
 
     def lower_bound(self) -> float:
-        return min(self.closed_bound, self.node.bound, self.queue[0][0] if self.queue else math.inf)
+        return min(self.closed_bound, self.node.bound, self.queue.lowest_bound())
 
     def run(self) -> None:
         if not self._start(self.node):
@@ -99,13 +80,13 @@ class _Search:
         while True:
             self._visit(self.node)
             self.node.bound = math.inf
-            if not self.queue or self.queue[0][0] >= self.incumbent.cutoff:
+            if self.queue.lowest_bound() >= self.incumbent.cutoff:
                 return
-            self.node = heapq.heappop(self.queue)[2]
+            self.node = self.queue.pop(best_first=self.incumbent.best.choice is not None)
             self._report()
             self._account()
 
-    def _start(self, root: _Node) -> bool:
+    def _start(self, root: Node) -> bool:
         """Get a first placement, and say whether anything is left to search."""
         patterns, incumbent = self.patterns, self.incumbent
         first = patterns.complete(root.pattern, self.merit) if patterns.possible else None
@@ -116,41 +97,45 @@ class _Search:
             return False
         else:
             self._try(first)
-            if patterns.log_count(root.pattern) > MANY_PATTERNS and self._open(root).crowded is None:
-                return self._finish_open(root)
+            if patterns.log_count(root.pattern) > MANY_PATTERNS and root.bound < incumbent.cutoff:
+                # Limits that do not bind need no search at all.
+                return not (self._solve(root) or (root.ripe and self._solve(root)))
         return root.bound < incumbent.cutoff
 
-    def _finish_open(self, root: _Node) -> bool:
-        trial = self.incumbent.solve(root.pattern, final=True)
-        root.bound = max(root.bound, trial.bound)
-        return trial.crowded is not None and root.bound < self.incumbent.cutoff
-
-    def _visit(self, node: _Node) -> None:
+    def _visit(self, node: Node) -> None:
         """Close the node, or queue what is left of it."""
-        incumbent = self.incumbent
-        if node.ripe:
-            self._follow_up(node, incumbent.solve(node.pattern, final=True))
-            return
         if node.start is not None:
             self.bound.multipliers[:] = node.start.multipliers
-        verdict = self._tighten(node)
-        if node.bound >= incumbent.cutoff:
+        verdict = None if node.ripe else self._tighten(node)
+        if node.bound >= self.incumbent.cutoff or (
+            (node.ripe or not self._contested(node).any()) and self._solve(node)
+        ):
             self._close(node.bound)
-        elif not (node.pattern == UNDECIDED).any():
-            self._follow_up(node, incumbent.solve(node.pattern))
-        elif self.visited >= self.next_opening:
-            self._follow_up(node, self._open(node))
+        elif node.ripe:
+            self.queue.push(replace(node))
         else:
-            doubt = np.minimum(verdict.share, 1 - verdict.share)
-            self._branch(node, (doubt + 0.01) * (self.merit + 1e-6), verdict)
+            self._branch(node, verdict)
 
-    def _evaluate(self, node: _Node, effort: Effort) -> Verdict:
+    def _contested(self, node: Node) -> Bools:
+        """The undecided links wanted at caches with too many. Branching on others only lists ties."""
+        wanted = node.wanted & (node.pattern == UNDECIDED)
+        return wanted & self.patterns.over_limit(wanted | (node.pattern == FIXED))[:, None]
+
+    def _solve(self, node: Node) -> bool:
+        """Run an engine with the undecided links open, and say whether that closes the node."""
+        trial = self.incumbent.solve(node.pattern, final=node.ripe)
+        node.bound, node.ripe = max(node.bound, trial.bound), trial.excess is None
+        if trial.excess is not None:
+            node.wanted = trial.excess
+        return node.bound >= self.incumbent.cutoff or (trial.final and node.ripe)
+
+    def _evaluate(self, node: Node, effort: Effort) -> Verdict:
         try:
             return self.bound.evaluate(node.pattern, self.incumbent.cutoff, effort)
         finally:
             node.bound = max(node.bound, self.bound.reached)
 
-    def _tighten(self, node: _Node) -> Verdict:
+    def _tighten(self, node: Node) -> Verdict:
         """Raise the node's bound, and decide the links whose other side is beyond the cutoff."""
         verdict = self._evaluate(node, NODE_EFFORT if self.visited else ROOT_EFFORT)
         self.visited += 1
@@ -193,49 +178,27 @@ class _Search:
                 else None
             )
 
-    def _open(self, node: _Node) -> Trial:
-        """Solve with all undecided links open. Where the limits do not bind, no branching would end the ties.
-
-        It is a waste where they do, so each failure doubles the wait for the next try.
-        """
-        trial = self.incumbent.solve(node.pattern)
-        node.bound = max(node.bound, trial.bound)
-        self.opening_wait = (
-            self.opening_wait // 4 if trial.crowded is None else min(2 * self.opening_wait + 1, 512)
-        )
-        self.next_opening = self.visited + self.opening_wait
-        return trial
-
-    def _follow_up(self, node: _Node, trial: Trial) -> None:
-        node.bound = max(node.bound, trial.bound)
-        if node.bound >= self.incumbent.cutoff or (trial.final and trial.crowded is None):
-            self._close(node.bound)
-        elif trial.crowded is None:
-            self._push(_Node(node.pattern, node.bound, node.start, ripe=True))
-        else:
-            self._branch(node, self.merit + trial.crowded, None)
-
-    def _branch(self, node: _Node, urgency: Floats, verdict: Verdict | None) -> None:
-        link = np.unravel_index(np.where(node.pattern == UNDECIDED, urgency, -1.0).argmax(), urgency.shape)
+    def _branch(self, node: Node, verdict: Verdict | None) -> None:
+        """Split on the contested link that matters most and that the relaxation is least sure of."""
+        doubt = np.minimum(verdict.share, 1 - verdict.share) if verdict else 0.0
+        urgency = np.where(self._contested(node), (doubt + 0.01) * (self.merit + 1e-6), -1.0)
+        link = np.unravel_index(urgency.argmax(), urgency.shape)
         start = self._warm_start() or node.start
-        bounds = (verdict.if_closed[link], verdict.if_fixed[link]) if verdict else (0.0, 0.0)
-        for side, bound in zip((CLOSED, FIXED), bounds, strict=True):
+        sides = [(CLOSED, 0.0), (FIXED, 0.0)]
+        if verdict is not None:
+            sides = [(CLOSED, verdict.if_closed[link]), (FIXED, verdict.if_fixed[link])]
+        for side, bound in sides:
             pattern = node.pattern.copy()
             pattern[link] = side
             if self.patterns.settle(pattern):
-                self._push(_Node(pattern, max(node.bound, float(bound)), start))
+                self.queue.push(Node(pattern, node.wanted, max(node.bound, float(bound)), start))
 
-    def _warm_start(self) -> _WarmStart | None:
+    def _warm_start(self) -> WarmStart | None:
         """The multipliers in hand, while memory is plentiful."""
-        size = (len(self.starts) + 1) * self.bound.multipliers.nbytes
+        size = (self.queue.warm_starts + 1) * self.bound.multipliers.nbytes
         if size > WARM_START_BYTES or not self.budget.fits(self.bound.memory + 4 * size):
             return None
-        start = _WarmStart(self.bound.multipliers.copy())
-        self.starts.add(start)
-        return start
-
-    def _push(self, node: _Node) -> None:
-        heapq.heappush(self.queue, (node.bound, next(self.tickets), node))
+        return self.queue.keep(self.bound.multipliers)
 
     def _close(self, bound: float) -> None:
         self.closed_bound = min(self.closed_bound, float(bound))
@@ -247,8 +210,8 @@ class _Search:
     def _account(self) -> None:
         """Hold the search to the memory limit, and to the work that it may spend on the last digits."""
         incumbent, bound = self.incumbent, self.bound
-        patterns = (len(self.queue) + incumbent.calls) * (NODE_BYTES + self.patterns.root.size)
-        incumbent.reserved = bound.memory + len(self.starts) * bound.multipliers.nbytes + patterns
+        patterns = (len(self.queue) + incumbent.calls) * (NODE_BYTES + 2 * self.patterns.root.size)
+        incumbent.reserved = bound.memory + self.queue.warm_starts * bound.multipliers.nbytes + patterns
         self.budget.reserve(incumbent.reserved)
         engines = ENGINE_CALL_WORK * incumbent.calls + ENGINE_STATE_WORK * self.budget.statistics.states
         if bound.work + engines > WORK_FOR_OPTIMUM:
