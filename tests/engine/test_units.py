@@ -49,7 +49,7 @@ def subsets(count):
 
 def surely_fits(lengths, capacity):
     """Whole numbers are exact. Others must get at least the one last bit that 0.1 + 0.2 needs."""
-    whole = all(x.is_integer() for x in lengths) and capacity <= 2**53
+    whole = all(x.is_integer() for x in lengths)
     return math.fsum([*lengths, -capacity]) <= (0 if whole else min(math.ulp(capacity), capacity * 2**-52))
 
 
