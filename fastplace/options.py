@@ -3,9 +3,12 @@
 import math
 import numbers
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from fastplace.errors import InputError
-from fastplace.runtime.budget import Progress
+
+if TYPE_CHECKING:
+    from fastplace.runtime.budget import Progress
 
 METHODS = ("auto", "dense", "core")
 
@@ -20,7 +23,7 @@ class Options:
     time_limit: float | None = None
     memory_limit: float | None = None
     threads: int | None = None
-    progress: bool | Progress | None = None
+    progress: "bool | Progress | None" = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:

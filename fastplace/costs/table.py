@@ -23,6 +23,9 @@ BLOCKS_PER_CHECK = 32
 class CostTable(ABC):
     """Cost of each object in each configuration; `inf` where it is not allowed."""
 
+    floor = 0.0
+    """No placement costs less."""
+
     def __init__(self, objects: int, caches: int) -> None:
         self.objects = objects
         self.caches = caches
@@ -34,6 +37,10 @@ class CostTable(ABC):
     @abstractmethod
     def fill(self, objects: Ints, out: Floats) -> None:
         """Write the rows of `objects` to the first rows of `out`."""
+
+    @abstractmethod
+    def without_replicas(self) -> Floats:
+        """Column 0, as a new array."""
 
     def rows(self, objects: Ints) -> Floats:
         """The rows of `objects`, `width` wide."""
@@ -68,11 +75,16 @@ class GivenCosts(CostTable):
     def __init__(self, cost: Floats) -> None:
         super().__init__(len(cost), cost.shape[1].bit_length() - 1)
         self._cost = cost
+        if cost.min(initial=0.0) < 0:
+            self.floor = -np.inf
 
     def fill(self, objects: Ints, out: Floats) -> None:
         columns = self._cost.shape[1]
         out[: len(objects), :columns] = self._cost[objects]
         out[: len(objects), columns:] = np.inf
+
+    def without_replicas(self) -> Floats:
+        return self._cost[:, 0].copy()
 
 
 class _Terms(NamedTuple):
@@ -134,6 +146,14 @@ class ProblemCosts(CostTable):
         terms = len(self._terms.rates)
         scratch = np.empty(terms + LANES + self.width // LANES)
         _fill_rows(self._terms, objects, np.empty(terms, np.int64), scratch, out)
+
+    def without_replicas(self) -> Floats:
+        terms = self._terms
+        origin = terms.rates[: terms.demand.shape[1], 0]
+        cut_off = origin == np.inf
+        cost: Floats = np.einsum("oj,j->o", terms.demand, np.where(cut_off, 0.0, origin)) * terms.length
+        cost[(terms.min_replicas > 0) | (np.einsum("oj,j->o", terms.demand, cut_off * 1.0) > 0)] = np.inf
+        return cost
 
 
 @kernel

@@ -6,7 +6,12 @@ from fastplace.runtime.budget import Budget
 
 def run_engine(task: Task, method: str, budget: Budget) -> Outcome:
     """Solve `task` with `method`. A limit ends in `Outcome.halted`, not in an exception."""
-    from fastplace.dense import solve_dense
+    if method == "dense":
+        from fastplace.dense import solve_dense
 
-    budget.statistics.method = "dense"
-    return solve_dense(task, budget)
+        budget.statistics.method = "dense"
+        return solve_dense(task, budget)
+    from fastplace.core import solve_core
+
+    budget.statistics.method = "core"
+    return solve_core(task, budget)

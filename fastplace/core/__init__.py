@@ -1,0 +1,5 @@
+"""The core engine: the paper's recurrence over only the objects and states that can still matter."""
+
+from fastplace.core.search import solve_core
+
+__all__ = ["solve_core"]

@@ -1,0 +1,89 @@
+"""Pieces of search that pause often, and run side by side without changing the outcome."""
+
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+from fastplace.arrays import Ints
+from fastplace.core.choices import Core
+from fastplace.core.goal import Goal
+from fastplace.runtime.threads import parallel_map
+
+Value = TypeVar("Value")
+Steps = Generator[None, None, Value]
+
+# Work between two pauses.
+SLICE = 2_000_000
+# The number of jobs at a time is the same at any thread count, and so are their results.
+LANES = 2
+
+
+@dataclass
+class Ledger:
+    """What a job has found and done since its last pause. Jobs only read the goal; this is how they write."""
+
+    most_width: int
+    found: list[tuple[Core, Ints]] = field(default_factory=list)
+    cost: float = float("inf")
+    """The best that this job has found."""
+    work: int = 0
+    total: int = 0
+    states: int = 0
+    transitions: int = 0
+    nodes: int = 0
+    width: int = 0
+    """Of its widest frontier."""
+
+    def offer(self, core: Core, taken: Ints) -> None:
+        """Note a placement."""
+        self.found.append((core, taken))
+        self.cost = min(self.cost, core.constant + float(core.choices.cost[taken].sum()))
+
+    def spend(self, work: int) -> None:
+        """Note work."""
+        self.work += work
+        self.total += work
+
+    def settle(self, goal: Goal) -> None:
+        """Pass everything on to the goal and the statistics."""
+        for core, taken in self.found:
+            goal.offer(core, taken)
+        goal.spend(self.work)
+        statistics = goal.budget.statistics
+        statistics.states += self.states
+        statistics.transitions += self.transitions
+        statistics.nodes += self.nodes
+        self.found.clear()
+        self.work = self.states = self.transitions = self.nodes = 0
+
+
+@dataclass
+class Job:
+    """Steps, and what to do with their value."""
+
+    steps: Steps[Any]
+    ledger: Ledger
+    finish: Callable[[Any], None]
+    heuristic: bool = False
+    value: Any = None
+
+    def advance(self) -> bool:
+        """Do a slice of work. Returns whether the job is over."""
+        try:
+            while self.ledger.work < SLICE:
+                next(self.steps)
+        except StopIteration as stop:
+            self.value = stop.value
+            return True
+        return False
+
+
+def advance_all(jobs: list[Job], goal: Goal) -> list[Job]:
+    """Give each job a slice, then record the results in order. Returns the jobs that go on."""
+    goal.budget.check()
+    over = parallel_map(Job.advance, jobs, goal.budget.threads)
+    for job, ended in zip(jobs, over, strict=True):
+        job.ledger.settle(goal)
+        if ended:
+            job.finish(job.value)
+    return [job for job, ended in zip(jobs, over, strict=True) if not ended]
