@@ -22,7 +22,9 @@ def split_by_prices(vertex: Vertex) -> list[Split]:
             if differing >> cache & 1:
                 moved[o, cache] += amount
     best: dict[int, int] = {}
-    for o, cache in sorted(moved, key=lambda split: -min(moved[split], choices.length[split[0]] - moved[split])):
+    for o, cache in sorted(
+        moved, key=lambda split: -min(moved[split], choices.length[split[0]] - moved[split])
+    ):
         best.setdefault(o, cache)
     return list(best.items())
 

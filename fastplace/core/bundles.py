@@ -21,7 +21,17 @@ def bundled(core: Core) -> Core:
     count = _bundle(core.choices, signature.argsort(kind="stable"), bundle, out)
     if count == objects:
         return core
-    return Core(out.first(count), core.capacity, core.constant, core.prices, core.bound, np.arange(count), bundle, core, bundle)
+    return Core(
+        out.first(count),
+        core.capacity,
+        core.constant,
+        core.prices,
+        core.bound,
+        np.arange(count),
+        bundle,
+        core,
+        bundle,
+    )
 
 
 @kernel
@@ -43,7 +53,10 @@ def _equal(choices: Choices, a: int, b: int) -> bool:
         return False
     for k in range(size):
         extra = choices.cost[first + k] - choices.cost[first]
-        if choices.config[first + k] != choices.config[other + k] or extra != choices.cost[other + k] - choices.cost[other]:
+        if (
+            choices.config[first + k] != choices.config[other + k]
+            or extra != choices.cost[other + k] - choices.cost[other]
+        ):
             return False
     return True
 
@@ -68,7 +81,10 @@ def _bundle(choices: Choices, order: Ints, bundle: Ints, out: Choices) -> int:
 @inner
 def _add_bundle(choices: Choices, objects: Ints, index: int, bundle: Ints, out: Choices) -> None:
     first, size = choices.start[objects[0]], choices.start[objects[0] + 1] - choices.start[objects[0]]
-    out.start[index + 1], out.length[index] = out.start[index] + size, len(objects) * choices.length[objects[0]]
+    out.start[index + 1], out.length[index] = (
+        out.start[index] + size,
+        len(objects) * choices.length[objects[0]],
+    )
     for k in range(size):
         cost = 0.0
         for o in objects:

@@ -141,7 +141,9 @@ def _lagrangian(choices: Choices, capacity: Ints, constant: float, prices: Float
 
 
 @kernel
-def reduced_costs(choices: Choices, prices: Floats, table: Floats, reduced: Floats, runner_up: Floats) -> None:
+def reduced_costs(
+    choices: Choices, prices: Floats, table: Floats, reduced: Floats, runner_up: Floats
+) -> None:
     """Each choice's priced cost above its object's best, and each object's second lowest such value."""
     tabulate(prices, table)
     for o in range(len(choices.length)):

@@ -19,7 +19,9 @@ LOPSIDED_STATES = 1 << 15
 
 def bytes_needed(width: int, caches: int) -> int:
     """The memory of a run of this width."""
-    return 16 * _list_entries(width) + _room(width) * (8 * (8 * caches + states.STATE.itemsize) + 12 * 32 + 50 + 16 * caches)
+    return 16 * _list_entries(width) + _room(width) * (
+        8 * (8 * caches + states.STATE.itemsize) + 12 * 32 + 50 + 16 * caches
+    )
 
 
 def _room(width: int) -> int:
@@ -31,7 +33,13 @@ def _list_entries(width: int) -> int:
 
 
 def search(
-    vertex: Vertex, limit: float, width: int, ledger: Ledger, *, beam: bool = False, tolls: Tolls | None = None
+    vertex: Vertex,
+    limit: float,
+    width: int,
+    ledger: Ledger,
+    *,
+    beam: bool = False,
+    tolls: Tolls | None = None,
 ) -> Steps[float]:
     """Look for the best placement below `limit`, with about `width` states a side. Returns a bound.
 
@@ -43,13 +51,21 @@ def search(
     ledger.width = max(ledger.width, width)
     order = _order(vertex)
     frontier, source, key_cost, magnitude = _lay_out(vertex, order, width)
-    lp, base, run = simplex.workspace(frontier.layers, len(core.prices)), core.constant + key_cost, frontier.run[0]
+    lp, base, run = (
+        simplex.workspace(frontier.layers, len(core.prices)),
+        core.constant + key_cost,
+        frontier.run[0],
+    )
     frontier.run[0] = (limit - base, math.inf, width, beam, tuning.LEARNING_SHARE, 0, len(order), 0, 0, 0, 0)
     frontier.tallies[layers.CREDIT] = int(tuning.LEARNING_SHARE * width * 20 * (len(order) if beam else 8)), 0
     if tolls is not None:
-        tight = int(np.bitwise_or.reduce(frontier.layers.config)) >> np.arange(len(core.prices)) & 1
         lists, work = refunds.tabulate(
-            frontier.layers, frontier.loads[layers.SLACK], tolls.values[order] * tight, tolls.most * tight, limit - base, _list_entries(width)
+            frontier.layers,
+            frontier.loads[layers.SLACK],
+            tolls.values[order],
+            tolls.most,
+            limit - base,
+            _list_entries(width),
         )
         frontier = frontier._replace(refunds=lists)
         ledger.spend(work)
@@ -128,7 +144,9 @@ def _join(
         ledger.spend(10 * low * low.bit_length())
         while low and first < last:
             span = first, last, SLICE
-            limit, first, work = join.search(tree, indexed, asking, span, frontier.loads, prices, floor, limit, pair)
+            limit, first, work = join.search(
+                tree, indexed, asking, span, frontier.loads, prices, floor, limit, pair
+            )
             ledger.spend(work)
             yield
         if low == counts[side]:
@@ -165,7 +183,11 @@ def _arrange(
         first, last, key = choices.start[o], choices.start[o + 1], keys[o]
         for place in range(first, last):
             c = key if place == first else first if place == key else place
-            out.config[end], out.cost[end], source[end] = choices.config[c] & tight, choices.cost[c] - choices.cost[key], c
+            out.config[end], out.cost[end], source[end] = (
+                choices.config[c] & tight,
+                choices.cost[c] - choices.cost[key],
+                c,
+            )
             end += 1
         out.start[position + 1], out.length[position] = end, choices.length[o]
         add_load(loads[layers.SLACK], choices.config[key] & tight, -choices.length[o])

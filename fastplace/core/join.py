@@ -54,7 +54,10 @@ def _measure(states: States, weights: Floats, tree: Tree, k: int) -> tuple[int, 
     node, dearest = tree.nodes[k], -np.inf
     node.reduced = node.cost = np.inf
     for s in range(node.first, node.last):
-        node.reduced, dearest = min(node.reduced, states.info[s].reduced), max(dearest, states.info[s].reduced)
+        node.reduced, dearest = (
+            min(node.reduced, states.info[s].reduced),
+            max(dearest, states.info[s].reduced),
+        )
         node.cost = min(node.cost, states.info[s].cost)
     axis, middle, widest = -1, (node.reduced + dearest) / 2, dearest - node.reduced
     for i in range(len(weights)):
@@ -110,7 +113,10 @@ def search(
             depth, work = depth - 1, work + 10
             k = tree.stack[depth]
             node = tree.nodes[k]
-            if state.cost + node.cost >= limit or _waste(tree, k, room, prices) + node.reduced + state.reduced + floor >= limit:
+            if (
+                state.cost + node.cost >= limit
+                or _waste(tree, k, room, prices) + node.reduced + state.reduced + floor >= limit
+            ):
                 continue
             if node.left:
                 tree.stack[depth], tree.stack[depth + 1], depth = node.left, node.left + 1, depth + 2
@@ -118,7 +124,11 @@ def search(
             work += 3 * (node.last - node.first)
             for t in range(node.first, node.last):
                 if state.cost + indexed.info[t].cost < limit and _fits(indexed, t, room):
-                    limit, pair[0], pair[1] = state.cost + indexed.info[t].cost, state.trail, indexed.info[t].trail
+                    limit, pair[0], pair[1] = (
+                        state.cost + indexed.info[t].cost,
+                        state.trail,
+                        indexed.info[t].trail,
+                    )
     return limit, last, work
 
 

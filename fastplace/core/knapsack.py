@@ -59,12 +59,18 @@ def solve(sack: Knapsack, items: int, room: int, known: float, tolerance: float)
             continue
         sack.flipped[flips], work = item, work + 20 + 10 * count
         rates = _rate(sack, above, items), _rate(sack, below, items) if below >= 0 else np.inf
-        count, best, best_flips, unexplored = _flip(sack, count, flips, adding, room, rates, best, best_flips, tolerance)
+        count, best, best_flips, unexplored = _flip(
+            sack, count, flips, adding, room, rates, best, best_flips, tolerance
+        )
         flips += 1
     if best_flips >= 0:
         _unpack(sack, items, split, flips, best_flips)
     finished = count == 0 or (below < 0 and above == items)
-    return max(min(best + tolerance, ceiling), best, -np.inf if finished else unexplored), best_flips >= 0, work
+    return (
+        max(min(best + tolerance, ceiling), best, -np.inf if finished else unexplored),
+        best_flips >= 0,
+        work,
+    )
 
 
 @inner

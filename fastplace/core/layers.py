@@ -74,9 +74,17 @@ def begin(frontier: Frontier, lp: Simplex) -> None:
     for side in range(2):
         pool, states = frontier.probes[side], frontier.sides[side]
         objects = len(frontier.layers.length)
-        probing.install(pool, 0, frontier.prices, frontier.layers, 0, objects, frontier.loads[SLACK], lp.table)
+        probing.install(
+            pool, 0, frontier.prices, frontier.layers, 0, objects, frontier.loads[SLACK], lp.table
+        )
         state = states.info[0]
-        state.cost, state.reduced, state.bound, state.hash, state.trail = 0.0, 0.0, pool.offset[0], 0, NO_TRAIL
+        state.cost, state.reduced, state.bound, state.hash, state.trail = (
+            0.0,
+            0.0,
+            pool.offset[0],
+            0,
+            NO_TRAIL,
+        )
         for i in range(len(frontier.prices)):
             states.load[0, i] = 0
         frontier.tallies[COUNT, side], frontier.tallies[LEARNED, side] = 1, 1
@@ -142,7 +150,12 @@ def _spawn(frontier: Frontier, side: int, o: int) -> int:
             if state.bound < run.limit:
                 _passes_tolls(frontier, side, states, s)
     run.transitions += evaluated + tried
-    run.work += 30 * moves + 2 * frontier.tallies[COUNT, side] + (evaluated * 2 + tried) * (4 + size // 16) + 20 * made
+    run.work += (
+        30 * moves
+        + 2 * frontier.tallies[COUNT, side]
+        + (evaluated * 2 + tried) * (4 + size // 16)
+        + 20 * made
+    )
     return made
 
 
@@ -152,7 +165,9 @@ def _passes_tolls(frontier: Frontier, side: int, states: States, s: int) -> bool
     run, state = frontier.run[0], states.info[s]
     if len(frontier.refunds.rest):
         layer, slack = run.back if side else run.front, frontier.loads[SLACK]
-        state.bound = max(state.bound, refunds.bound(frontier.refunds, side, layer, slack, states.load[s], state.cost))
+        state.bound = max(
+            state.bound, refunds.bound(frontier.refunds, side, layer, slack, states.load[s], state.cost)
+        )
         run.work += 10 * len(slack)
     return state.bound < run.limit
 
@@ -219,7 +234,10 @@ def _merge(frontier: Frontier, side: int, made: int) -> None:
     for s in range(made):
         if fresh.info[s].bound < run.limit:
             packed = fresh.info[s].trail
-            frontier.trail[run.trail, PARENT], frontier.trail[run.trail, CHOICE] = (packed >> 31) - 1, packed & 2**31 - 1
+            frontier.trail[run.trail, PARENT], frontier.trail[run.trail, CHOICE] = (
+                (packed >> 31) - 1,
+                packed & 2**31 - 1,
+            )
             copy_state(fresh, s, states, count)
             states.info[count].trail = run.trail
             run.trail, run.states, count = run.trail + 1, run.states + 1, count + 1

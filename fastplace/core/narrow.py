@@ -3,13 +3,20 @@
 import numpy as np
 
 from fastplace.arrays import Bools, Floats, Ints
-from fastplace.core.choices import PRICE_TABLE, ROUNDING, Choices, Core, add_load, look_up, tabulate, too_small
+from fastplace.core.choices import (
+    PRICE_TABLE,
+    ROUNDING,
+    Choices,
+    Core,
+    add_load,
+    look_up,
+    tabulate,
+    too_small,
+)
 from fastplace.runtime.jit import inner, kernel
 
 
-def narrow(
-    core: Core, prices: Floats, limit: float, allowed: Bools | None = None
-) -> Core | None:
+def narrow(core: Core, prices: Floats, limit: float, allowed: Bools | None = None) -> Core | None:
     """The choices that a placement cheaper than `limit` can use, or `None` where there is no such placement."""
     objects = len(core.members)
     out, links = Choices.empty(objects, core.size), np.empty((2, objects), np.int64)
@@ -43,7 +50,11 @@ def _narrow(
     links: Ints,
 ) -> tuple[int, float, float]:
     constant, limit = levels
-    table, lowest, value = scratch[:PRICE_TABLE], scratch[PRICE_TABLE:], scratch[PRICE_TABLE + len(choices.length) :]
+    table, lowest, value = (
+        scratch[:PRICE_TABLE],
+        scratch[PRICE_TABLE:],
+        scratch[PRICE_TABLE + len(choices.length) :],
+    )
     forced, best = links[0], links[1]
     if not _force(choices, allowed, capacity, forced, room):
         return 0, np.inf, constant
@@ -96,7 +107,9 @@ def _force(choices: Choices, allowed: Bools, capacity: Ints, forced: Ints, room:
 
 
 @inner
-def _price_allowed(choices: Choices, o: int, allowed: Bools, banned: int, table: Floats, value: Floats) -> tuple[int, float]:
+def _price_allowed(
+    choices: Choices, o: int, allowed: Bools, banned: int, table: Floats, value: Floats
+) -> tuple[int, float]:
     best, lowest = choices.start[o], np.inf
     for c in range(choices.start[o], choices.start[o + 1]):
         config = choices.config[c]

@@ -31,7 +31,11 @@ def price_table(screener: Screener) -> Iterator[Priced]:
     """Ever better prices, a pass over the table each. The last are the best, or prove that nothing fits."""
     costs, caches = screener.costs, screener.costs.caches
     prices, margin = np.zeros(caches), math.inf
-    if costs.objects * costs.width > tuning.WHOLE_ENTRIES and costs.objects > tuning.WHOLE_OBJECTS and screener.total_length:
+    if (
+        costs.objects * costs.width > tuning.WHOLE_ENTRIES
+        and costs.objects > tuning.WHOLE_OBJECTS
+        and screener.total_length
+    ):
         prices, margin = _estimate(screener)
     screener.prices = prices
     for attempt in range(100):
@@ -66,27 +70,36 @@ def _estimate(screener: Screener) -> tuple[Floats, float]:
         sizes.append(max(sizes[-1] // TUNE["growth"], 8))
     screener.budget.reserve(screener.held + 40 * sizes[0] * costs.width)
     rows = _sample(screener, sizes[0])
-    length, shares = np.full(sizes[0], SAMPLE_LENGTH), screener.capacity * (SAMPLE_LENGTH / screener.total_length)
+    length, shares = (
+        np.full(sizes[0], SAMPLE_LENGTH),
+        screener.capacity * (SAMPLE_LENGTH / screener.total_length),
+    )
     prices, margin, scale = np.zeros(costs.caches), math.inf, 0.0
     for size in reversed(sizes):
         capacity = (shares * size).astype(np.int64) + 1
         for _ in range(3):
             screener.budget.check()
             core = screen_rows(rows[:size], length[:size], Rule(prices, capacity, margin, 0.0, 0, False))
-            scale = scale or float(np.abs(core.choices.cost).sum()) / (SAMPLE_LENGTH * max(core.size, 1)) or 1.0
+            scale = (
+                scale or float(np.abs(core.choices.cost).sum()) / (SAMPLE_LENGTH * max(core.size, 1)) or 1.0
+            )
             vertex = relax(core, math.inf, min(TUNE["box"] * margin, 100 * scale))
             at_wall, prices = _at_wall(vertex, prices, margin), vertex.prices
             if not at_wall:
                 break
             margin *= 2
-        margin = TUNE["c"] * (sum(prices.tolist()) / len(prices) or 0.02 * scale) * math.sqrt(costs.caches / size)
+        margin = (
+            TUNE["c"] * (sum(prices.tolist()) / len(prices) or 0.02 * scale) * math.sqrt(costs.caches / size)
+        )
     return prices, margin
 
 
 def _sample(screener: Screener, size: int) -> Floats:
     """Rows drawn in proportion to length and scaled to one length. Any first part is a sample too."""
     points = (np.arange(1, size + 1) * GOLDEN % 1.0 * screener.total_length).astype(np.int64)
-    objects: Ints = screener.length.cumsum().searchsorted(np.minimum(points, screener.total_length - 1), "right")
+    objects: Ints = screener.length.cumsum().searchsorted(
+        np.minimum(points, screener.total_length - 1), "right"
+    )
     rows = screener.rows(objects)
     rows *= (SAMPLE_LENGTH / screener.length[objects])[:, None]
     return rows

@@ -37,7 +37,9 @@ def allocate(size: int, caches: int) -> Probes:
 
 
 @outlined
-def install(probes: Probes, k: int, prices: Floats, layers: Choices, first: int, last: int, slack: Ints, table: Floats) -> None:
+def install(
+    probes: Probes, k: int, prices: Floats, layers: Choices, first: int, last: int, slack: Ints, table: Floats
+) -> None:
     """Make `prices` probe k, for states that leave objects first to last - 1 open."""
     offset = magnitude = 0.0
     for i in range(len(prices)):
@@ -48,7 +50,9 @@ def install(probes: Probes, k: int, prices: Floats, layers: Choices, first: int,
     for o in range(first, last):
         key_price, lowest = look_up(table, layers.config[layers.start[o]]), 0.0
         for c in range(layers.start[o] + 1, layers.start[o + 1]):
-            lowest = min(lowest, layers.cost[c] + layers.length[o] * (look_up(table, layers.config[c]) - key_price))
+            lowest = min(
+                lowest, layers.cost[c] + layers.length[o] * (look_up(table, layers.config[c]) - key_price)
+            )
         offset += lowest
         magnitude -= lowest
     mass = 0.0

@@ -32,19 +32,38 @@ class Refunds(NamedTuple):
 NONE = Refunds(np.empty((0, 0)), np.empty((0, 0, 0, 0), np.int64), np.empty(0, np.int64), np.empty(0))
 
 
-def tabulate(layers: Choices, slack: Ints, tolls: Floats, most: Floats, limit: float, entries: int) -> tuple[Refunds, int]:
+def tabulate(
+    layers: Choices, slack: Ints, tolls: Floats, most: Floats, limit: float, entries: int
+) -> tuple[Refunds, int]:
     """The lists that matter to placements below `limit`, in about `entries` entries, and the work done.
 
     `tolls` is (layers, M), and `most` bounds each cache's refund.
     """
     objects, caches = tolls.shape
-    pairs = 2 * (int(np.count_nonzero(tolls)) + caches)
+    first = layers.start[:-1]
+    bids = np.bitwise_or.reduceat(layers.config, first) ^ np.bitwise_and.reduceat(layers.config, first)
+    # The frontier leaves out caches that cannot fill up, and with them their tolls.
+    counted = int(np.bitwise_or.reduce(bids)) >> np.arange(caches) & 1
+    pairs = 2 * (int(np.bitwise_count(bids).sum()) + caches)
     longest = max(entries // pairs, 16)
     size = longest * (pairs + 2)
     refunds = Refunds(
-        np.empty((2, objects + 1)), np.empty((2, objects + 1, caches, 2), np.int64), np.empty(size, np.int64), np.empty(size)
+        np.empty((2, objects + 1)),
+        np.empty((2, objects + 1, caches, 2), np.int64),
+        np.empty(size, np.int64),
+        np.empty(size),
     )
-    used = _tabulate(layers, slack, tolls, most.copy(), limit, longest, np.empty(2 * RATES + objects), refunds)
+    used = _tabulate(
+        layers,
+        slack,
+        bids,
+        tolls * counted,
+        most * counted,
+        limit,
+        longest,
+        np.empty(2 * RATES + objects),
+        refunds,
+    )
     return refunds, 20_000 + 25 * used
 
 
@@ -67,19 +86,27 @@ def bound(refunds: Refunds, side: int, layer: int, slack: Ints, load: Ints, cost
 
 @kernel
 def _tabulate(
-    layers: Choices, slack: Ints, tolls: Floats, most: Floats, limit: float, longest: int, scratch: Floats, refunds: Refunds
+    layers: Choices,
+    slack: Ints,
+    bids: Ints,
+    tolls: Floats,
+    most: Floats,
+    limit: float,
+    longest: int,
+    scratch: Floats,
+    refunds: Refunds,
 ) -> int:
     objects, used = len(layers.length), 0
     spare = limit - _payments(layers, tolls, most, refunds.rest)
     for i in range(len(slack)):
         for side in range(2):
-            _choose_rates(layers, tolls, i, slack[i], scratch)
+            _choose_rates(layers, bids, tolls, i, slack[i], scratch)
             begin, used = used, used + 1
             refunds.weight[begin], refunds.profit[begin] = 0, 0.0
             for step in range(objects + 1):
                 layer = step if side else objects - step
                 o = layer - side
-                if step and tolls[o, i] > 0:
+                if step and bids[o] >> i & 1:
                     sign = -1 if layers.config[layers.start[o]] >> i & 1 else 1
                     change = sign * layers.length[o], sign * tolls[o, i]
                     _count_in(scratch, change, -1.0)
@@ -98,7 +125,9 @@ def _payments(layers: Choices, tolls: Floats, most: Floats, rest: Floats) -> flo
     for o in range(objects):
         key, lowest = layers.config[layers.start[o]], 0.0
         for c in range(layers.start[o], layers.start[o + 1]):
-            lowest = min(lowest, layers.cost[c] + price_of(layers.config[c], tolls[o]) - price_of(key, tolls[o]))
+            lowest = min(
+                lowest, layers.cost[c] + price_of(layers.config[c], tolls[o]) - price_of(key, tolls[o])
+            )
         rest[1, o + 1] = rest[1, o] + lowest
         for i in range(len(most)):
             most[i] -= tolls[o, i] * (key >> i & 1)
@@ -112,11 +141,11 @@ def _payments(layers: Choices, tolls: Floats, most: Floats, rest: Floats) -> flo
 
 
 @inner
-def _choose_rates(layers: Choices, tolls: Floats, i: int, slack: int, scratch: Floats) -> None:
+def _choose_rates(layers: Choices, bids: Ints, tolls: Floats, i: int, slack: int, scratch: Floats) -> None:
     """Pick prices of room around the knapsack's own, and bound at each what all objects can add."""
     rates, count, room = scratch[2 * RATES :], 0, slack
     for o in range(len(layers.length)):
-        if tolls[o, i] > 0:
+        if bids[o] >> i & 1:
             rate, place = tolls[o, i] / layers.length[o], count
             while place and rates[place - 1] < rate:
                 rates[place], place = rates[place - 1], place - 1
@@ -134,7 +163,7 @@ def _choose_rates(layers: Choices, tolls: Floats, i: int, slack: int, scratch: F
         scratch[k] = rates[place] if place < count and k < RATES - 1 else 0.0
         scratch[RATES + k] = scratch[k] * slack
     for o in range(len(layers.length)):
-        if tolls[o, i] > 0:
+        if bids[o] >> i & 1:
             sign = -1 if layers.config[layers.start[o]] >> i & 1 else 1
             _count_in(scratch, (sign * layers.length[o], sign * tolls[o, i]), 1.0)
 
@@ -146,7 +175,9 @@ def _count_in(scratch: Floats, change: tuple[int, float], sign: float) -> None:
 
 
 @inner
-def _merge(refunds: Refunds, begin: int, end: int, change: tuple[int, float], needed: float, scratch: Floats) -> int:
+def _merge(
+    refunds: Refunds, begin: int, end: int, change: tuple[int, float], needed: float, scratch: Floats
+) -> int:
     """Append the list begin to end - 1 merged with its changed copy, less what cannot reach `needed`."""
     a = b = begin
     kept, top = end, -np.inf

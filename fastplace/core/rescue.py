@@ -29,7 +29,9 @@ def rescue(goal: Goal, prices: Floats) -> None:
             break
         part = slice(start, min(start + costs.block, costs.objects))
         rows = costs.rows(np.arange(part.start, part.stop))
-        least, spare = _first_fit(rows, units.length[part], owed[part], prices, table, room, spare, choice[part], paid[part])
+        least, spare = _first_fit(
+            rows, units.length[part], owed[part], prices, table, room, spare, choice[part], paid[part]
+        )
         bound += least
     goal.prove(bound)
     goal.keep(choice, float(paid.sum()))
@@ -37,7 +39,15 @@ def rescue(goal: Goal, prices: Floats) -> None:
 
 @kernel
 def _first_fit(
-    rows: Floats, length: Ints, owed: Ints, prices: Floats, table: Floats, room: Ints, spare: int, choice: Ints, paid: Floats
+    rows: Floats,
+    length: Ints,
+    owed: Ints,
+    prices: Floats,
+    table: Floats,
+    room: Ints,
+    spare: int,
+    choice: Ints,
+    paid: Floats,
 ) -> tuple[float, int]:
     """Returns the objects' share of the Lagrangian bound, and the room left for extra replicas."""
     tabulate(prices, table)

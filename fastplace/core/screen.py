@@ -7,7 +7,16 @@ import numpy as np
 
 from fastplace.arrays import Floats, Ints
 from fastplace.core import tuning
-from fastplace.core.choices import LOW_BITS, PRICE_TABLE, ROUNDING, Choices, Core, add_load, tabulate, too_small
+from fastplace.core.choices import (
+    LOW_BITS,
+    PRICE_TABLE,
+    ROUNDING,
+    Choices,
+    Core,
+    add_load,
+    tabulate,
+    too_small,
+)
 from fastplace.costs.table import BLOCKS_PER_CHECK, CostTable
 from fastplace.runtime import simd
 from fastplace.runtime.budget import Budget
@@ -132,7 +141,9 @@ def screen_rows(rows: Floats, length: Ints, rule: Rule) -> Core:
 def _screen_part(rows: Floats, length: Ints, rule: Rule, best: Ints, out: Choices) -> _Part:
     members, loads = np.empty(len(length), np.int64), np.zeros((2, len(rule.prices)), np.int64)
     scratch = np.empty(PRICE_TABLE + 2 * rows.shape[1])
-    count, settled_cost, best_cost, magnitude = _screen(rows, length, rule, scratch, best, out, members, loads)
+    count, settled_cost, best_cost, magnitude = _screen(
+        rows, length, rule, scratch, best, out, members, loads
+    )
     return _Part(out.first(count), members[:count], loads, settled_cost, best_cost, magnitude)
 
 
@@ -151,12 +162,21 @@ def _as_core(part: _Part, rule: Rule, best: Ints) -> Core:
             bound += price * (load - room)
             magnitude += price * (load + room)
         bound -= ROUNDING * magnitude
-    return Core(part.choices, rule.capacity - part.loads[0], part.settled_cost, rule.prices, bound, part.members, best)
+    return Core(
+        part.choices, rule.capacity - part.loads[0], part.settled_cost, rule.prices, bound, part.members, best
+    )
 
 
 @kernel
 def _screen(
-    rows: Floats, length: Ints, rule: Rule, scratch: Floats, best: Ints, out: Choices, members: Ints, loads: Ints
+    rows: Floats,
+    length: Ints,
+    rule: Rule,
+    scratch: Floats,
+    best: Ints,
+    out: Choices,
+    members: Ints,
+    loads: Ints,
 ) -> tuple[int, float, float, float]:
     width = rows.shape[1]
     table, price, value = scratch[:PRICE_TABLE], scratch[PRICE_TABLE:], scratch[PRICE_TABLE + width :]
@@ -219,7 +239,9 @@ def _forbid(value: Floats, width: int, caches: int) -> float:
 
 
 @inner
-def _keep_near(row: Floats, value: Floats, level: float, roomy: int, out: Choices, end: int) -> tuple[int, int]:
+def _keep_near(
+    row: Floats, value: Floats, level: float, roomy: int, out: Choices, end: int
+) -> tuple[int, int]:
     """Append the undominated choices up to `level`. Returns their end and the best of them."""
     best, lowest = 0, np.inf
     for group in range(0, len(row), 64):

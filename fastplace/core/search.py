@@ -21,8 +21,6 @@ from fastplace.engine.task import Outcome, Task
 from fastplace.runtime.budget import Budget, Halt
 from fastplace.status import Status
 
-# The first core of a large table reaches this many objects' worth of capacity above the bound.
-FIRST_REACH = 8
 LOG = False
 
 
@@ -101,7 +99,9 @@ class _Search:
         """Take more of the allowance until a placement costs no more than the strict bound."""
         for parts in (64, 16, 4, 1):
             if not self.goal.reached:
-                wider = relax(allowance.widened(vertex.core, self.units, parts), self._limit, start=vertex.prices)
+                wider = relax(
+                    allowance.widened(vertex.core, self.units, parts), self._limit, start=vertex.prices
+                )
                 self._start_from(wider, 4 * tuning.FIRST_BEAM)
 
     def _search(self, priced: Priced, most_work: float) -> bool:
@@ -109,7 +109,9 @@ class _Search:
         goal, screener, prices = self.goal, self.screener, priced.vertex.prices
         reach = math.inf
         if not screener.small:
-            reach = FIRST_REACH * float(prices.mean()) * screener.total_length / goal.task.costs.objects
+            reach = (
+                tuning.FIRST_REACH * float(prices.mean()) * screener.total_length / goal.task.costs.objects
+            )
         while not goal.reached:
             if goal.work > most_work or (most_work < math.inf and not screener.small):
                 return False
@@ -144,7 +146,9 @@ class _Search:
                 return True
             while len(jobs) < (LANES if goal.work > tuning.SECOND_LANE_WORK else 1):
                 jobs.append(self._next_job(tree, jobs))
-            self.budget.reserve(self._held + sum(frontier.bytes_needed(job.ledger.width, len(prices)) for job in jobs))
+            self.budget.reserve(
+                self._held + sum(frontier.bytes_needed(job.ledger.width, len(prices)) for job in jobs)
+            )
             jobs = advance_all(jobs, goal)
 
     def _next_job(self, tree: Tree, jobs: list[Job]) -> Job:
@@ -152,7 +156,9 @@ class _Search:
         affordable = self._beam_work + 200_000 + 20_000 * width < tuning.HEURISTIC_SHARE * self.goal.work
         if tree.waiting and (not affordable or any(job.heuristic for job in jobs)):
             node = tree.take()
-            return self._job(lambda ledger: Visit(tree, node, ledger).steps(), lambda value: tree.give_back(node, *value))
+            return self._job(
+                lambda ledger: Visit(tree, node, ledger).steps(), lambda value: tree.give_back(node, *value)
+            )
         self._beams += 1
         job = self._job(lambda ledger: self._improve(tree, width, self._beams, ledger))
         job.heuristic = True
@@ -170,11 +176,19 @@ class _Search:
             start = restrict(tree.root, node.prices, limit, tree.allowed(node), ledger)
         if start is not None:
             yield from heuristics.beam(start, limit, width, ledger)
-        if LOG: print("   beam", width, "work %.2f" % (ledger.total / 1e6), "gap %.2e" % (ledger.cost / tree.root.bound - 1))
+        if LOG:
+            print(
+                "   beam",
+                width,
+                "work %.2f" % (ledger.total / 1e6),
+                "gap %.2e" % (ledger.cost / tree.root.bound - 1),
+            )
 
     def _job(self, make: Callable[[Ledger], Steps[object]], finish: Callable = lambda _: None) -> Job:
         width, caches = tuning.MOST_WIDTH, len(self.units.capacity)
-        while width > 1 and not self.budget.fits(1.25 * (self._held + LANES * frontier.bytes_needed(width, caches))):
+        while width > 1 and not self.budget.fits(
+            1.25 * (self._held + LANES * frontier.bytes_needed(width, caches))
+        ):
             width //= 2
         ledger = Ledger(width)
 

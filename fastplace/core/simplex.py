@@ -62,7 +62,14 @@ def workspace(choices: Choices, caches: int) -> Simplex:
 
 @kernel
 def maximise(
-    choices: Choices, first: int, last: int, capacity: Ints, prices: Floats, enough: float, pivots: int, lp: Simplex
+    choices: Choices,
+    first: int,
+    last: int,
+    capacity: Ints,
+    prices: Floats,
+    enough: float,
+    pivots: int,
+    lp: Simplex,
 ) -> tuple[float, int]:
     """Move `prices` to the best for objects first to last - 1. Returns the bound and the pivots made.
 
@@ -195,7 +202,9 @@ def _change_key(choices: Choices, o: int, key: int, lp: Simplex) -> None:
 
 
 @inner
-def _set_direction(choices: Choices, first: int, last: int, slot: int, last_step: float, lp: Simplex) -> float:
+def _set_direction(
+    choices: Choices, first: int, last: int, slot: int, last_step: float, lp: Simplex
+) -> float:
     """Free `slot`, and bring the values up to date with the step before. Returns the edge's slope."""
     amount = lp.vectors[AMOUNT, slot]
     for i in range(len(lp.inverse)):
@@ -293,7 +302,9 @@ def _unshake(choices: Choices, prices: Floats, lp: Simplex) -> None:
         lp.vectors[DIRECTION, i] = 0.0
     for slot in range(len(prices)):
         o, c = lp.slots[0, slot], lp.slots[1, slot]
-        target = prices[c] if o == NO_OBJECT else (choices.cost[lp.key[o]] - choices.cost[c]) / choices.length[o]
+        target = (
+            prices[c] if o == NO_OBJECT else (choices.cost[lp.key[o]] - choices.cost[c]) / choices.length[o]
+        )
         for i in range(len(prices)):
             lp.vectors[DIRECTION, i] += target * lp.inverse[slot, i]
     for slot in range(len(prices)):

@@ -78,7 +78,12 @@ class Tolls:
         rounds += int(ascent["rounds"])
         while ascent["rounds"] < rounds and self.bound < limit:
             ascent["work"] = 0
-            _climb(self._market, rounds, limit - core.constant + ROUNDING * abs(core.constant), core.bound - core.constant)
+            _climb(
+                self._market,
+                rounds,
+                limit - core.constant + ROUNDING * abs(core.constant),
+                core.bound - core.constant,
+            )
             ledger.spend(5000 + int(ascent["work"]))
             if not ascent["work"]:
                 return
@@ -175,7 +180,11 @@ def _refund(market: Market, i: int, tolerance: float) -> float:
         o, place = bidders[k], k
         toll, length = tables[TRIAL, o, i], market.choices.length[o]
         while place and sack.profit[place - 1] * length < toll * sack.weight[place - 1]:
-            bidders[place], sack.profit[place], sack.weight[place] = bidders[place - 1], sack.profit[place - 1], sack.weight[place - 1]
+            bidders[place], sack.profit[place], sack.weight[place] = (
+                bidders[place - 1],
+                sack.profit[place - 1],
+                sack.weight[place - 1],
+            )
             place -= 1
         bidders[place], sack.profit[place], sack.weight[place] = o, toll, length
         items, known = items + (toll > 0), known + toll * tables[PACKED, o, i]

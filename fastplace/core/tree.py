@@ -49,7 +49,9 @@ class Tree:
         self._busy: list[Node] = []
         self._order = itertools.count()
         self._closed = math.inf
-        self._push(Node(root.bound, np.full(root.size // 8 + 1, 255, np.uint8), root.prices, tuning.FIRST_WIDTH))
+        self._push(
+            Node(root.bound, np.full(root.size // 8 + 1, 255, np.uint8), root.prices, tuning.FIRST_WIDTH)
+        )
 
     @property
     def bound(self) -> float:

@@ -56,7 +56,9 @@ def relax(core: Core, enough: float, box: float = math.inf, start: Floats | None
     if box < math.inf:
         lp.vectors[simplex.LOW], lp.vectors[simplex.HIGH] = np.maximum(prices - box, 0.0), prices + box
     most = 100 + 50 * len(prices)
-    value, pivots = simplex.maximise(core.choices, 0, objects, core.capacity, prices, enough - core.constant, most, lp)
+    value, pivots = simplex.maximise(
+        core.choices, 0, objects, core.capacity, prices, enough - core.constant, most, lp
+    )
     return Vertex(core, prices, core.constant + value, lp, 20_000 + (pivots + 4) * (200 + 3 * core.size))
 
 
@@ -77,7 +79,11 @@ def restrict(core: Core, prices: Floats, limit: float, allowed: Bools, ledger: L
     smaller = narrow(part, vertex.prices, limit)
     if smaller is None:
         return None
-    smaller.settled, smaller.members, smaller.parent = part.lift(smaller.settled), part.members[smaller.members], core
+    smaller.settled, smaller.members, smaller.parent = (
+        part.lift(smaller.settled),
+        part.members[smaller.members],
+        core,
+    )
     vertex = relax(smaller, limit)
     ledger.spend(vertex.work)
     return vertex

@@ -36,8 +36,20 @@ class Visit:
         self.ledger.nodes += 1
         children = yield from self._work()
         if LOG:
-            L = self.tree.root.bound; g = self.limit - L or 1
-            print("   w%d %s %.4f -> %s work %.2f gap %.2e" % (self.node.width, "T" if self.node.tolls else "", (self.node.bound - L) / g, [round((c.bound - L) / g, 4) for c in children], self.ledger.total / 1e6, g / abs(L)), self.log)
+            L = self.tree.root.bound
+            g = self.limit - L or 1
+            print(
+                "   w%d %s %.4f -> %s work %.2f gap %.2e"
+                % (
+                    self.node.width,
+                    "T" if self.node.tolls else "",
+                    (self.node.bound - L) / g,
+                    [round((c.bound - L) / g, 4) for c in children],
+                    self.ledger.total / 1e6,
+                    g / abs(L),
+                ),
+                self.log,
+            )
         return min(self.limit, self.ledger.cost), children
 
     def _work(self) -> Steps[list[Node]]:
@@ -55,11 +67,19 @@ class Visit:
             node = replace(node, tested=True)
         node = replace(node, prices=vertex.prices)
         aim = self._aim(vertex)
-        near = vertex if aim == self.limit else restrict(self.tree.root, vertex.prices, aim, self.allowed, ledger)
+        near = (
+            vertex
+            if aim == self.limit
+            else restrict(self.tree.root, vertex.prices, aim, self.allowed, ledger)
+        )
         if near is None:
             return [replace(node, bound=aim)]
         tolls = yield from self._tolls(near, aim)
-        self.log += [len(near.key), near.core.size, "aim %.2f" % ((aim - vertex.core.bound) / (self.limit - vertex.core.bound))]
+        self.log += [
+            len(near.key),
+            near.core.size,
+            "aim %.2f" % ((aim - vertex.core.bound) / (self.limit - vertex.core.bound)),
+        ]
         before = ledger.total
         if self.bound < aim:
             beam = tolls is not None and node.width <= BEAM_WIDTH
@@ -98,7 +118,10 @@ class Visit:
             return None
         tolls = Tolls(core, self._last_tolls(vertex))
         yield from tolls.climb(aim, tuning.TOLL_ROUNDS, self.ledger)
-        self.log.append("toll %.3f w %.1f" % ((tolls.bound - core.bound) / (self.limit - core.bound), self.ledger.total / 1e6))
+        self.log.append(
+            "toll %.3f w %.1f"
+            % ((tolls.bound - core.bound) / (self.limit - core.bound), self.ledger.total / 1e6)
+        )
         self.bound = max(self.bound, min(tolls.bound, aim))
         return tolls
 
@@ -106,7 +129,9 @@ class Visit:
         start = np.zeros((len(vertex.key), len(vertex.prices)))
         if self.node.tolls is not None:
             objects, values = self.node.tolls
-            _, here, there = np.intersect1d(vertex.core.members, objects, assume_unique=True, return_indices=True)
+            _, here, there = np.intersect1d(
+                vertex.core.members, objects, assume_unique=True, return_indices=True
+            )
             start[here] = values[there]
         return start
 
@@ -129,7 +154,9 @@ class Visit:
         if part is None:
             return None
         width = max(self.node.width // WIDENING, tuning.FIRST_WIDTH)
-        return replace(self.node, bound=part.core.bound, packed=np.packbits(mask), prices=part.prices, width=width)
+        return replace(
+            self.node, bound=part.core.bound, packed=np.packbits(mask), prices=part.prices, width=width
+        )
 
 
 def _reaches(bound: float, level: float) -> bool:

@@ -47,6 +47,11 @@ class _CalleeAwareCache(caching.FunctionCache):
         checksums = sorted(_checksum(path) for path in _source_files(self._py_func))
         return (*super()._index_key(signature, codegen), tuple(checksums), numba.config.BOUNDSCHECK)
 
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        # The base class first imports every part of the compiler, which a hit does not need.
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
     def save_overload(self, signature: Any, data: Any) -> None:
         with contextlib.suppress(
             OSError

@@ -1,0 +1,45 @@
+"""Small cost tables of the kinds that are hard for a priced search, and settings that force its mechanisms."""
+
+import math
+
+import numpy as np
+
+KINDS = ["random", "subset sum", "ties", "equal objects", "penalty", "negative", "free", "packing"]
+
+_NO_HEURISTICS = {"FIRST_BEAM": 1, "HEURISTIC_SHARE": 0.0, "SECOND_LANE_WORK": math.inf}
+_NARROW = {"FIRST_WIDTH": 1, "BRANCHING_WIDTH": 1, "MOST_WIDTH": 2}
+SETTINGS = {
+    "default": {},
+    "frontier": {**_NO_HEURISTICS, "FIRST_WIDTH": 2, "TOLL_WORK": math.inf, "BRANCH_TEST_WORK": math.inf},
+    "branching": {**_NO_HEURISTICS, **_NARROW, "TOLL_WORK": math.inf, "BRANCH_TEST_WORK": 0.0},
+    "tolls": {**_NO_HEURISTICS, "FIRST_WIDTH": 1, "TOLL_WORK": 0.0, "TOLL_ROUNDS": 4, "LIST_ENTRIES": 1},
+    "tolls and branching": {**_NARROW, "TOLL_WORK": 0.0, "SECOND_LANE_WORK": 0, "STRICT_WORK": 0},
+    "samples and blocks": {"WHOLE_ENTRIES": 0, "WHOLE_OBJECTS": 0, "KEPT_ENTRIES": 0, "FIRST_REACH": 0.01},
+}
+
+
+def hard_table(seed, kind, objects, caches, longest):
+    """(cost, length, capacity) with whole lengths up to `longest`."""
+    rng = np.random.default_rng([seed, KINDS.index(kind)])
+    length = rng.integers(rng.choice([0, 1, longest // 2 + 1]), longest + 1, objects).astype(float)
+    inside = np.arange(1 << caches)[:, None] >> np.arange(caches) & 1
+    distance = rng.integers(0, 4 if kind == "ties" else 50, (caches, caches))
+    access = np.where(inside[:, None, :], distance, 5 if kind == "ties" else 60).min(axis=2)
+    demand = rng.integers(0, 3, (objects, caches)) if kind == "ties" else rng.random((objects, caches))
+    if kind == "subset sum":
+        demand[:] = demand[0]
+    cost = length[:, None] * (demand @ access.T)
+    capacity = np.floor(length.sum() * rng.uniform(0.2, 1.4, caches) / caches)
+    if kind == "random":
+        cost = np.where(rng.random(cost.shape) < 0.2, np.inf, rng.random(cost.shape))
+    elif kind == "equal objects":
+        copies = rng.integers(0, 2, objects)
+        cost, length = cost[copies] + rng.integers(0, 2), length[copies]
+    elif kind == "negative":
+        cost -= cost[:, :1] * rng.choice([0.5, 1.0])
+    elif kind in ("penalty", "packing", "free"):
+        home = rng.integers(0, caches, objects)
+        capacity = np.maximum(np.bincount(home, length, caches) + rng.integers(-1, 2, caches), 0)
+        cost = np.zeros_like(cost) if kind == "free" else cost
+        cost[:, 0] = 1e15 if kind == "penalty" else rng.choice([1.0, np.inf]) if kind == "free" else np.inf
+    return cost, length, capacity
