@@ -5,9 +5,10 @@ import numpy as np
 from fastplace.arrays import Floats, Ints
 from fastplace.pages import earnings, lanes
 from fastplace.pages import layout as at
+from fastplace.pages.lanes import merged
 from fastplace.pages.layout import Arrays
 from fastplace.runtime import simd
-from fastplace.runtime.jit import inner, kernel
+from fastplace.runtime.jit import kernel
 from fastplace.runtime.simd import LANES
 
 # The bound is a difference of large sums, so it gives up this share of them.
@@ -43,7 +44,7 @@ def ascend(arrays: Arrays, visits: int) -> None:
             _step(arrays.multipliers, arrays.lowest, climb)
 
 
-@inner
+@merged
 def _bids(arrays: Arrays) -> float:
     """What the clients offer for their sources and links, less what the origin would earn of it."""
     value, slope = arrays.multipliers[at.VALUE], arrays.multipliers[at.SLOPE]
@@ -61,7 +62,7 @@ def _bids(arrays: Arrays) -> float:
     return arrays.nearest_cost + lanes.total(offered) + rewarded
 
 
-@inner
+@merged
 def _pick_configurations(arrays: Arrays) -> None:
     """Each object takes the configuration that is cheapest after the fees that its caches pay it."""
     value, slope, picked = arrays.multipliers[at.VALUE], arrays.multipliers[at.SLOPE], arrays.scratch[at.HELD]
@@ -86,7 +87,7 @@ def _pick_configurations(arrays: Arrays) -> None:
     arrays.climb[at.MAGNITUDE] += fees
 
 
-@inner
+@merged
 def _adapt_step(climb: Floats, bound: float) -> None:
     climb[at.ROUNDS] += 1
     climb[at.STALLED] += 1
@@ -96,7 +97,7 @@ def _adapt_step(climb: Floats, bound: float) -> None:
         climb[at.STEP], climb[at.STALLED] = climb[at.STEP] * SHRINK, 0.0
 
 
-@inner
+@merged
 def _record_swaps(candidates: Floats, i: int, count: int, bound: float, rounds: float) -> None:
     """Taking a candidate, or leaving it, raises the bound by what that swap would cost its cache."""
     worth, taken, share = candidates[at.WORTH, i], candidates[at.TAKEN, i], candidates[at.SHARE, i]
@@ -114,7 +115,7 @@ def _record_swaps(candidates: Floats, i: int, count: int, bound: float, rounds: 
         share[c] += weight * (taken[c] - share[c])
 
 
-@inner
+@merged
 def _step(layers: Floats, lowest: Floats, climb: Floats) -> None:
     """Polyak's step along the averaged slope, which it leaves at zero for the next round."""
     best, cutoff, zero = climb[at.BEST], climb[at.CUTOFF], simd.splat(0.0)
@@ -130,7 +131,7 @@ def _step(layers: Floats, lowest: Floats, climb: Floats) -> None:
             simd.store(move, o, zero)
 
 
-@inner
+@merged
 def _plan_moves(layers: Floats, lowest: Floats, weight: float) -> float:
     """Replace the slopes by moves, each in proportion to its multiplier, and return how fast they climb."""
     value, slope, heading, width = layers[at.VALUE], layers[at.SLOPE], layers[at.HEADING], layers.shape[2]

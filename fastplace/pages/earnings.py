@@ -5,15 +5,16 @@ import numpy as np
 from fastplace.arrays import Floats, Ints
 from fastplace.pages import knapsack, lanes
 from fastplace.pages import layout as at
+from fastplace.pages.lanes import merged
 from fastplace.pages.layout import Arrays
 from fastplace.runtime import simd
-from fastplace.runtime.jit import inner, outlined
+from fastplace.runtime.jit import outlined
 from fastplace.runtime.simd import LANES
 
 REPRICE_EVERY = 8
 
 
-@inner
+@merged
 def earn(arrays: Arrays, i: int) -> float:
     """Bound cache i's earnings by its best candidates, and add what they serve and hold to the slopes."""
     tolled = arrays.shape[i, at.TAKE] > 1 and arrays.tolls < arrays.rewards
@@ -29,7 +30,7 @@ def earn(arrays: Arrays, i: int) -> float:
     return earned + _collect_tolls(arrays, i, tolls) if tolls else earned
 
 
-@inner
+@merged
 def _prepare(arrays: Arrays, i: int, tolls: int) -> None:
     """What each open client would pay for each object, and a candidate's part of all other terms."""
     value, scratch, part = arrays.multipliers[at.VALUE], arrays.scratch, 1.0 / arrays.shape[i, at.TAKE]
@@ -47,7 +48,7 @@ def _prepare(arrays: Arrays, i: int, tolls: int) -> None:
             _add_row(base, part, scratch[at.SAVINGS + j])
 
 
-@inner
+@merged
 def _take_best(arrays: Arrays, i: int, tolls: int) -> float:
     candidates, heap, count = arrays.candidates, arrays.heap, arrays.shape[i, at.COUNT]
     worth, taken, alive = candidates[at.WORTH, i], candidates[at.TAKEN, i], 0
@@ -94,7 +95,7 @@ def _worth(arrays: Arrays, i: int, c: int, tolls: int, reprice: bool) -> float:
     return gained + price[c] * spare + reward
 
 
-@inner
+@merged
 def _take(arrays: Arrays, i: int, c: int, tolls: int) -> None:
     slope, held, width = arrays.multipliers[at.SLOPE], arrays.scratch[at.HELD], arrays.shape[i, at.WIDTH]
     for position in range(c * width, (c + 1) * width):
@@ -106,7 +107,7 @@ def _take(arrays: Arrays, i: int, c: int, tolls: int) -> None:
     _add_row(arrays.scratch[at.FILLED], 1.0 / arrays.shape[i, at.TAKE], held)
 
 
-@inner
+@merged
 def _collect_tolls(arrays: Arrays, i: int, tolls: int) -> float:
     """What one common filling earns back of the tolls, which is at least what it would have paid."""
     value, slope, scratch = arrays.multipliers[at.VALUE], arrays.multipliers[at.SLOPE], arrays.scratch

@@ -1,11 +1,17 @@
-"""Vector operations that only the link bound needs."""
+"""Building blocks for kernels that only the link bound needs."""
 
-from typing import Any
+from typing import Any, cast
 
 from llvmlite import ir
-from numba import types
+from numba import njit, types
 
+from fastplace.runtime.jit import Function
 from fastplace.runtime.simd import LANES, _operation, _shuffle, vector
+
+
+def merged(function: Function) -> Function:
+    """Paste a function into its only caller before compiling, which is quicker than nested `inner` calls."""
+    return cast(Function, njit(inline="always")(function))
 
 
 @_operation(vector, vector, vector)
