@@ -70,7 +70,7 @@ def _halve(layers: Layers, grid: Grid, size: int, spans: Ints, budget: Budget) -
         functools.partial(advance, layers, copy_grid(grid), back, size, stop, middle, cursors[1]),
     ]
     while running:
-        done = parallel_map(lambda go_on: go_on(sweep.SLICE_WORK), running, budget.threads)
+        done = parallel_map(sweep.take_turn, running, budget.threads)
         running = [half for half, finished in zip(running, done, strict=True) if not finished]
         for cursor in cursors:
             sweep.record(cursor, budget)

@@ -4,6 +4,9 @@ A layer reads at most its `reach` behind the state that it writes. So the next l
 down the table at that distance, and a group of layers shares each tile while it is in the cache.
 """
 
+import time
+from collections.abc import Callable
+
 import numpy as np
 
 from fastplace.arrays import Array, Floats, Ints
@@ -14,8 +17,9 @@ from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import inner, kernel
 from fastplace.runtime.simd import LANES
 
-SLICE_WORK = 1 << 23
+SLICE_WORK = 1 << 22
 """Moves of one vector between two looks at the clock: a few milliseconds."""
+TURN_SECONDS = 0.025
 TILE = 1 << 14
 GROUP_REACH = 100_000
 """States that a core's own cache holds."""
@@ -38,6 +42,15 @@ def record(cursor: Ints, budget: Budget) -> None:
     budget.statistics.states += int(cursor[STATES])
     budget.statistics.transitions += int(cursor[TRANSITIONS])
     cursor[STATES:] = 0
+
+
+def take_turn(go_on: Callable[[int], bool]) -> bool:
+    """Run slices of a sweep until it is done, or for a set time, so that threads end their turns together."""
+    deadline = time.perf_counter() + TURN_SECONDS
+    while not go_on(SLICE_WORK):
+        if time.perf_counter() >= deadline:
+            return False
+    return True
 
 
 @kernel

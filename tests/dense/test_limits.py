@@ -67,6 +67,7 @@ def test_an_epsilon_too_fine_to_round_by_uses_the_strict_table():
 def test_a_stop_at_any_moment_leaves_a_valid_result(origin, monkeypatch):
     monkeypatch.setattr(halving, "ONE_CALL_WORK", 0)
     monkeypatch.setattr(sweep, "SLICE_WORK", 1)
+    monkeypatch.setattr(sweep, "TURN_SECONDS", 0)
     monkeypatch.setattr(budget, "PROGRESS_INTERVAL", 0)
     problem = fastplace.generate("unit", 3, 12, origin=origin)
     optimum, results = milp(problem), []
