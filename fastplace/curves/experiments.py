@@ -84,7 +84,7 @@ def _equal_lengths(full: bool) -> Experiment:
 def _rounded_lengths(full: bool) -> Experiment:
     series = [
         _in_objects(1, ROUNDING_EPSILON, _ladder(16, 3_072, 2, full)),
-        _in_objects(2, ROUNDING_EPSILON, _ladder(16, 192, 1, full)),
+        _in_objects(2, ROUNDING_EPSILON, _ladder(16, 256, 1, full)),
         _in_objects(3, ROUNDING_EPSILON, [16, 24, 32, 48, 64, 80, 96][: 6 + full]),
     ]
     return Experiment("rounded", f"Algorithm 1, epsilon = {ROUNDING_EPSILON}", "objects, N", "N", series)
@@ -96,9 +96,9 @@ def _epsilon(full: bool) -> Experiment:
         return Series(f"M = {caches}", caches, lambda inverse: (problem, 1 / inverse), sizes, sizes)
 
     lines = [
-        series(1, [4**power for power in range(8)]),
-        series(2, [2**power for power in range(8 + full)]),
-        series(3, [1, 2, 3, 4, 6, 8, 12][: 6 + full]),
+        series(1, [4**power for power in range(9)]),
+        series(2, [2**power for power in range(9 + full)]),
+        series(3, [1, 2, 3, 4, 6, 8, 12, 16][: 7 + full]),
     ]
     return Experiment("epsilon", f"Algorithm 1, N = {EPSILON_OBJECTS}", "1 / epsilon", "1 / epsilon", lines)
 

@@ -14,7 +14,7 @@ from fastplace.sweeps.records import FINISHED
 
 # A solve is repeated until either is reached, and its fastest time is kept.
 MOST_REPEATS, ENOUGH_SECONDS = 5, 0.3
-TIME_LIMIT = {"dense": 120.0, "core": 10.0}
+TIME_LIMIT = {"dense": 120.0, "core": 30.0}
 
 
 class Point(NamedTuple):

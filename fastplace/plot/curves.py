@@ -1,14 +1,15 @@
 """Complexity curves, with their fitted and theoretical slopes."""
 
 import itertools
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Sequence
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastplace.curves.measure import Curve, Point
+from fastplace.curves.measure import Curve
 from fastplace.files.atomic import PathLike
 from fastplace.plot.figure import GREY, line_style, new_figure
 
@@ -34,27 +35,28 @@ def plot_curves(curves: Sequence[Curve], path: PathLike | None = None) -> "Figur
             _draw_overflow(figure.subplots(), curves[0], title)
         return figure
     with new_figure(path, 8.4, 4.1) as figure:
-        counted, timed = figure.subplots(1, 2, width_ratios=[1, 1.25])
+        counted, timed = figure.subplots(1, 2, width_ratios=[1, 1.25], gridspec_kw={"wspace": 0.05})
         counted.set(title=f"{title}: work", ylabel="transitions counted")
         timed.set(title="Time on one thread", ylabel="time (s)")
-        for axes, value in ((counted, attrgetter("transitions")), (timed, attrgetter("seconds"))):
+        for axes, field in ((counted, "transitions"), (timed, "seconds")):
             axes.set(xlabel=_typeset(experiment.axis), yscale="log")
             axes.set_xscale("log" if experiment.scale is float else "linear")
             for index, curve in enumerate(curves):
-                _draw_dense(axes, curve, value, line_style(index))
+                _draw_dense(axes, curve, field, line_style(index))
         for index, curve in enumerate(curves):
             _draw_core(timed, curve, line_style(index))
-        counted.plot([], [], **_THEORY, label="slope of the paper's bound")
-        for axes, columns in ((counted, 1), (timed, 2)):
-            columns = columns if len(curves) > 2 else 1
+        per = "" if experiment.scale is float else f" (slope 1 is {_typeset(experiment.variable)})"
+        counted.plot([], [], **_THEORY, label=f"slope of the paper's bound{per}")
+        for axes, columns in ((counted, 1), (timed, 2 if len(curves) > 2 else 1)):
             axes.legend(loc="upper left", bbox_to_anchor=(0, -0.17), borderaxespad=0, ncols=columns)
     return figure
 
 
-def _draw_dense(axes: Any, curve: Curve, value: Callable[[Point], float], style: dict[str, Any]) -> None:
+def _draw_dense(axes: Any, curve: Curve, field: str, style: dict[str, Any]) -> None:
+    value = attrgetter(field)
     points, law = curve.dense.points, curve.fit(curve.dense, value)
     slope = f": slope {law}" if law else ""
-    theory = f" (theory {curve.series.theory:g})"
+    theory = f" (theory {curve.series.theory:g})" if field == "transitions" else ""
     label = f"dense, {_typeset(curve.series.label)}{slope}{theory}"
     axes.plot([point.size for point in points], [*map(value, points)], **style, label=label)
     if law:
@@ -87,7 +89,5 @@ def _draw_overflow(axes: Any, curve: Curve, title: str) -> None:
 
 
 def _typeset(label: str) -> str:
-    words = {"epsilon": r"$\varepsilon$", "M": "$M$", "N": "$N$", "C": "$C$"}
-    return " ".join(
-        words.get(word.rstrip(","), word.rstrip(",")) + "," * word.endswith(",") for word in label.split()
-    )
+    """Set the symbols in a label as mathematics."""
+    return re.sub(r"\b((?:\d+\^)?[CMN])\b", r"$\1$", label).replace("epsilon", r"$\varepsilon$")

@@ -62,6 +62,9 @@ def new_figure(path: PathLike | None, width: float, height: float) -> "Iterator[
     with rc_context(_STYLE):
         figure = Figure((width, height), layout="constrained")
         yield figure
+        for axes in figure.axes:
+            _label_short_log_axis(axes.xaxis)
+            _label_short_log_axis(axes.yaxis)
         if path is not None:
             with atomic_write(path, binary=True) as file:
                 figure.savefig(file, format=_format(path))
@@ -78,6 +81,17 @@ def literal(name: object, longest: int = 24) -> str:
     if len(shown) > longest:
         shown = f"{shown[: longest // 2]}…{shown[1 - longest // 2 :]}"
     return shown.replace("$", r"\$")
+
+
+def _label_short_log_axis(axis: Any) -> None:
+    """Under two decades, Matplotlib shows a single label, or so many long ones that they overlap."""
+    from matplotlib import ticker
+
+    low, high = axis.get_view_interval()
+    if axis.get_scale() == "log" and high < 100 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high > 6 * low else (1, 1.5, 2, 3, 5, 7)))
+        axis.set_major_formatter("{x:,g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _format(path: PathLike) -> str:

@@ -8,6 +8,10 @@ from typing import NamedTuple
 from fastplace.generator import generate
 from fastplace.problem import Problem
 
+# The family, caches and objects of quick problems that between them reach all of an engine's kernels.
+_DENSE_SAMPLES = ("blocks", 2, 8), ("unit", 3, 300)
+_CORE_SAMPLES = ("ties", 3, 40), ("video", 3, 30)
+
 
 class Kind(NamedTuple):
     """What decides which kernels a solve needs."""
@@ -37,8 +41,7 @@ def warm_up(kinds: Iterable[Kind]) -> None:
 def _solve_samples(method: str, variant: str, rounded: bool) -> None:
     from fastplace.solver import solve
 
-    samples = [("blocks", 2, 8), ("unit", 3, 300)] if method == "dense" else [("ties", 3, 40), ("video", 3, 30)]
-    for family, caches, objects in samples:
+    for family, caches, objects in _DENSE_SAMPLES if method == "dense" else _CORE_SAMPLES:
         # A fault here will show in the real solves too, and they have a place to report it.
         with contextlib.suppress(Exception):
             solve(generate(family, caches, objects, variant=variant), method, 0.5 * rounded, threads=1)
