@@ -39,6 +39,8 @@ def time_solve(problem: fastplace.Problem, **options: Any) -> dict[str, Any]:
     """The warm time from arrays to a checked result, and that result."""
     arguments = arguments_of(problem)
     result = fastplace.solve(problem, **options)
+    if result.status == "time_limit" and result.statistics.compile_seconds:  # imports used some of the limit
+        result = fastplace.solve(problem, **options)
     seconds = result.statistics.seconds
     if result.status != "time_limit":
         seconds = median_seconds(lambda: fastplace.solve(fastplace.Problem(**arguments), **options))

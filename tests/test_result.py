@@ -9,7 +9,7 @@ import pytest
 
 import fastplace
 from fastplace import Problem
-from tests.oracles import Model, random_problem
+from tests.oracles import Model, exhaustive, random_problem
 
 NAMED = Problem(
     [[4, 0], [1, 3], [0, 1]],
@@ -38,6 +38,7 @@ def test_sources_and_trees_add_up_to_the_cost(seed):
     problem = random_problem(seed, ["origin", "redundancy", "updates", "ties"][: 3 + seed % 2], caches=4)
     model, result = Model(problem), fastplace.solve(Problem(**problem))
     if result.placement is None:
+        assert exhaustive(problem) == math.inf
         return
     access = update = 0
     for o, length in enumerate(model.length):
