@@ -32,7 +32,7 @@ def ascend(arrays: Arrays, visits: int) -> None:
                 _pick_configurations(arrays)
         earned = earnings.earn(arrays, cache)
         climb[at.SUM] -= earned
-        climb[at.MAGNITUDE] += earned
+        climb[at.MAGNITUDE] += abs(earned)
         climb[at.NEXT_CACHE] = (cache + 1) % caches
         if cache + 1 == caches:
             bound = climb[at.SUM] - ROUNDING * climb[at.MAGNITUDE]

@@ -34,6 +34,10 @@ WORK_PER_CHECK = 2e7
 WORK_PER_EVALUATION = 2e5
 
 
+Pins = tuple[tuple[int, int, bool], ...]
+"""(cache, object, whether it is held) for the replicas that are decided."""
+
+
 class Effort(NamedTuple):
     """Climb for at most `batches`, and only while `horizon` more at the same pace would reach the cutoff."""
 
@@ -51,6 +55,8 @@ class Verdict(NamedTuple):
     if_closed: Floats
     share: Floats
     """How often the relaxation used each link."""
+    held: Floats
+    """(M, N or more) how often it used each replica."""
 
 
 class LinkBound:
@@ -61,6 +67,7 @@ class LinkBound:
         self._patterns, self._budget = patterns, budget
         self._listed = np.full_like(patterns.root, -1)
         self.multipliers = self._arrays.multipliers[at.VALUE]
+        self._pins: Pins = ()
         self.work = 0.0
 
     @property
@@ -68,7 +75,7 @@ class LinkBound:
         """A bound for the last pattern, even where a limit cut its evaluation short."""
         return float(min(self._arrays.climb[at.BEST], self._arrays.climb[at.CUTOFF]))
 
-    def evaluate(self, pattern: Array, cutoff: float, effort: Effort) -> Verdict:
+    def evaluate(self, pattern: Array, cutoff: float, effort: Effort, pins: Pins = ()) -> Verdict:
         """Bound a settled pattern. It stops once the bound is at `cutoff`."""
         arrays, climb = self._arrays, self._arrays.climb
         cutoff = min(cutoff, self._ceiling)
@@ -77,6 +84,8 @@ class LinkBound:
         for i in (pattern != self._listed).any(axis=1).nonzero()[0].tolist():
             self._list_candidates(i, pattern[i])
         arrays.missing[:] = self._patterns.missing(pattern)
+        if pins != self._pins:
+            self._pin(pins)
         swaps = arrays.candidates[: at.IF_LEFT + 1]
         swaps[:] = 0.0
         self._climb(cutoff, effort)
@@ -85,7 +94,14 @@ class LinkBound:
         ascent.summarise(arrays.candidates, arrays.shape, arrays.members, links)
         bound = max(float(climb[at.BEST]), float(np.minimum(links[0], links[1]).max()))
         discarded = float(swaps.min(initial=math.inf, where=swaps >= cutoff))
-        return Verdict(discarded, bound if bound < self._ceiling else math.inf, *links)
+        return Verdict(
+            discarded,
+            bound if bound < self._ceiling else math.inf,
+            links[0],
+            links[1],
+            links[2],
+            arrays.held.copy(),
+        )
 
     def _climb(self, cutoff: float, effort: Effort) -> None:
         arrays, climb, caches = self._arrays, self._arrays.climb, len(self._listed)
@@ -104,6 +120,15 @@ class LinkBound:
             if not best < cutoff <= best + effort.horizon * (best - before):
                 break
         self.work += WORK_PER_EVALUATION + climb[at.ROUNDS] * round_work
+
+    def _pin(self, pins: Pins) -> None:
+        """Also rule out what no longer fits beside the objects that a cache must hold."""
+        arrays, size = self._arrays, self._arrays.scratch[at.SIZE]
+        self._pins, arrays.pins[:] = pins, 0.0
+        for i, o, held in pins:
+            arrays.pins[i, o] = -math.inf if held else math.inf
+        room = arrays.capacity * (1 + 1e-12) - (arrays.pins < 0) @ size
+        arrays.pins[(arrays.pins == 0) & (size > room[:, None])] = math.inf
 
     def _list_candidates(self, i: int, links: Array) -> None:
         arrays = self._arrays

@@ -25,6 +25,9 @@ def earn(arrays: Arrays, i: int) -> float:
     for position in range(arrays.shape[i, at.KEPT]):
         j = arrays.clients[i, position]
         _serve(slope[j], arrays.scratch[at.SAVINGS + j], filled)
+    weight = max(2.0 / (arrays.climb[at.ROUNDS] + 2), 0.05)
+    _set_row(arrays.held[i], 1 - weight, arrays.held[i])
+    _add_row(arrays.held[i], weight, filled)
     if len(arrays.joint):
         _add_row(slope[len(arrays.volume) + i], 1.0, filled)
     return earned + _collect_tolls(arrays, i, tolls) if tolls else earned
@@ -89,9 +92,11 @@ def _worth(arrays: Arrays, i: int, c: int, tolls: int, reprice: bool) -> float:
         if tolls:
             _add_row(gain, -1.0, value[tolls + 1 + j])
     if reprice:
-        worth, price[c] = knapsack.fill(gain, size, arrays.capacity[i], price[c], scratch[at.HELD])
+        worth, price[c] = knapsack.fill(
+            gain, size, arrays.pins[i], arrays.capacity[i], price[c], scratch[at.HELD]
+        )
         return worth + reward
-    gained, spare = knapsack.priced(gain, size, arrays.capacity[i], price[c])
+    gained, spare = knapsack.priced(gain, size, arrays.pins[i], arrays.capacity[i], price[c])
     return gained + price[c] * spare + reward
 
 
@@ -116,7 +121,9 @@ def _collect_tolls(arrays: Arrays, i: int, tolls: int) -> float:
     _set_row(gain, take, value[tolls])
     for position in range(arrays.shape[i, at.KEPT], arrays.shape[i, at.OPEN]):
         _add_row(gain, 1.0, value[tolls + 1 + arrays.clients[i, position]])
-    earned, price[-1] = knapsack.fill(gain, scratch[at.SIZE], arrays.capacity[i], price[-1], held)
+    earned, price[-1] = knapsack.fill(
+        gain, scratch[at.SIZE], arrays.pins[i], arrays.capacity[i], price[-1], held
+    )
     for position in range(arrays.shape[i, at.KEPT], arrays.shape[i, at.OPEN]):
         _add_row(slope[tolls + 1 + arrays.clients[i, position]], -1.0, held)
     _add_row(slope[tolls], take, scratch[at.FILLED])

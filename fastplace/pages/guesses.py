@@ -5,6 +5,7 @@ import numpy as np
 from fastplace.arrays import Array, Floats, Ints
 from fastplace.costs.access import fill_access_costs, source_distances
 from fastplace.pages.bound import Effort, LinkBound
+from fastplace.pages.nodes import Node
 from fastplace.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
 from fastplace.problem import Problem
 
@@ -13,20 +14,11 @@ DIVE_EFFORT = Effort(2, 100)
 DIVE_SHARE = 0.25
 
 
-def plain_merit(problem: Problem) -> Floats:
-    """(M, K) from 0 to 1: a client's traffic, times how much nearer the cache is than its worst source."""
-    distance = source_distances(problem)
-    worst = distance.max(axis=1, initial=0.0, where=distance < np.inf)
-    worst = np.where(distance[:, -1] < np.inf, worst, 2 * worst)
-    merit = (problem.length @ problem.demand) * np.maximum(worst - distance[:, :-1].T, 0.0)
-    return merit / (merit.max(initial=0.0) or 1.0)
-
-
 def dive(
-    bound: LinkBound, patterns: Patterns, pattern: Array, share: Floats, merit: Floats, cutoff: float
+    bound: LinkBound, patterns: Patterns, node: Node, share: Floats, merit: Floats, cutoff: float
 ) -> Array | None:
     """Fix the links that the relaxation is surest of, a batch at a time, letting it adapt to each batch."""
-    pattern = pattern.copy()
+    pattern = node.pattern
     while True:
         undecided = pattern == UNDECIDED
         slots = patterns.slots(pattern) * undecided.any(axis=1)
@@ -41,7 +33,7 @@ def dive(
         pattern = narrowed
         if not (pattern == UNDECIDED).any():
             return pattern
-        verdict = bound.evaluate(pattern, cutoff, DIVE_EFFORT)
+        verdict = bound.evaluate(pattern, cutoff, DIVE_EFFORT, node.pins)
         if verdict.bound >= cutoff:
             return None
         share = verdict.share

@@ -56,6 +56,11 @@ class Incumbent:
         return self.best.cost * (1 - min(max(self._gap or 0.0, OPTIMAL_GAP), 1.0) * 0.999)
 
     @property
+    def placed(self) -> bool:
+        """Whether there is a placement yet."""
+        return self.best.choice is not None
+
+    @property
     def calls(self) -> int:
         """How many patterns went to an engine."""
         return len(self._trials)

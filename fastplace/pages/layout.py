@@ -29,6 +29,10 @@ class Arrays(NamedTuple):
     capacity: Floats
     install: Floats
     """(M, N)"""
+    pins: Floats
+    """(M, N) -inf where a cache must hold an object, inf where it must not, else 0."""
+    held: Floats
+    """(M, N) how often it has held each of late."""
     joint: Floats
     """(2^M, N) update costs and replica bounds; no rows where there are none."""
     multipliers: Floats

@@ -7,6 +7,7 @@ import weakref
 from dataclasses import dataclass
 
 from fastplace.arrays import Array, Bools, Floats
+from fastplace.pages.bound import Pins
 
 
 @dataclass(eq=False)
@@ -24,13 +25,14 @@ class Node:
     wanted: Bools
     """(M, K) the links in use when an engine last solved it, or a node above it, with all links open."""
     bound: float
+    pins: Pins = ()
     start: WarmStart | None = None
     ripe: bool = False
     """An engine has solved it roughly and kept the client limits, so only the last digits are open."""
 
 
 class Nodes:
-    """Last in, first out while there is no placement to prune with; after that, lowest bound first."""
+    """A queue that can give the newest node or the best one."""
 
     def __init__(self) -> None:
         self._stack: list[Node] = []
@@ -61,8 +63,8 @@ class Nodes:
         self._stack.append(node)
 
     def pop(self, *, best_first: bool) -> Node:
-        """The next node. Once `best_first` is true, it must stay so."""
-        if not best_first:
+        """The node with the lowest bound, or else the newest."""
+        if self._stack and not best_first:
             return self._stack.pop()
         for node in self._stack:
             heapq.heappush(self._heap, (node.bound, next(self._tickets), node))

@@ -99,7 +99,8 @@ class Patterns:
 
     def _choices(self, pattern: Array) -> list[tuple[int, int]]:
         undecided = (pattern == UNDECIDED).sum(axis=1).tolist()
-        return [(n, k) for n, k in zip(undecided, self.slots(pattern).tolist(), strict=True) if n]
+        slots = self.slots(pattern).tolist()
+        return [(n, k) for n, k in zip(undecided, slots, strict=True) if n > k > 0]
 
 
 def is_listed(undecided: int, slots: int) -> bool:

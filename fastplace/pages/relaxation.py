@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.arrays import Floats
+from fastplace.arrays import Array, Floats
 from fastplace.costs.access import source_distances
 from fastplace.costs.table import ProblemCosts
 from fastplace.engine.units import Units
@@ -15,7 +15,7 @@ from fastplace.runtime.budget import Budget
 from fastplace.runtime.simd import LANES
 
 # Fees and tolls only tighten the bound, so they are left out where their tables would be larger than this.
-MAX_OPTIONAL_ENTRIES = 1 << 22
+MAX_OPTIONAL_ENTRIES = 1 << 21
 # Shares of a request's stake: its first bid, and the least that each kind of multiplier moves by.
 FIRST_BID, BID_SCALE, FEE_SCALE, TOLL_SCALE, REWARD_SCALE = 0.3, 0.05, 1.5, 0.1, 0.01
 # Stands for a missing link, since a volume of 0 times `inf` would be NaN.
@@ -35,7 +35,7 @@ def relax(problem: Problem, units: Units, patterns: Patterns, budget: Budget) ->
     clients, caches = problem.distance.shape
     width = max(-(-problem.n_objects // LANES), 1) * LANES
     listed = max(clients, MAX_LISTED) + 1
-    memory = 8 * width * ((at.LAYERS + 3) * (clients + 1) + caches + at.SAVINGS) + 80 * caches * listed
+    memory = 8 * width * ((at.LAYERS + 5) * (clients + 1) + 5 * caches + at.SAVINGS) + 80 * caches * listed
 
     def afford(rows: int, layers: int) -> bool:
         nonlocal memory
@@ -61,6 +61,8 @@ def relax(problem: Problem, units: Units, patterns: Patterns, budget: Budget) ->
         redundancy=problem.redundancy.astype(float),
         capacity=units.capacity.astype(float),
         install=_padded(install.T, width),
+        pins=np.zeros((caches, width)),
+        held=np.zeros((caches, width)),
         joint=_padded(_joint_costs(problem, budget).T, width) if has_fees else np.zeros((0, width)),
         multipliers=np.zeros((at.LAYERS, rows, width)),
         lowest=np.zeros(rows),
@@ -77,17 +79,26 @@ def relax(problem: Problem, units: Units, patterns: Patterns, budget: Budget) ->
     )
     arrays.scratch[at.SIZE, : problem.n_objects] = units.length
     budget.check()
-    return Relaxation(arrays, memory, _start_multipliers(arrays, budget))
+    needy = (
+        _padded((problem.demand > 0).T & (patterns.needed > 0)[:, None], width)
+        if patterns.needed.any()
+        else None
+    )
+    return Relaxation(arrays, memory, _start_multipliers(arrays, needy, budget))
 
 
-def _start_multipliers(arrays: at.Arrays, budget: Budget) -> float:
+def _start_multipliers(arrays: at.Arrays, needy: Floats | None, budget: Budget) -> float:
     """Set their values, scales and limits from what is at stake, and return a cost above all of that."""
     (clients, width), caches = arrays.volume.shape, len(arrays.capacity)
     value, scale, highest = (arrays.multipliers[layer] for layer in (at.VALUE, at.SCALE, at.HIGHEST))
     stake = arrays.volume * arrays.distance.max(axis=1, initial=0.0, where=arrays.distance < FAR)[:, None]
-    per_client, per_object = stake.sum(axis=1), stake.mean(axis=0)
     replicas = caches * _largest_finite(arrays.install) + _largest_finite(arrays.joint)
-    ceiling = 1.01 * float(arrays.nearest_cost + per_client @ arrays.redundancy + replicas.sum()) or 1.0
+    ceiling = (
+        1.01 * float(arrays.nearest_cost + stake.sum(axis=1) @ arrays.redundancy + replicas.sum()) or 1.0
+    )
+    if needy is not None:  # a request that only a cache can serve must bid, even where all cost it the same
+        np.copyto(stake, needy * (ceiling / needy.sum() / caches), where=stake == 0)
+    per_client, per_object = stake.sum(axis=1), stake.mean(axis=0)
     budget.check()
     np.multiply(stake, FIRST_BID, out=value[:clients])
     np.multiply(stake, BID_SCALE, out=scale[:clients])
@@ -132,7 +143,7 @@ def _largest_finite(rows: Floats) -> Floats:
     return rows.max(axis=0, initial=0.0, where=rows < np.inf)
 
 
-def _padded(rows: Floats, width: int) -> Floats:
+def _padded(rows: Array, width: int) -> Floats:
     padded = np.zeros((len(rows), width))
     padded[:, : rows.shape[1]] = rows
     return padded

@@ -10,7 +10,8 @@ from fastplace.engine.task import Outcome
 from fastplace.engine.units import Units
 from fastplace.options import Options
 from fastplace.pages.bound import Effort, LinkBound, Verdict
-from fastplace.pages.guesses import dive, plain_merit, relink
+from fastplace.pages.branching import Brancher
+from fastplace.pages.guesses import dive, relink
 from fastplace.pages.incumbent import EngineHalt, Incumbent
 from fastplace.pages.nodes import Node, Nodes, WarmStart
 from fastplace.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
@@ -54,7 +55,8 @@ class _Search:
         self.problem, self.units, self.budget = problem, units, budget
         self.patterns = Patterns(problem, units)
         self.incumbent = Incumbent(problem, units, self.patterns, options, budget)
-        self.merit = plain_merit(problem)
+        self.brancher = Brancher(problem, self.patterns)
+        self.merit = self.brancher.merit
         self.node = Node(self.patterns.root.copy(), self.patterns.root != CLOSED, 0.0)
         """The node in hand, which is not in the queue."""
         self.queue = Nodes()
@@ -77,12 +79,14 @@ class _Search:
             not self.patterns.all_listed()
         ):  # the full climb is slow here, and a good placement should not wait
             self._guess(self.node.pattern, self._evaluate(self.node, GLANCE).share)
+        plunge = 16 + self.patterns.root.size
         while True:
             self._visit(self.node)
             self.node.bound = math.inf
             if self.queue.lowest_bound() >= self.incumbent.cutoff:
                 return
-            self.node = self.queue.pop(best_first=self.incumbent.best.choice is not None)
+            # With no placement to prune with, plunge for one, and start afresh now and then.
+            self.node = self.queue.pop(best_first=self.incumbent.placed or self.visited % plunge == 0)
             self._report()
             self._account()
 
@@ -96,10 +100,14 @@ class _Search:
             root.bound = incumbent.solve(first, final=True).bound
             return False
         else:
-            self._try(first)
+            incumbent.solve(first)
+            self._report()
             if patterns.log_count(root.pattern) > MANY_PATTERNS and root.bound < incumbent.cutoff:
                 # Limits that do not bind need no search at all.
-                return not (self._solve(root) or (root.ripe and self._solve(root)))
+                if self._solve(root) or (root.ripe and self._solve(root)):
+                    return False
+                if self.tries > 1 and incumbent.latest is not None:
+                    self._try(relink(self.problem, patterns, incumbent.latest, first))
         return root.bound < incumbent.cutoff
 
     def _visit(self, node: Node) -> None:
@@ -108,18 +116,15 @@ class _Search:
             self.bound.multipliers[:] = node.start.multipliers
         verdict = None if node.ripe else self._tighten(node)
         if node.bound >= self.incumbent.cutoff or (
-            (node.ripe or not self._contested(node).any()) and self._solve(node)
+            (node.ripe or not self.brancher.contested(node).any()) and self._solve(node)
         ):
             self._close(node.bound)
         elif node.ripe:
             self.queue.push(replace(node))
         else:
-            self._branch(node, verdict)
-
-    def _contested(self, node: Node) -> Bools:
-        """The undecided links wanted at caches with too many. Branching on others only lists ties."""
-        wanted = node.wanted & (node.pattern == UNDECIDED)
-        return wanted & self.patterns.over_limit(wanted | (node.pattern == FIXED))[:, None]
+            node.start = self._warm_start() or node.start
+            for child in self.brancher.split(node, verdict, self.incumbent.placed):
+                self.queue.push(child)
 
     def _solve(self, node: Node) -> bool:
         """Run an engine with the undecided links open, and say whether that closes the node."""
@@ -131,7 +136,7 @@ class _Search:
 
     def _evaluate(self, node: Node, effort: Effort) -> Verdict:
         try:
-            return self.bound.evaluate(node.pattern, self.incumbent.cutoff, effort)
+            return self.bound.evaluate(node.pattern, self.incumbent.cutoff, effort, node.pins)
         finally:
             node.bound = max(node.bound, self.bound.reached)
 
@@ -143,7 +148,7 @@ class _Search:
         if self.visited >= self.next_guess and verdict.bound < self.incumbent.cutoff:
             self.next_guess = self.visited + min(max(self.visited, 8), 256)
             self._guess(node.pattern, verdict.share)
-            self._dive(node.pattern, verdict.share)
+            self._dive(node, verdict.share)
         self._close(verdict.discarded)
         node.bound = max(node.bound, verdict.bound)
         undecided, cutoff = node.pattern == UNDECIDED, self.incumbent.cutoff
@@ -158,10 +163,10 @@ class _Search:
     def _guess(self, pattern: Array, share: Floats) -> None:
         self._try(self.patterns.complete(pattern, share + 1e-3 * self.merit))
 
-    def _dive(self, pattern: Array, share: Floats) -> None:
-        if self.patterns.log_count(pattern) > HOPELESS_PATTERNS:
+    def _dive(self, node: Node, share: Floats) -> None:
+        if self.patterns.log_count(node.pattern) > HOPELESS_PATTERNS:
             multipliers = self.bound.multipliers.copy()
-            self._try(dive(self.bound, self.patterns, pattern, share, self.merit, self.incumbent.cutoff))
+            self._try(dive(self.bound, self.patterns, node, share, self.merit, self.incumbent.cutoff))
             self.bound.multipliers[:] = multipliers
 
     def _try(self, whole: Array | None) -> None:
@@ -177,21 +182,6 @@ class _Search:
                 if tries_left and choice is not None
                 else None
             )
-
-    def _branch(self, node: Node, verdict: Verdict | None) -> None:
-        """Split on the contested link that matters most and that the relaxation is least sure of."""
-        doubt = np.minimum(verdict.share, 1 - verdict.share) if verdict else 0.0
-        urgency = np.where(self._contested(node), (doubt + 0.01) * (self.merit + 1e-6), -1.0)
-        link = np.unravel_index(urgency.argmax(), urgency.shape)
-        start = self._warm_start() or node.start
-        sides = [(CLOSED, 0.0), (FIXED, 0.0)]
-        if verdict is not None:
-            sides = [(CLOSED, verdict.if_closed[link]), (FIXED, verdict.if_fixed[link])]
-        for side, bound in sides:
-            pattern = node.pattern.copy()
-            pattern[link] = side
-            if self.patterns.settle(pattern):
-                self.queue.push(Node(pattern, node.wanted, max(node.bound, float(bound)), start))
 
     def _warm_start(self) -> WarmStart | None:
         """The multipliers in hand, while memory is plentiful."""

@@ -32,29 +32,38 @@ def completions(patterns, pattern):
     return np.array(list(itertools.product(*rows)))
 
 
+def pinned_optimum(model, links, pins):
+    cost = np.array(model.matrix(links.T))
+    for i, o, held in pins:
+        cost[o, np.arange(cost.shape[1]) >> i & 1 != held] = math.inf
+    return exhaustive_costs(cost, model.length, model.capacity)
+
+
 @pytest.mark.parametrize("listed", [True, False])
 @pytest.mark.parametrize("lengths", ["unit", "real"])
 def test_no_pattern_costs_less_than_its_bounds(monkeypatch, listed, lengths):
     if not listed:
         monkeypatch.setattr(patterns_module, "MAX_LISTED", 0)
     checked = 0
-    for seed in range(50):
+    for seed in range(80):
         problem = mixed(seed, lengths=lengths, clients=5, caches=2, objects=3)
         model, (patterns, bound) = Model(problem), bound_of(Problem(**problem))
-        pattern, rng = patterns.root.copy(), np.random.default_rng(seed)
+        pattern, pins, rng = patterns.root.copy(), (), np.random.default_rng(seed)
         while patterns.settle(pattern) and (pattern == UNDECIDED).any():
             wholes = completions(patterns, pattern)
-            costs = np.array(
-                [exhaustive_costs(model.matrix(links.T), model.length, model.capacity) for links in wholes]
-            )
+            costs = np.array([pinned_optimum(model, links, pins) for links in wholes])
             cutoff = rng.choice([math.inf, 1.001 * costs.min(), 1.1 * costs.min()]) or math.inf
-            verdict = bound.evaluate(pattern, cutoff, Effort(5, 1e9))
+            verdict = bound.evaluate(pattern, cutoff, Effort(5, 1e9), pins)
             claims = np.where(wholes, verdict.if_fixed, verdict.if_closed).max(axis=(1, 2))
-            assert bound.reached <= costs.min()
+            assert bound.reached <= costs.min(), seed
             assert (np.minimum(np.maximum(claims, verdict.bound), verdict.discarded) <= costs).all(), seed
             checked += math.isfinite(costs.min())
-            pattern[tuple(rng.choice(np.argwhere(pattern == UNDECIDED)))] = rng.choice([CLOSED, FIXED])
-    assert checked > 30
+            halves = np.argwhere(np.abs(verdict.held[:, :3] - 0.5) < 0.49)
+            if len(halves) and rng.random() < 0.5:
+                pins = (*pins, (*rng.choice(halves).tolist(), rng.random() < 0.5))
+            else:
+                pattern[tuple(rng.choice(np.argwhere(pattern == UNDECIDED)))] = rng.choice([CLOSED, FIXED])
+    assert checked > 50
 
 
 @pytest.mark.parametrize("variant", ["page", "page+kmedian+connected"])

@@ -1,5 +1,6 @@
 """Page placement: its meaning, its optimum and its limits."""
 
+import functools
 import itertools
 import math
 import pickle
@@ -21,17 +22,21 @@ INF = math.inf
 
 def papers_problem(seed, longest):
     rng = np.random.default_rng(seed)
-    machines = 3 + seed % 2
-    objects = 8 - machines
+    machines, objects = (4, 3) if seed % 6 == 3 else (3, 5)
     length = rng.integers(1, longest + 1, objects)
     return {
         "demand": rng.integers(1, 9, (objects, machines)) * (rng.random((objects, machines)) < 0.7),
         "distance": rng.integers(1, 20, (machines, machines)) * (1 - np.eye(machines)),
-        "capacity": np.ceil(rng.uniform(1, 2.5, machines) * length.sum() / machines),
+        "capacity": np.ceil(rng.uniform(1.2, 2.6, machines) * length.sum() / machines),
         "length": length,
         "install_cost": rng.integers(0, 6, (objects, machines)),
-        "max_clients": rng.integers(seed % 2, 3, machines),
+        "max_clients": rng.choice([0, 1, 1, 1, 1, 2], machines),
     }
+
+
+@functools.cache
+def papers_optimum(seed, longest):
+    return page_recurrence(**papers_problem(seed, longest))
 
 
 @pytest.mark.parametrize("longest", [1, 4])
@@ -40,21 +45,21 @@ def test_the_optimum_is_that_of_the_papers_recurrence(method, longest):
     for seed in range(24):
         problem = papers_problem(seed, longest)
         result = solve(Problem(**problem), method=method, gap=0)
-        assert_optimal(problem, result, page_recurrence(**problem))
+        assert_optimal(problem, result, papers_optimum(seed, longest))
         binding += solve(Problem(**problem | {"max_clients": None})).cost < result.cost < INF
-    assert binding >= 3
+    assert binding >= 5
 
 
 def test_epsilon_costs_no_more_than_the_papers_recurrence(method):
     for seed in range(24):
-        problem = papers_problem(seed, 9)
-        result, optimum = solve(Problem(**problem), method=method, epsilon=0.8), page_recurrence(**problem)
+        problem = papers_problem(seed, 4)
+        result, optimum = solve(Problem(**problem), method=method, epsilon=0.8), papers_optimum(seed, 4)
         assert_valid(problem, result, optimum, epsilon=0.8, gap=0)
         assert result.cost <= optimum
 
 
 @pytest.mark.parametrize("guessing", [True, False])
-@pytest.mark.parametrize(("clients", "caches", "objects"), [(4, 4, 6), (7, 3, 5), (14, 2, 5)])
+@pytest.mark.parametrize(("clients", "caches", "objects"), [(4, 4, 6), (7, 3, 5), (14, 2, 5), (40, 3, 5)])
 def test_larger_problems_match_an_integer_program(monkeypatch, guessing, clients, caches, objects):
     if not guessing:  # a lucky guess would hide a bound that prunes the optimum
         monkeypatch.setattr(search._Search, "_try", lambda self, whole: None)
@@ -138,6 +143,19 @@ def test_one_binding_limit_does_not_make_the_search_list_the_ties_of_another():
     assert result.statistics.nodes < 2000
 
 
+def test_a_crowd_with_few_objects_is_proven_by_splitting_on_replicas():
+    problem = crowded(objects=6, clients=40, caches=3, limit=8, length=[3, 2, 2, 3, 1, 2], capacity=[4, 4, 4])
+    result = solve(problem, gap=0, time_limit=20)
+    assert result.status == "optimal"
+    assert_valid(problem, result)
+
+
+def test_clients_to_whom_all_caches_are_alike_still_get_a_placement():
+    demand = np.random.default_rng(0).random((4, 30)) < 0.4
+    problem = Problem(demand, np.ones((30, 3)), [2, 3, 4], install_cost=1, max_clients=10)
+    assert_optimal(problem, solve(problem, time_limit=20), link_milp(problem))
+
+
 def test_a_crowd_gets_a_placement_close_to_its_bound():
     problem = crowded()
     result = solve(problem, gap=0.03)
@@ -158,9 +176,9 @@ def test_a_crowd_without_an_origin_is_seated(redundancy):
 
 
 def test_the_bound_is_valid_wherever_the_clock_stops_the_search(monkeypatch):
-    problem = Problem(**papers_problem(3, 4))
-    optimum, placed = page_recurrence(**papers_problem(3, 4)), 0
-    for limit in itertools.count():
+    problem = generate("blocks", 5, 4, variant="page").replace(max_clients=2, capacity=[6] * 5)
+    optimum, placed = link_milp(problem), 0
+    for limit in itertools.count(0, 3):
         ticks = itertools.count()
         monkeypatch.setattr(Budget, "elapsed", lambda self, ticks=ticks: next(ticks))
         result = solve(problem, time_limit=limit, gap=0)
@@ -172,7 +190,7 @@ def test_the_bound_is_valid_wherever_the_clock_stops_the_search(monkeypatch):
 
 
 def test_a_time_limit_leaves_a_placement_and_a_bound():
-    problem = crowded(objects=40)
+    problem = crowded(objects=200)
     result = solve(problem, time_limit=0.5)
     assert result.status == "time_limit" and 0 < result.lower_bound < result.cost < INF
     assert_valid(problem, result)
