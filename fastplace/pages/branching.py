@@ -32,7 +32,7 @@ class Brancher:
             patterns.log_count(patterns.root) > FEW_REPLICAS * problem.n_objects * problem.n_caches
         )
         self.merit = stake / largest
-        """(M, K) from 0 to 1: a client's traffic, times how much nearer the cache is than its worst source."""
+        """(M, K) from 0 to 1: a client's traffic, times what the cache saves on its worst source."""
 
     def contested(self, node: Node) -> Bools:
         """The undecided links wanted at caches with too many. Splitting on others would only list ties."""

@@ -11,10 +11,12 @@ from fastplace.costs.table import ProblemCosts
 from fastplace.engine.dispatch import run_engine
 from fastplace.engine.task import OPTIMAL_GAP, SETTLED_GAP, Outcome, Task
 from fastplace.engine.units import Units
+from fastplace.errors import TooLargeError
 from fastplace.options import Options
 from fastplace.pages.patterns import CLOSED, UNDECIDED, Patterns
 from fastplace.problem import Problem
 from fastplace.runtime.budget import ALWAYS_AVAILABLE, Budget, Halt
+from fastplace.status import Status
 
 # With unequal lengths the last digits take nearly all the time, so they wait for the best pattern.
 ROUGH_GAP = 3e-3
@@ -104,7 +106,12 @@ class Incumbent:
         with self._nested():
             costs = ProblemCosts(problem, self._budget, links)
             task = Task(costs, problem.length, problem.capacity, self._units, options.epsilon, gap, cutoff)
-            return run_engine(task, options.method, self._budget)
+            try:
+                return run_engine(task, options.method, self._budget)
+            except TooLargeError:
+                if not self.placed:
+                    raise
+                raise Halt(Status.MEMORY_LIMIT) from None  # a refusal now would lose the placement
 
     @contextlib.contextmanager
     def _nested(self) -> Iterator[None]:

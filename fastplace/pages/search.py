@@ -25,6 +25,7 @@ WORK_FOR_OPTIMUM = 2e9
 ENGINE_CALL_WORK, ENGINE_STATE_WORK = 1e6, 100
 WARM_START_BYTES = 1 << 27
 NODE_BYTES = 400
+RELINKS = 2
 MANY_PATTERNS, HOPELESS_PATTERNS = math.log(200), math.log(1e12)
 GLANCE, ROOT_EFFORT, NODE_EFFORT = Effort(2, 100), Effort(30, 30), Effort(10, 6)
 
@@ -61,7 +62,8 @@ class _Search:
         """The node in hand, which is not in the queue."""
         self.queue = Nodes()
         self.closed_bound = math.inf
-        self.tries = 1 if self.patterns.all_listed() else 3
+        self.crowded = not self.patterns.all_listed()
+        self.many = self.patterns.log_count(self.patterns.root) > MANY_PATTERNS
         self.visited = 0
         self.next_guess = 1
 
@@ -71,13 +73,10 @@ class _Search:
     def run(self) -> None:
         if not self._start(self.node):
             return
-        self.bound = LinkBound(
-            relax(self.problem, self.units, self.patterns, self.budget), self.patterns, self.budget
-        )
+        relaxation = relax(self.problem, self.units, self.patterns, self.budget)
+        self.bound = LinkBound(relaxation, self.patterns, self.budget)
         self._account()
-        if (
-            not self.patterns.all_listed()
-        ):  # the full climb is slow here, and a good placement should not wait
+        if self.crowded:  # the full climb is slow, and a good placement should not wait for it
             self._guess(self.node.pattern, self._evaluate(self.node, GLANCE).share)
         plunge = 16 + self.patterns.root.size
         while True:
@@ -102,12 +101,12 @@ class _Search:
         else:
             incumbent.solve(first)
             self._report()
-            if patterns.log_count(root.pattern) > MANY_PATTERNS and root.bound < incumbent.cutoff:
+            if self.many and root.bound < incumbent.cutoff:
                 # Limits that do not bind need no search at all.
                 if self._solve(root) or (root.ripe and self._solve(root)):
                     return False
-                if self.tries > 1 and incumbent.latest is not None:
-                    self._try(relink(self.problem, patterns, incumbent.latest, first))
+                if self.crowded:
+                    self._try(self._relink(first))
         return root.bound < incumbent.cutoff
 
     def _visit(self, node: Node) -> None:
@@ -115,9 +114,8 @@ class _Search:
         if node.start is not None:
             self.bound.multipliers[:] = node.start.multipliers
         verdict = None if node.ripe else self._tighten(node)
-        if node.bound >= self.incumbent.cutoff or (
-            (node.ripe or not self.brancher.contested(node).any()) and self._solve(node)
-        ):
+        needs_engine = node.ripe or not self.brancher.contested(node).any()
+        if node.bound >= self.incumbent.cutoff or (needs_engine and self._solve(node)):
             self._close(node.bound)
         elif node.ripe:
             self.queue.push(replace(node))
@@ -142,7 +140,7 @@ class _Search:
 
     def _tighten(self, node: Node) -> Verdict:
         """Raise the node's bound, and decide the links whose other side is beyond the cutoff."""
-        verdict = self._evaluate(node, NODE_EFFORT if self.visited else ROOT_EFFORT)
+        verdict = self._evaluate(node, ROOT_EFFORT if self.many and not self.visited else NODE_EFFORT)
         self.visited += 1
         self.budget.statistics.nodes += 1
         if self.visited >= self.next_guess and verdict.bound < self.incumbent.cutoff:
@@ -170,18 +168,17 @@ class _Search:
             self.bound.multipliers[:] = multipliers
 
     def _try(self, whole: Array | None) -> None:
-        """Solve a whole pattern and, where the search will not get to them all, a few of its neighbours."""
-        for tries_left in reversed(range(self.tries)):
+        """Solve a whole pattern and, where the search will not get to them all, a few better ones nearby."""
+        for relinks_left in range(RELINKS if self.crowded else 0, -1, -1):
             if whole is None:
                 return
             self.incumbent.solve(whole)
-            choice = self.incumbent.latest
             self._report()
-            whole = (
-                relink(self.problem, self.patterns, choice, whole)
-                if tries_left and choice is not None
-                else None
-            )
+            whole = self._relink(whole) if relinks_left else None
+
+    def _relink(self, whole: Array) -> Array | None:
+        choice = self.incumbent.latest
+        return None if choice is None else relink(self.problem, self.patterns, choice, whole)
 
     def _warm_start(self) -> WarmStart | None:
         """The multipliers in hand, while memory is plentiful."""

@@ -178,7 +178,7 @@ def test_a_crowd_without_an_origin_is_seated(redundancy):
 def test_the_bound_is_valid_wherever_the_clock_stops_the_search(monkeypatch):
     problem = generate("blocks", 5, 4, variant="page").replace(max_clients=2, capacity=[6] * 5)
     optimum, placed = link_milp(problem), 0
-    for limit in itertools.count(0, 3):
+    for limit in itertools.count():
         ticks = itertools.count()
         monkeypatch.setattr(Budget, "elapsed", lambda self, ticks=ticks: next(ticks))
         result = solve(problem, time_limit=limit, gap=0)
