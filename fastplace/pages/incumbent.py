@@ -78,15 +78,14 @@ class Incumbent:
         known = self._trials.get(key, Trial(0.0, False))
         if key in self._trials and (known.final or not final):
             return known
-        final = final or bool(self._equal_lengths) or (self._gap or 0.0) >= ROUGH_GAP
-        links = pattern.T != CLOSED
-        partial = (pattern == UNDECIDED).any()
-        if final:
-            outcome = self._run(links, self._gap, self.best.cost)
-        elif partial:
-            outcome = self._run(links, PROBING_GAP, math.inf)
+        links, partial = pattern.T != CLOSED, bool((pattern == UNDECIDED).any())
+        if final or (self._equal_lengths and not self._gap):
+            outcome, final = self._run(links, self._gap, self.best.cost), True
         else:
-            outcome = self._run(links, ROUGH_GAP, self.best.cost)
+            # A guess is held to a part of the caller's gap, or the bound would have to close all of it.
+            gap = PROBING_GAP if partial else max(ROUGH_GAP, (self._gap or 0.0) / 8)
+            outcome = self._run(links, gap, math.inf if partial else self.best.cost)
+            final = gap <= (self._gap or 0.0)
         excess, self.latest = None, outcome.choice
         if outcome.choice is not None:
             if partial:

@@ -164,7 +164,7 @@ class _Search:
     def _dive(self, node: Node, share: Floats) -> None:
         if self.patterns.log_count(node.pattern) > HOPELESS_PATTERNS:
             multipliers = self.bound.multipliers.copy()
-            self._try(dive(self.bound, self.patterns, node, share, self.merit, self.incumbent.cutoff))
+            self._try(dive(self.bound, self.patterns, node, share, self.merit, self.incumbent.best.cost))
             self.bound.multipliers[:] = multipliers
 
     def _try(self, whole: Array | None) -> None:

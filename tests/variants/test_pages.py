@@ -156,6 +156,11 @@ def test_clients_to_whom_all_caches_are_alike_still_get_a_placement():
     assert_optimal(problem, solve(problem, time_limit=20), link_milp(problem))
 
 
+def test_a_wide_gap_does_not_weaken_the_guesses():
+    result = solve(crowded(objects=100, capacity=[8] * 5, limit=10), gap=0.05, time_limit=20)
+    assert result.status == "within_gap" and result.statistics.nodes < 20
+
+
 def test_a_crowd_gets_a_placement_close_to_its_bound():
     problem = crowded()
     result = solve(problem, gap=0.03)
