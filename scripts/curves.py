@@ -4,9 +4,12 @@ python scripts/curves.py [--full]
 """
 
 import re
+import sys
 from pathlib import Path
 
 import click
+
+sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
 from fastplace.curves.experiments import experiments
 from fastplace.curves.measure import measure
