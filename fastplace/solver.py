@@ -19,6 +19,7 @@ from fastplace.errors import InputError, TooLargeError
 from fastplace.options import Options
 from fastplace.problem import Problem, guest_counts
 from fastplace.result import Result
+from fastplace.runtime import jit
 from fastplace.runtime.budget import Budget, Halt, Progress
 from fastplace.status import Status
 
@@ -57,7 +58,8 @@ def solve(
 
         def search(units: Units) -> tuple[Outcome, Bools | None]:
             if problem.max_clients is not None:
-                from fastplace.pages import solve_pages
+                with jit.off_the_clock():
+                    from fastplace.pages import solve_pages
 
                 return solve_pages(problem, units, options, budget)
             costs = ProblemCosts(problem, budget)

@@ -30,9 +30,9 @@ def beam(vertex: Vertex, limit: float, width: int, ledger: Ledger) -> Steps[None
     length = vertex.core.choices.length
     # Prices cannot see that no object fits a gap. Where short objects fill the gaps, that matters little.
     with_tolls = (
-        width > 2 * tuning.FIRST_BEAM and length.max(initial=0) > 8 and frontier.alike(np.sort(length))
+        width > tuning.FIRST_BEAM and length.max(initial=0) > 8 and frontier.alike(np.sort(length))
     )
-    moves = int((3 + len(vertex.prices)) * (4 if with_tolls else 8) * (width / 8) ** 0.35)
+    moves = int((3 + len(vertex.prices)) * (tuning.MT if with_tolls else tuning.ML) * (width / 8) ** 0.35)
     part = narrow(vertex.core, vertex.prices, limit, _nearest(vertex, moves))
     ledger.spend(30_000 + 30 * vertex.core.size)
     if part is None:

@@ -6,15 +6,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.arrays import Floats, Ints
+from fastplace.arrays import Floats
 from fastplace.core import tuning
 from fastplace.core.screen import Rule, Screener, screen_rows
 from fastplace.core.vertex import Vertex, relax
 
-MOST_SAMPLED_ENTRIES = 1 << 20
 SAMPLE_LENGTH = 1024
+SAMPLE_GROWTH = 8
+MOST_SAMPLED_ENTRIES = 1 << 21
 GOLDEN = (math.sqrt(5) - 1) / 2
-TUNE = dict(c=1.0, growth=6, last=3, box=0.7, first=1024)
+# The prices of a sample of n objects are off by about this over the root of n, relatively.
+SAMPLING_ERROR = 2.2
+# Prices may move this many margins in one round. Further off, the kept choices say little.
+BOX = 1.5
 
 
 class Priced(NamedTuple):
@@ -29,77 +33,73 @@ class Priced(NamedTuple):
 
 def price_table(screener: Screener) -> Iterator[Priced]:
     """Ever better prices, a pass over the table each. The last are the best, or prove that nothing fits."""
-    costs, caches = screener.costs, screener.costs.caches
-    prices, margin = np.zeros(caches), math.inf
-    if (
-        costs.objects * costs.width > tuning.WHOLE_ENTRIES
-        and costs.objects > tuning.WHOLE_OBJECTS
-        and screener.total_length
-    ):
-        prices, margin = _estimate(screener)
-    screener.prices = prices
+    prices, margin = _estimate(screener)
     for attempt in range(100):
+        screener.prices = prices
         core = screener.screen(prices, margin)
         worst = screener.worst_cost() if margin == math.inf or attempt >= 6 else math.inf
-        vertex = relax(core, worst, TUNE["box"] * margin)
+        vertex = relax(core, worst, BOX * margin, pause=screener.budget.check)
         if core.bound > worst or core.bound == math.inf:
             yield Priced(vertex, math.inf, math.inf)
             return
-        moved = sum(map(abs, (vertex.prices - prices).tolist()))
-        if moved < margin and not _at_wall(vertex, prices, margin):
-            # No choice that was left out has come within `margin - moved` of its object's best.
+        moves = np.abs(vertex.prices - prices).tolist()
+        if sum(moves) < margin:
+            # No choice that was left out can have gained more on its object's best than the prices moved.
             bound = core.bound_at(vertex.prices)
-            yield Priced(vertex, bound, bound + (margin - moved) * screener.shortest())
+            yield Priced(vertex, math.inf if bound > worst else bound, bound + (margin - sum(moves)) * screener.shortest)
             return
-        yield Priced(vertex, core.bound, core.bound + margin * screener.shortest())
+        yield Priced(vertex, core.bound, core.bound + margin * screener.shortest)
         if vertex.value - core.bound <= 1e-10 * abs(vertex.value):
             return
-        margin *= 3 if _at_wall(vertex, prices, margin) else 0.5 if attempt == 0 else 2
-        screener.prices = prices = vertex.prices
-
-
-def _at_wall(vertex: Vertex, prices: Floats, margin: float) -> bool:
-    return max(map(abs, (vertex.prices - prices).tolist())) >= 0.999 * TUNE["box"] * margin
+        prices = vertex.prices
+        if attempt >= 3:
+            margin *= 3
+        elif max(moves) < 0.999 * BOX * margin:
+            margin = max(moves) / 4
 
 
 def _estimate(screener: Screener) -> tuple[Floats, float]:
     """Prices from samples, and how far a reduced cost per unit of length may be off at them."""
     costs = screener.costs
-    sizes = [max(min(costs.objects // TUNE["last"], MOST_SAMPLED_ENTRIES // costs.width), 4)]
-    while sizes[-1] * costs.width > TUNE["first"] and sizes[-1] >= 24:
-        sizes.append(max(sizes[-1] // TUNE["growth"], 8))
-    screener.budget.reserve(screener.held + 40 * sizes[0] * costs.width)
-    rows = _sample(screener, sizes[0])
-    length, shares = (
-        np.full(sizes[0], SAMPLE_LENGTH),
-        screener.capacity * (SAMPLE_LENGTH / screener.total_length),
-    )
     prices, margin, scale = np.zeros(costs.caches), math.inf, 0.0
-    for size in reversed(sizes):
+    small = costs.objects * costs.width <= tuning.WHOLE_ENTRIES or costs.objects <= tuning.WHOLE_OBJECTS
+    if small or not screener.total_length:
+        return prices, margin
+    sizes = _sample_sizes(screener)
+    rows, length = _sample(screener, sizes[-1]), np.full(sizes[-1], SAMPLE_LENGTH)
+    shares = screener.capacity * (SAMPLE_LENGTH / screener.total_length)
+    for size in sizes:
         capacity = (shares * size).astype(np.int64) + 1
         for _ in range(3):
             screener.budget.check()
-            core = screen_rows(rows[:size], length[:size], Rule(prices, capacity, margin, 0.0, 0, False))
-            scale = (
-                scale or float(np.abs(core.choices.cost).sum()) / (SAMPLE_LENGTH * max(core.size, 1)) or 1.0
-            )
-            vertex = relax(core, math.inf, min(TUNE["box"] * margin, 100 * scale))
-            at_wall, prices = _at_wall(vertex, prices, margin), vertex.prices
-            if not at_wall:
+            core = screen_rows(rows[:size], length[:size], Rule(prices, capacity, margin, 0.0, 0, whole=False))
+            scale = scale or float(np.abs(core.choices.cost).sum()) / (SAMPLE_LENGTH * max(core.size, 1)) or 1.0
+            last = prices
+            prices = screener.prices = relax(core, math.inf, min(BOX * margin, 100 * scale), pause=screener.budget.check).prices
+            if max(np.abs(prices - last).tolist()) < 0.999 * BOX * margin:
                 break
-            margin *= 2
-        margin = (
-            TUNE["c"] * (sum(prices.tolist()) / len(prices) or 0.02 * scale) * math.sqrt(costs.caches / size)
-        )
+        margin = SAMPLING_ERROR * (sum(prices.tolist()) / len(prices) or 0.02 * scale) / math.sqrt(size)
     return prices, margin
+
+
+def _sample_sizes(screener: Screener) -> list[int]:
+    """Rising, from one that can be priced whole."""
+    costs, budget = screener.costs, screener.budget
+    size = max(min(costs.objects // SAMPLE_GROWTH, MOST_SAMPLED_ENTRIES // costs.width), 4)
+    while size > 4 and not budget.fits(screener.held + 40 * size * costs.width):
+        size //= 2
+    budget.reserve(screener.held + 40 * size * costs.width)
+    sizes = [size]
+    while sizes[0] * costs.width > tuning.WHOLE_ENTRIES and sizes[0] >= 12:
+        sizes.insert(0, max(sizes[0] // SAMPLE_GROWTH, 4))
+    return sizes
 
 
 def _sample(screener: Screener, size: int) -> Floats:
     """Rows drawn in proportion to length and scaled to one length. Any first part is a sample too."""
-    points = (np.arange(1, size + 1) * GOLDEN % 1.0 * screener.total_length).astype(np.int64)
-    objects: Ints = screener.length.cumsum().searchsorted(
-        np.minimum(points, screener.total_length - 1), "right"
-    )
+    points = np.arange(1, size + 1) * GOLDEN
+    points = ((points - np.floor(points)) * (screener.total_length * (1 - 1e-12))).astype(np.int64)
+    objects = screener.length.cumsum().searchsorted(points, "right")
     rows = screener.rows(objects)
     rows *= (SAMPLE_LENGTH / screener.length[objects])[:, None]
     return rows

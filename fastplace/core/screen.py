@@ -1,5 +1,6 @@
 """One pass over the cost table at given prices: the bound, and the choices that come close to the best."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -46,7 +47,7 @@ class _Part(NamedTuple):
     choices: Choices
     members: Ints
     loads: Ints
-    """(2, M): of the settled objects, and of all objects in their best choices."""
+    """(2, M): of the settled objects, and of the others in their best choices."""
     settled_cost: float
     best_cost: float
     magnitude: float
@@ -73,6 +74,7 @@ class Screener:
         """Whether the whole table is at hand."""
         return self._rows is not None
 
+    @functools.cached_property
     def shortest(self) -> int:
         """The least length above 0."""
         return int((self.length - 1).view(np.uint64).min(initial=2**62)) + 1
@@ -158,9 +160,9 @@ def _joined(parts: list[_Part]) -> _Part:
 def _as_core(part: _Part, rule: Rule, best: Ints) -> Core:
     bound, magnitude = part.best_cost, part.magnitude
     if bound < math.inf:
-        for price, load, room in zip(rule.prices.tolist(), part.loads[1].tolist(), rule.capacity.tolist()):  # noqa: B905
-            bound += price * (load - room)
-            magnitude += price * (load + room)
+        for price, settled, other, room in zip(rule.prices.tolist(), *part.loads.tolist(), rule.capacity.tolist(), strict=True):
+            bound += price * (settled + other - room)
+            magnitude += price * (settled + other + room)
         bound -= ROUNDING * magnitude
     return Core(
         part.choices, rule.capacity - part.loads[0], part.settled_cost, rule.prices, bound, part.members, best
@@ -199,10 +201,9 @@ def _screen(
             end = first + 1
         best_cost += row[best[o]]
         magnitude += abs(row[best[o]])
-        add_load(loads[1], best[o], length[o])
+        add_load(loads[int(end > first + 1)], best[o], length[o])
         if end == first + 1:
             settled_cost += row[best[o]]
-            add_load(loads[0], best[o], length[o])
         else:
             members[count], out.length[count], out.start[count + 1] = o, length[o], end
             count += 1

@@ -31,6 +31,8 @@ class Simplex(NamedTuple):
     """(2, M): a split object and its tied choice, or NO_OBJECT and the cache whose price stays put."""
     vectors: Floats
     """(5, M), by the row numbers below."""
+    scalars: Floats
+    """The LAST_STEP, which the values have yet to take, and the TOLERANCE of an amount."""
     inverse: Floats
     value: Floats
     """Each choice's priced cost per unit of length."""
@@ -41,6 +43,7 @@ class Simplex(NamedTuple):
 
 
 LOW, HIGH, AMOUNT, SLACK, DIRECTION = range(5)
+LAST_STEP, TOLERANCE = range(2)
 
 
 def workspace(choices: Choices, caches: int) -> Simplex:
@@ -52,6 +55,7 @@ def workspace(choices: Choices, caches: int) -> Simplex:
         np.empty(objects, np.int64),
         np.empty((2, caches), np.int64),
         vectors,
+        np.empty(2),
         np.empty((caches, caches)),
         np.empty(size),
         np.empty(size),
@@ -68,42 +72,46 @@ def maximise(
     capacity: Ints,
     prices: Floats,
     enough: float,
-    pivots: int,
+    pivots: tuple[int, int],
+    bound: float,
     lp: Simplex,
 ) -> tuple[float, int]:
-    """Move `prices` to the best for objects first to last - 1. Returns the bound and the pivots made.
+    """Move `prices` to the best for objects first to last - 1. Returns the bound and the next pivot's number.
 
+    It makes the `pivots` of a range, or fewer if it is done. One that does not start at 0 goes on from `bound`.
     Where the objects cannot fit, the prices end at a point whose bound is above `enough`.
     """
-    bound, mass = _start(choices, first, last, capacity, prices, lp)
-    step, tolerance = 0.0, 1e-13 * mass
-    for pivot in range(pivots):
-        slot = _leaving_slot(choices, prices, tolerance, lp)
+    if pivots[0] == 0:
+        bound = _start(choices, first, last, capacity, prices, lp)
+    for pivot in range(pivots[0], pivots[1]):
+        slot = _leaving_slot(choices, prices, lp)
         if slot < 0:
             _unshake(choices, prices, lp)
             return bound, pivot
-        slope = _set_direction(choices, first, last, slot, step, lp)
-        step, gain, slope, owner, entering = _climb(choices, first, last, prices, slope, tolerance, lp)
-        unbounded = step == np.inf
-        if unbounded:
-            step = entering = 0
-            step = lp.vectors[AMOUNT, 0] + 8 * max(enough - bound - gain, 0.0) / slope
-            gain += slope * (step - lp.vectors[AMOUNT, 0])
+        slope = _set_direction(choices, first, last, slot, lp)
+        step, gain, slope, owner, entering = _climb(choices, first, last, prices, slope, lp)
+        if entering < 0:
+            beyond = 8 * max(enough - bound - gain, 0.0)
+            _move(prices, step + beyond / slope, lp)
+            return bound + gain + beyond, pivot
         bound += gain
-        for i in range(len(prices)):
-            moved = prices[i] + step * lp.vectors[DIRECTION, i]
-            prices[i] = min(max(moved, lp.vectors[LOW, i]), lp.vectors[HIGH, i])
-        if unbounded:
-            return bound, pivot + 1
+        _move(prices, step, lp)
         _enter(choices, slot, owner, entering, prices, lp)
     _find_amounts(lp)
-    return bound, pivots
+    return bound, pivots[1]
+
+
+@inner
+def _move(prices: Floats, step: float, lp: Simplex) -> None:
+    lp.scalars[LAST_STEP] = step
+    for i in range(len(prices)):
+        prices[i] = min(max(prices[i] + step * lp.vectors[DIRECTION, i], lp.vectors[LOW, i]), lp.vectors[HIGH, i])
 
 
 @inner
 def _start(
     choices: Choices, first: int, last: int, capacity: Ints, prices: Floats, lp: Simplex
-) -> tuple[float, float]:
+) -> float:
     """Begin at any prices, each held in place by its own slot."""
     bound, mass, least = 0.0, 0.0, np.inf
     for i in range(len(prices)):
@@ -126,7 +134,8 @@ def _start(
         add_load(lp.vectors[SLACK], choices.config[key], -choices.length[o])
         bound += lowest * choices.length[o]
         mass += choices.length[o]
-    return bound, mass
+    lp.scalars[LAST_STEP], lp.scalars[TOLERANCE] = 0.0, 1e-13 * mass
+    return bound
 
 
 @inner
@@ -147,7 +156,7 @@ def _find_amounts(lp: Simplex) -> None:
 
 
 @inner
-def _leaving_slot(choices: Choices, prices: Floats, tolerance: float, lp: Simplex) -> int:
+def _leaving_slot(choices: Choices, prices: Floats, lp: Simplex) -> int:
     """The slot whose edge is steepest, or -1 at the top."""
     _find_amounts(lp)
     leaving, steepest, key_leaves = -1, 0.0, False
@@ -160,7 +169,7 @@ def _leaving_slot(choices: Choices, prices: Floats, tolerance: float, lp: Simple
         else:
             overdrawn = -key_amount(choices, o, lp)
             wrong = max(-amount, overdrawn)
-        if wrong > tolerance:
+        if wrong > lp.scalars[TOLERANCE]:
             norm = 0.0
             for i in range(len(prices)):
                 norm += lp.inverse[slot, i] * lp.inverse[slot, i]
@@ -203,7 +212,7 @@ def _change_key(choices: Choices, o: int, key: int, lp: Simplex) -> None:
 
 @inner
 def _set_direction(
-    choices: Choices, first: int, last: int, slot: int, last_step: float, lp: Simplex
+    choices: Choices, first: int, last: int, slot: int, lp: Simplex
 ) -> float:
     """Free `slot`, and bring the values up to date with the step before. Returns the edge's slope."""
     amount = lp.vectors[AMOUNT, slot]
@@ -211,6 +220,7 @@ def _set_direction(
         lp.vectors[DIRECTION, i] = -lp.inverse[slot, i] if amount > 0 else lp.inverse[slot, i]
     lp.slots[0, slot] = NO_OBJECT
     tabulate(lp.vectors[DIRECTION], lp.table)
+    last_step = lp.scalars[LAST_STEP]
     for c in range(np.uint64(choices.start[first]), np.uint64(choices.start[last])):
         lp.value[c] += last_step * lp.rate[c]
         lp.rate[c] = look_up(lp.table, choices.config[c])
@@ -248,9 +258,12 @@ def _nearest_wall(choices: Choices, prices: Floats, lp: Simplex) -> tuple[float,
 
 @inner
 def _climb(
-    choices: Choices, first: int, last: int, prices: Floats, slope: float, tolerance: float, lp: Simplex
+    choices: Choices, first: int, last: int, prices: Floats, slope: float, lp: Simplex
 ) -> tuple[float, float, float, int, int]:
-    """Follow the edge to its top. Returns the step, the gain, the last slope and what enters the slot."""
+    """Follow the edge to its top. Returns the step, the gain, the last slope and what enters the slot.
+
+    Nothing enters (-1) where the edge rises without end.
+    """
     wall, owner, entering = _nearest_wall(choices, prices, lp)
     count = 0
     for o in range(first, last):
@@ -267,14 +280,14 @@ def _climb(
         step, o = max(lp.events.when[0], reached), lp.events.who[0]
         rival = _next_key(choices, o, lp)[1]
         drop = choices.length[o] * (lp.rate[lp.key[o]] - lp.rate[rival])
-        if drop >= slope - tolerance:
+        if drop >= slope - lp.scalars[TOLERANCE]:
             wall, owner, entering = step, o, rival
             break
         gain, reached, slope = gain + slope * (step - reached), step, slope - drop
         _change_key(choices, o, rival, lp)
         count = heap.postpone_first(lp.events, count, _next_key(choices, o, lp)[0], wall)
-    lp.vectors[AMOUNT, 0] = reached
-    return wall, gain + (slope * (wall - reached) if wall < np.inf else 0.0), slope, owner, entering
+    step = wall if entering >= 0 else reached
+    return step, gain + slope * (step - reached), slope, owner, entering
 
 
 @inner

@@ -1,6 +1,7 @@
 """A core at its best prices, with the vertex of its linear relaxation."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,8 @@ from fastplace.core import simplex
 from fastplace.core.choices import PRICE_TABLE, Core, reduced_costs
 from fastplace.core.jobs import Ledger
 from fastplace.core.narrow import narrow
+
+PIVOT_SLICE = 10_000_000
 
 
 @dataclass(slots=True)
@@ -49,17 +52,30 @@ class Vertex:
         return reduced, runner_up
 
 
-def relax(core: Core, enough: float, box: float = math.inf, start: Floats | None = None) -> Vertex:
-    """Find the best prices within `box` of the core's own, or prices with a bound above `enough`."""
+def relax(
+    core: Core,
+    enough: float,
+    box: float = math.inf,
+    start: Floats | None = None,
+    pause: Callable[[], None] | None = None,
+) -> Vertex:
+    """Find the best prices within `box` of the core's own, or prices with a bound above `enough`.
+
+    A large core calls `pause` between slices of pivots.
+    """
     prices, objects = (core.prices if start is None else start).copy(), len(core.members)
     lp = simplex.workspace(core.choices, len(prices))
     if box < math.inf:
         lp.vectors[simplex.LOW], lp.vectors[simplex.HIGH] = np.maximum(prices - box, 0.0), prices + box
-    most = 100 + 50 * len(prices)
-    value, pivots = simplex.maximise(
-        core.choices, 0, objects, core.capacity, prices, enough - core.constant, most, lp
-    )
-    return Vertex(core, prices, core.constant + value, lp, 20_000 + (pivots + 4) * (200 + 3 * core.size))
+    most, pivot_work = 100 + 50 * len(prices), 200 + 3 * core.size
+    value, made, at_once = 0.0, 0, max(PIVOT_SLICE // pivot_work, 1)
+    while True:
+        span = made, min(made + at_once, most)
+        value, made = simplex.maximise(core.choices, 0, objects, core.capacity, prices, enough - core.constant, span, value, lp)
+        if made < span[1] or made == most:
+            return Vertex(core, prices, core.constant + value, lp, 20_000 + (made + 4) * pivot_work)
+        if pause:
+            pause()
 
 
 def restrict(core: Core, prices: Floats, limit: float, allowed: Bools, ledger: Ledger) -> Vertex | None:

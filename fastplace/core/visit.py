@@ -14,8 +14,6 @@ from fastplace.core.tree import Node, Tree
 from fastplace.core.vertex import Vertex, restrict
 
 WIDENING = 4
-# Up to this width a frontier with tolls is run as a beam: that costs little more and often finds the optimum.
-BEAM_WIDTH = 256
 # A frontier's work grows about as this power of the distance from the bound to its limit.
 WORK_POWER = 4
 LOG = False
@@ -60,7 +58,7 @@ class Visit:
                 ledger.offer(vertex.core, vertex.key)
             return []
         self.bound = max(self.bound, vertex.core.bound)
-        if not node.tested and WIDENING * node.spent >= tuning.BRANCH_TEST_WORK * 4 * vertex.work:
+        if not node.tested and self._worth_a_test(vertex):
             children = yield from self._branch_if_it_pays(vertex)
             if children is not None:
                 return children
@@ -82,8 +80,7 @@ class Visit:
         ]
         before = ledger.total
         if self.bound < aim:
-            beam = tolls is not None and node.width <= BEAM_WIDTH
-            proven = yield from frontier.search(near, aim, node.width, ledger, beam=beam, tolls=tolls)
+            proven = yield from frontier.search(near, min(aim, self.tree.limit), node.width, ledger, tolls=tolls)
             self.bound = max(self.bound, proven)
         self.limit = min(self.limit, self.tree.limit, ledger.cost)
         if _reaches(self.bound, self.limit):
@@ -95,19 +92,26 @@ class Visit:
         if _reaches(self.bound, aim):
             return [node]
         if node.width < min(tuning.BRANCHING_WIDTH, ledger.most_width):
-            return [replace(node, width=WIDENING * node.width)]
+            return [replace(node, width=int(tuning.WIDENING * node.width))]
         if not len(near.key):
             near, tolls = vertex, None
         masks = branching.halves(self.tree.root, self.allowed, near.core, branching.best_split(near, tolls))
         width = min(node.width + node.width // 4, tuning.MOST_WIDTH)
         return [replace(node, packed=np.packbits(mask), width=width, tested=False) for mask in masks]
 
+    def _worth_a_test(self, vertex: Vertex) -> bool:
+        """Branching gains most on an object far longer than the rest; otherwise it is tried late."""
+        length = vertex.core.choices.length
+        longest = max((length[o] for o, _, _ in vertex.ties()), default=0)
+        patience = 1 if longest * len(length) > tuning.LONG * length.sum() else tuning.LATE
+        return bool(self.node.spent >= tuning.BRANCH_TEST_WORK * patience * vertex.work)
+
     def _aim(self, vertex: Vertex) -> float:
         """How far to look. The limit may be far off while the best placement is poor, and reach is costly."""
         if not self.node.spent:
             return self.limit
         floor = vertex.core.bound
-        aim = self.bound + max(1.5 * (self.bound - floor), (self.limit - floor) / 12)
+        aim = self.bound + max(tuning.AIM * (self.bound - floor), (self.limit - floor) / tuning.AIMF)
         return aim if self.bound < aim < self.limit - 0.2 * (self.limit - floor) else self.limit
 
     def _tolls(self, vertex: Vertex, aim: float) -> Steps[Tolls | None]:
@@ -137,7 +141,7 @@ class Visit:
 
     def _branch_if_it_pays(self, vertex: Vertex) -> Steps[list[Node] | None]:
         """Try the likeliest splits. One pays when its halves' frontiers promise clearly less work than this one's."""
-        floor, best, least = vertex.core.bound, None, 0.7
+        floor, best, least = vertex.core.bound, None, tuning.PAYS
         reach = min(self.limit - floor, max(4 * (self.bound - floor), (self.limit - floor) / 4))
         for split in branching.split_by_prices(vertex)[:2]:
             masks = branching.halves(self.tree.root, self.allowed, vertex.core, split)

@@ -10,12 +10,13 @@ import inspect
 import threading
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import caching, event
+from numba.core import caching, compiler, event
+from numba.core.types import unliteral
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,13 +32,32 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only other kernels call."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+    """Compile a function that only other kernels call, and into which it is inlined."""
+    return _callee(function, forceinline=True)
 
 
 def outlined(function: Function) -> Function:
     """Like `inner`, for a long function with several callers, which would be slow to compile into each."""
-    return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True)(function))
+    return _callee(function, forceinline=False)
+
+
+def _callee(function: Function, forceinline: bool) -> Function:
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "forceinline": forceinline}
+    dispatcher = numba.njit(**options, pipeline_class=_CalleeCompiler)(function)
+    template = dispatcher.get_call_template
+    # Numba would compile a copy for each constant argument, such as a counter that starts at 0.
+    dispatcher.get_call_template = lambda types, keywords: template(tuple(map(unliteral, types)), keywords)
+    return cast(Function, dispatcher)
+
+
+class _CalleeCompiler(compiler.Compiler):
+    """Leaves the optimising to the kernel that the callee ends up in, which does it again anyway."""
+
+    def define_pipelines(self) -> Any:
+        library = self.state.targetctx.codegen().create_library("callee")
+        library._optimize_final_module = lambda: None
+        self.state.library = library
+        return super().define_pipelines()
 
 
 class _CalleeAwareCache(caching.FunctionCache):
@@ -101,6 +121,16 @@ event.register("numba:compiler_lock", _clock)
 def compile_seconds() -> float:
     """The time that this thread has lost to the compiler so far."""
     return _clock.seconds
+
+
+@contextlib.contextmanager
+def off_the_clock() -> Iterator[None]:
+    """Count a block as compile time: for the first import of a module of kernels."""
+    _clock.on_start(None)
+    try:
+        yield
+    finally:
+        _clock.on_end(None)
 
 
 def add_compile_seconds(seconds: float) -> None:
