@@ -1,52 +1,63 @@
-"""Where to split a node: on whether one object is in one cache."""
+"""Where to split a node: on one long object's whole choice, or on whether one object is in one cache."""
 
-from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from fastplace.arrays import Bools
+from fastplace.arrays import Bools, Ints
 from fastplace.core.choices import Core
 from fastplace.core.tolls import Tolls
 from fastplace.core.vertex import Vertex
 
-Split = tuple[int, int]
 
 
-def split_by_prices(vertex: Vertex) -> list[Split]:
-    """The vertex's split objects, each with one cache, those that move the most length first."""
-    choices = vertex.core.choices
-    moved: dict[Split, float] = defaultdict(float)
-    for o, choice, amount in vertex.ties():
-        differing = int(choices.config[choice] ^ choices.config[vertex.key[o]])
-        for cache in range(len(vertex.prices)):
-            if differing >> cache & 1:
-                moved[o, cache] += amount
-    best: dict[int, int] = {}
-    for o, cache in sorted(
-        moved, key=lambda split: -min(moved[split], choices.length[split[0]] - moved[split])
-    ):
-        best.setdefault(o, cache)
-    return list(best.items())
+def long_split_objects(vertex: Vertex, times: float) -> list[int]:
+    """The split objects that are over `times` the mean length, the longest first."""
+    length = vertex.core.choices.length
+    split = {o for o, _, amount in vertex.ties() if 1e-6 < amount / length[o] < 1 - 1e-6}
+    least = times * int(length.sum()) / max(len(length), 1)
+    return sorted((o for o in split if length[o] > least), key=lambda o: (-length[o], o))
 
 
-def best_split(vertex: Vertex, tolls: Tolls | None) -> Split:
+def likely_configurations(vertex: Vertex, o: int) -> list[int]:
+    """Those that an object is split between."""
+    choices = [vertex.key[o], *(choice for owner, choice, _ in vertex.ties() if owner == o)]
+    configurations: list[int] = vertex.core.choices.config[choices].tolist()
+    return configurations
+
+
+def keeping(root: Core, allowed: Bools, o: int, keep: Callable[[Ints], Bools]) -> Bools:
+    """`allowed`, with only those choices of the root's object o whose configurations pass `keep`."""
+    span, mask = slice(*root.choices.start[o : o + 2]), allowed.copy()
+    mask[span] &= keep(root.choices.config[span])
+    return mask
+
+
+def by_choice(root: Core, allowed: Bools, o: int, configurations: list[int]) -> list[Bools]:
+    """Masks that share out `allowed`: one for each of these configurations of object o, and one for the rest."""
+    masks = [keeping(root, allowed, o, partial(np.equal, config)) for config in configurations]
+    return [*masks, keeping(root, allowed, o, lambda configs: (configs[:, None] != configurations).all(axis=1))]
+
+
+def by_cache(root: Core, allowed: Bools, o: int, cache: int) -> list[Bools]:
+    """Masks that share out `allowed`: object o out of the cache, and in it."""
+    return [
+        keeping(root, allowed, o, lambda configs: configs >> cache & 1 == 0),
+        keeping(root, allowed, o, lambda configs: configs >> cache & 1 == 1),
+    ]
+
+
+def best_split(vertex: Vertex, tolls: Tolls | None) -> tuple[int, int]:
     """The most undecided object and cache by the tolls, else by the prices, else any that has a choice."""
     choices = vertex.core.choices
     if tolls is not None:
         doubt = np.minimum(tolls.usage, 1 - tolls.usage) * (tolls.values > 0)
         if doubt.max() > 0.01:
             return divmod(int((doubt * choices.length[:, None]).argmax()), len(vertex.prices))
-    for split in split_by_prices(vertex):
-        return split
     o = int(choices.length.argmax())
-    return o, int(choices.config[choices.start[o]] ^ choices.config[choices.start[o] + 1]).bit_length() - 1
-
-
-def halves(root: Core, allowed: Bools, part: Core, split: Split) -> list[Bools]:
-    """Two masks of the root that share out `allowed`: an object of `part` out of a cache, and in it."""
-    o, cache = part.members[split[0]], split[1]
-    span = slice(*root.choices.start[o : o + 2])
-    masks = [allowed.copy(), allowed.copy()]
-    for inside, mask in enumerate(masks):
-        mask[span] &= root.choices.config[span] >> cache & 1 == inside
-    return masks
+    differing = choices.config[choices.start[o]] ^ choices.config[choices.start[o] + 1]
+    if ties := vertex.ties():
+        o, choice, _ = max(ties, key=lambda tie: min(tie[2], choices.length[tie[0]] - tie[2]))
+        differing = choices.config[choice] ^ choices.config[vertex.key[o]]
+    return o, int(differing).bit_length() - 1

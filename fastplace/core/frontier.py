@@ -73,6 +73,7 @@ def search(
     floor, work, met = float(frontier.probes[0].offset[0]), 0, False
     ledger.spend(60_000 + 20 * core.size)
     while not met:
+        run["limit"] = min(run["limit"], ledger.limit - base)
         met = layers.advance(frontier, lp, work + SLICE)
         ledger.spend(int(run["work"]) - work)
         work = int(run["work"])

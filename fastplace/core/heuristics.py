@@ -1,4 +1,4 @@
-"""Good placements early: greedy rounding, and beams over the choices nearest to a vertex."""
+"""Good placements early: greedy rounding, a dive, and beams over the choices nearest to a vertex."""
 
 import math
 
@@ -6,11 +6,13 @@ import numpy as np
 
 from fastplace.arrays import Bools, Floats
 from fastplace.core import frontier, tuning
+from fastplace.core.branching import long_split_objects
+from fastplace.core.dive import dive
 from fastplace.core.jobs import Ledger, Steps
 from fastplace.core.narrow import narrow
 from fastplace.core.rounding import rounded
 from fastplace.core.tolls import Tolls
-from fastplace.core.vertex import Vertex, relax
+from fastplace.core.vertex import Vertex, relax, restrict
 
 GOLDEN = (math.sqrt(5) - 1) / 2
 # At 1 a choice is judged per unit of length. A little less brings in more of the short objects that fill gaps.
@@ -25,15 +27,21 @@ def round_vertex(vertex: Vertex, ledger: Ledger) -> None:
         ledger.offer(vertex.core, taken)
 
 
-def beam(vertex: Vertex, limit: float, width: int, ledger: Ledger) -> Steps[None]:
-    """Offer the best placement below `limit` that a beam of this width finds near the vertex."""
-    length = vertex.core.choices.length
+def improve(vertex: Vertex, limit: float, width: int, ledger: Ledger, *, broad: bool = False) -> Steps[None]:
+    """Look near the vertex for a placement below `limit`, with an effort that grows with `width`.
+
+    A `broad` search takes in more choices, and more of long objects.
+    """
+    length = np.sort(vertex.core.choices.length)
+    alike = frontier.alike(length)
     # Prices cannot see that no object fits a gap. Where short objects fill the gaps, that matters little.
-    with_tolls = (
-        width > tuning.FIRST_BEAM and length.max(initial=0) > 8 and frontier.alike(np.sort(length))
-    )
+    with_tolls = alike and width > tuning.FIRST_BEAM and length.max(initial=0) > 8
     moves = int((3 + len(vertex.prices)) * (tuning.MT if with_tolls else tuning.ML) * (width / 8) ** 0.35)
-    part = narrow(vertex.core, vertex.prices, limit, _nearest(vertex, moves))
+    if not alike and long_split_objects(vertex, tuning.DIVE):
+        vertex = yield from _dive(vertex, limit, tuning.DIVING_MOVES * moves, ledger)
+        limit = min(limit, ledger.cost)
+    allowed = _nearest(vertex, tuning.BR * moves, 1.0) if broad else _nearest(vertex, moves, LENGTH_POWER)
+    part = narrow(vertex.core, vertex.prices, limit, allowed)
     ledger.spend(30_000 + 30 * vertex.core.size)
     if part is None:
         return
@@ -43,19 +51,35 @@ def beam(vertex: Vertex, limit: float, width: int, ledger: Ledger) -> Steps[None
     if with_tolls and len(start.key):
         tolls = Tolls(part)
         yield from tolls.climb(limit, tuning.TOLL_ROUNDS * 3 // 4, ledger)
-    yield from frontier.search(start, limit, width, ledger, beam=True, tolls=tolls)
+    yield from frontier.search(start, limit, min(width, tuning.MOST_WIDTH // 2), ledger, beam=True, tolls=tolls)
 
 
-def _nearest(vertex: Vertex, moves: int) -> Bools | None:
-    """A mask of the vertex's own choices and the `moves` next best, or `None` for all."""
+def _dive(vertex: Vertex, limit: float, moves: int, ledger: Ledger) -> Steps[Vertex]:
+    """Dive, and return the vertex with the longest objects as the dive left them: no beam could place those."""
+    choices = vertex.core.choices
+    # Choices that only drop replicas stay, so that there is a way to make room.
+    dropping = choices.config & ~np.repeat(choices.config[vertex.key], np.diff(choices.start)) == 0
+    ledger.spend(40 * vertex.core.size)
+    near = restrict(vertex.core, vertex.prices, limit, _nearest(vertex, moves, 1.0) | dropping, ledger)
+    if near is None or not len(near.key):
+        return vertex
+    taken = yield from dive(near, 2 * limit - near.value, ledger)
+    choices = near.core.choices
+    allowed = np.repeat(choices.length < tuning.FIX * choices.length.mean(), np.diff(choices.start))
+    allowed[taken] = True
+    return restrict(near.core, near.prices, limit, allowed, ledger) or vertex
+
+
+def _nearest(vertex: Vertex, moves: int, power: float) -> Bools:
+    """A mask of the vertex's own choices and the `moves` next best, by reduced cost over length^power."""
     choices = vertex.core.choices
     if vertex.core.size - len(vertex.key) <= moves:
-        return None
+        return np.ones(vertex.core.size, np.bool_)
     length = np.repeat(choices.length.astype(np.float64), choices.start[1:] - choices.start[:-1])
     # Among tied choices, rounding errors would favour one kind of move; this draws them evenly.
     noise = np.arange(len(length)) * GOLDEN
     noise = (noise - np.floor(noise)) * (1e-9 * float(vertex.prices.max()) or 1e-300)
-    score: Floats = (vertex.reduced_costs()[0] + noise * length) / length**LENGTH_POWER
+    score: Floats = (vertex.reduced_costs()[0] + noise * length) / length**power
     allowed = vertex.support()
     score[allowed] = np.inf
     return allowed | (score <= np.partition(score, moves)[moves])

@@ -1,5 +1,6 @@
 """Pieces of search that pause often, and run side by side without changing the outcome."""
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -24,7 +25,9 @@ class Ledger:
 
     most_width: int
     found: list[tuple[Core, Ints]] = field(default_factory=list)
-    cost: float = float("inf")
+    limit: float = math.inf
+    """The goal's, at the last pause."""
+    cost: float = math.inf
     """The best that this job has found."""
     work: int = 0
     total: int = 0
@@ -86,4 +89,6 @@ def advance_all(jobs: list[Job], goal: Goal) -> list[Job]:
         job.ledger.settle(goal)
         if ended:
             job.finish(job.value)
+    for job in jobs:
+        job.ledger.limit = goal.limit
     return [job for job, ended in zip(jobs, over, strict=True) if not ended]

@@ -310,7 +310,9 @@ def _learn_from(frontier: Frontier, side: int, s: int, lp: Simplex) -> None:
     for o in range(first, last):
         add_load(room, layers.config[layers.start[o]], layers.length[o])
     cost = states.info[s].cost
-    bound, pivots = maximise(layers, first, last, room, frontier.prices, run.limit - cost, (0, 6 * len(room)), 0.0, lp)
+    bound, pivots = maximise(
+        layers, first, last, room, frontier.prices, run.limit - cost, (0, 6 * len(room)), 0.0, lp
+    )
     run.work += (pivots + 3) * (100 + 3 * (layers.start[last] - layers.start[first]))
     if cost + bound > best + 0.02 * (run.limit - best):
         k = probing.least_useful(pool)

@@ -46,7 +46,11 @@ def price_table(screener: Screener) -> Iterator[Priced]:
         if sum(moves) < margin:
             # No choice that was left out can have gained more on its object's best than the prices moved.
             bound = core.bound_at(vertex.prices)
-            yield Priced(vertex, math.inf if bound > worst else bound, bound + (margin - sum(moves)) * screener.shortest)
+            yield Priced(
+                vertex,
+                math.inf if bound > worst else bound,
+                bound + (margin - sum(moves)) * screener.shortest,
+            )
             return
         yield Priced(vertex, core.bound, core.bound + margin * screener.shortest)
         if vertex.value - core.bound <= 1e-10 * abs(vertex.value):
@@ -72,10 +76,16 @@ def _estimate(screener: Screener) -> tuple[Floats, float]:
         capacity = (shares * size).astype(np.int64) + 1
         for _ in range(3):
             screener.budget.check()
-            core = screen_rows(rows[:size], length[:size], Rule(prices, capacity, margin, 0.0, 0, whole=False))
-            scale = scale or float(np.abs(core.choices.cost).sum()) / (SAMPLE_LENGTH * max(core.size, 1)) or 1.0
+            core = screen_rows(
+                rows[:size], length[:size], Rule(prices, capacity, margin, 0.0, 0, whole=False)
+            )
+            scale = (
+                scale or float(np.abs(core.choices.cost).sum()) / (SAMPLE_LENGTH * max(core.size, 1)) or 1.0
+            )
             last = prices
-            prices = screener.prices = relax(core, math.inf, min(BOX * margin, 100 * scale), pause=screener.budget.check).prices
+            prices = screener.prices = relax(
+                core, math.inf, min(BOX * margin, 100 * scale), pause=screener.budget.check
+            ).prices
             if max(np.abs(prices - last).tolist()) < 0.999 * BOX * margin:
                 break
         margin = SAMPLING_ERROR * (sum(prices.tolist()) / len(prices) or 0.02 * scale) / math.sqrt(size)

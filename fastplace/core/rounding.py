@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastplace.arrays import Ints
-from fastplace.core.choices import Choices, add_load, too_small
+from fastplace.core.choices import Choices, Core, add_load, too_small
 from fastplace.core.vertex import Vertex
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
@@ -17,8 +17,13 @@ def rounded(vertex: Vertex) -> Ints | None:
     for o, choice, amount in vertex.ties():
         if 2 * amount > core.choices.length[o]:
             taken[o] = choice
+    return taken if repaired(core, taken) else None
+
+
+def repaired(core: Core, taken: Ints) -> bool:
+    """Change `taken` by greedy moves until it fits and no move saves. Returns whether it fits."""
     moves = max(min(MOST_VISITS // (core.size + 1), 200), 2 * len(core.capacity))
-    return taken if _repair_and_fill(core.choices, taken, core.capacity.copy(), moves) else None
+    return _repair_and_fill(core.choices, taken, core.capacity.copy(), moves)
 
 
 @kernel

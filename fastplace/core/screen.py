@@ -160,7 +160,9 @@ def _joined(parts: list[_Part]) -> _Part:
 def _as_core(part: _Part, rule: Rule, best: Ints) -> Core:
     bound, magnitude = part.best_cost, part.magnitude
     if bound < math.inf:
-        for price, settled, other, room in zip(rule.prices.tolist(), *part.loads.tolist(), rule.capacity.tolist(), strict=True):
+        for price, settled, other, room in zip(
+            rule.prices.tolist(), *part.loads.tolist(), rule.capacity.tolist(), strict=True
+        ):
             bound += price * (settled + other - room)
             magnitude += price * (settled + other + room)
         bound -= ROUNDING * magnitude

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from fastplace.core import allowance, heuristics, tuning
+from fastplace.core.branching import long_split_objects
 from fastplace.core.bundles import bundled
 from fastplace.core.choices import Core
 from fastplace.core.goal import Goal
@@ -58,9 +59,16 @@ class _Search:
             if goal.reached:
                 return
         goal.budget.enter("search")
-        held = self.screener.held + BYTES_PER_CHOICE * priced.vertex.core.size
-        schedule = Schedule(goal, priced.vertex, held)
-        self._start_from(priced.vertex, tuning.FIRST_BEAM, schedule)
+        self._round(priced.vertex)
+        if goal.reached:
+            return
+        start = self._room_to_dive(priced.vertex)
+        schedule = Schedule(goal, start, self.screener.held + BYTES_PER_CHOICE * start.core.size)
+        schedule.beam(start, self._limit, tuning.FIRST_BEAM)
+        if start is not priced.vertex and not goal.reached and start.core.size > tuning.BIG:
+            schedule.beam(start, self._limit, 4 * tuning.FIRST_BEAM)
+        if goal.best == math.inf:
+            rescue(goal, priced.vertex.prices)
         if goal.task.epsilon and (self.units.room > self.units.capacity).any():
             if self.screener.small:
                 self._search(priced, schedule, tuning.STRICT_WORK)
@@ -83,10 +91,12 @@ class _Search:
         heuristics.round_vertex(vertex, ledger)
         ledger.settle(self.goal)
 
-    def _start_from(self, vertex: Vertex, width: int, schedule: Schedule) -> None:
-        self._round(vertex)
-        if not self.goal.reached:
-            schedule.beam(vertex, self._limit, width)
+    def _room_to_dive(self, vertex: Vertex) -> Vertex:
+        """Settling a very long object moves the prices beyond the choices that pricing kept."""
+        if not (self.screener.small and long_split_objects(vertex, tuning.DIVE)):
+            return vertex
+        core = self.screener.screen(vertex.prices, tuning.DM * float(vertex.prices.mean()))
+        return relax(core, self._limit)
 
     def _use_allowance(self, vertex: Vertex, schedule: Schedule) -> None:
         """Take more of the allowance until a placement costs no more than the strict bound."""
@@ -95,7 +105,9 @@ class _Search:
                 return
             core = allowance.widened(vertex.core, self.units, parts)
             schedule.wide = relax(core, self._limit, start=vertex.prices, pause=self.goal.budget.check)
-            self._start_from(schedule.wide, 4 * tuning.FIRST_BEAM, schedule)
+            self._round(schedule.wide)
+            if not self.goal.reached:
+                schedule.beam(schedule.wide, self._limit, 2 * tuning.FIRST_BEAM)
 
     def _search(self, priced: Priced, schedule: Schedule, most_work: float) -> None:
         """Search ever larger cores, until one holds every placement that could beat the best."""

@@ -105,13 +105,13 @@ def maximise(
 def _move(prices: Floats, step: float, lp: Simplex) -> None:
     lp.scalars[LAST_STEP] = step
     for i in range(len(prices)):
-        prices[i] = min(max(prices[i] + step * lp.vectors[DIRECTION, i], lp.vectors[LOW, i]), lp.vectors[HIGH, i])
+        prices[i] = min(
+            max(prices[i] + step * lp.vectors[DIRECTION, i], lp.vectors[LOW, i]), lp.vectors[HIGH, i]
+        )
 
 
 @inner
-def _start(
-    choices: Choices, first: int, last: int, capacity: Ints, prices: Floats, lp: Simplex
-) -> float:
+def _start(choices: Choices, first: int, last: int, capacity: Ints, prices: Floats, lp: Simplex) -> float:
     """Begin at any prices, each held in place by its own slot."""
     bound, mass, least = 0.0, 0.0, np.inf
     for i in range(len(prices)):
@@ -211,9 +211,7 @@ def _change_key(choices: Choices, o: int, key: int, lp: Simplex) -> None:
 
 
 @inner
-def _set_direction(
-    choices: Choices, first: int, last: int, slot: int, lp: Simplex
-) -> float:
+def _set_direction(choices: Choices, first: int, last: int, slot: int, lp: Simplex) -> float:
     """Free `slot`, and bring the values up to date with the step before. Returns the edge's slope."""
     amount = lp.vectors[AMOUNT, slot]
     for i in range(len(lp.inverse)):

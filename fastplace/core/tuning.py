@@ -19,7 +19,7 @@ BRANCHING_WIDTH = 1 << 15
 """A node that this width does not finish is split."""
 MOST_WIDTH = 1 << 18
 """Beyond this, one layer would keep the search from the clock for too long."""
-LEARNING_SHARE = 1.0
+LEARNING_SHARE = 0.7
 """Work on probes, for each unit of work on states."""
 
 TOLL_ROUNDS = 20
@@ -41,7 +41,15 @@ DECAY = 0.6
 BEAM_BASE = 100_000
 BEAM_GROWTH = 2
 LONG = 4
-LATE = 60
+REST = 0.3
+GATE = 0.2
+DIVE = 4
+FIX = 10
+DIVING_MOVES = 10
+DIVE_TURN = 3
+BR = 4
+DM = 0.4
+BIG = 5000
 AIM = 1.5
 AIMF = 12
 WIDENING = 4

@@ -71,7 +71,9 @@ def relax(
     value, made, at_once = 0.0, 0, max(PIVOT_SLICE // pivot_work, 1)
     while True:
         span = made, min(made + at_once, most)
-        value, made = simplex.maximise(core.choices, 0, objects, core.capacity, prices, enough - core.constant, span, value, lp)
+        value, made = simplex.maximise(
+            core.choices, 0, objects, core.capacity, prices, enough - core.constant, span, value, lp
+        )
         if made < span[1] or made == most:
             return Vertex(core, prices, core.constant + value, lp, 20_000 + (made + 4) * pivot_work)
         if pause:

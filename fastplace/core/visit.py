@@ -58,7 +58,7 @@ class Visit:
                 ledger.offer(vertex.core, vertex.key)
             return []
         self.bound = max(self.bound, vertex.core.bound)
-        if not node.tested and self._worth_a_test(vertex):
+        if not node.tested and node.spent >= tuning.BRANCH_TEST_WORK * vertex.work:
             children = yield from self._branch_if_it_pays(vertex)
             if children is not None:
                 return children
@@ -80,7 +80,9 @@ class Visit:
         ]
         before = ledger.total
         if self.bound < aim:
-            proven = yield from frontier.search(near, min(aim, self.tree.limit), node.width, ledger, tolls=tolls)
+            proven = yield from frontier.search(
+                near, min(aim, self.tree.limit), node.width, ledger, tolls=tolls
+            )
             self.bound = max(self.bound, proven)
         self.limit = min(self.limit, self.tree.limit, ledger.cost)
         if _reaches(self.bound, self.limit):
@@ -95,16 +97,10 @@ class Visit:
             return [replace(node, width=int(tuning.WIDENING * node.width))]
         if not len(near.key):
             near, tolls = vertex, None
-        masks = branching.halves(self.tree.root, self.allowed, near.core, branching.best_split(near, tolls))
+        o, cache = branching.best_split(near, tolls)
+        masks = branching.by_cache(self.tree.root, self.allowed, near.core.members[o], cache)
         width = min(node.width + node.width // 4, tuning.MOST_WIDTH)
         return [replace(node, packed=np.packbits(mask), width=width, tested=False) for mask in masks]
-
-    def _worth_a_test(self, vertex: Vertex) -> bool:
-        """Branching gains most on an object far longer than the rest; otherwise it is tried late."""
-        length = vertex.core.choices.length
-        longest = max((length[o] for o, _, _ in vertex.ties()), default=0)
-        patience = 1 if longest * len(length) > tuning.LONG * length.sum() else tuning.LATE
-        return bool(self.node.spent >= tuning.BRANCH_TEST_WORK * patience * vertex.work)
 
     def _aim(self, vertex: Vertex) -> float:
         """How far to look. The limit may be far off while the best placement is poor, and reach is costly."""
@@ -127,7 +123,8 @@ class Visit:
             % ((tolls.bound - core.bound) / (self.limit - core.bound), self.ledger.total / 1e6)
         )
         self.bound = max(self.bound, min(tolls.bound, aim))
-        return tolls
+        # Tolls that gain little over prices would cost the frontier more than they save it.
+        return tolls if tolls.bound - core.bound >= tuning.GATE * (min(self.bound, aim) - core.bound) else None
 
     def _last_tolls(self, vertex: Vertex) -> Floats:
         start = np.zeros((len(vertex.key), len(vertex.prices)))
@@ -143,10 +140,13 @@ class Visit:
         """Try the likeliest splits. One pays when its halves' frontiers promise clearly less work than this one's."""
         floor, best, least = vertex.core.bound, None, tuning.PAYS
         reach = min(self.limit - floor, max(4 * (self.bound - floor), (self.limit - floor) / 4))
-        for split in branching.split_by_prices(vertex)[:2]:
-            masks = branching.halves(self.tree.root, self.allowed, vertex.core, split)
-            children = [child for mask in masks if (child := self._child(mask, vertex.prices))]
-            work = sum(max(1 - (child.bound - floor) / reach, 0.0) ** WORK_POWER for child in children)
+        for o in branching.long_split_objects(vertex, tuning.LONG)[:2]:
+            likely = branching.likely_configurations(vertex, o)
+            masks = branching.by_choice(self.tree.root, self.allowed, vertex.core.members[o], likely)
+            parts = [self._child(mask, vertex.prices) for mask in masks]
+            works = [max(1 - (part.bound - floor) / reach, 0.0) ** WORK_POWER if part else 0.0 for part in parts]
+            # The last part may hide the same loss behind other choices, and will then be split again.
+            work, children = sum(works[:-1]) + tuning.REST * works[-1], [part for part in parts if part]
             self.log.append([round((child.bound - floor) / (self.limit - floor), 2) for child in children])
             if work < least:
                 least, best = work, [replace(child, bound=max(child.bound, self.bound)) for child in children]

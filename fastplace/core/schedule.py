@@ -1,0 +1,107 @@
+"""Share the work between the tree, which proves, and beams, which find placements."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from fastplace.core import frontier, heuristics, tuning
+from fastplace.core.goal import Goal
+from fastplace.core.jobs import LANES, Job, Ledger, Steps, advance_all
+from fastplace.core.tree import Tree
+from fastplace.core.vertex import Vertex, restrict
+from fastplace.core.visit import Visit
+
+# A root this large is rebuilt when a better placement has made most of it useless.
+LARGE_ROOT = 3000
+LOG = False
+
+
+class Schedule:
+    """Runs jobs for one task."""
+
+    def __init__(self, goal: Goal, vertex: Vertex, held: int) -> None:
+        self.goal, self.vertex = goal, vertex
+        self.held = held
+        """Bytes in use apart from the tree and the frontiers."""
+        self.wide: Vertex | None = None
+        """The vertex with the allowance of `epsilon`, once the search uses it."""
+        self._beams = self._beam_work = self._last_beam_work = self._failures = 0
+
+    def beam(self, vertex: Vertex, limit: float, width: int) -> None:
+        """Run one beam to its end."""
+        ledger = self._ledger(0)
+        jobs = [Job(heuristics.improve(vertex, limit, width, ledger), ledger, lambda _: None)]
+        while jobs:
+            jobs = advance_all(jobs, self.goal)
+
+    def search(self, tree: Tree, most_work: float) -> bool:
+        """Work on a tree while that is of use. Returns whether it was searched to its end."""
+        goal, root, start = self.goal, tree.root, self.goal.work
+        jobs: list[Job] = []
+        while True:
+            goal.prove(tree.bound)
+            if goal.reached or goal.work > most_work:
+                return False
+            if not tree.waiting and all(job.heuristic for job in jobs):
+                return True
+            young = root.size > LARGE_ROOT and goal.work - start < 2000 * root.size
+            if young and 3 * (goal.limit - root.bound) < tree.ceiling - root.bound:
+                return False
+            while len(jobs) < (LANES if goal.work > tuning.SECOND_LANE_WORK else 1):
+                job = self._next_job(tree, jobs)
+                if job is None:
+                    break
+                jobs.append(job)
+            frontiers = sum(frontier.bytes_needed(job.ledger.width, len(root.prices)) for job in jobs)
+            goal.budget.reserve(self.held + tree.bytes + frontiers)
+            jobs = advance_all(jobs, goal)
+
+    def _next_job(self, tree: Tree, jobs: list[Job]) -> Job | None:
+        ledger = self._ledger(tree.bytes)
+        if not any(job.heuristic for job in jobs) and self._beam_is_due(idle=not tree.waiting):
+            return Job(self._improve(tree, ledger), ledger, self._count_beam(ledger), heuristic=True)
+        if not tree.waiting:
+            return None
+        node = tree.take()
+        return Job(Visit(tree, node, ledger).steps(), ledger, lambda value: tree.give_back(node, *value))
+
+    def _beam_is_due(self, idle: bool) -> bool:
+        """Beams get a share of the work, a smaller one each time that they find nothing."""
+        share = tuning.HEURISTIC_SHARE * max(tuning.DECAY**self._failures, 0.1) * (2 if idle else 1)
+        return self._beam_work + 2 * self._last_beam_work + tuning.BEAM_BASE < share * (
+            self.goal.work - self._beam_work
+        )
+
+    def _improve(self, tree: Tree, ledger: Ledger) -> Steps[None]:
+        """A beam near the best node's vertex or, by turns, near one that the tree does not see."""
+        node, limit = tree.best(), tree.limit
+        start: Vertex | None = self.wide or self.vertex
+        if node and (self._beams % 2 or (self.wide is None and tree.root.shared is None)):
+            start = restrict(tree.root, node.prices, limit, tree.allowed(node), ledger)
+        if start is not None:
+            width = int(tuning.FIRST_BEAM * tuning.BEAM_GROWTH ** min(self._beams + 1, 20))
+            yield from heuristics.improve(start, limit, width, ledger, broad=self._beams % tuning.DIVE_TURN == 1)
+            if LOG:
+                print(
+                    "   beam",
+                    width,
+                    "work %.2f" % (ledger.total / 1e6),
+                    "gap %.2e" % (ledger.cost / tree.root.bound - 1),
+                )
+
+    def _count_beam(self, ledger: Ledger) -> Callable[[Any], None]:
+        def count(_: None) -> None:
+            self._beams += 1
+            self._beam_work, self._last_beam_work = self._beam_work + ledger.total, ledger.total
+            self._failures = 0 if ledger.cost < math.inf else self._failures + 1
+
+        return count
+
+    def _ledger(self, tree_bytes: int) -> Ledger:
+        """For a job whose frontiers leave room for the other lane's, and for the tree to grow."""
+        width, caches, budget = tuning.MOST_WIDTH, len(self.vertex.prices), self.goal.budget
+        while width > 1 and not budget.fits(
+            self.held + tree_bytes + (LANES + 1) * frontier.bytes_needed(width, caches)
+        ):
+            width //= 2
+        return Ledger(width)
