@@ -1,4 +1,7 @@
-"""The core engine: the paper's recurrence over only the objects and states that can still matter."""
+"""The core engine: the paper's recurrence over only the objects and states that can still matter.
+
+pricing -> incumbents -> tree -> frontier (guided by tolls), all driven by search.py
+"""
 
 from fastplace.core.search import solve_core
 

@@ -1,6 +1,7 @@
 """Pieces of search that pause often, and run side by side without changing the outcome."""
 
 import math
+import time
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -8,7 +9,10 @@ from typing import Any, TypeVar
 from fastplace.arrays import Ints
 from fastplace.core.choices import Core
 from fastplace.core.goal import Goal
+from fastplace.runtime.budget import Halt
+from fastplace.runtime.jit import compile_seconds
 from fastplace.runtime.threads import parallel_map
+from fastplace.status import Status
 
 Value = TypeVar("Value")
 Steps = Generator[None, None, Value]
@@ -36,6 +40,13 @@ class Ledger:
     nodes: int = 0
     width: int = 0
     """Of its widest frontier."""
+    deadline: float = math.inf
+    """On this thread's clock, which leaves out compile time."""
+
+    def check_time(self) -> None:
+        """For a job that cannot pause: raise `Halt` when time is up."""
+        if _clock() > self.deadline:
+            raise Halt(Status.TIME_LIMIT)
 
     def offer(self, core: Core, taken: Ints) -> None:
         """Note a placement."""
@@ -70,8 +81,9 @@ class Job:
     heuristic: bool = False
     value: Any = None
 
-    def advance(self) -> bool:
+    def advance(self, seconds_left: float) -> bool:
         """Do a slice of work. Returns whether the job is over."""
+        self.ledger.deadline = _clock() + seconds_left
         try:
             while self.ledger.work < SLICE:
                 next(self.steps)
@@ -84,7 +96,8 @@ class Job:
 def advance_all(jobs: list[Job], goal: Goal) -> list[Job]:
     """Give each job a slice, then record the results in order. Returns the jobs that go on."""
     goal.budget.check()
-    over = parallel_map(Job.advance, jobs, goal.budget.threads)
+    seconds_left = goal.budget.time_limit - goal.budget.elapsed()
+    over = parallel_map(lambda job: job.advance(seconds_left), jobs, goal.budget.threads)
     for job, ended in zip(jobs, over, strict=True):
         job.ledger.settle(goal)
         if ended:
@@ -92,3 +105,7 @@ def advance_all(jobs: list[Job], goal: Goal) -> list[Job]:
     for job in jobs:
         job.ledger.limit = goal.limit
     return [job for job, ended in zip(jobs, over, strict=True) if not ended]
+
+
+def _clock() -> float:
+    return time.perf_counter() - compile_seconds()

@@ -17,7 +17,7 @@ from fastplace.runtime.jit import inner, kernel
 
 
 def narrow(core: Core, prices: Floats, limit: float, allowed: Bools | None = None) -> Core | None:
-    """The choices that a placement cheaper than `limit` can use, or `None` where there is no such placement."""
+    """The choices that a placement cheaper than `limit` can use; `None` where there is none."""
     objects = len(core.members)
     out, links = Choices.empty(objects, core.size), np.empty((2, objects), np.int64)
     capacity = core.capacity.copy()

@@ -4,16 +4,20 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from fastplace.core import frontier, heuristics, tuning
+from fastplace.core import tuning
+from fastplace.core.frontier.layout import bytes_needed
 from fastplace.core.goal import Goal
+from fastplace.core.incumbents import heuristics
 from fastplace.core.jobs import LANES, Job, Ledger, Steps, advance_all
-from fastplace.core.tree import Tree
-from fastplace.core.vertex import Vertex, restrict
-from fastplace.core.visit import Visit
+from fastplace.core.pricing.vertex import Vertex, restrict
+from fastplace.core.tree.nodes import Tree
+from fastplace.core.tree.visit import Visit
 
 # A root this large is rebuilt when a better placement has made most of it useless.
 LARGE_ROOT = 3000
-LOG = False
+# Each beam that finds nothing leaves the next ones this share of their work, down to a floor.
+FAILURE_DECAY = 0.6
+LEAST_SHARE = 0.1
 
 
 class Schedule:
@@ -27,8 +31,8 @@ class Schedule:
         """The vertex with the allowance of `epsilon`, once the search uses it."""
         self._beams = self._beam_work = self._last_beam_work = self._failures = 0
 
-    def beam(self, vertex: Vertex, limit: float, width: int) -> None:
-        """Run one beam to its end."""
+    def improve(self, vertex: Vertex, limit: float, width: int) -> None:
+        """Run one heuristic search to its end."""
         ledger = self._ledger(0)
         jobs = [Job(heuristics.improve(vertex, limit, width, ledger), ledger, lambda _: None)]
         while jobs:
@@ -52,7 +56,7 @@ class Schedule:
                 if job is None:
                     break
                 jobs.append(job)
-            frontiers = sum(frontier.bytes_needed(job.ledger.width, len(root.prices)) for job in jobs)
+            frontiers = sum(bytes_needed(job.ledger.width, len(root.prices)) for job in jobs)
             goal.budget.reserve(self.held + tree.bytes + frontiers)
             jobs = advance_all(jobs, goal)
 
@@ -67,10 +71,9 @@ class Schedule:
 
     def _beam_is_due(self, idle: bool) -> bool:
         """Beams get a share of the work, a smaller one each time that they find nothing."""
-        share = tuning.HEURISTIC_SHARE * max(tuning.DECAY**self._failures, 0.1) * (2 if idle else 1)
-        return self._beam_work + 2 * self._last_beam_work + tuning.BEAM_BASE < share * (
-            self.goal.work - self._beam_work
-        )
+        share = tuning.HEURISTIC_SHARE * max(FAILURE_DECAY**self._failures, LEAST_SHARE) * (2 if idle else 1)
+        after_next = self._beam_work + 2 * self._last_beam_work + 100_000
+        return after_next < share * (self.goal.work - self._beam_work)
 
     def _improve(self, tree: Tree, ledger: Ledger) -> Steps[None]:
         """A beam near the best node's vertex or, by turns, near one that the tree does not see."""
@@ -79,15 +82,8 @@ class Schedule:
         if node and (self._beams % 2 or (self.wide is None and tree.root.shared is None)):
             start = restrict(tree.root, node.prices, limit, tree.allowed(node), ledger)
         if start is not None:
-            width = int(tuning.FIRST_BEAM * tuning.BEAM_GROWTH ** min(self._beams + 1, 20))
-            yield from heuristics.improve(start, limit, width, ledger, broad=self._beams % tuning.DIVE_TURN == 1)
-            if LOG:
-                print(
-                    "   beam",
-                    width,
-                    "work %.2f" % (ledger.total / 1e6),
-                    "gap %.2e" % (ledger.cost / tree.root.bound - 1),
-                )
+            width = tuning.FIRST_BEAM << min(self._beams + 1, 16)
+            yield from heuristics.improve(start, limit, width, ledger, broad=self._beams % 2 == 1)
 
     def _count_beam(self, ledger: Ledger) -> Callable[[Any], None]:
         def count(_: None) -> None:
@@ -99,9 +95,9 @@ class Schedule:
 
     def _ledger(self, tree_bytes: int) -> Ledger:
         """For a job whose frontiers leave room for the other lane's, and for the tree to grow."""
-        width, caches, budget = tuning.MOST_WIDTH, len(self.vertex.prices), self.goal.budget
-        while width > 1 and not budget.fits(
-            self.held + tree_bytes + (LANES + 1) * frontier.bytes_needed(width, caches)
-        ):
+        width, caches = tuning.MOST_WIDTH, len(self.vertex.prices)
+        while width > 1:
+            if self.goal.budget.fits(self.held + tree_bytes + (LANES + 1) * bytes_needed(width, caches)):
+                break
             width //= 2
         return Ledger(width)

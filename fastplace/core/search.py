@@ -5,22 +5,26 @@ import math
 
 import numpy as np
 
-from fastplace.core import allowance, heuristics, tuning
-from fastplace.core.branching import long_split_objects
-from fastplace.core.bundles import bundled
+from fastplace.core import allowance, tuning
 from fastplace.core.choices import Core
 from fastplace.core.goal import Goal
+from fastplace.core.incumbents import heuristics
+from fastplace.core.incumbents.rescue import rescue
 from fastplace.core.jobs import Ledger
 from fastplace.core.narrow import narrow
-from fastplace.core.prices import Priced, price_table
-from fastplace.core.rescue import rescue
+from fastplace.core.pricing.prices import Priced, price_table
+from fastplace.core.pricing.screen import BYTES_PER_CHOICE, Screener
+from fastplace.core.pricing.vertex import Vertex, relax
 from fastplace.core.schedule import Schedule
-from fastplace.core.screen import BYTES_PER_CHOICE, Screener
-from fastplace.core.tree import Tree
-from fastplace.core.vertex import Vertex, relax
+from fastplace.core.tree.branching import long_split_objects
+from fastplace.core.tree.bundles import bundled
+from fastplace.core.tree.nodes import Tree
 from fastplace.engine.task import Outcome, Task
 from fastplace.runtime.budget import Budget, Halt
 from fastplace.status import Status
+
+# As a share of the mean price.
+DIVING_MARGIN = 0.4
 
 
 def solve_core(task: Task, budget: Budget) -> Outcome:
@@ -64,9 +68,7 @@ class _Search:
             return
         start = self._room_to_dive(priced.vertex)
         schedule = Schedule(goal, start, self.screener.held + BYTES_PER_CHOICE * start.core.size)
-        schedule.beam(start, self._limit, tuning.FIRST_BEAM)
-        if start is not priced.vertex and not goal.reached and start.core.size > tuning.BIG:
-            schedule.beam(start, self._limit, 4 * tuning.FIRST_BEAM)
+        schedule.improve(start, self._limit, tuning.FIRST_BEAM)
         if goal.best == math.inf:
             rescue(goal, priced.vertex.prices)
         if goal.task.epsilon and (self.units.room > self.units.capacity).any():
@@ -93,9 +95,9 @@ class _Search:
 
     def _room_to_dive(self, vertex: Vertex) -> Vertex:
         """Settling a very long object moves the prices beyond the choices that pricing kept."""
-        if not (self.screener.small and long_split_objects(vertex, tuning.DIVE)):
+        if not (self.screener.small and long_split_objects(vertex)):
             return vertex
-        core = self.screener.screen(vertex.prices, tuning.DM * float(vertex.prices.mean()))
+        core = self.screener.screen(vertex.prices, DIVING_MARGIN * float(vertex.prices.mean()))
         return relax(core, self._limit)
 
     def _use_allowance(self, vertex: Vertex, schedule: Schedule) -> None:
@@ -107,7 +109,7 @@ class _Search:
             schedule.wide = relax(core, self._limit, start=vertex.prices, pause=self.goal.budget.check)
             self._round(schedule.wide)
             if not self.goal.reached:
-                schedule.beam(schedule.wide, self._limit, 2 * tuning.FIRST_BEAM)
+                schedule.improve(schedule.wide, self._limit, 2 * tuning.FIRST_BEAM)
 
     def _search(self, priced: Priced, schedule: Schedule, most_work: float) -> None:
         """Search ever larger cores, until one holds every placement that could beat the best."""

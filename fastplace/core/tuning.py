@@ -13,7 +13,6 @@ KEPT_ENTRIES = 1 << 19
 FIRST_REACH = 8
 """The first core of a larger table reaches this many objects' worth of capacity above the bound."""
 
-FIRST_BEAM = 32
 FIRST_WIDTH = 128
 BRANCHING_WIDTH = 1 << 15
 """A node that this width does not finish is split."""
@@ -22,37 +21,25 @@ MOST_WIDTH = 1 << 18
 LEARNING_SHARE = 0.7
 """Work on probes, for each unit of work on states."""
 
+LONG = 4
+"""A split object of this many mean lengths is worth a dive, and a trial of branching on it."""
+BRANCH_TRIAL_WORK = 1.0
+"""The trial waits until a frontier has cost this many of the node's linear programs."""
+
 TOLL_ROUNDS = 20
-TOLL_WORK = 3.0
-"""Scales the estimate of what tolls cost, and so how late a node turns to them."""
-BRANCH_TEST_WORK = 1.0
-"""Likewise for trying out branches."""
+TOLL_WORK = 0.75
+"""Tolls wait until a frontier has cost this share of what they will."""
+TOLL_GAIN = 0.2
+"""Tolls that add less to the bound than this share of what is already proven are not used."""
 LIST_ENTRIES = 1 << 17
 """The least room for the refund lists of one frontier."""
 
+FIRST_BEAM = 32
 HEURISTIC_SHARE = 1.2
+"""Work on finding placements, for each unit of work on proving, while they keep being found."""
 SECOND_LANE_WORK = 2_000_000
 """Before this much work, handing jobs to a thread costs more than it gains."""
 STRICT_WORK = 10_000_000
 """With `epsilon`, the work spent on an answer that needs no allowance."""
-PATIENCE = 1_000_000_000
+PATIENCE = 700_000_000
 """With `gap=None`, the work after which the search settles."""
-DECAY = 0.6
-BEAM_BASE = 100_000
-BEAM_GROWTH = 2
-LONG = 4
-REST = 0.3
-GATE = 0.2
-DIVE = 4
-FIX = 10
-DIVING_MOVES = 10
-DIVE_TURN = 3
-BR = 4
-DM = 0.4
-BIG = 5000
-AIM = 1.5
-AIMF = 12
-WIDENING = 4
-PAYS = 0.7
-MT = 6
-ML = 8

@@ -11,17 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.arrays import Array, Floats, Ints
-from fastplace.core import knapsack
 from fastplace.core.choices import ROUNDING, Choices, Core, add_load, price_of
 from fastplace.core.jobs import SLICE, Ledger, Steps
-from fastplace.core.knapsack import Knapsack
+from fastplace.core.tolls import knapsack
+from fastplace.core.tolls.knapsack import Knapsack
 from fastplace.runtime.jit import inner, kernel
 
 ASCENT = np.dtype(
     [("bound", "f8"), ("target", "f8"), ("step", "f8"), ("stalled", "i8"), ("rounds", "i8"), ("work", "i8")]
 )
 BEST, TRIAL, DIRECTION, SLOPE, PACKED, USAGE = range(6)
-TUNE = np.array([0.1, 1.1, 0.67, 10, 0.1, 0.002, 0.5, 1.0])
+# Sorting by insertion takes too long beyond this.
+MOST_OBJECTS = 3000
+FIRST_STEP, LONGER, SHORTER, STALL = 0.1, 1.1, 0.67, 10
+# The least weight of a new subgradient in the direction.
+MEMORY = 0.1
+# The knapsacks may leave this share of the distance to the target unproven.
+SLOPPINESS = 0.002
 
 
 class Market(NamedTuple):
@@ -34,12 +40,11 @@ class Market(NamedTuple):
     """(M, objects): the objects that may or may not use a cache, by falling toll per length."""
     counts: Ints
     tables: Floats
-    """(6, objects, M), by the numbers above. PACKED is a knapsack's last solution, USAGE a mean of choices."""
+    """(6, objects, M), by the numbers above. PACKED is a knapsack's last solution, USAGE a mean choice."""
     ascent: Array
     sack: Knapsack
     refunds: Floats
     """(2, M): each cache's at the BEST and the TRIAL tolls."""
-    tune: Floats
 
 
 class Tolls:
@@ -57,11 +62,10 @@ class Tolls:
             np.zeros(1, ASCENT),
             knapsack.workspace(objects),
             np.empty((2, caches)),
-            TUNE,
         )
         _open(market, core.prices, np.zeros((objects, caches)) if start is None else start)
         self._ascent = market.ascent[0]
-        self._ascent["bound"], self._ascent["step"] = -math.inf, TUNE[0]
+        self._ascent["bound"], self._ascent["step"] = -math.inf, FIRST_STEP
         self.values = market.tables[BEST]
         self.most = market.refunds[BEST]
         self.usage = market.tables[USAGE]
@@ -75,17 +79,11 @@ class Tolls:
         """Raise the bound for some rounds, or until it reaches `limit`."""
         core, ascent = self.core, self._ascent
         ascent["target"] = limit + 0.1 * (limit - core.bound) - core.constant
-        rounds += int(ascent["rounds"])
         while ascent["rounds"] < rounds and self.bound < limit:
             ascent["work"] = 0
-            _climb(
-                self._market,
-                rounds,
-                limit - core.constant + ROUNDING * abs(core.constant),
-                core.bound - core.constant,
-            )
+            _climb(self._market, rounds, limit - core.constant, core.bound - core.constant)
             ledger.spend(5000 + int(ascent["work"]))
-            if not ascent["work"]:
+            if ascent["bound"] >= limit - core.constant:
                 return
             yield
 
@@ -102,12 +100,12 @@ def _open(market: Market, prices: Floats, start: Floats) -> None:
             if (ever & ~always) >> i & 1:
                 market.bidders[i, market.counts[i]] = o
                 market.counts[i] += 1
-                toll = start[o, i] or _first_toll(choices, o, i, prices, market.tune[6])
+                toll = start[o, i] or _first_toll(choices, o, i, prices)
                 market.tables[BEST, o, i] = market.tables[TRIAL, o, i] = toll
 
 
 @inner
-def _first_toll(choices: Choices, o: int, i: int, prices: Floats, share: float) -> float:
+def _first_toll(choices: Choices, o: int, i: int, prices: Floats) -> float:
     """The price, plus half of what the object would give to be in the cache rather than out."""
     inside = outside = np.inf
     for c in range(choices.start[o], choices.start[o + 1]):
@@ -116,15 +114,15 @@ def _first_toll(choices: Choices, o: int, i: int, prices: Floats, share: float) 
             inside = min(inside, value)
         else:
             outside = min(outside, value)
-    return max(choices.length[o] * prices[i] + (outside - inside) * share, 0.0)
+    return max(choices.length[o] * prices[i] + (outside - inside) / 2, 0.0)
 
 
 @kernel
 def _climb(market: Market, rounds: int, limit: float, floor: float) -> None:
-    ascent, tables, tune = market.ascent[0], market.tables, market.tune
+    ascent = market.ascent[0]
     while ascent.rounds < rounds and ascent.bound < limit and ascent.work < SLICE:
-        tolerance = tune[5] * (ascent.target - max(ascent.bound, floor)) / len(market.room)
-        memory = max(tune[4], 1 / (ascent.rounds + 1))
+        tolerance = SLOPPINESS * (ascent.target - max(ascent.bound, floor)) / len(market.room)
+        memory = max(MEMORY, 1 / (ascent.rounds + 1))
         bound = _pay(market, memory)
         for i in range(len(market.room)):
             market.refunds[TRIAL, i] = _refund(market, i, max(tolerance, 0.0))
@@ -134,17 +132,24 @@ def _climb(market: Market, rounds: int, limit: float, floor: float) -> None:
         improved = bound > ascent.bound
         if improved:
             ascent.bound, ascent.stalled = bound, 0
-            ascent.step = min(ascent.step * tune[1], 2.0) if agreement >= 0 else ascent.step
-        elif ascent.stalled >= tune[3]:
-            ascent.step, ascent.stalled = ascent.step * tune[2], 0
+            ascent.step = min(ascent.step * LONGER, 2.0) if agreement >= 0 else ascent.step
+        elif ascent.stalled >= STALL:
+            ascent.step, ascent.stalled = ascent.step * SHORTER, 0
         step = ascent.step * max(ascent.target - ascent.bound, 0.0) / max(norm, 1e-6)
-        for i in range(len(market.room)):
+        _step(market, step, improved)
+
+
+@inner
+def _step(market: Market, step: float, improved: bool) -> None:
+    """Keep the trial tolls if they are the best, and set the next ones along the direction from the best."""
+    tables = market.tables
+    for i in range(len(market.room)):
+        if improved:
+            market.refunds[BEST, i] = market.refunds[TRIAL, i]
+        for o in market.bidders[i, : market.counts[i]]:
             if improved:
-                market.refunds[BEST, i] = market.refunds[TRIAL, i]
-            for o in market.bidders[i, : market.counts[i]]:
-                if improved:
-                    tables[BEST, o, i] = tables[TRIAL, o, i]
-                tables[TRIAL, o, i] = max(tables[BEST, o, i] + step * tables[DIRECTION, o, i], 0.0)
+                tables[BEST, o, i] = tables[TRIAL, o, i]
+            tables[TRIAL, o, i] = max(tables[BEST, o, i] + step * tables[DIRECTION, o, i], 0.0)
 
 
 @inner
@@ -180,11 +185,8 @@ def _refund(market: Market, i: int, tolerance: float) -> float:
         o, place = bidders[k], k
         toll, length = tables[TRIAL, o, i], market.choices.length[o]
         while place and sack.profit[place - 1] * length < toll * sack.weight[place - 1]:
-            bidders[place], sack.profit[place], sack.weight[place] = (
-                bidders[place - 1],
-                sack.profit[place - 1],
-                sack.weight[place - 1],
-            )
+            bidders[place] = bidders[place - 1]
+            sack.profit[place], sack.weight[place] = sack.profit[place - 1], sack.weight[place - 1]
             place -= 1
         bidders[place], sack.profit[place], sack.weight[place] = o, toll, length
         items, known = items + (toll > 0), known + toll * tables[PACKED, o, i]
@@ -198,7 +200,7 @@ def _refund(market: Market, i: int, tolerance: float) -> float:
 
 @inner
 def _turn(market: Market, memory: float) -> tuple[float, float]:
-    """Mix the new subgradient into the direction. Returns their agreement and the direction's squared norm."""
+    """Mix the subgradient into the direction. Returns their agreement and the direction's squared norm."""
     tables, agreement, norm = market.tables, 0.0, 0.0
     for i in range(len(market.room)):
         for o in market.bidders[i, : market.counts[i]]:

@@ -8,8 +8,8 @@ import numpy as np
 
 from fastplace.arrays import Floats
 from fastplace.core import tuning
-from fastplace.core.screen import Rule, Screener, screen_rows
-from fastplace.core.vertex import Vertex, relax
+from fastplace.core.pricing.screen import Rule, Screener, screen_rows
+from fastplace.core.pricing.vertex import Vertex, relax
 
 SAMPLE_LENGTH = 1024
 SAMPLE_GROWTH = 8

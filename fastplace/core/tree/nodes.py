@@ -11,7 +11,7 @@ from fastplace.arrays import Array, Bools, Floats, Ints
 from fastplace.core import tuning
 from fastplace.core.choices import Core
 from fastplace.core.goal import Goal
-from fastplace.core.grain import find_grain
+from fastplace.core.tree.grain import find_grain
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +26,7 @@ class Node:
     """Of its next frontier."""
     spent: int = 0
     """The work of the last frontier, on this node or its parent."""
-    tested: bool = False
+    tried: bool = False
     """Whether branching on its split objects is known to gain little."""
     tolls: tuple[Ints, Floats] | None = None
     """Objects of the root, and their last tolls."""

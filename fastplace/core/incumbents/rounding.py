@@ -4,7 +4,7 @@ import numpy as np
 
 from fastplace.arrays import Ints
 from fastplace.core.choices import Choices, Core, add_load, too_small
-from fastplace.core.vertex import Vertex
+from fastplace.core.pricing.vertex import Vertex
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
 

@@ -41,7 +41,9 @@ def tabulate(
     """
     objects, caches = tolls.shape
     first = layers.start[:-1]
-    bids = np.bitwise_or.reduceat(layers.config, first) ^ np.bitwise_and.reduceat(layers.config, first)
+    always: Ints = np.bitwise_and.reduceat(layers.config, first)
+    ever: Ints = np.bitwise_or.reduceat(layers.config, first)
+    bids = ever & ~always
     # The frontier leaves out caches that cannot fill up, and with them their tolls.
     counted = int(np.bitwise_or.reduce(bids)) >> np.arange(caches) & 1
     pairs = 2 * (int(np.bitwise_count(bids).sum()) + caches)

@@ -1,4 +1,4 @@
-"""An upper bound on a 0/1 knapsack, as tight as asked for, by a dynamic program around the greedy solution."""
+"""A bound on a 0/1 knapsack, as tight as asked for, by a dynamic program around the greedy solution."""
 
 from typing import NamedTuple
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fastplace.arrays import Bools, Floats, Ints
-from fastplace.core import simplex
 from fastplace.core.choices import PRICE_TABLE, Core, reduced_costs
 from fastplace.core.jobs import Ledger
 from fastplace.core.narrow import narrow
+from fastplace.core.pricing import simplex
 
 PIVOT_SLICE = 10_000_000
 
@@ -86,7 +86,7 @@ def restrict(core: Core, prices: Floats, limit: float, allowed: Bools, ledger: L
     part = narrow(core, prices, limit, allowed)
     if part is None:
         return None
-    vertex = relax(part, limit)
+    vertex = relax(part, limit, pause=ledger.check_time)
     if float(vertex.prices @ part.capacity) > 1e3 * abs(limit):
         # Prices far above the costs leave no digits for the bound. From zero they rise only as needed.
         vertex = relax(part, limit, start=np.zeros_like(prices))
@@ -102,6 +102,6 @@ def restrict(core: Core, prices: Floats, limit: float, allowed: Bools, ledger: L
         part.members[smaller.members],
         core,
     )
-    vertex = relax(smaller, limit)
+    vertex = relax(smaller, limit, pause=ledger.check_time)
     ledger.spend(vertex.work)
     return vertex

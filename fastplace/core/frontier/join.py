@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.arrays import Array, Floats, Ints
-from fastplace.core.states import States
+from fastplace.core.frontier.states import States
 from fastplace.runtime.jit import inner, kernel
 
 LEAF = 8

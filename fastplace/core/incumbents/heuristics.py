@@ -5,18 +5,25 @@ import math
 import numpy as np
 
 from fastplace.arrays import Bools, Floats
-from fastplace.core import frontier, tuning
-from fastplace.core.branching import long_split_objects
-from fastplace.core.dive import dive
+from fastplace.core import tuning
+from fastplace.core.frontier.layout import are_alike
+from fastplace.core.frontier.run import search
+from fastplace.core.incumbents.dive import dive
+from fastplace.core.incumbents.rounding import rounded
 from fastplace.core.jobs import Ledger, Steps
 from fastplace.core.narrow import narrow
-from fastplace.core.rounding import rounded
-from fastplace.core.tolls import Tolls
-from fastplace.core.vertex import Vertex, relax, restrict
+from fastplace.core.pricing.vertex import Vertex, relax, restrict
+from fastplace.core.tolls.ascent import MOST_OBJECTS, Tolls
+from fastplace.core.tree.branching import long_split_objects
 
 GOLDEN = (math.sqrt(5) - 1) / 2
-# At 1 a choice is judged per unit of length. A little less brings in more of the short objects that fill gaps.
+# At 1 a choice is judged per unit of length. A little less brings in more short objects, to fill gaps.
 LENGTH_POWER = 0.7
+# Choices that a dive and a broad beam see, for each one that a plain beam does.
+DIVING_MOVES = 6
+BROAD_MOVES = 4
+# In mean lengths.
+SETTLED_BY_DIVE = 10
 
 
 def round_vertex(vertex: Vertex, ledger: Ledger) -> None:
@@ -33,29 +40,29 @@ def improve(vertex: Vertex, limit: float, width: int, ledger: Ledger, *, broad: 
     A `broad` search takes in more choices, and more of long objects.
     """
     length = np.sort(vertex.core.choices.length)
-    alike = frontier.alike(length)
+    alike = are_alike(length)
     # Prices cannot see that no object fits a gap. Where short objects fill the gaps, that matters little.
     with_tolls = alike and width > tuning.FIRST_BEAM and length.max(initial=0) > 8
-    moves = int((3 + len(vertex.prices)) * (tuning.MT if with_tolls else tuning.ML) * (width / 8) ** 0.35)
-    if not alike and long_split_objects(vertex, tuning.DIVE):
-        vertex = yield from _dive(vertex, limit, tuning.DIVING_MOVES * moves, ledger)
+    moves = int((3 + len(vertex.prices)) * (6 if with_tolls else 8) * (width / 8) ** 0.35)
+    if not alike and long_split_objects(vertex):
+        vertex = yield from _dive(vertex, limit, DIVING_MOVES * moves, ledger)
         limit = min(limit, ledger.cost)
-    allowed = _nearest(vertex, tuning.BR * moves, 1.0) if broad else _nearest(vertex, moves, LENGTH_POWER)
+    allowed = _nearest(vertex, BROAD_MOVES * moves, 1.0) if broad else _nearest(vertex, moves, LENGTH_POWER)
     part = narrow(vertex.core, vertex.prices, limit, allowed)
     ledger.spend(30_000 + 30 * vertex.core.size)
     if part is None:
         return
-    start, tolls = relax(part, limit), None
+    start, tolls = relax(part, limit, pause=ledger.check_time), None
     ledger.spend(start.work)
     yield
-    if with_tolls and len(start.key):
+    if with_tolls and 0 < len(start.key) <= MOST_OBJECTS:
         tolls = Tolls(part)
         yield from tolls.climb(limit, tuning.TOLL_ROUNDS * 3 // 4, ledger)
-    yield from frontier.search(start, limit, min(width, tuning.MOST_WIDTH // 2), ledger, beam=True, tolls=tolls)
+    yield from search(start, limit, min(width, tuning.MOST_WIDTH // 2), ledger, beam=True, tolls=tolls)
 
 
 def _dive(vertex: Vertex, limit: float, moves: int, ledger: Ledger) -> Steps[Vertex]:
-    """Dive, and return the vertex with the longest objects as the dive left them: no beam could place those."""
+    """Dive, and return a vertex with the longest objects as the dive left them: a beam cannot place those."""
     choices = vertex.core.choices
     # Choices that only drop replicas stay, so that there is a way to make room.
     dropping = choices.config & ~np.repeat(choices.config[vertex.key], np.diff(choices.start)) == 0
@@ -65,7 +72,7 @@ def _dive(vertex: Vertex, limit: float, moves: int, ledger: Ledger) -> Steps[Ver
         return vertex
     taken = yield from dive(near, 2 * limit - near.value, ledger)
     choices = near.core.choices
-    allowed = np.repeat(choices.length < tuning.FIX * choices.length.mean(), np.diff(choices.start))
+    allowed = np.repeat(choices.length < SETTLED_BY_DIVE * choices.length.mean(), np.diff(choices.start))
     allowed[taken] = True
     return restrict(near.core, near.prices, limit, allowed, ledger) or vertex
 

@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 
 from fastplace.arrays import Bools, Ints
+from fastplace.core import tuning
 from fastplace.core.choices import Core
-from fastplace.core.tolls import Tolls
-from fastplace.core.vertex import Vertex
+from fastplace.core.pricing.vertex import Vertex
+from fastplace.core.tolls.ascent import Tolls
 
 
-
-def long_split_objects(vertex: Vertex, times: float) -> list[int]:
-    """The split objects that are over `times` the mean length, the longest first."""
+def long_split_objects(vertex: Vertex) -> list[int]:
+    """The split objects that are far longer than most, the longest first."""
     length = vertex.core.choices.length
     split = {o for o, _, amount in vertex.ties() if 1e-6 < amount / length[o] < 1 - 1e-6}
-    least = times * int(length.sum()) / max(len(length), 1)
+    least = tuning.LONG * int(length.sum()) / max(len(length), 1)
     return sorted((o for o in split if length[o] > least), key=lambda o: (-length[o], o))
 
 
@@ -35,9 +35,12 @@ def keeping(root: Core, allowed: Bools, o: int, keep: Callable[[Ints], Bools]) -
 
 
 def by_choice(root: Core, allowed: Bools, o: int, configurations: list[int]) -> list[Bools]:
-    """Masks that share out `allowed`: one for each of these configurations of object o, and one for the rest."""
+    """Masks that share out `allowed`: one for each of these configurations of object o, one for the rest."""
     masks = [keeping(root, allowed, o, partial(np.equal, config)) for config in configurations]
-    return [*masks, keeping(root, allowed, o, lambda configs: (configs[:, None] != configurations).all(axis=1))]
+    return [
+        *masks,
+        keeping(root, allowed, o, lambda configs: (configs[:, None] != configurations).all(axis=1)),
+    ]
 
 
 def by_cache(root: Core, allowed: Bools, o: int, cache: int) -> list[Bools]:

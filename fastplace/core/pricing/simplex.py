@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.arrays import Floats, Ints
-from fastplace.core import heap
 from fastplace.core.choices import PRICE_TABLE, Choices, add_load, look_up, price_of, tabulate
+from fastplace.core.pricing import heap
 from fastplace.runtime.jit import inner, kernel
 
 NO_OBJECT = -1
@@ -78,7 +78,7 @@ def maximise(
 ) -> tuple[float, int]:
     """Move `prices` to the best for objects first to last - 1. Returns the bound and the next pivot's number.
 
-    It makes the `pivots` of a range, or fewer if it is done. One that does not start at 0 goes on from `bound`.
+    It makes a range of `pivots`, or fewer if it is done. A range that starts after 0 goes on from `bound`.
     Where the objects cannot fit, the prices end at a point whose bound is above `enough`.
     """
     if pivots[0] == 0:
@@ -233,8 +233,8 @@ def _next_key(choices: Choices, o: int, lp: Simplex) -> tuple[float, int]:
     for c in range(np.uint64(choices.start[o]), np.uint64(choices.start[o + 1])):
         closing = rate - lp.rate[c]
         step = (lp.value[c] - value + (0.0 if closing > FLAT else np.inf)) / abs(closing)
-        soonest, rival = (step, c) if step < soonest else (soonest, rival)
-    return max(soonest, 0.0), np.int64(rival)
+        soonest, rival = (step, np.uint64(c)) if step < soonest else (soonest, rival)
+    return max(soonest, 0.0), int(np.int64(rival))
 
 
 @inner

@@ -116,7 +116,7 @@ class Screener:
                 ids = np.arange(start, min(start + block, objects))
                 self.costs.fill(ids, rows)
                 part = _screen_part(rows, self.length[start : start + block], rule, best[start:], out)
-                kept = Choices(*(array.copy() for array in part.choices))
+                kept = Choices._make(array.copy() for array in part.choices)
                 found.append(part._replace(choices=kept, members=part.members + start))
             return found
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from fastplace.arrays import Floats, Ints
 from fastplace.core.choices import ROUNDING, Choices, look_up, tabulate
-from fastplace.core.states import States
+from fastplace.core.frontier.states import States
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, outlined
 from fastplace.runtime.simd import LANES

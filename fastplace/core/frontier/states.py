@@ -81,7 +81,7 @@ def find_slot(index: Ints, bits: int, states: States, other: States, s: int) -> 
             if same:
                 break
         slot = slot + 1 & (1 << bits) - 1
-    return slot
+    return int(slot)
 
 
 @outlined

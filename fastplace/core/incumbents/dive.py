@@ -7,22 +7,24 @@ lost in the end. That needs lengths of many sizes, and is then far better than r
 import numpy as np
 
 from fastplace.arrays import Floats, Ints
-from fastplace.core import simplex
 from fastplace.core.choices import Choices, add_load
+from fastplace.core.incumbents.rounding import repaired
 from fastplace.core.jobs import Ledger, Steps
-from fastplace.core.rounding import repaired
-from fastplace.core.vertex import Vertex
+from fastplace.core.pricing import simplex
+from fastplace.core.pricing.vertex import Vertex
 from fastplace.runtime.jit import kernel
 
 
 def dive(vertex: Vertex, limit: float, ledger: Ledger) -> Steps[Ints]:
-    """Return the choices that the dive ends at, and offer them if they fit, after repair where it got stuck."""
+    """Return the choices that the dive ends at, repaired if it got stuck, and offer them if they fit."""
     core = vertex.core
     order = np.argsort(-core.choices.length, kind="stable")
     sizes = np.diff(core.choices.start)[order]
     start = np.concatenate([[0], sizes.cumsum()])
     source = np.repeat(core.choices.start[order] - start[:-1], sizes) + np.arange(core.size)
-    choices = Choices(start, core.choices.config[source], core.choices.cost[source], core.choices.length[order])
+    choices = Choices(
+        start, core.choices.config[source], core.choices.cost[source], core.choices.length[order]
+    )
     path = _Path(choices, core.capacity, vertex.prices, limit - core.constant, ledger)
     while path.settle_next():
         yield
@@ -37,7 +39,9 @@ def dive(vertex: Vertex, limit: float, ledger: Ledger) -> Steps[Ints]:
 class _Path:
     """Objects before `first` are settled in `taken`; the others have their keys there."""
 
-    def __init__(self, choices: Choices, capacity: Ints, prices: Floats, limit: float, ledger: Ledger) -> None:
+    def __init__(
+        self, choices: Choices, capacity: Ints, prices: Floats, limit: float, ledger: Ledger
+    ) -> None:
         self.choices, self.room, self.limit, self.ledger = choices, capacity.copy(), limit, ledger
         self.lp = simplex.workspace(choices, len(prices))
         self.first, self.prices = 0, prices.copy()
@@ -53,11 +57,17 @@ class _Path:
         self.limit -= _settle(choices, self.taken, self.first, o, self.room)
         best, room, start = self.limit, self.room, self.prices
         likely = [self.taken[o], *(choice for owner, choice in ties if owner == o)]
-        lightest = choices.start[o] + np.bitwise_count(choices.config[choices.start[o] : choices.start[o + 1]]).argmin()
+        lightest = (
+            choices.start[o]
+            + np.bitwise_count(choices.config[choices.start[o] : choices.start[o + 1]]).argmin()
+        )
         for turn, choice in enumerate([*likely, lightest]):
             if turn == len(likely) and self.room is not room:
                 break
-            left, prices = room - choices.length[o] * (choices.config[choice] >> np.arange(len(room)) & 1), start.copy()
+            left, prices = (
+                room - choices.length[o] * (choices.config[choice] >> np.arange(len(room)) & 1),
+                start.copy(),
+            )
             value = choices.cost[choice] + self._price(o + 1, left, prices)
             if value < best:
                 best, self.room, self.prices, self.slots = value, left, prices, self.lp.slots.tolist()
@@ -68,7 +78,9 @@ class _Path:
     def _price(self, first: int, room: Ints, prices: Floats) -> float:
         choices, pivots = self.choices, (0, 10 * len(room))
         enough = self.limit + abs(self.limit)
-        value, made = simplex.maximise(choices, first, len(choices.length), room, prices, enough, pivots, 0.0, self.lp)
+        value, made = simplex.maximise(
+            choices, first, len(choices.length), room, prices, enough, pivots, 0.0, self.lp
+        )
         self.ledger.spend(12_000 + (made + 4) * (200 + 2 * int(len(choices.cost) - choices.start[first])))
         return value
 

@@ -1,0 +1,1 @@
+"""Ways to find good placements. None of them proves anything."""

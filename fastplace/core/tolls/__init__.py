@@ -1,0 +1,1 @@
+"""A bound stronger than that of prices, from a knapsack for each cache."""
