@@ -3,12 +3,11 @@
 import numpy as np
 
 from fastplace.arrays import Floats, Ints
-from fastplace.pages import earnings, lanes
+from fastplace.pages import earnings
 from fastplace.pages import layout as at
-from fastplace.pages.lanes import merged
 from fastplace.pages.layout import Arrays
 from fastplace.runtime import simd
-from fastplace.runtime.jit import kernel
+from fastplace.runtime.jit import kernel, merged
 from fastplace.runtime.simd import LANES
 
 # The bound is a difference of large sums, so it gives up this share of them.
@@ -52,14 +51,14 @@ def _bids(arrays: Arrays) -> float:
     for j in range(len(arrays.volume)):
         wanted, origin = simd.splat(arrays.redundancy[j]), simd.splat(arrays.distance[j, -1])
         for o in range(j * width, (j + 1) * width, LANES):
-            bid, cost = simd.load(value, o), lanes.multiply(simd.load(arrays.volume, o), origin)
-            offered = simd.multiply_add(lanes.subtract(wanted, one), bid, offered)
+            bid, cost = simd.load(value, o), simd.multiply(simd.load(arrays.volume, o), origin)
+            offered = simd.multiply_add(simd.subtract(wanted, one), bid, offered)
             offered = simd.add(offered, simd.minimum(bid, cost))
-            simd.store(slope, o, lanes.subtract(wanted, lanes.if_above(bid, cost, one)))
+            simd.store(slope, o, simd.subtract(wanted, simd.if_above(bid, cost, one)))
         row, column = arrays.rewards + j // width, j % width
         rewarded += arrays.missing[j] * value[row, column]
         slope[row, column] = arrays.missing[j]
-    return arrays.nearest_cost + lanes.total(offered) + rewarded
+    return arrays.nearest_cost + simd.total(offered) + rewarded
 
 
 @merged
@@ -72,13 +71,13 @@ def _pick_configurations(arrays: Arrays) -> None:
         for c in range(len(arrays.joint)):
             cost, rest = simd.load(arrays.joint, c * width + o), c
             while rest:
-                cost = lanes.subtract(cost, simd.load(value, (first + simd.lowest_bit(rest)) * width + o))
+                cost = simd.subtract(cost, simd.load(value, (first + simd.lowest_bit(rest)) * width + o))
                 rest &= rest - 1
-            pick = simd.maximum(pick, lanes.if_above(best, cost, simd.splat(float(c))))
+            pick = simd.maximum(pick, simd.if_above(best, cost, simd.splat(float(c))))
             best = simd.minimum(best, cost)
         simd.store(picked, o, pick)
-        arrays.climb[at.SUM] += lanes.total(best)
-        arrays.climb[at.MAGNITUDE] += min(abs(lanes.total(best)), 1e290)  # an infinite sum must stay so
+        arrays.climb[at.SUM] += simd.total(best)
+        arrays.climb[at.MAGNITUDE] += min(abs(simd.total(best)), 1e290)  # an infinite sum must stay so
     fees = 0.0
     for i in range(len(arrays.shape)):
         for o in range(width):
@@ -139,15 +138,15 @@ def _plan_moves(layers: Floats, lowest: Floats, weight: float) -> float:
     for row in range(len(lowest)):
         for o in range(row * width, (row + 1) * width, LANES):
             now, way = simd.load(value, o), simd.load(heading, o)
-            way = simd.multiply_add(simd.splat(weight), lanes.subtract(simd.load(slope, o), way), way)
-            up = lanes.if_above(simd.load(highest, o), now, simd.maximum(way, zero))
-            down = lanes.if_above(now, simd.splat(lowest[row]), simd.minimum(way, zero))
-            size = simd.add(simd.maximum(now, lanes.subtract(zero, now)), simd.load(scale, o))
-            move = lanes.multiply(simd.add(up, down), size)
+            way = simd.multiply_add(simd.splat(weight), simd.subtract(simd.load(slope, o), way), way)
+            up = simd.if_above(simd.load(highest, o), now, simd.maximum(way, zero))
+            down = simd.if_above(now, simd.splat(lowest[row]), simd.minimum(way, zero))
+            size = simd.add(simd.maximum(now, simd.subtract(zero, now)), simd.load(scale, o))
+            move = simd.multiply(simd.add(up, down), size)
             rate = simd.multiply_add(move, way, rate)
             simd.store(heading, o, way)
             simd.store(slope, o, move)
-    return lanes.total(rate)
+    return simd.total(rate)
 
 
 @kernel

@@ -3,12 +3,11 @@
 import numpy as np
 
 from fastplace.arrays import Floats, Ints
-from fastplace.pages import knapsack, lanes
+from fastplace.pages import knapsack
 from fastplace.pages import layout as at
-from fastplace.pages.lanes import merged
 from fastplace.pages.layout import Arrays
 from fastplace.runtime import simd
-from fastplace.runtime.jit import outlined
+from fastplace.runtime.jit import merged, outlined
 from fastplace.runtime.simd import LANES
 
 REPRICE_EVERY = 8
@@ -141,14 +140,14 @@ def _set_savings(saving: Floats, bid: Floats, volume: Floats, distance: float) -
 @outlined
 def _serve(slope: Floats, saving: Floats, held: Floats) -> None:
     for o in range(0, len(slope), LANES):
-        served = lanes.if_above(simd.load(saving, o), simd.splat(0.0), simd.load(held, o))
-        simd.store(slope, o, lanes.subtract(simd.load(slope, o), served))
+        served = simd.if_above(simd.load(saving, o), simd.splat(0.0), simd.load(held, o))
+        simd.store(slope, o, simd.subtract(simd.load(slope, o), served))
 
 
 @outlined
 def _set_row(row: Floats, factor: float, other: Floats) -> None:
     for o in range(0, len(row), LANES):
-        simd.store(row, o, lanes.multiply(simd.splat(factor), simd.load(other, o)))
+        simd.store(row, o, simd.multiply(simd.splat(factor), simd.load(other, o)))
 
 
 @outlined

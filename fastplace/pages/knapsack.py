@@ -4,10 +4,8 @@ An object is held where its gain is above its size at that price plus its pin, w
 """
 
 from fastplace.arrays import Floats
-from fastplace.pages import lanes
-from fastplace.pages.lanes import merged
 from fastplace.runtime import simd
-from fastplace.runtime.jit import outlined
+from fastplace.runtime.jit import merged, outlined
 from fastplace.runtime.simd import LANES
 
 MAX_PASSES = 24
@@ -21,9 +19,9 @@ def priced(gain: Floats, size: Floats, pins: Floats, capacity: float, price: flo
     for o in range(0, len(size), LANES):
         worth, length = simd.load(gain, o), simd.load(size, o)
         cost = simd.multiply_add(simd.splat(price), length, simd.load(pins, o))
-        gained = simd.add(gained, lanes.if_above(worth, cost, worth))
-        used = simd.add(used, lanes.if_above(worth, cost, length))
-    return lanes.total(gained), capacity - lanes.total(used)
+        gained = simd.add(gained, simd.if_above(worth, cost, worth))
+        used = simd.add(used, simd.if_above(worth, cost, length))
+    return simd.total(gained), capacity - simd.total(used)
 
 
 @outlined
@@ -65,6 +63,6 @@ def _mix(
 ) -> None:
     for o in range(0, len(size), LANES):
         worth, length, pin = simd.load(gain, o), simd.load(size, o), simd.load(pins, o)
-        surely = lanes.if_above(worth, simd.multiply_add(simd.splat(high), length, pin), simd.splat(1 - part))
-        maybe = lanes.if_above(worth, simd.multiply_add(simd.splat(low), length, pin), simd.splat(part))
+        surely = simd.if_above(worth, simd.multiply_add(simd.splat(high), length, pin), simd.splat(1 - part))
+        maybe = simd.if_above(worth, simd.multiply_add(simd.splat(low), length, pin), simd.splat(part))
         simd.store(held, o, simd.add(surely, maybe))

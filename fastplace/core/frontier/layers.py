@@ -20,7 +20,7 @@ from fastplace.core.frontier.states import (
 from fastplace.core.frontier.thinning import make_trail_room, thin
 from fastplace.core.pricing.simplex import Simplex
 from fastplace.core.tolls import refunds
-from fastplace.runtime.jit import inner, kernel, outlined
+from fastplace.runtime.jit import inner, kernel, merged, outlined
 
 
 @kernel
@@ -65,7 +65,7 @@ def advance(frontier: Frontier, lp: Simplex, until: int) -> bool:
     return True
 
 
-@inner
+@merged
 def _side_to_grow(frontier: Frontier) -> int:
     """Side 1 grows only while it is sure to fit: its bounds are too weak to say which states to drop."""
     run, counts, start = frontier.run[0], frontier.tallies[COUNT], frontier.layers.start
@@ -74,7 +74,7 @@ def _side_to_grow(frontier: Frontier) -> int:
     return 1 if most < len(frontier.fresh.info) and most <= ratio * counts[0] else 0
 
 
-@inner
+@merged
 def _spawn(frontier: Frontier, side: int, o: int) -> int:
     """Fill `fresh` with the states that give object o another choice than its key."""
     run, layers, pool, states = frontier.run[0], frontier.layers, frontier.probes[side], frontier.sides[side]
@@ -126,7 +126,7 @@ def _passes_tolls(frontier: Frontier, side: int, states: States, s: int) -> bool
     return state.bound < run.limit
 
 
-@inner
+@merged
 def _make_child(frontier: Frontier, states: States, s: int, o: int, m: int, bound: float, place: int) -> None:
     layers, parent, child = frontier.layers, states.info[s], frontier.fresh.info[place]
     key, c = layers.config[layers.start[o]], layers.start[o] + m
@@ -161,13 +161,13 @@ def _deduplicate(frontier: Frontier, made: int) -> int:
     return bits
 
 
-@inner
+@merged
 def _make_fresh_room(frontier: Frontier, made: int) -> int:
     _deduplicate(frontier, made)
     return thin(frontier, frontier.fresh, made, made * 3 // 4)
 
 
-@inner
+@merged
 def _merge(frontier: Frontier, side: int, made: int) -> None:
     """Add the fresh states to a side. Equal loads have the same completions, so the cheaper state stays."""
     if made == 0:

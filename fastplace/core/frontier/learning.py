@@ -7,10 +7,10 @@ from fastplace.core.frontier import probes as probing
 from fastplace.core.frontier.layout import COUNT, CREDIT, LEARNED, ROOM, SLACK, Frontier
 from fastplace.core.frontier.states import keep_below
 from fastplace.core.pricing.simplex import Simplex, maximise
-from fastplace.runtime.jit import inner
+from fastplace.runtime.jit import merged
 
 
-@inner
+@merged
 def learn(frontier: Frontier, side: int, lp: Simplex) -> None:
     """Spend a side's credit on the best prices for some of its states, then prune with them."""
     run, pool, states = frontier.run[0], frontier.probes[side], frontier.sides[side]
@@ -35,7 +35,7 @@ def learn(frontier: Frontier, side: int, lp: Simplex) -> None:
     frontier.tallies[COUNT, side] = frontier.tallies[LEARNED, side] = keep_below(states, count, run.limit, 0)
 
 
-@inner
+@merged
 def _learn_from(frontier: Frontier, side: int, s: int, lp: Simplex) -> None:
     run, layers, pool, states = frontier.run[0], frontier.layers, frontier.probes[side], frontier.sides[side]
     best = probing.evaluate(pool, states, s, frontier.bounds)

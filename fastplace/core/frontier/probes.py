@@ -75,7 +75,7 @@ def take_object(probes: Probes, layers: Choices, o: int, moves: Floats) -> None:
                 move = simd.multiply_add(simd.splat(change), simd.load(probes.prices, i * size + k), move)
             simd.store(moves, (c - first) * size + k, move)
             lowest = simd.minimum(lowest, move)
-        simd.store(probes.offset, k, simd.multiply_add(simd.splat(-1.0), lowest, simd.load(probes.offset, k)))
+        simd.store(probes.offset, k, simd.subtract(simd.load(probes.offset, k), lowest))
 
 
 @inner

@@ -2,7 +2,7 @@
 
 from fastplace.core.frontier.layout import COUNT, Frontier
 from fastplace.core.frontier.states import SAMPLE, States, bound_quantile, collect_trail, keep_below
-from fastplace.runtime.jit import inner, outlined
+from fastplace.runtime.jit import merged, outlined
 
 # Thinning to less than the width leaves room for some layers without it.
 KEPT_SHARE = 0.75
@@ -24,7 +24,7 @@ def thin(frontier: Frontier, states: States, count: int, most: int) -> int:
     return count
 
 
-@inner
+@merged
 def make_trail_room(frontier: Frontier) -> None:
     """Leave room in the trail for one more layer, thinning the larger side if that is the only way."""
     run, counts = frontier.run[0], frontier.tallies[COUNT]
