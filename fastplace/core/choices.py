@@ -74,6 +74,13 @@ class Core:
         whole[self.members] = config
         return whole
 
+    def project(self, placement: Ints) -> Ints:
+        """The configurations here of a placement of the whole task. A bundle gets that of one of its objects."""
+        config = placement if self.parent is None else self.parent.project(placement)
+        if self.shared is None:
+            return config[self.members]
+        return config[np.unique(self.shared, return_index=True)[1]]
+
 
 @inner
 def price_of(config: int, prices: Floats) -> float:

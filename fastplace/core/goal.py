@@ -1,6 +1,7 @@
 """The best placement and bound so far, and how much more there is to prove."""
 
 import math
+from collections.abc import Callable
 
 from fastplace.arrays import Ints
 from fastplace.core import tuning
@@ -17,8 +18,8 @@ CLOSE_ENOUGH = 1e-10
 class Goal:
     """The state that every part of the search shares."""
 
-    def __init__(self, task: Task, budget: Budget) -> None:
-        self.task, self.budget = task, budget
+    def __init__(self, task: Task, budget: Budget, gives_up: Callable[[int], bool] | None = None) -> None:
+        self.task, self.budget, self._gives_up = task, budget, gives_up
         self.choice: Ints | None = None
         self.cost = math.inf
         self.bound = task.costs.floor
@@ -66,14 +67,24 @@ class Goal:
         return self._below_best(max(self._gap - 2 * CLOSE_ENOUGH, RESOLUTION))
 
     @property
+    def improvement(self) -> float:
+        """Placements cheaper than this are better than the best."""
+        return self._below_best(RESOLUTION)
+
+    @property
     def enough(self) -> float:
         """The bound that ends the search. It leaves a little room for the final re-scoring."""
         return self._below_best(max(self._gap, OPTIMAL_GAP) - CLOSE_ENOUGH / 2)
 
     @property
     def reached(self) -> bool:
-        """Whether the search may stop."""
+        """Whether enough is proven."""
         return self.bound >= self.enough
+
+    @property
+    def over(self) -> bool:
+        """Whether the search should stop."""
+        return self.reached or bool(self._gives_up and self._gives_up(self.work))
 
     def _below_best(self, share: float) -> float:
         return self.best - share * abs(self.best) if self.best < math.inf else math.inf

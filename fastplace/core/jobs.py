@@ -103,7 +103,7 @@ def advance_all(jobs: list[Job], goal: Goal) -> list[Job]:
         if ended:
             job.finish(job.value)
     for job in jobs:
-        job.ledger.limit = goal.limit
+        job.ledger.limit = goal.improvement if job.heuristic else goal.limit
     return [job for job, ended in zip(jobs, over, strict=True) if not ended]
 
 

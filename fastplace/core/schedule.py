@@ -1,13 +1,12 @@
 """Share the work between the tree, which proves, and beams, which find placements."""
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 from fastplace.core import tuning
 from fastplace.core.frontier.layout import bytes_needed
 from fastplace.core.goal import Goal
 from fastplace.core.incumbents import heuristics
+from fastplace.core.incumbents.polish import Polisher
 from fastplace.core.jobs import LANES, Job, Ledger, Steps, advance_all
 from fastplace.core.pricing.vertex import Vertex, restrict
 from fastplace.core.tree.nodes import Tree
@@ -29,7 +28,8 @@ class Schedule:
         """Bytes in use apart from the tree and the frontiers."""
         self.wide: Vertex | None = None
         """The vertex with the allowance of `epsilon`, once the search uses it."""
-        self._beams = self._beam_work = self._last_beam_work = self._failures = 0
+        self._polisher = Polisher(len(vertex.prices))
+        self._polish_work = self._beams = self._beam_work = self._last_beam_work = self._failures = 0
 
     def improve(self, vertex: Vertex, limit: float, width: int) -> None:
         """Run one heuristic search to its end."""
@@ -44,7 +44,7 @@ class Schedule:
         jobs: list[Job] = []
         while True:
             goal.prove(tree.bound)
-            if goal.reached or goal.work > most_work:
+            if goal.over or goal.work > most_work:
                 return False
             if not tree.waiting and all(job.heuristic for job in jobs):
                 return True
@@ -62,22 +62,31 @@ class Schedule:
 
     def _next_job(self, tree: Tree, jobs: list[Job]) -> Job | None:
         ledger = self._ledger(tree.bytes)
-        if not any(job.heuristic for job in jobs) and self._beam_is_due(idle=not tree.waiting):
-            return Job(self._improve(tree, ledger), ledger, self._count_beam(ledger), heuristic=True)
+        if not any(job.heuristic for job in jobs):
+            if self._polish_is_due():
+                steps = self._polisher.steps(tree.root, tree.improvement, ledger)
+                return Job(steps, ledger, lambda _: self._count_polish(ledger), heuristic=True)
+            if self._beam_is_due(idle=not tree.waiting):
+                return Job(self._improve(tree, ledger), ledger, lambda _: self._count_beam(ledger), heuristic=True)
         if not tree.waiting:
             return None
         node = tree.take()
         return Job(Visit(tree, node, ledger).steps(), ledger, lambda value: tree.give_back(node, *value))
 
+    def _polish_is_due(self) -> bool:
+        """Only once a problem has shown itself hard."""
+        share = tuning.POLISH_SHARE * (self.goal.work - tuning.POLISH_AFTER)
+        return self._polish_work < share and self._polisher.has_work(self.goal.choice)
+
     def _beam_is_due(self, idle: bool) -> bool:
         """Beams get a share of the work, a smaller one each time that they find nothing."""
         share = tuning.HEURISTIC_SHARE * max(FAILURE_DECAY**self._failures, LEAST_SHARE) * (2 if idle else 1)
         after_next = self._beam_work + 2 * self._last_beam_work + 100_000
-        return after_next < share * (self.goal.work - self._beam_work)
+        return after_next < share * (self.goal.work - self._beam_work - self._polish_work)
 
     def _improve(self, tree: Tree, ledger: Ledger) -> Steps[None]:
         """A beam near the best node's vertex or, by turns, near one that the tree does not see."""
-        node, limit = tree.best(), tree.limit
+        node, limit = tree.best(), tree.improvement
         start: Vertex | None = self.wide or self.vertex
         if node and (self._beams % 2 or (self.wide is None and tree.root.shared is None)):
             start = restrict(tree.root, node.prices, limit, tree.allowed(node), ledger)
@@ -85,13 +94,13 @@ class Schedule:
             width = tuning.FIRST_BEAM << min(self._beams + 1, 16)
             yield from heuristics.improve(start, limit, width, ledger, broad=self._beams % 2 == 1)
 
-    def _count_beam(self, ledger: Ledger) -> Callable[[Any], None]:
-        def count(_: None) -> None:
-            self._beams += 1
-            self._beam_work, self._last_beam_work = self._beam_work + ledger.total, ledger.total
-            self._failures = 0 if ledger.cost < math.inf else self._failures + 1
+    def _count_beam(self, ledger: Ledger) -> None:
+        self._beams += 1
+        self._beam_work, self._last_beam_work = self._beam_work + ledger.total, ledger.total
+        self._failures = 0 if ledger.cost < math.inf else self._failures + 1
 
-        return count
+    def _count_polish(self, ledger: Ledger) -> None:
+        self._polish_work += ledger.total
 
     def _ledger(self, tree_bytes: int) -> Ledger:
         """For a job whose frontiers leave room for the other lane's, and for the tree to grow."""

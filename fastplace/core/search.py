@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,9 +28,9 @@ from fastplace.status import Status
 DIVING_MARGIN = 0.4
 
 
-def solve_core(task: Task, budget: Budget) -> Outcome:
-    """Solve `task`, or stop at a limit with the best placement and bound so far."""
-    goal, search, halted = Goal(task, budget), None, None
+def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | None = None) -> Outcome:
+    """Solve `task`, or return the best placement and bound at a limit or once `gives_up(work)` holds."""
+    goal, search, halted = Goal(task, budget, gives_up), None, None
     try:
         budget.enter("prices")
         budget.check()
@@ -45,7 +46,9 @@ def solve_core(task: Task, budget: Budget) -> Outcome:
     prices = None
     if search and search.priced:
         prices = np.array([price / task.units.unit for price in search.priced.vertex.prices.tolist()])
-    return Outcome(goal.choice, goal.cost, goal.bound, prices, halted)
+    return Outcome(
+        goal.choice, goal.cost, goal.bound, prices, halted, gave_up=goal.over and not (goal.reached or halted)
+    )
 
 
 class _Search:
@@ -117,7 +120,7 @@ class _Search:
         core, ceiling, reach = priced.vertex.core, priced.ceiling, math.inf
         if not screener.small:
             reach = tuning.FIRST_REACH * float(prices.mean()) * screener.total_length / screener.costs.objects
-        while not goal.reached and goal.work <= most_work:
+        while not goal.over and goal.work <= most_work:
             limit = self._limit
             reach = min(reach or (limit - priced.bound) / 64, 1.001 * (limit - priced.bound))
             if ceiling < min(limit, priced.bound + 0.999 * reach):

@@ -37,6 +37,9 @@ LIST_ENTRIES = 1 << 17
 FIRST_BEAM = 32
 HEURISTIC_SHARE = 1.2
 """Work on finding placements, for each unit of work on proving, while they keep being found."""
+POLISH_AFTER = 6_000_000
+POLISH_SHARE = 0.3
+"""Of all work after POLISH_AFTER, the most that goes into improving the best placement."""
 SECOND_LANE_WORK = 2_000_000
 """Before this much work, handing jobs to a thread costs more than it gains."""
 STRICT_WORK = 10_000_000

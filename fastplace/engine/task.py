@@ -40,6 +40,8 @@ class Outcome:
     """Per real unit of length."""
     halted: Status | None = None
     """The limit that ended the search early."""
+    gave_up: bool = False
+    """Whether the search stopped short to let another engine take over."""
 
 
 def relative_gap(cost: float, bound: float) -> float:

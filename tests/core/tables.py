@@ -11,9 +11,22 @@ _NARROW = {"FIRST_WIDTH": 1, "BRANCHING_WIDTH": 1, "MOST_WIDTH": 2}
 SETTINGS = {
     "default": {},
     "frontier": {**_NO_HEURISTICS, "FIRST_WIDTH": 2, "TOLL_WORK": math.inf, "BRANCH_TRIAL_WORK": math.inf},
-    "branching": {**_NO_HEURISTICS, **_NARROW, "TOLL_WORK": math.inf, "BRANCH_TRIAL_WORK": 0.0},
-    "tolls": {**_NO_HEURISTICS, "FIRST_WIDTH": 1, "TOLL_WORK": 0.0, "TOLL_ROUNDS": 4, "LIST_ENTRIES": 1},
-    "tolls and branching": {**_NARROW, "TOLL_WORK": 0.0, "SECOND_LANE_WORK": 0, "STRICT_WORK": 0},
+    "branching": {**_NO_HEURISTICS, **_NARROW, "TOLL_WORK": math.inf, "BRANCH_TRIAL_WORK": 0.0, "LONG": 1},
+    "tolls": {
+        **_NO_HEURISTICS,
+        "FIRST_WIDTH": 1,
+        "TOLL_WORK": 0.0,
+        "TOLL_GAIN": -math.inf,
+        "TOLL_ROUNDS": 4,
+        "LIST_ENTRIES": 1,
+    },
+    "tolls and branching": {
+        **_NARROW,
+        "TOLL_WORK": 0.0,
+        "TOLL_GAIN": -math.inf,
+        "SECOND_LANE_WORK": 0,
+        "STRICT_WORK": 0,
+    },
     "samples and blocks": {"WHOLE_ENTRIES": 0, "WHOLE_OBJECTS": 0, "KEPT_ENTRIES": 0, "FIRST_REACH": 0.01},
 }
 

@@ -81,7 +81,7 @@ def bytes_needed(width: int, caches: int) -> int:
 
 def list_entries(width: int) -> int:
     """The room for a run's refund lists."""
-    return min(max(256 * width, min(tuning.LIST_ENTRIES, 4096 * width)), 1 << 21)
+    return min(max(256 * width, min(tuning.LIST_ENTRIES, 1024 * width)), 1 << 21)
 
 
 def are_alike(rising: Ints) -> bool:

@@ -66,6 +66,11 @@ class Tree:
         return self._grain.lowest_equivalent(limit) if self._grain else limit
 
     @property
+    def improvement(self) -> float:
+        """The limit for heuristics. It ignores the gap, since small gains add up."""
+        return min(self.goal.improvement, self.ceiling)
+
+    @property
     def waiting(self) -> bool:
         """Whether an open node is worth a visit."""
         return bool(self._open) and self._open[0][0] < min(self.limit, self.goal.enough)

@@ -1,0 +1,42 @@
+"""Improve the best placement by solving one or two caches again while the others keep their contents."""
+
+import itertools
+
+import numpy as np
+
+from fastplace.arrays import Ints
+from fastplace.core import tuning
+from fastplace.core.choices import Core
+from fastplace.core.incumbents import heuristics
+from fastplace.core.jobs import SLICE, Ledger, Steps
+from fastplace.core.pricing.vertex import restrict
+
+# With fewer, two caches are nearly the whole problem.
+FEWEST_CACHES = 4
+
+
+class Polisher:
+    """Goes round the single caches and the pairs, until a whole round finds nothing."""
+
+    def __init__(self, caches: int) -> None:
+        singles = [1 << i for i in range(caches)] if caches >= FEWEST_CACHES else []
+        self._groups = [*singles, *(a | b for a, b in itertools.combinations(singles, 2))]
+        self._next = self._untried = 0
+        self._placement: Ints | None = None
+
+    def has_work(self, placement: Ints | None) -> bool:
+        """Whether some group has not been tried on `placement`."""
+        if placement is not self._placement:
+            self._placement, self._untried = placement, len(self._groups)
+        return self._untried > 0
+
+    def steps(self, root: Core, limit: float, ledger: Ledger) -> Steps[None]:
+        """Try groups for a slice of work, or until one gives a placement below `limit`."""
+        assert self._placement is not None
+        differing = root.choices.config ^ np.repeat(root.project(self._placement), np.diff(root.choices.start))
+        while self._untried and ledger.total < SLICE and ledger.cost >= limit:
+            group = self._groups[self._next]
+            self._next, self._untried = (self._next + 1) % len(self._groups), self._untried - 1
+            vertex = restrict(root, root.prices, limit, differing & ~group == 0, ledger)
+            if vertex is not None:
+                yield from heuristics.improve(vertex, limit, tuning.FIRST_BEAM, ledger)
