@@ -3,6 +3,7 @@
 import math
 
 from fastplace.core import tuning
+from fastplace.core.choices import Core
 from fastplace.core.frontier.layout import bytes_needed
 from fastplace.core.goal import Goal
 from fastplace.core.incumbents import heuristics
@@ -17,6 +18,8 @@ LARGE_ROOT = 3000
 # Each beam that finds nothing leaves the next ones this share of their work, down to a floor.
 FAILURE_DECAY = 0.6
 LEAST_SHARE = 0.1
+# Beams that end at once must not let the width run ahead of the work done.
+WORK_PER_BEAM_WIDTH = 20_000
 
 
 class Schedule:
@@ -34,7 +37,13 @@ class Schedule:
     def improve(self, vertex: Vertex, limit: float, width: int) -> None:
         """Run one heuristic search to its end."""
         ledger = self._ledger(0)
-        jobs = [Job(heuristics.improve(vertex, limit, width, ledger), ledger, lambda _: None)]
+        jobs = [
+            Job(
+                heuristics.improve(vertex, limit, width, ledger, must_dive=self.goal.choice is None),
+                ledger,
+                lambda _: None,
+            )
+        ]
         while jobs:
             jobs = advance_all(jobs, self.goal)
 
@@ -67,7 +76,9 @@ class Schedule:
                 steps = self._polisher.steps(tree.root, tree.improvement, ledger)
                 return Job(steps, ledger, lambda _: self._count_polish(ledger), heuristic=True)
             if self._beam_is_due(idle=not tree.waiting):
-                return Job(self._improve(tree, ledger), ledger, lambda _: self._count_beam(ledger), heuristic=True)
+                return Job(
+                    self._improve(tree, ledger), ledger, lambda _: self._count_beam(ledger), heuristic=True
+                )
         if not tree.waiting:
             return None
         node = tree.take()
@@ -88,11 +99,19 @@ class Schedule:
         """A beam near the best node's vertex or, by turns, near one that the tree does not see."""
         node, limit = tree.best(), tree.improvement
         start: Vertex | None = self.wide or self.vertex
-        if node and (self._beams % 2 or (self.wide is None and tree.root.shared is None)):
+        if node and (self._beams % 2 or (self.wide is None and not _mostly_bundles(tree.root))):
             start = restrict(tree.root, node.prices, limit, tree.allowed(node), ledger)
         if start is not None:
-            width = tuning.FIRST_BEAM << min(self._beams + 1, 16)
-            yield from heuristics.improve(start, limit, width, ledger, broad=self._beams % 2 == 1)
+            affordable = max(2 * tuning.FIRST_BEAM, self.goal.work // WORK_PER_BEAM_WIDTH)
+            width = min(tuning.FIRST_BEAM << min(self._beams + 1, 16), affordable)
+            yield from heuristics.improve(
+                start,
+                limit,
+                width,
+                ledger,
+                broad=self._beams % 2 == 1,
+                must_dive=self._beams == 1 == self._failures,
+            )
 
     def _count_beam(self, ledger: Ledger) -> None:
         self._beams += 1
@@ -110,3 +129,8 @@ class Schedule:
                 break
             width //= 2
         return Ledger(width)
+
+
+def _mostly_bundles(root: Core) -> bool:
+    """Bundles leave few short objects near the vertex, and beams need those."""
+    return root.shared is not None and len(root.shared) > 2 * len(root.members)

@@ -24,8 +24,8 @@ from fastplace.engine.task import Outcome, Task
 from fastplace.runtime.budget import Budget, Halt
 from fastplace.status import Status
 
-# As a share of the mean price.
-DIVING_MARGIN = 0.4
+# The margin for a dive's choices, as a share of the mean price. It shrinks beyond this many objects.
+DIVING_MARGIN, DIVING_OBJECTS = 0.4, 2000
 
 
 def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | None = None) -> Outcome:
@@ -97,11 +97,12 @@ class _Search:
         ledger.settle(self.goal)
 
     def _room_to_dive(self, vertex: Vertex) -> Vertex:
-        """Settling a very long object moves the prices beyond the choices that pricing kept."""
-        if not (self.screener.small and long_split_objects(vertex)):
+        """A dive, where rounding failed or an object is very long, needs more choices than pricing kept."""
+        if self.goal.choice is not None and not (self.screener.small and long_split_objects(vertex)):
             return vertex
-        core = self.screener.screen(vertex.prices, DIVING_MARGIN * float(vertex.prices.mean()))
-        return relax(core, self._limit)
+        share = DIVING_MARGIN * min(DIVING_OBJECTS / self.screener.costs.objects, 1.0)
+        core = self.screener.screen(vertex.prices, share * float(vertex.prices.mean()))
+        return relax(core, self._limit, pause=self.goal.budget.check)
 
     def _use_allowance(self, vertex: Vertex, schedule: Schedule) -> None:
         """Take more of the allowance until a placement costs no more than the strict bound."""

@@ -25,6 +25,8 @@ LONG = 4
 """A split object of this many mean lengths is worth a dive, and a trial of branching on it."""
 BRANCH_TRIAL_WORK = 1.0
 """The trial waits until a frontier has cost this many of the node's linear programs."""
+LATE_TRIAL = 40
+"""A trial on other split objects waits this many times as long."""
 
 TOLL_ROUNDS = 20
 TOLL_WORK = 0.75

@@ -105,7 +105,8 @@ def test_a_frontier_of_any_width_gives_a_valid_bound_and_a_wide_one_the_optimum(
             ledger = Ledger(width)
             bound = finish(search(start, optimum + 50, width, ledger, beam=beam))
             assert bound <= optimum + 1e-9 <= ledger.cost + 2e-9
-        assert bound == pytest.approx(optimum) and ledger.cost == pytest.approx(optimum)
+        assert ledger.cost == pytest.approx(optimum)
+        assert bound == (-math.inf if beam else pytest.approx(optimum))
 
 
 @pytest.mark.parametrize("choices", [2, 3, 4])

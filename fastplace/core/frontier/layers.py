@@ -30,7 +30,7 @@ def begin(frontier: Frontier, lp: Simplex) -> None:
         pool, states = frontier.probes[side], frontier.sides[side]
         objects = len(frontier.layers.length)
         probing.install(
-            pool, 0, frontier.prices, frontier.layers, 0, objects, frontier.loads[SLACK], lp.table
+            pool, 0, frontier.own_prices, frontier.layers, 0, objects, frontier.loads[SLACK], lp.table
         )
         state = states.info[0]
         state.cost, state.reduced, state.bound, state.hash, state.trail = (

@@ -1,6 +1,5 @@
 """The arrays of one frontier run, with the objects in the order of the layers."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from fastplace.arrays import Array, Floats, Ints
 from fastplace.core import tuning
 from fastplace.core.choices import Choices, add_load
 from fastplace.core.frontier import probes, states
+from fastplace.core.frontier.guide import describe_rest
 from fastplace.core.frontier.probes import Probes
 from fastplace.core.frontier.states import States
 from fastplace.core.pricing.vertex import Vertex
@@ -19,9 +19,8 @@ from fastplace.runtime.jit import inner, kernel
 RUN = np.dtype(
     [
         ("limit", "f8"),  # states at or above it are dropped
-        ("proven", "f8"),  # the lowest bound of a state that was dropped for want of room
         ("width", "i8"),
-        ("beam", "i8"),  # whether to go on with the full limit after dropping states
+        ("beam", "f8"),  # 0 for an exact run; for a beam, the weight of the guide in a rank
         ("share", "f8"),  # work on probes, for each unit of work on states
         ("front", "i8"),  # objects front to back - 1 are on neither side
         ("back", "i8"),
@@ -38,6 +37,8 @@ LOPSIDED = 8
 LOPSIDED_STATES = 1 << 15
 # One layer may try about this many transitions, so that it ends soon.
 LAYER_TRANSITIONS = 1 << 22
+# A beam's guide takes choices to be tied within this share of the distance to the limit.
+TEMPERATURE, GUIDE_WEIGHT = 0.025, 0.25
 
 
 class Frontier(NamedTuple):
@@ -57,7 +58,11 @@ class Frontier(NamedTuple):
     """(3, M): the SLACK that the keys leave, and scratch."""
     moves: Floats
     bounds: Floats
+    own_prices: Floats
     prices: Floats
+    """Scratch."""
+    rest: Floats
+    """For a beam's guide."""
 
 
 class Layout(NamedTuple):
@@ -100,8 +105,13 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
     size = max(min(width * caches // 64, 8 << min(caches, 4), (1 << 21) // most), 1)
     pools = probes.allocate(size, caches), probes.allocate(size, caches)
     size, fresh = len(pools[0].offset), 2 * _room(width) + 2
+    temperature = max(TEMPERATURE * (limit - vertex.value), 1e-300) if beam else 0.0
+    rest = np.zeros((len(order) + 1 if beam else 0, 2, caches))
+    if beam:
+        describe_rest(ordered, vertex.prices, temperature, rest)
     run = np.array(
-        [(limit - base, math.inf, width, beam, tuning.LEARNING_SHARE, 0, len(order), 0, 0, 0, 0)], RUN
+        [(limit - base, width, GUIDE_WEIGHT * temperature, tuning.LEARNING_SHARE, 0, len(order), 0, 0, 0, 0)],
+        RUN,
     )
     # The first layers decide most, so side 0 may learn ahead of its work.
     credit = int(tuning.LEARNING_SHARE * width * 20 * (len(order) if beam else 8))
@@ -118,7 +128,9 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
         loads=loads,
         moves=np.empty(most * size + states.SAMPLE),
         bounds=np.empty(size),
+        own_prices=vertex.prices,
         prices=vertex.prices.copy(),
+        rest=rest,
     )
     return Layout(frontier, order, source, base, magnitude + abs(core.constant))
 

@@ -32,7 +32,7 @@ def learn(frontier: Frontier, side: int, lp: Simplex) -> None:
         if s & 7 == 0 or best >= run.limit:
             pool.wins[probing.winner(frontier.bounds, best)] += size / count
     run.work += count * (10 + size // 6)
-    frontier.tallies[COUNT, side] = frontier.tallies[LEARNED, side] = keep_below(states, count, run.limit, 0)
+    frontier.tallies[COUNT, side] = frontier.tallies[LEARNED, side] = keep_below(states, count, run.limit)
 
 
 @merged

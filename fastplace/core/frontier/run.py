@@ -1,5 +1,7 @@
 """One run of the frontier over a core: lay out the objects, grow both sides, join them, trace back."""
 
+import math
+
 import numpy as np
 
 from fastplace.arrays import Floats, Ints
@@ -25,7 +27,7 @@ def search(
     """Look for the best placement below `limit`, with about `width` states a side. Returns a bound.
 
     A frontier that outgrows the width loses its worst states. An exact run then lowers its limit to
-    their level, and so proves as much as the width allows. A beam goes on, to find a good placement.
+    their level, and so proves as much as the width allows. A beam goes on, and proves nothing.
     """
     core, width = vertex.core, min(width, ledger.most_width)
     ledger.width = max(ledger.width, width)
@@ -39,7 +41,7 @@ def search(
         frontier = frontier._replace(refunds=lists)
         ledger.spend(work)
     floor = yield from _grow(frontier, base, ledger)
-    level, proven, _, _, _, front, back, _, made, transitions, _ = frontier.run[0].item()
+    level, _, _, _, front, back, _, made, transitions, _ = frontier.run[0].item()
     ledger.states, ledger.transitions = ledger.states + made, ledger.transitions + transitions
     if front == back:
         pair = np.empty(2, np.int64)
@@ -49,7 +51,7 @@ def search(
             taken[order] = source[_trace_back(frontier, pair)]
             ledger.offer(core, taken)
             level = best
-    return float(base + min(level, proven) - ROUNDING * magnitude)
+    return -math.inf if beam else float(base + level - ROUNDING * magnitude)
 
 
 def _grow(frontier: Frontier, base: float, ledger: Ledger) -> Steps[float]:

@@ -12,6 +12,7 @@ STATE = np.dtype(
         ("cost", "f8"),  # above that of the keys
         ("reduced", "f8"),  # the same, with the load change paid for at the node's prices
         ("bound", "f8"),  # no completion costs less
+        ("rank", "f8"),  # by which the worst are dropped; set only then
         ("hash", "u8"),  # of the load change, and linear in it
         ("trail", "i8"),
     ]
@@ -42,13 +43,19 @@ def copy_state(source: States, s: int, target: States, t: int) -> None:
 
 
 @outlined
-def keep_below(states: States, count: int, level: float, ties: int) -> int:
-    """Keep the states whose bound is below `level`, and up to `ties` that are at it."""
+def keep_below(states: States, count: int, limit: float) -> int:
+    """Keep the states whose bound is below `limit`."""
+    for s in range(count):
+        states.info[s].rank = states.info[s].bound
+    return keep_ranked_below(states, count, limit)
+
+
+@outlined
+def keep_ranked_below(states: States, count: int, level: float) -> int:
+    """Keep the states whose rank is below `level`."""
     kept = 0
     for s in range(count):
-        bound = states.info[s].bound
-        if bound < level or (bound == level and ties > 0):
-            ties -= bound == level
+        if states.info[s].rank < level:
             if kept != s:
                 copy_state(states, s, states, kept)
             kept += 1
@@ -56,16 +63,16 @@ def keep_below(states: States, count: int, level: float, ties: int) -> int:
 
 
 @outlined
-def bound_quantile(states: States, count: int, share: float, sample: Floats) -> float:
-    """A bound that about `share` of the states are below."""
+def rank_quantile(states: States, count: int, share: float, sample: Floats) -> float:
+    """The rank of a state that about `share` of the others, and if possible one, are below."""
     size = min(count, SAMPLE)
     for k in range(size):
-        bound, place = states.info[k * count // size].bound, k
-        while place and sample[place - 1] > bound:
+        rank, place = states.info[k * count // size].rank, k
+        while place and sample[place - 1] > rank:
             sample[place] = sample[place - 1]
             place -= 1
-        sample[place] = bound
-    return sample[int(share * size)]
+        sample[place] = rank
+    return sample[min(max(int(share * size), 1), size - 1)]
 
 
 @inner

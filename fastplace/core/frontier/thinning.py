@@ -1,7 +1,15 @@
 """Keep a frontier within its arrays, and note what that costs the proof."""
 
-from fastplace.core.frontier.layout import COUNT, Frontier
-from fastplace.core.frontier.states import SAMPLE, States, bound_quantile, collect_trail, keep_below
+from fastplace.core.frontier.guide import surprise
+from fastplace.core.frontier.layout import COUNT, SLACK, Frontier
+from fastplace.core.frontier.states import (
+    SAMPLE,
+    States,
+    collect_trail,
+    keep_below,
+    keep_ranked_below,
+    rank_quantile,
+)
 from fastplace.runtime.jit import merged, outlined
 
 # Thinning to less than the width leaves room for some layers without it.
@@ -10,17 +18,19 @@ KEPT_SHARE = 0.75
 
 @outlined
 def thin(frontier: Frontier, states: States, count: int, most: int) -> int:
-    """Drop the worst states until at most `most` are left. The proof ends at their level."""
+    """Drop the worst states until at most `most` are left. An exact run's limit falls to their level."""
     run = frontier.run[0]
-    count = keep_below(states, count, run.limit, 0)
+    count = keep_below(states, count, run.limit)
+    for s in range(count if run.beam and count > most else 0):
+        state = states.info[s]
+        odds = surprise(frontier.rest[run.front], frontier.loads[SLACK], states.load[s], frontier.own_prices)
+        # The hash keeps ranks apart, or a beam among ties would lose all its states at once.
+        state.rank += run.beam * (odds + 1e-24 * state.hash)
     while count > most:
-        level = bound_quantile(states, count, KEPT_SHARE * most / count, frontier.moves[-SAMPLE:])
-        run.work += 500 + 5 * count
-        run.proven = min(run.proven, level)
+        level = rank_quantile(states, count, KEPT_SHARE * most / count, frontier.moves[-SAMPLE:])
+        run.work += 500 + (10 if run.beam else 5) * count
         run.limit = run.limit if run.beam else level
-        # A beam keeps some of the states at the level, since with ties that may be all of them.
-        kept = keep_below(states, count, level, (min(most, count // 2) + 1) // 2 if run.beam else 0)
-        count = kept if kept < count else keep_below(states, count, level, 0)
+        count = keep_ranked_below(states, count, level)
     return count
 
 

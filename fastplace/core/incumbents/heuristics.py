@@ -34,17 +34,20 @@ def round_vertex(vertex: Vertex, ledger: Ledger) -> None:
         ledger.offer(vertex.core, taken)
 
 
-def improve(vertex: Vertex, limit: float, width: int, ledger: Ledger, *, broad: bool = False) -> Steps[None]:
+def improve(
+    vertex: Vertex, limit: float, width: int, ledger: Ledger, *, broad: bool = False, must_dive: bool = False
+) -> Steps[None]:
     """Look near the vertex for a placement below `limit`, with an effort that grows with `width`.
 
-    A `broad` search takes in more choices, and more of long objects.
+    A `broad` search takes in more choices, and more of long objects. It starts with a dive where a split
+    object is very long, or if it `must_dive`.
     """
     length = np.sort(vertex.core.choices.length)
     alike = are_alike(length)
     # Prices cannot see that no object fits a gap. Where short objects fill the gaps, that matters little.
     with_tolls = alike and width > tuning.FIRST_BEAM and length.max(initial=0) > 8
     moves = int((3 + len(vertex.prices)) * (6 if with_tolls else 8) * (width / 8) ** 0.35)
-    if not alike and long_split_objects(vertex):
+    if must_dive or (not alike and long_split_objects(vertex)):
         vertex = yield from _dive(vertex, limit, DIVING_MOVES * moves, ledger)
         limit = min(limit, ledger.cost)
     allowed = _nearest(vertex, BROAD_MOVES * moves, 1.0) if broad else _nearest(vertex, moves, LENGTH_POWER)
@@ -82,11 +85,19 @@ def _nearest(vertex: Vertex, moves: int, power: float) -> Bools:
     choices = vertex.core.choices
     if vertex.core.size - len(vertex.key) <= moves:
         return np.ones(vertex.core.size, np.bool_)
-    length = np.repeat(choices.length.astype(np.float64), choices.start[1:] - choices.start[:-1])
+    sizes = choices.start[1:] - choices.start[:-1]
+    length = np.repeat(choices.length.astype(np.float64), sizes)
     # Among tied choices, rounding errors would favour one kind of move; this draws them evenly.
     noise = np.arange(len(length)) * GOLDEN
     noise = (noise - np.floor(noise)) * (1e-9 * float(vertex.prices.max()) or 1e-300)
     score: Floats = (vertex.reduced_costs()[0] + noise * length) / length**power
     allowed = vertex.support()
     score[allowed] = np.inf
-    return allowed | (score <= np.partition(score, moves)[moves])
+    allowed |= score <= np.partition(score, moves)[moves]
+    # Where room is dear, cheap moves only shift replicas. Some must change how many there are.
+    replicas = np.bitwise_count(choices.config)
+    own = np.repeat(replicas[vertex.key], sizes)
+    for kind in (replicas < own, replicas > own):
+        others = np.where(kind, score, np.inf)
+        allowed |= others < np.partition(others, moves // 8)[moves // 8]
+    return allowed

@@ -1,26 +1,29 @@
-"""Improve the best placement by solving one or two caches again while the others keep their contents."""
+"""Improve the best placement by solving a part of it again: the shortest objects, one cache or two."""
 
 import itertools
 
 import numpy as np
 
-from fastplace.arrays import Ints
+from fastplace.arrays import Bools, Ints
 from fastplace.core import tuning
 from fastplace.core.choices import Core
 from fastplace.core.incumbents import heuristics
 from fastplace.core.jobs import SLICE, Ledger, Steps
+from fastplace.core.narrow import narrow
 from fastplace.core.pricing.vertex import restrict
 
 # With fewer, two caches are nearly the whole problem.
 FEWEST_CACHES = 4
+SHORTEST = 0
+SHORT_OBJECTS, SHORT_WIDTH = 60, 16
 
 
 class Polisher:
-    """Goes round the single caches and the pairs, until a whole round finds nothing."""
+    """Goes round the parts, until a whole round finds nothing."""
 
     def __init__(self, caches: int) -> None:
         singles = [1 << i for i in range(caches)] if caches >= FEWEST_CACHES else []
-        self._groups = [*singles, *(a | b for a, b in itertools.combinations(singles, 2))]
+        self._groups = [SHORTEST, *singles, *(a | b for a, b in itertools.combinations(singles, 2))]
         self._next = self._untried = 0
         self._placement: Ints | None = None
 
@@ -33,10 +36,24 @@ class Polisher:
     def steps(self, root: Core, limit: float, ledger: Ledger) -> Steps[None]:
         """Try groups for a slice of work, or until one gives a placement below `limit`."""
         assert self._placement is not None
-        differing = root.choices.config ^ np.repeat(root.project(self._placement), np.diff(root.choices.start))
+        differing = root.choices.config ^ np.repeat(
+            root.project(self._placement), np.diff(root.choices.start)
+        )
         while self._untried and ledger.total < SLICE and ledger.cost >= limit:
             group = self._groups[self._next]
             self._next, self._untried = (self._next + 1) % len(self._groups), self._untried - 1
-            vertex = restrict(root, root.prices, limit, differing & ~group == 0, ledger)
+            allowed, width = differing & ~group == 0, tuning.FIRST_BEAM
+            if group == SHORTEST:
+                allowed, width = allowed | _of_shortest(root, limit, ledger), SHORT_WIDTH * width
+            vertex = restrict(root, root.prices, limit, allowed, ledger)
             if vertex is not None:
-                yield from heuristics.improve(vertex, limit, tuning.FIRST_BEAM, ledger)
+                yield from heuristics.improve(vertex, limit, width, ledger)
+
+
+def _of_shortest(root: Core, limit: float, ledger: Ledger) -> Bools:
+    """A mask of the choices of the shortest objects that can still move: they fill the last bytes."""
+    movable, short = narrow(root, root.prices, limit), np.zeros(len(root.members), np.bool_)
+    ledger.spend(20_000 + 20 * root.size)
+    if movable is not None and len(movable.members) > 2 * SHORT_OBJECTS:
+        short[movable.members[movable.choices.length.argsort(kind="stable")[:SHORT_OBJECTS]]] = True
+    return np.repeat(short, np.diff(root.choices.start))

@@ -15,9 +15,24 @@ from fastplace.core.tolls.ascent import Tolls
 def long_split_objects(vertex: Vertex) -> list[int]:
     """The split objects that are far longer than most, the longest first."""
     length = vertex.core.choices.length
-    split = {o for o, _, amount in vertex.ties() if 1e-6 < amount / length[o] < 1 - 1e-6}
     least = tuning.LONG * int(length.sum()) / max(len(length), 1)
-    return sorted((o for o in split if length[o] > least), key=lambda o: (-length[o], o))
+    return sorted((o for o in _stakes(vertex) if length[o] > least), key=lambda o: (-length[o], o))
+
+
+def costly_split_objects(vertex: Vertex) -> list[int]:
+    """The split objects, those first whose rounding changes the cost most."""
+    stakes = _stakes(vertex)
+    return sorted(stakes, key=lambda o: (-stakes[o], o))
+
+
+def _stakes(vertex: Vertex) -> dict[int, float]:
+    choices, stakes = vertex.core.choices, dict[int, float]()
+    for o, choice, amount in vertex.ties():
+        share = amount / choices.length[o]
+        if 1e-6 < share < 1 - 1e-6:
+            stake = min(share, 1 - share) * abs(choices.cost[choice] - choices.cost[vertex.key[o]])
+            stakes[o] = stakes.get(o, 0.0) + stake
+    return stakes
 
 
 def likely_configurations(vertex: Vertex, o: int) -> list[int]:

@@ -26,8 +26,8 @@ class Node:
     """Of its next frontier."""
     spent: int = 0
     """The work of the last frontier, on this node or its parent."""
-    tried: bool = False
-    """Whether branching on its split objects is known to gain little."""
+    trials: int = 0
+    """How many kinds of branching have been tried on it, and found to gain little."""
     tolls: tuple[Ints, Floats] | None = None
     """Objects of the root, and their last tolls."""
 

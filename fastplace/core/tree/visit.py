@@ -47,11 +47,9 @@ class Visit:
             self.ledger.offer(vertex.core, vertex.key)
             return []
         self.bound, self.node = max(self.bound, vertex.core.bound), replace(self.node, prices=vertex.prices)
-        if not self.node.tried and self.node.spent >= tuning.BRANCH_TRIAL_WORK * vertex.work:
-            children = yield from self._branch_if_it_pays(vertex)
-            if children is not None:
-                return children
-            self.node = replace(self.node, tried=True)
+        children = yield from self._branch_if_it_pays(vertex, self._candidates(vertex))
+        if children is not None:
+            return children
         return (yield from self._run_frontier(vertex))
 
     def _run_frontier(self, vertex: Vertex) -> Steps[list[Node]]:
@@ -84,7 +82,7 @@ class Visit:
         masks = branching.by_cache(self.tree.root, self.allowed, vertex.core.members[o], cache)
         # Where splitting gains nothing, the width still grows down the path.
         width = min(node.width + node.width // 4, tuning.MOST_WIDTH)
-        return [replace(node, packed=np.packbits(mask), width=width, tried=False) for mask in masks]
+        return [replace(node, packed=np.packbits(mask), width=width, trials=0) for mask in masks]
 
     def _aim(self, vertex: Vertex) -> float:
         """How far to look: the limit is far off while the best placement is poor, and reach is costly."""
@@ -117,16 +115,31 @@ class Visit:
             start[here] = values[there]
         return start
 
-    def _branch_if_it_pays(self, vertex: Vertex) -> Steps[list[Node] | None]:
-        """Try branching on the longest split objects; `None` where a frontier promises to be less work."""
+    def _candidates(self, vertex: Vertex) -> list[int]:
+        """Split objects to try branching on: very long ones early, and others once frontiers are costly."""
+        node, trial = self.node, tuning.BRANCH_TRIAL_WORK * vertex.work
+        objects = []
+        if node.trials == 0 and node.spent >= trial:
+            objects = branching.long_split_objects(vertex)[:2]
+            self.node = replace(node, trials=1)
+        if node.trials < 2 and node.spent >= tuning.LATE_TRIAL * trial:
+            objects += [o for o in branching.costly_split_objects(vertex)[:2] if o not in objects]
+            self.node = replace(node, trials=2)
+        return objects
+
+    def _branch_if_it_pays(self, vertex: Vertex, objects: list[int]) -> Steps[list[Node] | None]:
+        """Try branching on each object; `None` where a frontier promises to be less work."""
         floor, best, least = vertex.core.bound, None, PAYING_SHARE
         reach = min(self.limit - floor, max(4 * (self.bound - floor), (self.limit - floor) / 4))
-        for o in branching.long_split_objects(vertex)[: 2 if reach > 0 else 0]:
+        for o in objects if reach > 0 else ():
             likely = branching.likely_configurations(vertex, o)
             masks = branching.by_choice(self.tree.root, self.allowed, vertex.core.members[o], likely)
             parts = [self._child(mask, vertex.prices) for mask in masks]
             left = [max(1 - (part.bound - floor) / reach, 0.0) if part else 0.0 for part in parts]
             work = sum(share**WORK_POWER for share in left[:-1]) + REST_WEIGHT * left[-1] ** WORK_POWER
+            lowest = min((part.bound for part in parts if part), default=math.inf)
+            if self.node.trials == 2 and lowest - floor > 2 * (self.bound - floor) + 1e-3 * reach:
+                work = min(work, 0.99 * PAYING_SHARE)  # it proves twice what a costly frontier could
             if work < least:
                 least, best = (
                     work,
@@ -141,7 +154,12 @@ class Visit:
             return None
         width = max(self.node.width // WIDENING, tuning.FIRST_WIDTH)
         return replace(
-            self.node, bound=part.core.bound, packed=np.packbits(mask), prices=part.prices, width=width
+            self.node,
+            bound=part.core.bound,
+            packed=np.packbits(mask),
+            prices=part.prices,
+            width=width,
+            trials=0,
         )
 
 
