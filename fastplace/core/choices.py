@@ -75,7 +75,7 @@ class Core:
         return whole
 
     def project(self, placement: Ints) -> Ints:
-        """The configurations here of a placement of the whole task. A bundle gets that of one of its objects."""
+        """The configurations here of a whole placement. A bundle gets that of one of its objects."""
         config = placement if self.parent is None else self.parent.project(placement)
         if self.shared is None:
             return config[self.members]

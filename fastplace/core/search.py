@@ -13,7 +13,7 @@ from fastplace.core.incumbents import heuristics
 from fastplace.core.incumbents.rescue import rescue
 from fastplace.core.jobs import Ledger
 from fastplace.core.narrow import narrow
-from fastplace.core.pricing.prices import Priced, price_table
+from fastplace.core.pricing.prices import Priced, price_table, reach_for
 from fastplace.core.pricing.screen import BYTES_PER_CHOICE, Screener
 from fastplace.core.pricing.vertex import Vertex, relax
 from fastplace.core.schedule import Schedule
@@ -118,12 +118,12 @@ class _Search:
     def _search(self, priced: Priced, schedule: Schedule, most_work: float) -> None:
         """Search ever larger cores, until one holds every placement that could beat the best."""
         goal, screener, prices = self.goal, self.screener, priced.vertex.prices
-        core, ceiling, reach = priced.vertex.core, priced.ceiling, math.inf
-        if not screener.small:
-            reach = tuning.FIRST_REACH * float(prices.mean()) * screener.total_length / screener.costs.objects
+        core, ceiling, size = priced.vertex.core, priced.ceiling, tuning.FIRST_CORE
         while not goal.over and goal.work <= most_work:
             limit = self._limit
-            reach = min(reach or (limit - priced.bound) / 64, 1.001 * (limit - priced.bound))
+            reach = 1.001 * (limit - priced.bound)
+            if ceiling < limit and not screener.small:
+                reach = min(reach, reach_for(screener, prices, size))
             if ceiling < min(limit, priced.bound + 0.999 * reach):
                 core = screener.screen(prices, 0.0, reach)
                 ceiling = core.bound + reach
@@ -137,7 +137,7 @@ class _Search:
                 if goal.best == math.inf:
                     goal.prove(math.inf)
                 return
-            reach = 8 * reach if priced.bound + reach > priced.bound else math.inf
+            size *= 4
 
     def _root(self, core: Core, priced: Priced, limit: float, strict: bool) -> Core | None:
         root = narrow(core, priced.vertex.prices, limit)

@@ -10,8 +10,8 @@ WHOLE_OBJECTS = 16
 """Nor is a sample drawn from this few objects."""
 KEPT_ENTRIES = 1 << 19
 """A table up to this size is kept: reading it again is faster than computing it again."""
-FIRST_REACH = 8
-"""The first core of a larger table reaches this many objects' worth of capacity above the bound."""
+FIRST_CORE = 30_000
+"""The choices in the first core of a larger table. One that is searched to its end is made larger."""
 
 FIRST_WIDTH = 128
 BRANCHING_WIDTH = 1 << 15

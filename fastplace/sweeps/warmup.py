@@ -10,7 +10,7 @@ from fastplace.problem import Problem
 
 # The family, caches and objects of quick problems that between them reach all of an engine's kernels.
 _DENSE_SAMPLES = ("blocks", 2, 8), ("unit", 3, 300)
-_CORE_SAMPLES = ("ties", 3, 40), ("video", 3, 30)
+_CORE_SAMPLES = ("ties", 3, 40), ("video", 3, 30), ("bytes", 4, 200)
 
 
 class Kind(NamedTuple):

@@ -27,7 +27,7 @@ SETTINGS = {
         "SECOND_LANE_WORK": 0,
         "STRICT_WORK": 0,
     },
-    "samples and blocks": {"WHOLE_ENTRIES": 0, "WHOLE_OBJECTS": 0, "KEPT_ENTRIES": 0, "FIRST_REACH": 0.01},
+    "samples and blocks": {"WHOLE_ENTRIES": 0, "WHOLE_OBJECTS": 0, "KEPT_ENTRIES": 0, "FIRST_CORE": 1},
 }
 
 

@@ -19,6 +19,7 @@ GOLDEN = (math.sqrt(5) - 1) / 2
 SAMPLING_ERROR = 2.2
 # Prices may move this many margins in one round. Further off, the kept choices say little.
 BOX = 1.5
+MARGIN_PER_CACHE = 0.5
 
 
 class Priced(NamedTuple):
@@ -62,6 +63,20 @@ def price_table(screener: Screener) -> Iterator[Priced]:
             margin = max(moves) / 4
 
 
+def reach_for(screener: Screener, prices: Floats, choices: int) -> float:
+    """The reduced cost up to which there are about so many choices, apart from tied ones."""
+    costs = screener.costs
+    objects = np.arange(0, costs.objects, costs.objects // (4 * costs.block) + 1)
+    columns = np.zeros(1)
+    for price in prices:
+        columns = np.concatenate([columns, columns + price])
+    priced = screener.rows(objects)[:, : len(columns)] + screener.length[objects, None] * columns
+    best = priced.min(axis=1, keepdims=True)
+    reduced = (priced - best)[priced > best + 1e-9 * np.abs(best)]
+    rank = choices * len(objects) // costs.objects
+    return float(np.partition(reduced, rank)[rank]) if rank < len(reduced) else math.inf
+
+
 def _estimate(screener: Screener) -> tuple[Floats, float]:
     """Prices from samples, and how far a reduced cost per unit of length may be off at them."""
     costs = screener.costs
@@ -89,7 +104,8 @@ def _estimate(screener: Screener) -> tuple[Floats, float]:
             if max(np.abs(prices - last).tolist()) < 0.999 * BOX * margin:
                 break
         margin = SAMPLING_ERROR * (sum(prices.tolist()) / len(prices) or 0.02 * scale) / math.sqrt(size)
-    return prices, margin
+    # A pass over a large table costs more than a larger core, so its margin should cover every price's move.
+    return prices, margin if screener.small else margin * max(MARGIN_PER_CACHE * costs.caches, 1.0)
 
 
 def _sample_sizes(screener: Screener) -> list[int]:
