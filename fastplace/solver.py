@@ -58,8 +58,8 @@ def solve(
 
         def search(units: Units) -> tuple[Outcome, Bools | None]:
             if problem.max_clients is not None:
-                with jit.off_the_clock():
-                    from fastplace.pages import solve_pages
+                jit.load_kernels("fastplace.pages")
+                from fastplace.pages import solve_pages
 
                 return solve_pages(problem, units, options, budget)
             costs = ProblemCosts(problem, budget)

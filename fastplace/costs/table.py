@@ -16,8 +16,8 @@ from fastplace.runtime.jit import inner, kernel
 from fastplace.runtime.simd import LANES
 from fastplace.runtime.threads import parallel_map
 
-BLOCK_ENTRIES = 1 << 17
-BLOCKS_PER_CHECK = 16
+BLOCK_ENTRIES = 1 << 16
+BLOCKS_PER_CHECK = 32
 
 
 class CostTable(ABC):

@@ -45,6 +45,4 @@ def _core_then_dense(task: Task, budget: Budget) -> Outcome:
 
 
 def _dense() -> ModuleType:
-    with jit.off_the_clock():
-        from fastplace import dense
-    return dense
+    return jit.load_kernels("fastplace.dense")

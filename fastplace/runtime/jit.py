@@ -7,12 +7,14 @@ need no reference counts, which makes calls between them free and halves the com
 import contextlib
 import functools
 import gc
+import importlib
 import inspect
 import threading
 import time
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -145,12 +147,12 @@ def compile_seconds() -> float:
     return _clock.seconds
 
 
-@contextlib.contextmanager
-def off_the_clock() -> Iterator[None]:
-    """Count a block as compile time: for the first import of a module of kernels."""
+@functools.cache
+def load_kernels(module: str) -> ModuleType:
+    """Import a module that few solves need, and count that as compile time."""
     _clock.on_start(None)
     try:
-        yield
+        return importlib.import_module(module)
     finally:
         _clock.on_end(None)
 
