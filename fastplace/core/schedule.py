@@ -46,6 +46,8 @@ class Schedule:
         ]
         while jobs:
             jobs = advance_all(jobs, self.goal)
+        self._beam_work += ledger.total
+        self._last_beam_work = ledger.total
 
     def search(self, tree: Tree, most_work: float) -> bool:
         """Work on a tree while that is of use. Returns whether it was searched to its end."""

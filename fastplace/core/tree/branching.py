@@ -16,6 +16,8 @@ def long_split_objects(vertex: Vertex) -> list[int]:
     """The split objects that are far longer than most, the longest first."""
     length = vertex.core.choices.length
     least = tuning.LONG * int(length.sum()) / max(len(length), 1)
+    if length.max(initial=0) <= least:
+        return []
     return sorted((o for o in _stakes(vertex) if length[o] > least), key=lambda o: (-length[o], o))
 
 
