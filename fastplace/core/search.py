@@ -118,15 +118,18 @@ class _Search:
     def _search(self, priced: Priced, schedule: Schedule, most_work: float) -> None:
         """Search ever larger cores, until one holds every placement that could beat the best."""
         goal, screener, prices = self.goal, self.screener, priced.vertex.prices
-        core, ceiling, size = priced.vertex.core, priced.ceiling, tuning.FIRST_CORE
+        core, ceiling = priced.vertex.core, priced.ceiling
+        size, least_reach, screened = tuning.FIRST_CORE, 0.0, False
         while not goal.over and goal.work <= most_work:
+            goal.budget.check()
             limit = self._limit
-            reach = 1.001 * (limit - priced.bound)
-            if ceiling < limit and not screener.small:
-                reach = min(reach, reach_for(screener, prices, size))
-            if ceiling < min(limit, priced.bound + 0.999 * reach):
-                core = screener.screen(prices, 0.0, reach)
-                ceiling = core.bound + reach
+            if ceiling < limit and not screened:
+                reach = 1.001 * (limit - priced.bound) + 1e-11 * abs(limit)
+                if not screener.small:
+                    reach = min(reach, reach_for(screener, prices, size))
+                reach = max(reach, least_reach) or math.inf
+                core, screened = screener.screen(prices, 0.0, reach), True
+                ceiling, least_reach = core.bound + reach, 2 * reach
             schedule.held = screener.held + BYTES_PER_CHOICE * (core.size + priced.vertex.core.size)
             root = self._root(core, priced, min(ceiling, limit), strict=schedule.wide is None)
             if root is None:
@@ -137,7 +140,7 @@ class _Search:
                 if goal.best == math.inf:
                     goal.prove(math.inf)
                 return
-            size *= 4
+            size, screened = 4 * size, False
 
     def _root(self, core: Core, priced: Priced, limit: float, strict: bool) -> Core | None:
         root = narrow(core, priced.vertex.prices, limit)

@@ -125,6 +125,18 @@ def test_epsilon_falls_back_on_rounded_lengths(tune, monkeypatch):
     assert 0 < max(longest) <= 20 / 0.002 * 1.02
 
 
+def test_a_core_that_ends_a_hair_below_the_limit_is_widened(tune):
+    tune(**SETTINGS["samples and blocks"])
+    no = math.inf
+    cost = [
+        [3, 3, 2, 1, 1, 1, no, 0, no, no, no, no, -2, -2, -3, -3],
+        [2, 2, no, no, no, no, 0, -1, -1, -1, -1, -2, -3, no, -3, -3],
+        [3, no, 2, 1, 1, 1, 1, 0, 0, -1, no, -2, -2, -2, -2, -3],
+        [3, 3, 2, 2, no, no, 1, 1, 0, -1, no, -2, no, -2, -3, no],
+    ]
+    assert_proves(solve((cost, [24, 3, 7, 4], [23, 31, 7, 4]), time_limit=60), 0.0)
+
+
 def test_an_object_that_pays_no_toll_still_frees_its_room(tune):
     tune(**SETTINGS["tolls"])
     for seed, shape in [(4, (13, 3, 14)), (7, (7, 4, 8)), (13, (8, 4, 8)), (24, (9, 2, 60))]:
