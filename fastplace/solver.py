@@ -146,16 +146,16 @@ def _separable_costs(problem: Problem, caller: str, budget: Budget) -> ProblemCo
 def _search_and_check(
     search: Search, length: Floats, capacity: Floats, options: Options, budget: Budget
 ) -> tuple[Outcome, Bools | None, tuple[Floats, Floats] | None]:
-    """Run `search`, and once more with cautious rounding if its placement is over in the last bits."""
-    bound = None
-    for cautious in (False, True):
+    """Run `search`, and again in stricter units while its placement is over in the last bits."""
+    bound = -math.inf
+    for snap, cautious in ((True, False), (False, False), (False, True)):
         try:
-            outcome, links = search(to_units(length, capacity, options.epsilon, cautious=cautious))
+            outcome, links = search(to_units(length, capacity, options.epsilon, snap=snap, cautious=cautious))
         except Halt as halt:
             outcome, links = Outcome(halted=halt.status), None
         except MemoryError:
             outcome, links = Outcome(halted=Status.MEMORY_LIMIT), None
-        bound = outcome.bound = outcome.bound if bound is None else bound
+        bound = outcome.bound = bound if cautious else max(bound, outcome.bound)
         budget.enter("check")
         if outcome.choice is None:
             return outcome, None, None

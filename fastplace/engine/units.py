@@ -31,25 +31,29 @@ class Units(NamedTuple):
     """The real length of 1."""
 
 
-def to_units(length: Floats, capacity: Floats, epsilon: float = 0.0, *, cautious: bool = False) -> Units:
+def to_units(
+    length: Floats, capacity: Floats, epsilon: float = 0.0, *, snap: bool = True, cautious: bool = False
+) -> Units:
     """Measure in the lengths' common divisor or, where they have none, in a tiny power of two.
 
-    Where lengths are not whole, the units may admit a load that is over in its last bits. `cautious`
-    rounds against the placement instead: what fits is then sure to fit, but bounds no longer carry over.
+    Where lengths are not whole, the units may admit a load that is over in its last bits. Without `snap`
+    they are not matched to a divisor such as 0.1, and admit far fewer. `cautious` rounds against the
+    placement instead: what fits is then sure to fit, but bounds no longer carry over.
     """
     whole = np.empty(len(length), np.int64)
     allowance = epsilon * float(length.max(initial=0.0)) if epsilon else 0.0
     divisor = _whole_divisor(length, whole)
     unit, stretch = float(divisor), 1.0
     if not divisor:
-        common = None if cautious else _common_unit(length)
+        common = _common_unit(length) if snap and not cautious else None
         if common is None:
             unit = _tiny_unit(length, capacity + allowance)
             fitting = np.minimum(length, 2 * _largest_needed(length, capacity + allowance) + unit)
             whole = (np.ceil if cautious else np.floor)(fitting / unit).astype(np.int64)
             whole[(whole == 0) & (length > 0)] = 1
         else:
-            unit, stretch = common, 1 + ROUNDING
+            # Twice the lengths' own error, to cover that of measuring it too.
+            unit, stretch = common, 1 + 2 * ROUNDING
             whole = np.rint(length / unit).astype(np.int64)
     total, exact = int(whole.sum()), Fraction(unit)
     spare = 0 if divisor or cautious or stretch > 1 else int(np.count_nonzero((length > 0) & (length < unit)))
@@ -61,7 +65,7 @@ def to_units(length: Floats, capacity: Floats, epsilon: float = 0.0, *, cautious
             return min(int(limit) // divisor, total)
         return min(math.floor(Fraction(limit + ulps * math.ulp(limit)) * Fraction(stretch) / exact), total)
 
-    ulps = 0 if cautious or stretch > 1 else ALLOWED_ULPS // 2
+    ulps = 0 if cautious else ALLOWED_ULPS // 2
     strict = [min(measure(c, stretch, ulps) + (spare if c > 0 else 0), total) for c in capacity.tolist()]
     room = strict
     if allowance:

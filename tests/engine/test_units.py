@@ -108,3 +108,17 @@ def test_many_huge_whole_lengths_stay_within_the_integers():
     units = to_units(length, np.array([2.0**53, length.sum() / 2]))
     assert 0 < sum(units.length.tolist()) <= 2 * MAX_TOTAL
     assert units.length.max() <= units.capacity[0] < 2 * units.length.min()
+
+
+def test_lengths_that_share_a_unit_by_chance_still_fit_their_sum():
+    length = [0.010019901291870897, 0.11729071052286896]
+    result = fastplace.solve_costs([[1, 0], [1, 0]], length, [math.fsum(length)])
+    assert result.status == "optimal" and result.cost == 0
+
+
+@pytest.mark.parametrize("ulps_short", range(16))
+def test_a_capacity_some_bits_short_of_a_sum_of_decimals_gets_a_proof(ulps_short):
+    capacity = 0.6 - ulps_short * math.ulp(0.6)
+    result = fastplace.solve_costs([[1, 0], [2, 0], [3, 0]], [0.1, 0.2, 0.3], [capacity])
+    assert result.status == "optimal"
+    assert result.cost in ([0] if ulps_short <= 1 else [1] if ulps_short > 4 else [0, 1])
