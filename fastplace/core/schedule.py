@@ -37,13 +37,8 @@ class Schedule:
     def improve(self, vertex: Vertex, limit: float, width: int) -> None:
         """Run one heuristic search to its end."""
         ledger = self._ledger(0)
-        jobs = [
-            Job(
-                heuristics.improve(vertex, limit, width, ledger, must_dive=self.goal.choice is None),
-                ledger,
-                lambda _: None,
-            )
-        ]
+        steps = heuristics.improve(vertex, limit, width, ledger, must_dive=self.goal.choice is None)
+        jobs = [Job(steps, ledger, lambda _: None)]
         while jobs:
             jobs = advance_all(jobs, self.goal)
         self._beam_work += ledger.total
@@ -78,9 +73,8 @@ class Schedule:
                 steps = self._polisher.steps(tree.root, tree.improvement, ledger)
                 return Job(steps, ledger, lambda _: self._count_polish(ledger), heuristic=True)
             if self._beam_is_due(idle=not tree.waiting):
-                return Job(
-                    self._improve(tree, ledger), ledger, lambda _: self._count_beam(ledger), heuristic=True
-                )
+                steps = self._improve(tree, ledger)
+                return Job(steps, ledger, lambda _: self._count_beam(ledger), heuristic=True)
         if not tree.waiting:
             return None
         node = tree.take()
@@ -106,14 +100,8 @@ class Schedule:
         if start is not None:
             affordable = max(2 * tuning.FIRST_BEAM, self.goal.work // WORK_PER_BEAM_WIDTH)
             width = min(tuning.FIRST_BEAM << min(self._beams + 1, 16), affordable)
-            yield from heuristics.improve(
-                start,
-                limit,
-                width,
-                ledger,
-                broad=self._beams % 2 == 1,
-                must_dive=self._beams == 1 == self._failures,
-            )
+            broad, first_failed = self._beams % 2 == 1, self._beams == self._failures == 1
+            yield from heuristics.improve(start, limit, width, ledger, broad=broad, must_dive=first_failed)
 
     def _count_beam(self, ledger: Ledger) -> None:
         self._beams += 1

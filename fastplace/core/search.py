@@ -26,6 +26,8 @@ from fastplace.status import Status
 
 # The margin for a dive's choices, as a share of the mean price. It shrinks beyond this many objects.
 DIVING_MARGIN, DIVING_OBJECTS = 0.4, 2000
+# How long a search that was asked to stop may look for its first placement.
+STOPPING_SECONDS = 0.5
 
 
 def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | None = None) -> Outcome:
@@ -42,7 +44,8 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
         halted = Status.MEMORY_LIMIT
     if halted and search and goal.best == math.inf:
         with contextlib.suppress(MemoryError):
-            search.rescue()
+            patience = STOPPING_SECONDS if halted == Status.STOPPED else math.inf
+            search.rescue(min(budget.time_limit, budget.elapsed() + patience))
     prices = None
     if search and search.priced:
         prices = np.array([price / task.units.unit for price in search.priced.vertex.prices.tolist()])
@@ -73,19 +76,19 @@ class _Search:
         schedule = Schedule(goal, start, self.screener.held + BYTES_PER_CHOICE * start.core.size)
         schedule.improve(start, self._limit, tuning.FIRST_BEAM)
         if goal.best == math.inf:
-            rescue(goal, priced.vertex.prices)
+            rescue(goal, priced.vertex.prices, goal.budget.time_limit)
         if goal.task.epsilon and (self.units.room > self.units.capacity).any():
             if self.screener.small:
                 self._search(priced, schedule, tuning.STRICT_WORK)
             self._use_allowance(priced.vertex, schedule)
         self._search(priced, schedule, math.inf)
 
-    def rescue(self) -> None:
-        """Find some placement quickly, heeding no limit."""
+    def rescue(self, deadline: float) -> None:
+        """Find some placement, by about `deadline`."""
         if self.priced:
             self._round(self.priced.vertex)
         if self.goal.choice is None:
-            rescue(self.goal, self.screener.prices)
+            rescue(self.goal, self.screener.prices, deadline)
 
     @property
     def _limit(self) -> float:

@@ -81,9 +81,8 @@ class _CalleeAwareCache(caching.FunctionCache):
             return self._load_overload(signature, context)
 
     def save_overload(self, signature: Any, data: Any) -> None:
-        with contextlib.suppress(
-            OSError
-        ):  # a full disk costs the next run a compile, not this one its answer
+        # A full disk should cost the next run a compile, not this one its answer.
+        with contextlib.suppress(OSError):
             super().save_overload(signature, data)
 
 

@@ -13,8 +13,8 @@ from fastplace.runtime.jit import kernel
 GRACE_SECONDS = 0.08
 
 
-def rescue(goal: Goal, prices: Floats) -> None:
-    """Give each object in turn its best choice that still fits. Those there is no time for stay out."""
+def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
+    """Give each object in turn its best choice that still fits. Those not reached in time stay out."""
     costs, units, budget = goal.task.costs, goal.task.units, goal.budget
     choice, paid = np.zeros(costs.objects, np.int64), costs.without_replicas()
     # Without an origin, extra replicas must leave room for the objects to come, and for their odd sizes.
@@ -24,7 +24,7 @@ def rescue(goal: Goal, prices: Floats) -> None:
     bound, table = -float(prices @ room) * (1 + ROUNDING), np.empty(PRICE_TABLE)
     spare = max(min(spare, 1 << 62), -1)
     for start in range(0, costs.objects, costs.block):
-        if budget.elapsed() > budget.time_limit + GRACE_SECONDS:
+        if budget.elapsed() > deadline + GRACE_SECONDS:
             bound = -math.inf
             break
         part = slice(start, min(start + costs.block, costs.objects))
