@@ -10,7 +10,7 @@ from fastplace.core import allowance, tuning
 from fastplace.core.choices import Core
 from fastplace.core.goal import Goal
 from fastplace.core.incumbents import heuristics
-from fastplace.core.incumbents.rescue import rescue
+from fastplace.core.incumbents.rescue import prepare_rescue, rescue
 from fastplace.core.jobs import Ledger
 from fastplace.core.narrow import narrow
 from fastplace.core.pricing.prices import Priced, price_table, reach_for
@@ -35,6 +35,7 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
     goal, search, halted = Goal(task, budget, gives_up), None, None
     try:
         budget.enter("prices")
+        prepare_rescue()
         budget.check()
         search = _Search(goal)
         search.run()

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 import fastplace
+from fastplace.core.incumbents import rescue
 from fastplace.runtime import budget
 from tests.oracles.checks import assert_valid
 
@@ -36,6 +37,12 @@ def test_a_memory_limit_is_kept_with_a_placement_and_a_valid_bound(memory_limit)
     assert result.placement is not None and result.statistics.memory <= memory_limit
     assert result.status == ("memory_limit" if memory_limit < 1e6 else "optimal")
     assert_valid(problem, result, fastplace.solve(problem, gap=0).cost, gap=0)
+
+
+def test_a_rescue_compiles_nothing():
+    problem = fastplace.generate("bytes", 4, 200, 1)
+    assert fastplace.solve(problem, memory_limit=10_000).placement is not None
+    assert len(rescue._first_fit.signatures) == 1
 
 
 _CAPPED = """

@@ -1,5 +1,6 @@
 """A placement in one greedy pass, for a search that met a limit before it had any."""
 
+import functools
 import math
 
 import numpy as np
@@ -11,6 +12,13 @@ from fastplace.runtime import simd
 from fastplace.runtime.jit import kernel
 
 GRACE_SECONDS = 0.08
+
+
+@functools.cache
+def prepare_rescue() -> None:
+    """Compile ahead, or the first rescue would come a second after its deadline."""
+    whole, real = np.empty(0, np.int64), np.empty(0)
+    _first_fit(np.empty((0, 0)), whole, whole, real, np.empty(PRICE_TABLE), whole, 0, whole, real)
 
 
 def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
