@@ -62,6 +62,10 @@ class Core:
         """The number of choices."""
         return len(self.choices.config)
 
+    def cost_of(self, taken: Ints) -> float:
+        """The whole placement's cost, given a choice for each object here."""
+        return self.constant + float(self.choices.cost[taken].sum())
+
     def bound_at(self, prices: Floats) -> float:
         """The Lagrangian bound at any prices."""
         return _lagrangian(self.choices, self.capacity, self.constant, prices, np.empty(PRICE_TABLE))

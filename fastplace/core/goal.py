@@ -36,7 +36,7 @@ class Goal:
 
     def offer(self, core: Core, taken: Ints) -> None:
         """Keep a placement, given as a choice for each object of `core`, if it is the best so far."""
-        cost = core.constant + float(core.choices.cost[taken].sum())
+        cost = core.cost_of(taken)
         if cost < self.cost:
             config = core.choices.config[taken]
             level: Core | None = core

@@ -51,7 +51,7 @@ class Ledger:
     def offer(self, core: Core, taken: Ints) -> None:
         """Note a placement."""
         self.found.append((core, taken))
-        self.cost = min(self.cost, core.constant + float(core.choices.cost[taken].sum()))
+        self.cost = min(self.cost, core.cost_of(taken))
 
     def spend(self, work: int) -> None:
         """Note work."""

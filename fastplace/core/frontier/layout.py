@@ -31,7 +31,7 @@ RUN = np.dtype(
     ]
 )
 COUNT, LEARNED, CREDIT = range(3)
-SLACK, CHANGE, ROOM = range(3)
+SLACK, ROOM = range(2)
 # Side 1 passes few layers, so it may hold this many times the states of a narrow side 0.
 LOPSIDED = 8
 LOPSIDED_STATES = 1 << 15
@@ -55,7 +55,7 @@ class Frontier(NamedTuple):
     hashed: Ints
     trail: Ints
     loads: Ints
-    """(3, M): the SLACK that the keys leave, and scratch."""
+    """(2, M): the SLACK that the keys leave, and ROOM as scratch."""
     moves: Floats
     bounds: Floats
     own_prices: Floats
@@ -98,7 +98,7 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
     """Prepare a run below `limit`."""
     core, caches, order = vertex.core, len(vertex.prices), _order(vertex)
     ordered, source = Choices.empty(len(order), core.size), np.empty(core.size, np.int64)
-    loads = np.empty((3, caches), np.int64)
+    loads = np.empty((2, caches), np.int64)
     loads[:] = core.capacity
     key_cost, magnitude, most = _arrange(core.choices, order, vertex.key, loads, ordered, source)
     width, base = max(min(width, LAYER_TRANSITIONS // most), 1), core.constant + key_cost
@@ -154,7 +154,7 @@ def _arrange(
 
     Returns the keys' cost, its magnitude, and the most choices of an object.
     """
-    tight = _tight_caches(choices, loads[1])
+    tight = _tight_caches(choices, loads[ROOM])
     key_cost = magnitude = 0.0
     most, end, out.start[0] = 1, 0, 0
     for position in range(len(order)):

@@ -1,7 +1,5 @@
 """Good placements early: greedy rounding, a dive, and beams over the choices nearest to a vertex."""
 
-import math
-
 import numpy as np
 
 from fastplace.arrays import Bools, Floats
@@ -12,11 +10,11 @@ from fastplace.core.incumbents.dive import dive
 from fastplace.core.incumbents.rounding import rounded
 from fastplace.core.jobs import Ledger, Steps
 from fastplace.core.narrow import narrow
+from fastplace.core.pricing.prices import GOLDEN
 from fastplace.core.pricing.vertex import Vertex, relax, restrict
 from fastplace.core.tolls.ascent import MOST_OBJECTS, Tolls
 from fastplace.core.tree.branching import long_split_objects
 
-GOLDEN = (math.sqrt(5) - 1) / 2
 # At 1 a choice is judged per unit of length. A little less brings in more short objects, to fill gaps.
 LENGTH_POWER = 0.7
 # Choices that a dive and a broad beam see, for each one that a plain beam does.

@@ -32,7 +32,7 @@ def _repair_and_fill(choices: Choices, taken: Ints, room: Ints, moves: int) -> b
         add_load(room, choices.config[taken[o]], -choices.length[o])
     for _ in range(moves):
         over = too_small(room, 0)
-        if not over and not _worth_filling(choices, room):
+        if not over and not _worth_filling(room):
             break
         o, c = _best_move(choices, taken, room, over)
         if o < 0:
@@ -44,7 +44,7 @@ def _repair_and_fill(choices: Choices, taken: Ints, room: Ints, moves: int) -> b
 
 
 @inner
-def _worth_filling(choices: Choices, room: Ints) -> bool:
+def _worth_filling(room: Ints) -> bool:
     return too_small(room, 1) != (1 << len(room)) - 1
 
 
