@@ -8,8 +8,8 @@ import numpy as np
 
 import fastplace
 from benchmarks.ours import median_seconds
-from fastplace.arrays import Floats, Ints
-from fastplace.dense.grid import new_table
+from fastplace.common.arrays import Floats, Ints
+from fastplace.engines.dense.grid import new_table
 from fastplace.runtime import simd
 
 

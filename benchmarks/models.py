@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 import fastplace
-from fastplace.arrays import Array, Bools, Floats, Ints
-from fastplace.problem import axes, own_clients
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.model.instance import axes, own_clients
 
 
 class Program(NamedTuple):

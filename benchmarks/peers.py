@@ -11,7 +11,7 @@ import fastplace
 from benchmarks import solvers
 from benchmarks.models import MODELS
 from benchmarks.process import in_new_process
-from fastplace.engine.task import OPTIMAL_GAP
+from fastplace.common.gaps import OPTIMAL_GAP
 
 Run = dict[str, Any]
 

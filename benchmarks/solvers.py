@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from fastplace.arrays import Floats
+from fastplace.common.arrays import Floats
 
 if TYPE_CHECKING:
     from benchmarks.models import Program

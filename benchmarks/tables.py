@@ -7,8 +7,8 @@ from typing import Any
 
 from benchmarks.measure import Record
 from benchmarks.peers import PEERS, winner
-from fastplace import text
-from fastplace.engine.task import relative_gap
+from fastplace.common import text
+from fastplace.common.gaps import relative_gap
 
 PROVEN = ("optimal", "within_gap", "augmented", "infeasible")
 

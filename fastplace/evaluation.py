@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 
-from fastplace import text
-from fastplace.arrays import Bools, Floats, Ints
-from fastplace.costs.score import loads, score
+from fastplace.common import text
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.files import placements
 from fastplace.files.results import placement_by_name
-from fastplace.options import Options
-from fastplace.problem import Problem, axes, guest_counts, own_clients
+from fastplace.model.instance import axes, guest_counts, own_clients
+from fastplace.model.rules import broken_rules, excess_load
+from fastplace.model.score import loads, score
+from fastplace.problem import Problem
 from fastplace.result import Result
-from fastplace.rules import broken_rules, excess_load
 from fastplace.solver import solve
 from fastplace.status import Status
 
@@ -100,11 +101,11 @@ def evaluate(
     matrix, allowed = _as_matrices(problem, placement, links)
     choice = matrix @ (1 << np.arange(problem.n_caches))
     unbounded = _without_replica_bounds(problem, choice)
-    parts = score(unbounded, choice, allowed)
+    parts = score(unbounded, matrix, allowed)
     if allowed is None and math.isfinite(parts.access) and _is_over_client_limits(problem, parts.links):
         allowed = _best_links(problem, choice, options)
-        parts = score(unbounded, choice, allowed)
-    load, rest = loads(problem.length, choice, problem.n_caches)
+        parts = score(unbounded, matrix, allowed)
+    load, rest = loads(problem.length, matrix)
     return Evaluation(
         parts.cost,
         parts.access,

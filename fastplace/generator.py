@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.random import RandomState
 
-from fastplace import text, validation
-from fastplace.arrays import Floats
+from fastplace.common import text
+from fastplace.common.arrays import Floats
 from fastplace.errors import InputError, TooLargeError
+from fastplace.model import validation
 from fastplace.problem import Problem
 from fastplace.runtime import machine
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from fastplace import text
-from fastplace.arrays import Bools, Floats
+from fastplace.common import text
+from fastplace.common.arrays import Bools, Floats
 from fastplace.errors import InputError
-from fastplace.problem import Problem, axes
+from fastplace.model.instance import axes
+from fastplace.model.validation import Axis
+from fastplace.problem import Problem
 from fastplace.runtime.budget import Statistics
 from fastplace.status import Status
-from fastplace.validation import Axis
 
 ORIGIN = -1
 
@@ -49,7 +50,7 @@ class Result:
 
     def sources(self, obj: int | str, client: int | str) -> tuple[int, ...]:
         """The caches that serve a request, nearest first, with -1 for the origin; empty without demand."""
-        from fastplace.costs.access import source_distances
+        from fastplace.model.access import source_distances
 
         problem, placement = self._placed()
         objects, clients, _ = axes(problem)
@@ -63,7 +64,7 @@ class Result:
 
     def update_tree(self, obj: int | str) -> list[tuple[int, int]]:
         """The (sender, receiver) pairs of caches that carry an object's updates from its root."""
-        from fastplace.costs.trees import tree_edges
+        from fastplace.model.trees import tree_edges
 
         problem, placement = self._placed()
         o = _index(axes(problem)[0], obj)

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fastplace import certify, validation
-from fastplace.arrays import Bools, Floats
-from fastplace.costs.score import score
-from fastplace.costs.table import GivenCosts, ProblemCosts
-from fastplace.engine.dispatch import run_engine
-from fastplace.engine.task import Outcome, Task
-from fastplace.engine.units import Units, to_units
+from fastplace.common.arrays import Bools, Floats
+from fastplace.engines import certify
+from fastplace.engines.choices.table import GivenCosts, ProblemCosts
+from fastplace.engines.dispatch import run_engine
+from fastplace.engines.options import Options
+from fastplace.engines.task import Outcome, Task
+from fastplace.engines.units import Units, to_units
 from fastplace.errors import InputError, TooLargeError
-from fastplace.options import Options
-from fastplace.problem import Problem, guest_counts
+from fastplace.model import validation
+from fastplace.model.configurations import as_choice
+from fastplace.model.instance import guest_counts
+from fastplace.model.score import score
+from fastplace.problem import Problem
 from fastplace.result import Result
 from fastplace.runtime import jit
 from fastplace.runtime.budget import Budget, Halt, Progress
@@ -58,8 +61,8 @@ def solve(
 
         def search(units: Units) -> tuple[Outcome, Bools | None]:
             if problem.max_clients is not None:
-                jit.load_kernels("fastplace.pages")
-                from fastplace.pages import solve_pages
+                jit.load_kernels("fastplace.engines.pages")
+                from fastplace.engines.pages import solve_pages
 
                 return solve_pages(problem, units, options, budget)
             costs = ProblemCosts(problem, budget)
@@ -68,12 +71,12 @@ def solve(
 
         outcome, links, fill = _search_and_check(search, problem.length, problem.capacity, options, budget)
         outcome.bound = max(outcome.bound, 0.0)
-        if outcome.choice is None or fill is None:
-            from fastplace.infeasibility import explain
+        if outcome.placement is None or fill is None:
+            from fastplace.model.infeasibility import explain
 
             reason = explain(problem, options.epsilon) if outcome.bound == math.inf else ""
             return certify.unplaced(outcome, problem.capacity, budget, reason, problem=problem)
-        parts = score(problem, outcome.choice, links)
+        parts = score(problem, outcome.placement, links)
         _check_client_limits(problem, parts.links)
         return certify.placed(
             outcome,
@@ -104,9 +107,9 @@ def solve_costs(cost: ArrayLike, length: ArrayLike, capacity: ArrayLike, **optio
             return run_engine(task, checked.method, budget), None
 
         outcome, _, fill = _search_and_check(search, lengths, capacities, checked, budget)
-        if outcome.choice is None or fill is None:
+        if outcome.placement is None or fill is None:
             return certify.unplaced(outcome, capacities, budget, _NO_FIT)
-        total = math.fsum(matrix[np.arange(len(matrix)), outcome.choice].tolist())
+        total = math.fsum(matrix[np.arange(len(matrix)), as_choice(outcome.placement)].tolist())
         return certify.placed(outcome, total, fill, capacities, checked, budget)
 
 
@@ -118,7 +121,7 @@ def cost_matrix(problem: Problem) -> Floats:
 
 def cost_surface(problem: Problem) -> Floats:
     """The optimum for every whole capacity vector up to `problem.capacity`; `inf` where none fits."""
-    from fastplace.dense import surface
+    from fastplace.engines.dense import surface
 
     budget = Budget()
     return surface(
@@ -157,9 +160,9 @@ def _search_and_check(
             outcome, links = Outcome(halted=Status.MEMORY_LIMIT), None
         bound = outcome.bound = bound if cautious else max(bound, outcome.bound)
         budget.enter("check")
-        if outcome.choice is None:
+        if outcome.placement is None:
             return outcome, None, None
-        fill = certify.overflow(outcome.choice, length, capacity, options.epsilon)
+        fill = certify.overflow(outcome.placement, length, capacity, options.epsilon)
         if fill is not None:
             return outcome, links, fill
     raise RuntimeError("the search returned a placement over capacity; this is a bug in fastplace")

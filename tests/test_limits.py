@@ -17,7 +17,10 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on 
 CAPPED = """
 import resource, sys
 import numpy as np, psutil, scipy.sparse
-from fastplace import Problem, TooLargeError, load, solve_costs
+from fastplace import Problem
+from fastplace import TooLargeError
+from fastplace import load
+from fastplace import solve_costs
 
 cap = psutil.Process().memory_info().vms + 200_000_000
 resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from fastplace.extras import MissingExtraError
+from fastplace.common.extras import MissingExtraError
 
 EXPERIMENTS = ("equal", "rounded", "epsilon", "pages", "caches", "tightness")
 

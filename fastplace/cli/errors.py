@@ -5,9 +5,9 @@ from typing import Any
 
 import click
 
-from fastplace import text
+from fastplace.common import text
+from fastplace.common.extras import MissingExtraError
 from fastplace.errors import InputError
-from fastplace.extras import MissingExtraError
 from fastplace.files import InputWarning
 
 NO_PLACEMENT = 1

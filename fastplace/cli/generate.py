@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from fastplace import text
+from fastplace.common import text
 
 
 @click.command()

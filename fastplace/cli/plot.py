@@ -4,7 +4,7 @@ from pathlib import Path
 
 import click
 
-from fastplace import text
+from fastplace.common import text
 from fastplace.errors import InputError
 
 

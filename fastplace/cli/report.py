@@ -6,7 +6,7 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
-from fastplace import text
+from fastplace.common import text
 from fastplace.result import Result
 from fastplace.status import Status
 

@@ -38,7 +38,7 @@ def solve(
     """
     import fastplace
     from fastplace.cli.watch import StopRequest, watched
-    from fastplace.options import Options
+    from fastplace.engines.options import Options
 
     Options(**options)
     _check_outputs(path, output, plot)

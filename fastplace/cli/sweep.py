@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from fastplace import text
 from fastplace.cli.parameters import ByteSize
+from fastplace.common import text
 
 _CAUSES_SHOWN = 5
 

@@ -11,10 +11,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from fastplace import headings
 from fastplace.errors import InputError
 from fastplace.files import notices, numbers, records
 from fastplace.files.cells import plain_cell
+from fastplace.tables import headings
 
 DELIMITERS = ",;\t|"
 MAX_TITLE_LINES = 100

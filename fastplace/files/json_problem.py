@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastplace.arrays import Array
+from fastplace.common.arrays import Array
 from fastplace.errors import TooLargeError
 from fastplace.files import fields, json_text, versions
 from fastplace.files.atomic import atomic_write

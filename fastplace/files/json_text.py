@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from fastplace import text, validation
+from fastplace.common import text
 from fastplace.errors import InputError, TooLargeError
 from fastplace.files import notices
 from fastplace.files.decoding import Decoder
+from fastplace.model import validation
 
 MAX_SIZE = 2_000_000_000
 # Python's lists and floats take about this many bytes for each character of a matrix.

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fastplace.arrays import Ints
+from fastplace.common.arrays import Ints
 from fastplace.files.table import Column
 
 

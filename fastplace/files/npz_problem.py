@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
-from fastplace import validation
 from fastplace.errors import InputError
 from fastplace.files import fields, notices, versions
 from fastplace.files.atomic import atomic_write
+from fastplace.model import validation
 from fastplace.problem import Problem
 
 _DAMAGE = (zipfile.BadZipFile, ValueError, RuntimeError, SyntaxError, TypeError, tokenize.TokenError)

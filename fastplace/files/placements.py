@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from fastplace import validation
-from fastplace.arrays import Bools
+from fastplace.common.arrays import Bools
 from fastplace.errors import InputError
 from fastplace.files import json_text, notices, versions
 from fastplace.files.header import Schema
 from fastplace.files.names import Names, check_once
 from fastplace.files.table import Tables
-from fastplace.labelled import frames
-from fastplace.problem import Problem, axes
-from fastplace.validation import Axis
+from fastplace.model import validation
+from fastplace.model.instance import axes
+from fastplace.model.validation import Axis
+from fastplace.problem import Problem
+from fastplace.tables import frames
 
 
 def read_placement(problem: Problem, path: Path, encoding: str | None = None) -> tuple[Bools, Bools | None]:

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastplace.arrays import Array
+from fastplace.common.arrays import Array
 from fastplace.files import notices
 from fastplace.files.decoding import line_count
 from fastplace.runtime import machine

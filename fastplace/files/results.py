@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastplace.arrays import Bools
+from fastplace.common.arrays import Bools
 from fastplace.errors import InputError
 from fastplace.files import json_text, versions
 from fastplace.files.atomic import atomic_write, check_writable

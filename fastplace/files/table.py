@@ -12,7 +12,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from fastplace.arrays import Array, Floats
+from fastplace.common.arrays import Array, Floats
 from fastplace.errors import InputError
 from fastplace.files import notices, numbers, records
 from fastplace.files.cells import plain_cell

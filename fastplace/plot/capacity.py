@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastplace import validation
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
+from fastplace.model import validation
 from fastplace.plot.figure import COLOURS, GREY, line_style, new_figure
 from fastplace.problem import Problem
 from fastplace.sweeps import solve_many

@@ -5,9 +5,9 @@ import os
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from fastplace import text
+from fastplace.common import text
+from fastplace.common.extras import require
 from fastplace.errors import InputError
-from fastplace.extras import require
 from fastplace.files.atomic import PathLike, atomic_write, check_writable
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastplace import text
-from fastplace.arrays import Bools, Floats
+from fastplace.common import text
+from fastplace.common.arrays import Bools, Floats
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
 from fastplace.plot.figure import COLOURS, GREY, literal, new_figure
@@ -46,7 +46,7 @@ def plot_placement(result: "Result", path: PathLike | None = None) -> "Figure":
 
 def served_requests(problem: Problem, placement: Bools, links: Bools | None) -> Floats:
     """(K, M + 1) the requests of each client that each cache serves, and last the origin."""
-    from fastplace.costs.access import source_distances
+    from fastplace.model.access import source_distances
 
     distances = source_distances(problem, links)
     configurations, group = np.unique(placement @ (1 << np.arange(problem.n_caches)), return_inverse=True)

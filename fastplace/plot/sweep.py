@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fastplace import text
+from fastplace.common import text
 from fastplace.curves.fit import fit_power_law
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike

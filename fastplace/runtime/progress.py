@@ -5,8 +5,8 @@ import math
 import sys
 from collections.abc import Iterator
 
-from fastplace import text
-from fastplace.engine.task import relative_gap
+from fastplace.common import text
+from fastplace.common.gaps import relative_gap
 from fastplace.runtime.budget import Progress
 
 REDRAW_SECONDS = 0.1

@@ -9,8 +9,8 @@ from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
+from fastplace.common.extras import require
 from fastplace.errors import InputError
-from fastplace.extras import require
 from fastplace.runtime.machine import DEFAULT_MEMORY_SHARE
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import FAILED, LOST, Record

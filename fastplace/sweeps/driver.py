@@ -6,9 +6,9 @@ import os
 from collections.abc import Generator, Sequence
 from typing import Any
 
+from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike, check_writable
-from fastplace.options import Options
 from fastplace.runtime import machine
 from fastplace.sweeps.bar import progress_bar
 from fastplace.sweeps.cluster import run_on_cluster

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fastplace import generator
+from fastplace.engines.options import Options
 from fastplace.errors import InputError, TooLargeError
-from fastplace.options import Options
 from fastplace.sweeps.values import MAX_RUNS, listed
 from fastplace.sweeps.warmup import Kind
 

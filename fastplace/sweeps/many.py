@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
+from fastplace.engines.options import Options
 from fastplace.errors import InputError
-from fastplace.options import Options
 from fastplace.problem import Problem
 from fastplace.runtime import machine
 from fastplace.sweeps import cluster

@@ -7,11 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.files import notices
 from fastplace.files.atomic import PathLike
 from fastplace.files.numbers import parse_number
-from fastplace.options import Options
 from fastplace.sweeps.grid import AXES, Run, expand
 from fastplace.sweeps.records import read_text
 

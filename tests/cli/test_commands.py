@@ -9,8 +9,9 @@ import pytest
 from click.testing import CliRunner
 
 import fastplace
-from fastplace import extras, generator
+from fastplace import generator
 from fastplace.cli import main
+from fastplace.common import extras
 from tests.files.samples import CLEAN, assert_same, write_folder
 from tests.oracles.milp import milp
 from tests.processes import EXAMPLE, ROOT

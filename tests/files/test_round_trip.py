@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from fastplace import InputError, Problem, load, save
 from fastplace.files import InputWarning, placements, versions
-from fastplace.problem import axes, own_clients
+from fastplace.model.instance import axes, own_clients
 from tests.files.samples import CLEAN, EVERY_FEATURE, assert_same
 from tests.oracles.problems import FEATURES, random_problem
 

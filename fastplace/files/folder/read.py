@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from fastplace import validation
-from fastplace.arrays import Floats, Ints
+from fastplace.common.arrays import Floats, Ints
 from fastplace.errors import InputError
 from fastplace.files import json_text, notices, versions
 from fastplace.files.folder import layout
 from fastplace.files.header import Schema
 from fastplace.files.names import Names, check_once
 from fastplace.files.table import Column, Table, Tables
+from fastplace.model import validation
 from fastplace.problem import Problem
 
 Columns = dict[str | int, Column]

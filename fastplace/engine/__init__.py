@@ -1,1 +1,0 @@
-"""What the two engines share: whole-number lengths, the task they get, the outcome they give."""

@@ -1,0 +1,8 @@
+"""The core engine: the paper's recurrence over only the objects and states that can still matter.
+
+pricing -> incumbents -> tree -> frontier (guided by tolls), all driven by search.py
+"""
+
+from fastplace.engines.core.search import solve_core
+
+__all__ = ["solve_core"]

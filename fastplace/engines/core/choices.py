@@ -1,0 +1,167 @@
+"""The sparse form of the cost table: only the objects that still have a choice, and only those choices."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Floats, Ints
+from fastplace.runtime import simd
+from fastplace.runtime.jit import inner, kernel
+
+# Every bound is lowered by this share of the size of its terms, so that rounding cannot make it too high.
+ROUNDING = 2e-14
+
+
+class Choices(NamedTuple):
+    """Object o may take configuration `config[c]` at `cost[c]`, for c in range(start[o], start[o + 1])."""
+
+    start: Ints
+    config: Ints
+    cost: Floats
+    length: Ints
+
+    @staticmethod
+    def empty(objects: int, choices: int) -> "Choices":
+        """Room for a kernel to fill."""
+        return Choices(
+            np.empty(objects + 1, np.int64),
+            np.empty(choices, np.int64),
+            np.empty(choices),
+            np.empty(objects, np.int64),
+        )
+
+    def first(self, objects: int) -> "Choices":
+        """A view of the first objects."""
+        end = self.start[objects]
+        return Choices(self.start[: objects + 1], self.config[:end], self.cost[:end], self.length[:objects])
+
+
+@dataclass(slots=True)
+class Core:
+    """What is left of a parent problem once the objects with a single choice are settled."""
+
+    choices: Choices
+    capacity: Ints
+    """What the settled objects leave."""
+    constant: float
+    """What they cost."""
+    prices: Floats
+    bound: float
+    """The Lagrangian bound at `prices`."""
+    members: Ints
+    """Each object's index in the parent."""
+    settled: Ints
+    """A configuration for each object of the parent."""
+    parent: "Core | None" = None
+    shared: Ints | None = None
+    """Where objects here are bundles: the bundle of each of the parent's objects."""
+
+    @property
+    def size(self) -> int:
+        """The number of choices."""
+        return len(self.choices.config)
+
+    def cost_of(self, taken: Ints) -> float:
+        """The whole placement's cost, given a choice for each object here."""
+        return self.constant + float(self.choices.cost[taken].sum())
+
+    def bound_at(self, prices: Floats) -> float:
+        """The Lagrangian bound at any prices."""
+        return _lagrangian(self.choices, self.capacity, self.constant, prices, np.empty(PRICE_TABLE))
+
+    def lift(self, config: Ints) -> Ints:
+        """Extend a configuration for each object here to one for each object of the parent."""
+        if self.shared is not None:
+            return config[self.shared]
+        whole = self.settled.copy()
+        whole[self.members] = config
+        return whole
+
+    def project(self, placement: Ints) -> Ints:
+        """The configurations here of a whole placement. A bundle gets that of one of its objects."""
+        config = placement if self.parent is None else self.parent.project(placement)
+        if self.shared is None:
+            return config[self.members]
+        return config[np.unique(self.shared, return_index=True)[1]]
+
+
+@inner
+def price_of(config: int, prices: Floats) -> float:
+    """The sum of the prices of a configuration's caches."""
+    total = 0.0
+    while config:
+        total += prices[simd.lowest_bit(config)]
+        config &= config - 1
+    return total
+
+
+@inner
+def add_load(load: Ints | Floats, config: int, length: float) -> None:
+    """Add `length` to each cache of a configuration."""
+    for i in range(len(load)):
+        load[i] += length * (config >> i & 1)
+
+
+@inner
+def too_small(room: Ints, length: int) -> int:
+    """The set of caches that have no room for `length`."""
+    caches = 0
+    for i in range(len(room)):
+        caches |= (room[i] < length) << i
+    return caches
+
+
+# Two tables, for the low and the high caches, price any configuration in two reads.
+LOW_BITS = 8
+PRICE_TABLE = (1 << LOW_BITS) + (1 << 12)
+
+
+@inner
+def tabulate(prices: Floats, table: Floats) -> None:
+    """Prepare `table` for `look_up`."""
+    table[0] = table[1 << LOW_BITS] = 0.0
+    for i in range(len(prices)):
+        offset, size = (0, 1 << i) if i < LOW_BITS else (1 << LOW_BITS, 1 << i - LOW_BITS)
+        if size < simd.LANES:
+            for c in range(offset, offset + size):
+                table[c + size] = table[c] + prices[i]
+        else:
+            for c in range(offset, offset + size, simd.LANES):
+                simd.store(table, c + size, simd.add(simd.load(table, c), simd.splat(prices[i])))
+
+
+@inner
+def look_up(table: Floats, config: int) -> float:
+    """`price_of`, faster."""
+    return table[config & (1 << LOW_BITS) - 1] + table[np.uint64((1 << LOW_BITS) + (config >> LOW_BITS))]
+
+
+@kernel
+def _lagrangian(choices: Choices, capacity: Ints, constant: float, prices: Floats, table: Floats) -> float:
+    tabulate(prices, table)
+    bound, magnitude = 0.0, abs(constant)
+    for o in range(len(choices.length)):
+        best = np.inf
+        for c in range(choices.start[o], choices.start[o + 1]):
+            best = min(best, choices.cost[c] + choices.length[o] * look_up(table, choices.config[c]))
+        bound, magnitude = bound + best, magnitude + abs(best)
+    for i in range(len(prices)):
+        bound, magnitude = bound - prices[i] * capacity[i], magnitude + 2 * prices[i] * abs(capacity[i])
+    return constant + bound - ROUNDING * magnitude
+
+
+@kernel
+def reduced_costs(
+    choices: Choices, prices: Floats, table: Floats, reduced: Floats, runner_up: Floats
+) -> None:
+    """Each choice's priced cost above its object's best, and each object's second lowest such value."""
+    tabulate(prices, table)
+    for o in range(len(choices.length)):
+        best = second = np.inf
+        for c in range(choices.start[o], choices.start[o + 1]):
+            reduced[c] = choices.cost[c] + choices.length[o] * look_up(table, choices.config[c])
+            best, second = min(best, reduced[c]), min(second, max(best, reduced[c]))
+        for c in range(choices.start[o], choices.start[o + 1]):
+            reduced[c] -= best
+        runner_up[o] = second - best

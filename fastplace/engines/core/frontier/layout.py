@@ -1,0 +1,189 @@
+"""The arrays of one frontier run, with the objects in the order of the layers."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.engines.core import tuning
+from fastplace.engines.core.choices import Choices, add_load
+from fastplace.engines.core.frontier import probes, states
+from fastplace.engines.core.frontier.guide import describe_rest
+from fastplace.engines.core.frontier.probes import Probes
+from fastplace.engines.core.frontier.states import States
+from fastplace.engines.core.pricing.vertex import Vertex
+from fastplace.engines.core.tolls import refunds
+from fastplace.engines.core.tolls.refunds import Refunds
+from fastplace.runtime.jit import inner, kernel
+
+RUN = np.dtype(
+    [
+        ("limit", "f8"),  # states at or above it are dropped
+        ("width", "i8"),
+        ("beam", "f8"),  # 0 for an exact run; for a beam, the weight of the guide in a rank
+        ("share", "f8"),  # work on probes, for each unit of work on states
+        ("front", "i8"),  # objects front to back - 1 are on neither side
+        ("back", "i8"),
+        ("trail", "i8"),
+        ("states", "i8"),
+        ("transitions", "i8"),
+        ("work", "i8"),  # in units of about a nanosecond
+    ]
+)
+COUNT, LEARNED, CREDIT = range(3)
+SLACK, ROOM = range(2)
+# Side 1 passes few layers, so it may hold this many times the states of a narrow side 0.
+LOPSIDED = 8
+LOPSIDED_STATES = 1 << 15
+# One layer may try about this many transitions, so that it ends soon.
+LAYER_TRANSITIONS = 1 << 22
+# A beam's guide takes choices to be tied within this share of the distance to the limit.
+TEMPERATURE, GUIDE_WEIGHT = 0.025, 0.25
+
+
+class Frontier(NamedTuple):
+    """Side 0 has decided the objects before `front`, and side 1 those from `back` on."""
+
+    layers: Choices
+    run: Array
+    sides: tuple[States, States]
+    tallies: Ints
+    """(3, 2): each side's COUNT of states, its count when it last LEARNED, and its CREDIT of work."""
+    probes: tuple[Probes, Probes]
+    refunds: Refunds
+    fresh: States
+    hashed: Ints
+    trail: Ints
+    loads: Ints
+    """(2, M): the SLACK that the keys leave, and ROOM as scratch."""
+    moves: Floats
+    bounds: Floats
+    own_prices: Floats
+    prices: Floats
+    """Scratch."""
+    rest: Floats
+    """For a beam's guide."""
+
+
+class Layout(NamedTuple):
+    """A frontier, and its way back to the core."""
+
+    frontier: Frontier
+    order: Ints
+    source: Ints
+    """Each choice's index in the core."""
+    base: float
+    """The cost with every object at its key."""
+    magnitude: float
+    """The size of that sum's terms."""
+
+
+def bytes_needed(width: int, caches: int) -> int:
+    """The memory of a run: two sides, fresh states, their hash table, the trail and the join's tree."""
+    state = 8 * caches + states.STATE.itemsize
+    return 16 * list_entries(width) + _room(width) * (8 * state + 12 * (8 + 24) + 50 + 16 * caches)
+
+
+def list_entries(width: int) -> int:
+    """The room for a run's refund lists."""
+    return min(max(256 * width, min(tuning.LIST_ENTRIES, 1024 * width)), 1 << 21)
+
+
+def are_alike(rising: Ints) -> bool:
+    """Whether sorted lengths are, but for a few, too close for short ones to fill the gaps of long ones."""
+    return not len(rising) or bool(rising[-1 - len(rising) // 10] < 2.5 * rising[len(rising) // 10])
+
+
+def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
+    """Prepare a run below `limit`."""
+    core, caches, order = vertex.core, len(vertex.prices), _order(vertex)
+    ordered, source = Choices.empty(len(order), core.size), np.empty(core.size, np.int64)
+    loads = np.empty((2, caches), np.int64)
+    loads[:] = core.capacity
+    key_cost, magnitude, most = _arrange(core.choices, order, vertex.key, loads, ordered, source)
+    width, base = max(min(width, LAYER_TRANSITIONS // most), 1), core.constant + key_cost
+    size = max(min(width * caches // 64, 8 << min(caches, 4), (1 << 21) // most), 1)
+    pools = probes.allocate(size, caches), probes.allocate(size, caches)
+    size, fresh = len(pools[0].offset), 2 * _room(width) + 2
+    temperature = max(TEMPERATURE * (limit - vertex.value), 1e-300) if beam else 0.0
+    rest = np.zeros((len(order) + 1 if beam else 0, 2, caches))
+    if beam:
+        describe_rest(ordered, vertex.prices, temperature, rest)
+    run = np.array(
+        [(limit - base, width, GUIDE_WEIGHT * temperature, tuning.LEARNING_SHARE, 0, len(order), 0, 0, 0, 0)],
+        RUN,
+    )
+    # The first layers decide most, so side 0 may learn ahead of its work.
+    credit = int(tuning.LEARNING_SHARE * width * 20 * (len(order) if beam else 8))
+    frontier = Frontier(
+        layers=ordered,
+        run=run,
+        sides=(states.allocate(width + fresh, caches), states.allocate(width + fresh, caches)),
+        tallies=np.array([(1, 1), (1, 1), (credit, 0)]),
+        probes=pools,
+        refunds=refunds.NONE,
+        fresh=states.allocate(fresh, caches),
+        hashed=np.empty(6 * fresh, np.int64),
+        trail=np.empty((6 * fresh + 4 * len(order), 3), np.int64),
+        loads=loads,
+        moves=np.empty(most * size + states.SAMPLE),
+        bounds=np.empty(size),
+        own_prices=vertex.prices,
+        prices=vertex.prices.copy(),
+        rest=rest,
+    )
+    return Layout(frontier, order, source, base, magnitude + abs(core.constant))
+
+
+def _room(width: int) -> int:
+    return max(width, min(LOPSIDED * width, LOPSIDED_STATES))
+
+
+def _order(vertex: Vertex) -> Ints:
+    """Side 1 should get objects that make many useful states: short ones or, if all are alike, cheap ones."""
+    length, dearest = vertex.core.choices.length, -vertex.reduced_costs()[1]
+    order = np.lexsort((dearest, -length))
+    return dearest.argsort(kind="stable") if are_alike(length[order[::-1]]) else order
+
+
+@kernel
+def _arrange(
+    choices: Choices, order: Ints, keys: Ints, loads: Ints, out: Choices, source: Ints
+) -> tuple[float, float, int]:
+    """Copy the objects in `order`, each with its key first and its costs relative to the key's.
+
+    Returns the keys' cost, its magnitude, and the most choices of an object.
+    """
+    tight = _tight_caches(choices, loads[ROOM])
+    key_cost = magnitude = 0.0
+    most, end, out.start[0] = 1, 0, 0
+    for position in range(len(order)):
+        o = order[position]
+        first, last, key = choices.start[o], choices.start[o + 1], keys[o]
+        for place in range(first, last):
+            c = key if place == first else first if place == key else place
+            out.config[end], out.cost[end], source[end] = (
+                choices.config[c] & tight,
+                choices.cost[c] - choices.cost[key],
+                c,
+            )
+            end += 1
+        out.start[position + 1], out.length[position] = end, choices.length[o]
+        add_load(loads[SLACK], choices.config[key] & tight, -choices.length[o])
+        key_cost, magnitude = key_cost + choices.cost[key], magnitude + abs(choices.cost[key])
+        most = max(most, last - first)
+    return key_cost, magnitude, most
+
+
+@inner
+def _tight_caches(choices: Choices, room: Ints) -> int:
+    """The caches that these choices could overfill. The others' loads would only keep states apart."""
+    for o in range(len(choices.length)):
+        possible = 0
+        for c in range(choices.start[o], choices.start[o + 1]):
+            possible |= choices.config[c]
+        add_load(room, possible, -choices.length[o])
+    tight = 0
+    for i in range(len(room)):
+        tight |= (room[i] < 0) << i
+    return tight

@@ -1,0 +1,106 @@
+"""One run of the frontier over a core: lay out the objects, grow both sides, join them, trace back."""
+
+import math
+
+import numpy as np
+
+from fastplace.common.arrays import Floats, Ints
+from fastplace.engines.core.choices import ROUNDING
+from fastplace.engines.core.frontier import join, layers, states
+from fastplace.engines.core.frontier.layout import COUNT, SLACK, Frontier, lay_out, list_entries
+from fastplace.engines.core.jobs import SLICE, Ledger, Steps
+from fastplace.engines.core.pricing import simplex
+from fastplace.engines.core.pricing.vertex import Vertex
+from fastplace.engines.core.tolls import refunds
+from fastplace.engines.core.tolls.ascent import Tolls
+
+
+def search(
+    vertex: Vertex,
+    limit: float,
+    width: int,
+    ledger: Ledger,
+    *,
+    beam: bool = False,
+    tolls: Tolls | None = None,
+) -> Steps[float]:
+    """Look for the best placement below `limit`, with about `width` states a side. Returns a bound.
+
+    A frontier that outgrows the width loses its worst states. An exact run then lowers its limit to
+    their level, and so proves as much as the width allows. A beam goes on, and proves nothing.
+    """
+    core, width = vertex.core, min(width, ledger.most_width)
+    ledger.width = max(ledger.width, width)
+    frontier, order, source, base, magnitude = lay_out(vertex, limit, width, beam)
+    ledger.spend(60_000 + 20 * core.size)
+    if tolls is not None:
+        slack, entries = frontier.loads[SLACK], list_entries(width)
+        lists, work = refunds.tabulate(
+            frontier.layers, slack, tolls.values[order], tolls.most, limit - base, entries
+        )
+        frontier = frontier._replace(refunds=lists)
+        ledger.spend(work)
+    floor = yield from _grow(frontier, base, ledger)
+    level, _, _, _, front, back, _, made, transitions, _ = frontier.run[0].item()
+    ledger.states, ledger.transitions = ledger.states + made, ledger.transitions + transitions
+    if front == back:
+        pair = np.empty(2, np.int64)
+        best = yield from _join(frontier, vertex.prices, floor, level, pair, ledger)
+        if best < level:
+            taken = np.empty_like(order)
+            taken[order] = source[_trace_back(frontier, pair)]
+            ledger.offer(core, taken)
+            level = best
+    return -math.inf if beam else float(base + level - ROUNDING * magnitude)
+
+
+def _grow(frontier: Frontier, base: float, ledger: Ledger) -> Steps[float]:
+    """Add layers until the sides meet or one is empty. Returns the bound of the state with no change."""
+    lp, run = simplex.workspace(frontier.layers, len(frontier.prices)), frontier.run[0]
+    layers.begin(frontier, lp)
+    floor, work, over = float(frontier.probes[0].offset[0]), 0, False
+    while not over:
+        run["limit"] = min(run["limit"], ledger.limit - base)
+        over = layers.advance(frontier, lp, work + SLICE)
+        ledger.spend(int(run["work"]) - work)
+        work = int(run["work"])
+        yield
+    return floor
+
+
+def _join(
+    frontier: Frontier, prices: Floats, floor: float, limit: float, pair: Ints, ledger: Ledger
+) -> Steps[float]:
+    """In a pair below the limit, one state has less than half the reduced cost that there is to share."""
+    counts = frontier.tallies[COUNT].tolist()
+    weights = prices + (0.1 * sum(prices.tolist()) / len(prices) or 1.0)
+    tree = join.allocate(max(counts), len(prices))
+    side, first = int(counts[1] < counts[0]), 0
+    half = (limit - floor) * (0.5 + 1e-9)
+    for _ in range(2):
+        indexed, asking, last = frontier.sides[side], frontier.sides[1 - side], counts[1 - side]
+        low = join.build(indexed, counts[side], half, weights, tree)
+        ledger.spend(10 * low * low.bit_length())
+        while low and first < last:
+            span = first, last, SLICE
+            limit, first, work = join.search(
+                tree, indexed, asking, span, frontier.loads, prices, floor, limit, pair
+            )
+            ledger.spend(work)
+            yield
+        if low == counts[side]:
+            break
+        side, first = 1 - side, low
+    return limit
+
+
+def _trace_back(frontier: Frontier, pair: Ints) -> Ints:
+    changes = []
+    for entry in pair.tolist():
+        while entry != states.NO_TRAIL:
+            entry, choice, _ = frontier.trail[entry].tolist()
+            changes.append(choice)
+    start = frontier.layers.start
+    taken = start[:-1].copy()
+    taken[start.searchsorted(changes, "right") - 1] = changes
+    return taken

@@ -1,0 +1,94 @@
+"""A placement by settling the objects longest first, re-pricing the rest after each split one.
+
+What a split object leaves over or takes too much is made up by ever shorter ones, so little room is
+lost in the end. That needs lengths of many sizes, and is then far better than rounding all at once.
+"""
+
+import numpy as np
+
+from fastplace.common.arrays import Floats, Ints
+from fastplace.engines.core.choices import Choices, add_load
+from fastplace.engines.core.incumbents.rounding import repaired
+from fastplace.engines.core.jobs import Ledger, Steps
+from fastplace.engines.core.pricing import simplex
+from fastplace.engines.core.pricing.vertex import Vertex
+from fastplace.runtime.jit import kernel
+
+
+def dive(vertex: Vertex, limit: float, ledger: Ledger) -> Steps[Ints]:
+    """Return the choices that the dive ends at, repaired if it got stuck, and offer them if they fit."""
+    core = vertex.core
+    order = np.argsort(-core.choices.length, kind="stable")
+    sizes = np.diff(core.choices.start)[order]
+    start = np.concatenate([[0], sizes.cumsum()])
+    source = np.repeat(core.choices.start[order] - start[:-1], sizes) + np.arange(core.size)
+    choices = Choices(
+        start, core.choices.config[source], core.choices.cost[source], core.choices.length[order]
+    )
+    path = _Path(choices, core.capacity, vertex.prices, limit - core.constant, ledger)
+    while path.settle_next():
+        yield
+    taken = np.empty_like(order)
+    taken[order] = source[path.taken]
+    if repaired(core, taken):
+        ledger.offer(core, taken)
+    ledger.spend(50_000 + 50 * core.size)
+    return taken
+
+
+class _Path:
+    """Objects before `first` are settled in `taken`; the others have their keys there."""
+
+    def __init__(
+        self, choices: Choices, capacity: Ints, prices: Floats, limit: float, ledger: Ledger
+    ) -> None:
+        self.choices, self.room, self.limit, self.ledger = choices, capacity.copy(), limit, ledger
+        self.lp = simplex.workspace(choices, len(prices))
+        self.first, self.prices = 0, prices.copy()
+        self._price(0, self.room, self.prices)
+        self.taken, self.slots = self.lp.key.copy(), self.lp.slots.tolist()
+
+    def settle_next(self) -> bool:
+        """Settle the objects up to the longest split one. Returns whether the dive goes on."""
+        choices, ties = self.choices, list(zip(*self.slots, strict=True))
+        o = min((o for o, _ in ties if o != simplex.NO_OBJECT), default=None)
+        if o is None:
+            return False
+        self.limit -= _settle(choices, self.taken, self.first, o, self.room)
+        best, room, start = self.limit, self.room, self.prices
+        likely = [self.taken[o], *(choice for owner, choice in ties if owner == o)]
+        lightest = (
+            choices.start[o]
+            + np.bitwise_count(choices.config[choices.start[o] : choices.start[o + 1]]).argmin()
+        )
+        for turn, choice in enumerate([*likely, lightest]):
+            if turn == len(likely) and self.room is not room:
+                break
+            left, prices = (
+                room - choices.length[o] * (choices.config[choice] >> np.arange(len(room)) & 1),
+                start.copy(),
+            )
+            value = choices.cost[choice] + self._price(o + 1, left, prices)
+            if value < best:
+                best, self.room, self.prices, self.slots = value, left, prices, self.lp.slots.tolist()
+                self.taken[o], self.taken[o + 1 :] = choice, self.lp.key[o + 1 :]
+        self.first, self.limit = o + 1, self.limit - choices.cost[self.taken[o]]
+        return self.room is not room
+
+    def _price(self, first: int, room: Ints, prices: Floats) -> float:
+        choices, pivots = self.choices, (0, 10 * len(room))
+        enough = self.limit + abs(self.limit)
+        value, made = simplex.maximise(
+            choices, first, len(choices.length), room, prices, enough, pivots, 0.0, self.lp
+        )
+        self.ledger.spend(12_000 + (made + 4) * (200 + 2 * int(len(choices.cost) - choices.start[first])))
+        return value
+
+
+@kernel
+def _settle(choices: Choices, taken: Ints, first: int, last: int, room: Ints) -> float:
+    cost = 0.0
+    for o in range(first, last):
+        add_load(room, choices.config[taken[o]], -choices.length[o])
+        cost += choices.cost[taken[o]]
+    return cost

@@ -1,0 +1,119 @@
+"""From a core to a smaller one: drop what is not allowed, cannot fit or cannot pay."""
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines.core.choices import (
+    PRICE_TABLE,
+    ROUNDING,
+    Choices,
+    Core,
+    add_load,
+    look_up,
+    tabulate,
+    too_small,
+)
+from fastplace.runtime.jit import inner, kernel
+
+
+def narrow(core: Core, prices: Floats, limit: float, allowed: Bools | None = None) -> Core | None:
+    """The choices that a placement cheaper than `limit` can use; `None` where there is none."""
+    objects = len(core.members)
+    out, links = Choices.empty(objects, core.size), np.empty((2, objects), np.int64)
+    capacity = core.capacity.copy()
+    count, bound, constant = _narrow(
+        core.choices,
+        np.ones(core.size, np.bool_) if allowed is None else allowed,
+        prices,
+        (core.constant, limit),
+        np.empty(PRICE_TABLE + objects + core.size),
+        capacity,
+        np.empty_like(capacity),
+        out,
+        links,
+    )
+    if bound >= limit:
+        return None
+    return Core(out.first(count), capacity, constant, prices, bound, links[0, :count], links[1], core)
+
+
+@kernel
+def _narrow(
+    choices: Choices,
+    allowed: Bools,
+    prices: Floats,
+    levels: tuple[float, float],
+    scratch: Floats,
+    capacity: Ints,
+    room: Ints,
+    out: Choices,
+    links: Ints,
+) -> tuple[int, float, float]:
+    constant, limit = levels
+    table, lowest, value = (
+        scratch[:PRICE_TABLE],
+        scratch[PRICE_TABLE:],
+        scratch[PRICE_TABLE + len(choices.length) :],
+    )
+    forced, best = links[0], links[1]
+    if not _force(choices, allowed, capacity, forced, room):
+        return 0, np.inf, constant
+    tabulate(prices, table)
+    bound, magnitude = constant, abs(constant)
+    for o in range(len(choices.length)):
+        banned = too_small(room, choices.length[o]) & ~forced[o]
+        best[o], lowest[o] = _price_allowed(choices, o, allowed, banned, table, value)
+        bound += lowest[o]
+        magnitude += abs(lowest[o])
+    if bound == np.inf:
+        return 0, bound, constant
+    for i in range(len(prices)):
+        bound -= prices[i] * capacity[i]
+        magnitude += 2 * prices[i] * capacity[i]
+    bound -= ROUNDING * magnitude
+    count = out.start[0] = 0
+    for o in range(len(choices.length) if bound < limit else 0):
+        # A placement costs at least the bound plus the reduced cost of any one of its choices.
+        level = min(lowest[o] + (limit - bound), 1e300)
+        end = out.start[count]
+        for c in range(choices.start[o], choices.start[o + 1]):
+            out.config[end], out.cost[end] = choices.config[c], choices.cost[c]
+            end += value[c] <= level
+        if end == out.start[count] + 1:
+            constant += choices.cost[best[o]]
+            add_load(capacity, choices.config[best[o]], -choices.length[o])
+        else:
+            links[0, count], out.length[count], out.start[count + 1] = o, choices.length[o], end
+            count += 1
+        best[o] = choices.config[best[o]]
+    return count, np.inf if too_small(capacity, 0) else bound, constant
+
+
+@inner
+def _force(choices: Choices, allowed: Bools, capacity: Ints, forced: Ints, room: Ints) -> bool:
+    """Find the caches that all of an object's choices use, and the room that these replicas leave."""
+    for i in range(len(room)):
+        room[i] = capacity[i]
+    for o in range(len(choices.length)):
+        common = -1
+        for c in range(choices.start[o], choices.start[o + 1]):
+            common &= choices.config[c] if allowed[c] else -1
+        if common < 0:
+            return False
+        forced[o] = common
+        if common:
+            add_load(room, common, -choices.length[o])
+    return too_small(room, 0) == 0
+
+
+@inner
+def _price_allowed(
+    choices: Choices, o: int, allowed: Bools, banned: int, table: Floats, value: Floats
+) -> tuple[int, float]:
+    best, lowest = choices.start[o], np.inf
+    for c in range(choices.start[o], choices.start[o + 1]):
+        config = choices.config[c]
+        usable = allowed[c] & (config & banned == 0)
+        value[c] = choices.cost[c] + choices.length[o] * look_up(table, config) if usable else np.inf
+        best, lowest = (c, value[c]) if value[c] < lowest else (best, lowest)
+    return best, lowest

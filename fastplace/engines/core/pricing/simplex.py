@@ -1,0 +1,325 @@
+"""The best prices for a set of choices: a dual simplex on the capacity rows alone.
+
+The Lagrangian bound is concave and piecewise linear in the prices. At a vertex, each of M slots
+holds either a price that stays put or a choice that is tied with its object's best, the key. A pivot
+frees one slot and follows that edge to its highest point, past as many changes of key as lie on the way.
+
+Nothing here is trusted for a proof: bounds are worked out again from the prices.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Floats, Ints
+from fastplace.engines.core.choices import PRICE_TABLE, Choices, add_load, look_up, price_of, tabulate
+from fastplace.engines.core.pricing import heap
+from fastplace.runtime.jit import inner, kernel
+
+NO_OBJECT = -1
+# Costs are shaken by this share so that thousands of tied choices do not stall the pivots.
+SHAKE = 1e-11
+FLAT = 1e-9
+
+
+class Simplex(NamedTuple):
+    """The working arrays, and after `maximise` the vertex."""
+
+    key: Ints
+    """Each object's best choice."""
+    slots: Ints
+    """(2, M): a split object and its tied choice, or NO_OBJECT and the cache whose price stays put."""
+    vectors: Floats
+    """(5, M), by the row numbers below."""
+    scalars: Floats
+    """The LAST_STEP, which the values have yet to take, and the TOLERANCE of an amount."""
+    inverse: Floats
+    value: Floats
+    """Each choice's priced cost per unit of length."""
+    rate: Floats
+    """How fast `value` moves along the edge."""
+    table: Floats
+    events: heap.Heap
+
+
+LOW, HIGH, AMOUNT, SLACK, DIRECTION = range(5)
+LAST_STEP, TOLERANCE = range(2)
+
+
+def workspace(choices: Choices, caches: int) -> Simplex:
+    """Arrays for `choices` or any part of them, with prices free from 0 to infinity."""
+    objects, size = len(choices.length), len(choices.config)
+    vectors = np.zeros((5, caches))
+    vectors[HIGH] = np.inf
+    return Simplex(
+        np.empty(objects, np.int64),
+        np.empty((2, caches), np.int64),
+        vectors,
+        np.empty(2),
+        np.empty((caches, caches)),
+        np.empty(size),
+        np.empty(size),
+        np.empty(PRICE_TABLE),
+        heap.Heap(np.empty(objects), np.empty(objects, np.int64)),
+    )
+
+
+@kernel
+def maximise(
+    choices: Choices,
+    first: int,
+    last: int,
+    capacity: Ints,
+    prices: Floats,
+    enough: float,
+    pivots: tuple[int, int],
+    bound: float,
+    lp: Simplex,
+) -> tuple[float, int]:
+    """Move `prices` to the best for objects first to last - 1. Returns the bound and the next pivot's number.
+
+    It makes a range of `pivots`, or fewer if it is done. A range that starts after 0 goes on from `bound`.
+    Where the objects cannot fit, the prices end at a point whose bound is above `enough`.
+    """
+    if pivots[0] == 0:
+        bound = _start(choices, first, last, capacity, prices, lp)
+    for pivot in range(pivots[0], pivots[1]):
+        slot = _leaving_slot(choices, prices, lp)
+        if slot < 0:
+            _unshake(choices, prices, lp)
+            return bound, pivot
+        slope = _set_direction(choices, first, last, slot, lp)
+        step, gain, slope, owner, entering = _climb(choices, first, last, prices, slope, lp)
+        if entering < 0:
+            beyond = 8 * max(enough - bound - gain, 0.0)
+            _move(prices, step + beyond / slope, lp)
+            return bound + gain + beyond, pivot
+        bound += gain
+        _move(prices, step, lp)
+        _enter(choices, slot, owner, entering, prices, lp)
+    _find_amounts(lp)
+    return bound, pivots[1]
+
+
+@inner
+def _move(prices: Floats, step: float, lp: Simplex) -> None:
+    lp.scalars[LAST_STEP] = step
+    for i in range(len(prices)):
+        prices[i] = min(
+            max(prices[i] + step * lp.vectors[DIRECTION, i], lp.vectors[LOW, i]), lp.vectors[HIGH, i]
+        )
+
+
+@inner
+def _start(choices: Choices, first: int, last: int, capacity: Ints, prices: Floats, lp: Simplex) -> float:
+    """Begin at any prices, each held in place by its own slot."""
+    bound, mass, least = 0.0, 0.0, np.inf
+    for i in range(len(prices)):
+        lp.slots[0, i], lp.slots[1, i], lp.vectors[SLACK, i] = NO_OBJECT, i, capacity[i]
+        bound -= prices[i] * capacity[i]
+        for k in range(len(prices)):
+            lp.inverse[i, k] = i == k
+    tabulate(prices, lp.table)
+    for c in range(choices.start[first], choices.start[last]):
+        least = min(least, abs(choices.cost[c]) if choices.cost[c] else np.inf)
+    least = least if least < np.inf else 1.0
+    for o in range(first, last):
+        per_unit, key, lowest = 1 / choices.length[o], choices.start[o], np.inf
+        for c in range(choices.start[o], choices.start[o + 1]):
+            cost, price = choices.cost[c] * per_unit, look_up(lp.table, choices.config[c])
+            value = cost + price + _noise(c) * (abs(cost) + price + least * per_unit)
+            lp.value[c], lp.rate[c] = value, 0.0
+            key, lowest = (c, value) if value < lowest else (key, lowest)
+        lp.key[o] = key
+        add_load(lp.vectors[SLACK], choices.config[key], -choices.length[o])
+        bound += lowest * choices.length[o]
+        mass += choices.length[o]
+    lp.scalars[LAST_STEP], lp.scalars[TOLERANCE] = 0.0, 1e-13 * mass
+    return bound
+
+
+@inner
+def _noise(index: int) -> float:
+    mixed = np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
+    mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)
+    return np.int64(mixed) * (SHAKE / 2.0**63)
+
+
+@inner
+def _find_amounts(lp: Simplex) -> None:
+    """How much of its object each tied choice takes, and how much room each held price leaves."""
+    for slot in range(len(lp.inverse)):
+        amount = 0.0
+        for i in range(len(lp.inverse)):
+            amount += lp.inverse[slot, i] * lp.vectors[SLACK, i]
+        lp.vectors[AMOUNT, slot] = amount
+
+
+@inner
+def _leaving_slot(choices: Choices, prices: Floats, lp: Simplex) -> int:
+    """The slot whose edge is steepest, or -1 at the top."""
+    _find_amounts(lp)
+    leaving, steepest, key_leaves = -1, 0.0, False
+    for slot in range(len(prices)):
+        o, amount, overdrawn = lp.slots[0, slot], lp.vectors[AMOUNT, slot], 0.0
+        if o == NO_OBJECT:
+            i = lp.slots[1, slot]
+            can_move = prices[i] > lp.vectors[LOW, i] if amount > 0 else prices[i] < lp.vectors[HIGH, i]
+            wrong = abs(amount) if can_move else 0.0
+        else:
+            overdrawn = -key_amount(choices, o, lp)
+            wrong = max(-amount, overdrawn)
+        if wrong > lp.scalars[TOLERANCE]:
+            norm = 0.0
+            for i in range(len(prices)):
+                norm += lp.inverse[slot, i] * lp.inverse[slot, i]
+            if wrong * wrong > steepest * norm:
+                leaving, steepest, key_leaves = slot, wrong * wrong / norm, wrong == overdrawn
+    if key_leaves:
+        _swap_key(choices, leaving, lp)
+    return leaving
+
+
+@inner
+def key_amount(choices: Choices, o: int, lp: Simplex) -> float:
+    """How much of an object's length its key holds."""
+    amount = 1.0 * choices.length[o]
+    for slot in range(len(lp.inverse)):
+        amount -= lp.vectors[AMOUNT, slot] if lp.slots[0, slot] == o else 0.0
+    return amount
+
+
+@inner
+def _swap_key(choices: Choices, slot: int, lp: Simplex) -> None:
+    o, key = lp.slots[0, slot], lp.key[lp.slots[0, slot]]
+    lp.vectors[AMOUNT, slot] = key_amount(choices, o, lp)
+    for i in range(len(lp.inverse)):
+        total = 0.0
+        for other in range(len(lp.inverse)):
+            total += lp.inverse[other, i] if lp.slots[0, other] == o else 0.0
+        lp.inverse[slot, i] = -total
+    _change_key(choices, o, lp.slots[1, slot], lp)
+    lp.slots[1, slot] = key
+
+
+@inner
+def _change_key(choices: Choices, o: int, key: int, lp: Simplex) -> None:
+    old, new = choices.config[lp.key[o]], choices.config[key]
+    for i in range(len(lp.inverse)):
+        lp.vectors[SLACK, i] += choices.length[o] * ((old >> i & 1) - (new >> i & 1))
+    lp.key[o] = key
+
+
+@inner
+def _set_direction(choices: Choices, first: int, last: int, slot: int, lp: Simplex) -> float:
+    """Free `slot`, and bring the values up to date with the step before. Returns the edge's slope."""
+    amount = lp.vectors[AMOUNT, slot]
+    for i in range(len(lp.inverse)):
+        lp.vectors[DIRECTION, i] = -lp.inverse[slot, i] if amount > 0 else lp.inverse[slot, i]
+    lp.slots[0, slot] = NO_OBJECT
+    tabulate(lp.vectors[DIRECTION], lp.table)
+    last_step = lp.scalars[LAST_STEP]
+    for c in range(np.uint64(choices.start[first]), np.uint64(choices.start[last])):
+        lp.value[c] += last_step * lp.rate[c]
+        lp.rate[c] = look_up(lp.table, choices.config[c])
+    return abs(amount)
+
+
+@inner
+def _next_key(choices: Choices, o: int, lp: Simplex) -> tuple[float, int]:
+    """The step at which another choice overtakes the key, and that choice."""
+    key = np.uint64(lp.key[o])
+    value, rate, soonest, rival = lp.value[key], lp.rate[key], np.inf, key
+    for c in range(np.uint64(choices.start[o]), np.uint64(choices.start[o + 1])):
+        closing = rate - lp.rate[c]
+        step = (lp.value[c] - value + (0.0 if closing > FLAT else np.inf)) / abs(closing)
+        soonest, rival = (step, np.uint64(c)) if step < soonest else (soonest, rival)
+    return max(soonest, 0.0), int(np.int64(rival))
+
+
+@inner
+def _nearest_wall(choices: Choices, prices: Floats, lp: Simplex) -> tuple[float, int, int]:
+    """The first step at which a price meets its limit or a split object gains a choice."""
+    wall, owner, entering = np.inf, NO_OBJECT, -1
+    for i in range(len(prices)):
+        direction, o = lp.vectors[DIRECTION, i], lp.slots[0, i]
+        if abs(direction) > FLAT:
+            step = (lp.vectors[HIGH if direction > 0 else LOW, i] - prices[i]) / direction
+            if step < wall:
+                wall, owner, entering = step, NO_OBJECT, i
+        if o != NO_OBJECT:
+            step, rival = _next_key(choices, o, lp)
+            if step < wall:
+                wall, owner, entering = step, o, rival
+    return wall, owner, entering
+
+
+@inner
+def _climb(
+    choices: Choices, first: int, last: int, prices: Floats, slope: float, lp: Simplex
+) -> tuple[float, float, float, int, int]:
+    """Follow the edge to its top. Returns the step, the gain, the last slope and what enters the slot.
+
+    Nothing enters (-1) where the edge rises without end.
+    """
+    wall, owner, entering = _nearest_wall(choices, prices, lp)
+    count = 0
+    for o in range(first, last):
+        step, rival = _next_key(choices, o, lp)
+        if step < wall:
+            if choices.length[o] * (lp.rate[lp.key[o]] - lp.rate[rival]) >= slope:
+                wall, owner, entering = step, o, rival
+            else:
+                lp.events.when[count], lp.events.who[count] = step, o
+                count += 1
+    count = heap.build(lp.events, count, wall)
+    reached = gain = 0.0
+    while count and lp.events.when[0] < wall:
+        step, o = max(lp.events.when[0], reached), lp.events.who[0]
+        rival = _next_key(choices, o, lp)[1]
+        drop = choices.length[o] * (lp.rate[lp.key[o]] - lp.rate[rival])
+        if drop >= slope - lp.scalars[TOLERANCE]:
+            wall, owner, entering = step, o, rival
+            break
+        gain, reached, slope = gain + slope * (step - reached), step, slope - drop
+        _change_key(choices, o, rival, lp)
+        count = heap.postpone_first(lp.events, count, _next_key(choices, o, lp)[0], wall)
+    step = wall if entering >= 0 else reached
+    return step, gain + slope * (step - reached), slope, owner, entering
+
+
+@inner
+def _enter(choices: Choices, slot: int, owner: int, entering: int, prices: Floats, lp: Simplex) -> None:
+    if owner == NO_OBJECT:
+        gained, lost = 1 << entering, 0
+        prices[entering] = lp.vectors[HIGH if lp.vectors[DIRECTION, entering] > 0 else LOW, entering]
+    else:
+        gained, lost = choices.config[entering], choices.config[lp.key[owner]]
+    lp.slots[0, slot], lp.slots[1, slot] = owner, entering
+    scale = 1 / (price_of(gained, lp.inverse[slot]) - price_of(lost, lp.inverse[slot]))
+    for i in range(len(prices)):
+        lp.inverse[slot, i] *= scale
+    for other in range(len(prices)):
+        weight = price_of(gained & ~lost, lp.inverse[other]) - price_of(lost & ~gained, lp.inverse[other])
+        if other != slot and weight:
+            for i in range(len(prices)):
+                lp.inverse[other, i] -= weight * lp.inverse[slot, i]
+
+
+@inner
+def _unshake(choices: Choices, prices: Floats, lp: Simplex) -> None:
+    """Move to the prices at which the true costs tie."""
+    for i in range(len(prices)):
+        lp.vectors[DIRECTION, i] = 0.0
+    for slot in range(len(prices)):
+        o, c = lp.slots[0, slot], lp.slots[1, slot]
+        target = (
+            prices[c] if o == NO_OBJECT else (choices.cost[lp.key[o]] - choices.cost[c]) / choices.length[o]
+        )
+        for i in range(len(prices)):
+            lp.vectors[DIRECTION, i] += target * lp.inverse[slot, i]
+    for slot in range(len(prices)):
+        if lp.slots[0, slot] == NO_OBJECT:
+            lp.vectors[DIRECTION, lp.slots[1, slot]] = prices[lp.slots[1, slot]]
+    for i in range(len(prices)):
+        prices[i] = max(lp.vectors[DIRECTION, i], 0.0)

@@ -1,0 +1,83 @@
+"""Where to split a node: on one long object's whole choice, or on whether one object is in one cache."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Ints
+from fastplace.engines.core import tuning
+from fastplace.engines.core.choices import Core
+from fastplace.engines.core.pricing.vertex import Vertex
+from fastplace.engines.core.tolls.ascent import Tolls
+
+
+def long_split_objects(vertex: Vertex) -> list[int]:
+    """The split objects that are far longer than most, the longest first."""
+    length = vertex.core.choices.length
+    least = tuning.LONG * int(length.sum()) / max(len(length), 1)
+    if length.max(initial=0) <= least:
+        return []
+    return sorted((o for o in _stakes(vertex) if length[o] > least), key=lambda o: (-length[o], o))
+
+
+def costly_split_objects(vertex: Vertex) -> list[int]:
+    """The split objects, those first whose rounding changes the cost most."""
+    stakes = _stakes(vertex)
+    return sorted(stakes, key=lambda o: (-stakes[o], o))
+
+
+def _stakes(vertex: Vertex) -> dict[int, float]:
+    choices, stakes = vertex.core.choices, dict[int, float]()
+    for o, choice, amount in vertex.ties():
+        share = amount / choices.length[o]
+        if 1e-6 < share < 1 - 1e-6:
+            stake = min(share, 1 - share) * abs(choices.cost[choice] - choices.cost[vertex.key[o]])
+            stakes[o] = stakes.get(o, 0.0) + stake
+    return stakes
+
+
+def likely_configurations(vertex: Vertex, o: int) -> list[int]:
+    """Those that an object is split between."""
+    choices = [vertex.key[o], *(choice for owner, choice, _ in vertex.ties() if owner == o)]
+    configurations: list[int] = vertex.core.choices.config[choices].tolist()
+    return configurations
+
+
+def keeping(root: Core, allowed: Bools, o: int, keep: Callable[[Ints], Bools]) -> Bools:
+    """`allowed`, with only those choices of the root's object o whose configurations pass `keep`."""
+    span, mask = slice(*root.choices.start[o : o + 2]), allowed.copy()
+    mask[span] &= keep(root.choices.config[span])
+    return mask
+
+
+def by_choice(root: Core, allowed: Bools, o: int, configurations: list[int]) -> list[Bools]:
+    """Masks that share out `allowed`: one for each of these configurations of object o, one for the rest."""
+    masks = [keeping(root, allowed, o, partial(np.equal, config)) for config in configurations]
+    return [
+        *masks,
+        keeping(root, allowed, o, lambda configs: (configs[:, None] != configurations).all(axis=1)),
+    ]
+
+
+def by_cache(root: Core, allowed: Bools, o: int, cache: int) -> list[Bools]:
+    """Masks that share out `allowed`: object o out of the cache, and in it."""
+    return [
+        keeping(root, allowed, o, lambda configs: configs >> cache & 1 == 0),
+        keeping(root, allowed, o, lambda configs: configs >> cache & 1 == 1),
+    ]
+
+
+def best_split(vertex: Vertex, tolls: Tolls | None) -> tuple[int, int]:
+    """The most undecided object and cache by the tolls, else by the prices, else any that has a choice."""
+    choices = vertex.core.choices
+    if tolls is not None:
+        doubt = np.minimum(tolls.usage, 1 - tolls.usage) * (tolls.values > 0)
+        if doubt.max() > 0.01:
+            return divmod(int((doubt * choices.length[:, None]).argmax()), len(vertex.prices))
+    o = int(choices.length.argmax())
+    differing = choices.config[choices.start[o]] ^ choices.config[choices.start[o] + 1]
+    if ties := vertex.ties():
+        o, choice, _ = max(ties, key=lambda tie: min(tie[2], choices.length[tie[0]] - tie[2]))
+        differing = choices.config[choice] ^ choices.config[vertex.key[o]]
+    return o, int(differing).bit_length() - 1

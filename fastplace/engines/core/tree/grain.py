@@ -1,0 +1,71 @@
+"""Where all costs are multiples of one step, a bound may be rounded up to the next multiple."""
+
+import math
+from typing import NamedTuple
+
+from fastplace.engines.core.choices import ROUNDING, Choices, Core
+from fastplace.runtime.jit import inner, kernel
+
+
+class Grain(NamedTuple):
+    """Every placement in a core costs `offset` plus a multiple of `step`, give or take `error`."""
+
+    offset: float
+    step: float
+    error: float
+
+    def round_up(self, bound: float) -> float:
+        """The least that a placement of at least `bound` can cost."""
+        if not math.isfinite(bound):
+            return bound
+        steps = math.ceil((bound - self.error - self.offset) / self.step - 1e-6)
+        return max(bound, self.offset + steps * self.step - self.error)
+
+    def lowest_equivalent(self, limit: float) -> float:
+        """A low limit that shuts out the same placements as `limit`."""
+        steps = math.ceil((limit + self.error - self.offset) / self.step) - 1
+        return min(limit, self.offset + (steps + 1e-3) * self.step + 2 * self.error)
+
+
+def find_grain(core: Core, finest: float) -> Grain | None:
+    """The grain of a core's costs, where it is coarser than `finest`."""
+    step, offset, error = _measure(core.choices, finest)
+    whole = step.is_integer() and offset.is_integer() and core.constant.is_integer() and not error
+    size = abs(offset) + abs(core.constant)
+    error += 0.0 if whole and size < 2**50 else ROUNDING * size
+    return Grain(core.constant + offset, step, error) if error < 0.1 * step else None
+
+
+@kernel
+def _measure(choices: Choices, finest: float) -> tuple[float, float, float]:
+    """Guess the step, then measure how far the costs are from it: a poor guess is useless but not wrong."""
+    step = offset = error = 0.0
+    for o in range(len(choices.length)):
+        first = choices.cost[choices.start[o]]
+        for c in range(choices.start[o] + 1, choices.start[o + 1]):
+            noise = 1e-11 * (abs(first) + abs(choices.cost[c]))
+            step = _common_step(step, abs(choices.cost[c] - first), noise)
+            if 0 < step <= finest:
+                return 0.0, 0.0, 0.0
+    for o in range(len(choices.length) if step else 0):
+        first, furthest = choices.cost[choices.start[o]], 0.0
+        for c in range(choices.start[o] + 1, choices.start[o + 1]):
+            furthest = max(furthest, _remainder(choices.cost[c] - first, step))
+        offset, error = offset + first, error + furthest
+    return step, offset, error
+
+
+@inner
+def _remainder(value: float, step: float) -> float:
+    return abs(value - step * math.floor(value / step + 0.5))
+
+
+@inner
+def _common_step(step: float, value: float, noise: float) -> float:
+    if value <= noise or (step and _remainder(value, step) <= noise):
+        return step
+    whole = max(step, value)
+    while step > noise:
+        value, step = step, _remainder(value, step)
+    # Euclid's steps multiply the rounding errors; dividing the larger number again takes them out.
+    return whole / math.floor(whole / value + 0.5)

@@ -1,0 +1,168 @@
+"""Recover the placement without backpointers, by checkpointing only the middle layer (Hirschberg's method).
+
+One table is swept from each end to the middle. The best way to share the capacity between the two is
+the optimum, and each half is then a problem of its own, 2^(M + 1) times smaller where the share is even.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.engines.dense import sweep
+from fastplace.engines.dense.greedy import UNPLACED, place_in_turn
+from fastplace.engines.dense.grid import BLOCK, Grid, copy_grid, lay_out, new_table, row_size, seek, set_box
+from fastplace.engines.dense.layers import Layers, Plan
+from fastplace.engines.dense.sweep import BOUNDARY, TOP, advance
+from fastplace.runtime.budget import Budget
+from fastplace.runtime.jit import inner, kernel
+from fastplace.runtime.simd import LANES
+from fastplace.runtime.threads import parallel_map
+
+ONE_CALL_WORK = 1 << 21
+"""Below this, a span is not worth a second thread or a look at the clock."""
+STATES_PER_CHECK = 1 << 20
+
+_LAYER_WORK = 1 << 9
+_MAX_DEPTH = 64
+# A span is a row of integers: its first layer, its end, and its capacity on each axis.
+_START, _STOP, _CAPACITY = range(3)
+
+
+def best_picks(plan: Plan, grid: Grid, budget: Budget, on_optimum: Callable[[float], None]) -> Ints | None:
+    """The optimal candidate of each layer, or `None` where nothing fits.
+
+    `on_optimum` hears the optimal cost above the layers' cheapest, where that is known before the picks.
+    """
+    layers, picks = plan.layers, np.full(len(plan.objects), UNPLACED)
+    pending = [[0, len(picks), *plan.capacity]]
+    while pending:
+        budget.check()
+        spans = np.empty((_MAX_DEPTH, _CAPACITY + len(grid.axes)), np.int64)
+        start, stop, *_ = spans[0] = pending.pop()
+        size = _open_span(layers, grid, spans[0])
+        candidates = int((layers.last[start:stop] - layers.first[start:stop]).sum())
+        if size == 0 or size // LANES * candidates + _LAYER_WORK * (stop - start) <= ONE_CALL_WORK:
+            cursor = sweep.new_cursor(start, size)
+            feasible = _solve_span(layers, grid, new_table(size), new_table(size), spans, cursor, picks)
+            sweep.record(cursor, budget)
+        else:
+            extra = _halve(layers, grid, size, spans, budget)
+            feasible = extra < np.inf
+            pending += spans[:2].tolist()
+            if stop - start == len(picks):
+                on_optimum(extra)
+                budget.enter("trace")
+        if not feasible:
+            return None
+    return picks
+
+
+def _halve(layers: Layers, grid: Grid, size: int, spans: Ints, budget: Budget) -> float:
+    """Replace spans[0] by its halves, on two threads and within the limits, and return its cost."""
+    start, stop = spans[0, :_CAPACITY].tolist()
+    middle = (start + stop) // 2
+    front, back = new_table(size), new_table(size)
+    cursors = sweep.new_cursor(start, size), sweep.new_cursor(stop, size)
+    running = [
+        functools.partial(advance, layers, grid, front, size, start, middle, cursors[0]),
+        functools.partial(advance, layers, copy_grid(grid), back, size, stop, middle, cursors[1]),
+    ]
+    while running:
+        done = parallel_map(sweep.take_turn, running, budget.threads)
+        running = [half for half, finished in zip(running, done, strict=True) if not finished]
+        for cursor in cursors:
+            sweep.record(cursor, budget)
+        budget.check()
+    best, state = np.inf, 0
+    for top in range(size, 0, -STATES_PER_CHECK):
+        bottom = max(top - STATES_PER_CHECK, 0)
+        best, state = _best_share(layers, grid.axes, front, back, start, middle, bottom, top, best, state)
+        budget.check()
+    _split(grid.axes, state, spans, 0)
+    return best
+
+
+@kernel
+def _solve_span(
+    layers: Layers, grid: Grid, front: Floats, back: Floats, spans: Ints, cursor: Ints, picks: Ints
+) -> bool:
+    """Halve spans[0] all the way down, with `spans` as the stack. False where nothing fits."""
+    zero = depth = cursor[BOUNDARY] * 0  # not a literal, for which each callee would compile again
+    while depth >= 0:
+        start, stop = spans[depth, _START], spans[depth, _STOP]
+        middle, size = (start + stop) // 2, _open_span(layers, grid, spans[depth])
+        if size == 0:
+            if not place_in_turn(layers, grid.axes, start, stop, 0.0, picks):
+                return False
+            depth -= 1
+            continue
+        for table, origin in ((front, start), (back, stop)):
+            for x in range(row_size(grid)):
+                table[BLOCK + x] = 0.0
+            cursor[BOUNDARY], cursor[TOP] = origin, size
+            advance(layers, grid, table, size, origin, middle, cursor, zero + (1 << 62))
+        best, state = _best_share(layers, grid.axes, front, back, start, middle, zero, size, np.inf, zero)
+        if best == np.inf:
+            return False
+        _split(grid.axes, state, spans, depth)
+        depth += 1
+    return True
+
+
+@kernel
+def _open_span(layers: Layers, grid: Grid, span: Ints) -> int:
+    """Lay the grid out for `span`. Returns the size of a table, or 0 where its objects do not compete."""
+    start, stop, competing = span[_START], span[_STOP], False
+    for i in range(len(grid.axes)):
+        grid.axes[i].capacity = span[_CAPACITY + i]
+        competing |= 0 < span[_CAPACITY + i] < layers.loads[stop, i] - layers.loads[start, i]
+    return lay_out(layers, grid, start, (start + stop) // 2, stop) if competing and stop - start > 1 else 0
+
+
+@kernel
+def _best_share(
+    layers: Layers,
+    axes: Array,
+    front: Floats,
+    back: Floats,
+    start: int,
+    middle: int,
+    bottom: int,
+    top: int,
+    best: float,
+    best_state: int,
+) -> tuple[float, int]:
+    """Improve on `best` with the states from `top` down to `bottom` of `front`, `back` taking the rest."""
+    set_box(layers, axes, start, middle, middle)
+    whole, lowest_axis = _whole_capacity(axes), start * 0
+    state = seek(axes, lowest_axis, top - 1)
+    while state >= bottom:
+        end = max(state - axes[0].position + axes[0].low, bottom)
+        for x in range(state, end - 1, -1):
+            cost = front[np.uint64(BLOCK + x)] + back[np.uint64(BLOCK + whole - x)]
+            if cost < best:
+                best, best_state = cost, x
+        state = seek(axes, lowest_axis, end - 1)
+    return best, best_state
+
+
+@inner
+def _whole_capacity(axes: Array) -> int:
+    state = 0
+    for i in range(len(axes)):
+        state += axes[i].capacity * axes[i].stride
+    return state
+
+
+@kernel
+def _split(axes: Array, state: int, spans: Ints, depth: int) -> None:
+    """Replace spans[depth] by two spans, the first with the capacities of `state`."""
+    first, second = spans[depth], spans[depth + 1]
+    second[_START], second[_STOP] = (first[_START] + first[_STOP]) // 2, first[_STOP]
+    first[_STOP] = second[_START]
+    for i in range(len(axes) - 1, -1, -1):
+        first[_CAPACITY + i] = state // axes[i].stride
+        second[_CAPACITY + i] = axes[i].capacity - first[_CAPACITY + i]
+        state %= axes[i].stride

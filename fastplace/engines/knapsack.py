@@ -1,0 +1,123 @@
+"""A bound on a 0/1 knapsack, as tight as asked for, by a dynamic program around the greedy solution."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.runtime.jit import inner, outlined
+
+PACKING = np.dtype([("weight", "i8"), ("profit", "f8"), ("flips", "i8")])
+MAX_FLIPS = 63
+MAX_PACKINGS = 2048
+
+
+class Knapsack(NamedTuple):
+    """Items in falling order of profit per weight, all profits positive."""
+
+    weight: Ints
+    profit: Floats
+    taken: Ints
+    packings: Array
+    """Two lists, each rising in weight and profit: the undominated changes to the greedy solution."""
+    flipped: Ints
+    """The item behind each bit of `flips`."""
+
+
+def workspace(items: int) -> Knapsack:
+    """Room for `items` items."""
+    return Knapsack(
+        np.empty(items, np.int64),
+        np.empty(items),
+        np.empty(items, np.int64),
+        np.empty((2, 2 * MAX_PACKINGS + 1), PACKING),
+        np.empty(MAX_FLIPS, np.int64),
+    )
+
+
+@outlined
+def solve(sack: Knapsack, items: int, room: int, known: float, tolerance: float) -> tuple[float, bool, int]:
+    """Bound the best profit, where only a profit above `known` matters.
+
+    Returns the bound (at least `known`), whether `taken` now holds a packing above `known`, and the work.
+    """
+    split, weight, profit = 0, 0, 0.0
+    while split < items and weight + sack.weight[split] <= room:
+        split, weight, profit = split + 1, weight + sack.weight[split], profit + sack.profit[split]
+    rate = _rate(sack, split, items)
+    ceiling = profit + (room - weight) * rate
+    best, best_flips = max(known, profit), 0 if profit > known else -1
+    start = sack.packings[0, 0]
+    start.weight, start.profit, start.flips = weight, profit, 0
+    count, flips, below, above, work, unexplored = 1, 0, split - 1, split, 20 + items, ceiling
+    while count and (below >= 0 or above < items) and flips < MAX_FLIPS and count <= MAX_PACKINGS:
+        adding = below < 0 or (above < items and above - split <= split - 1 - below)
+        item = above if adding else below
+        above, below = above + adding, below - (not adding)
+        # Going against the greedy solution on an item costs at least its distance from the split's rate.
+        if ceiling - abs(sack.profit[item] - rate * sack.weight[item]) <= best + tolerance:
+            continue
+        sack.flipped[flips], work = item, work + 20 + 10 * count
+        rates = _rate(sack, above, items), _rate(sack, below, items) if below >= 0 else np.inf
+        count, best, best_flips, unexplored = _flip(
+            sack, count, flips, adding, room, rates, best, best_flips, tolerance
+        )
+        flips += 1
+    if best_flips >= 0:
+        _unpack(sack, items, split, flips, best_flips)
+    finished = count == 0 or (below < 0 and above == items)
+    return (
+        max(min(best + tolerance, ceiling), best, -np.inf if finished else unexplored),
+        best_flips >= 0,
+        work,
+    )
+
+
+@inner
+def _rate(sack: Knapsack, item: int, items: int) -> float:
+    return sack.profit[item] / sack.weight[item] if item < items else 0.0
+
+
+@inner
+def _flip(
+    sack: Knapsack,
+    count: int,
+    bit: int,
+    adding: bool,
+    room: int,
+    rates: tuple[float, float],
+    best: float,
+    best_flips: int,
+    tolerance: float,
+) -> tuple[int, float, int, float]:
+    """Merge the packings with their copies that flip one more item, keeping those that may beat `best`."""
+    old, new, item = sack.packings[bit & 1], sack.packings[~bit & 1], sack.flipped[bit]
+    more_weight = sack.weight[item] if adding else -sack.weight[item]
+    more_profit = sack.profit[item] if adding else -sack.profit[item]
+    old[count].weight = 1 << 62
+    kept = a = b = 0
+    top = highest = -np.inf
+    for _ in range(2 * count):
+        flipping = old[b].weight + more_weight < old[a].weight
+        source = old[np.uint64(b if flipping else a)]
+        weight = source.weight + (more_weight if flipping else 0)
+        profit = source.profit + (more_profit if flipping else 0.0)
+        flips = source.flips | flipping << bit
+        a, b = a + (not flipping), b + flipping
+        if profit > best and weight <= room:
+            best, best_flips = profit, flips
+        # Room can be filled at no more than the next item's rate, and freed at no less than the last one's.
+        bound = profit + (room - weight) * (rates[0] if weight <= room else rates[1])
+        target = new[np.uint64(kept)]
+        target.weight, target.profit, target.flips = weight, profit, flips
+        kept += (profit > top) & (bound > best + tolerance)
+        top, highest = max(top, profit), max(highest, bound)
+    return kept, best, best_flips, highest
+
+
+@inner
+def _unpack(sack: Knapsack, items: int, split: int, bits: int, flips: int) -> None:
+    for item in range(items):
+        sack.taken[item] = item < split
+    for bit in range(bits):
+        sack.taken[sack.flipped[bit]] ^= flips >> bit & 1

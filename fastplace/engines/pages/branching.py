@@ -1,0 +1,71 @@
+"""Where to split a node."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fastplace.common.arrays import Bools
+from fastplace.engines.pages.bound import Verdict
+from fastplace.engines.pages.nodes import Node
+from fastplace.engines.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
+from fastplace.model.access import source_distances
+from fastplace.model.instance import Instance
+
+# Replicas are split on only where they are few beside the logarithm of the number of patterns.
+FEW_REPLICAS = 0.2
+REPLICA_WEIGHT = 3
+
+
+class Brancher:
+    """Splits on the link or replica with the most at stake that the relaxation is not sure of."""
+
+    def __init__(self, problem: Instance, patterns: Patterns) -> None:
+        self._problem, self._patterns = problem, patterns
+        distance = source_distances(problem)
+        worst = distance.max(axis=1, initial=0.0, where=distance < np.inf)
+        worst = np.where(distance[:, -1] < np.inf, worst, 2 * worst)
+        saving = np.maximum(worst - distance[:, :-1].T, 0.0)
+        stake = (problem.length @ problem.demand) * saving
+        largest = stake.max(initial=0.0) or 1.0
+        self._saving = REPLICA_WEIGHT * saving / largest
+        self._splits_replicas = (
+            patterns.log_count(patterns.root) > FEW_REPLICAS * problem.n_objects * problem.n_caches
+        )
+        self.merit = stake / largest
+        """(M, K) from 0 to 1: a client's traffic, times what the cache saves on its worst source."""
+
+    def contested(self, node: Node) -> Bools:
+        """The undecided links wanted at caches with too many. Splitting on others would only list ties."""
+        wanted = node.wanted & (node.pattern == UNDECIDED)
+        return wanted & self._patterns.over_limit(wanted | (node.pattern == FIXED))[:, None]
+
+    def split(self, node: Node, verdict: Verdict | None, placed: bool) -> list[Node]:
+        """The children that can still serve everyone, the likelier one last. Some link must be contested."""
+        doubt = np.minimum(verdict.share, 1 - verdict.share) if verdict else 0.0
+        urgency = np.where(self.contested(node), (doubt + 0.01) * (self.merit + 1e-6), -1.0)
+        link = np.unravel_index(urgency.argmax(), urgency.shape)
+        bounds = (0.0, 0.0)
+        if verdict is not None:
+            bounds = float(verdict.if_closed[link]), float(verdict.if_fixed[link])
+            # Until there is a placement, what fits matters more than what is at stake.
+            rival = urgency[link] if placed else 0.0
+            if self._splits_replicas and (replica := self._replica_above(rival, node, verdict)):
+                likely = bool(verdict.held[replica] > 0.5)
+                sides = [(*node.pins, (*replica, held)) for held in (not likely, likely)]
+                return [replace(node, pattern=node.pattern.copy(), pins=pins) for pins in sides]
+        children = []
+        for side, bound in zip((CLOSED, FIXED), bounds, strict=True):
+            pattern = node.pattern.copy()
+            pattern[link] = side
+            if self._patterns.settle(pattern):
+                children.append(replace(node, pattern=pattern, bound=max(node.bound, bound)))
+        return children[::-1] if verdict and verdict.share[link] < 0.3 else children
+
+    def _replica_above(self, urgency: float, node: Node, verdict: Verdict) -> tuple[int, int] | None:
+        """With few objects and many clients, no link settles a bound that holds half an object."""
+        problem = self._problem
+        held = verdict.held[:, : problem.n_objects]
+        saving = self._saving * np.where(node.pattern == FIXED, 1.0, verdict.share)
+        urgencies = (saving @ problem.demand.T) * problem.length * (np.minimum(held, 1 - held) - 0.01)
+        i, o = np.unravel_index(urgencies.argmax(), urgencies.shape)
+        return (int(i), int(o)) if urgencies[i, o] > urgency else None

@@ -1,0 +1,1 @@
+"""The model: checked input, and each rule's cost, check and words."""

@@ -1,0 +1,47 @@
+"""What one request costs in each configuration."""
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.model.instance import Instance
+from fastplace.runtime.jit import inner, kernel
+
+
+def source_distances(problem: Instance, links: Bools | None = None) -> Floats:
+    """(K, M + 1) distances over the allowed `links`, with the origin as the last source."""
+    distance = np.empty((problem.n_clients, problem.n_caches + 1))
+    distance[:, :-1] = problem.distance if links is None else np.where(links, problem.distance, np.inf)
+    distance[:, -1] = np.inf if problem.origin_distance is None else problem.origin_distance
+    return distance
+
+
+def fill_access_costs(distance: Floats, redundancy: Ints, out: Floats) -> None:
+    """Set out[j, c] to the sum of client j's distances to its nearest sources in configuration c."""
+    _access_costs(distance, distance.argsort(axis=1, kind="stable"), redundancy, out)
+
+
+@kernel
+def _access_costs(distance: Floats, nearest_first: Ints, redundancy: Ints, out: Floats) -> None:
+    caches = distance.shape[1] - 1
+    for j in range(len(distance)):
+        row = out[j]
+        if redundancy[j] == 1:
+            row[0] = distance[j, caches]
+            for i in range(caches):
+                for c in range(1 << i):
+                    row[c + (1 << i)] = min(row[c], distance[j, i])
+        else:
+            for c in range(1 << caches):
+                row[c] = _nearest_sum(distance[j], nearest_first[j], c | 1 << caches, redundancy[j])
+
+
+@inner
+def _nearest_sum(distance: Floats, nearest_first: Ints, sources: int, wanted: int) -> float:
+    total = 0.0
+    for source in nearest_first:
+        if sources >> source & 1:
+            total += distance[source]
+            wanted -= 1
+            if wanted == 0:
+                return total
+    return np.inf

@@ -1,0 +1,159 @@
+"""From the arguments of `Problem` to its checked fields."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fastplace.common.arrays import Floats, Ints
+from fastplace.errors import InputError
+from fastplace.model import validation
+from fastplace.model.instance import own_clients
+from fastplace.model.validation import Axis, amounts, counts, filled, largest_finite
+
+
+def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
+    """Each argument as an array of its full shape, with the defaults filled in."""
+    distance, demand = _matrices(given["distance"], given["demand"], given["capacity"])
+    objects = validation.named_axis("object", demand.shape[0], given["object_names"])
+    clients = validation.named_axis("client", distance.shape[0], given["client_names"])
+    caches = validation.named_axis("cache", distance.shape[1], given["cache_names"])
+    largest_demand = validation.check_range("demand", demand, [objects, clients])
+    validation.check_range("distance", distance, [clients, caches], allow_inf=True)
+
+    fields: dict[str, Any] = dict.fromkeys(given)
+    fields.update(
+        demand=demand,
+        distance=distance,
+        capacity=amounts("capacity", given["capacity"], caches, allow_inf=True),
+        length=amounts("length", given["length"], objects),
+        install_cost=_install_cost(given["install_cost"], objects, caches),
+        min_replicas=filled(objects.size, given["origin_distance"] is None, np.int64),
+        redundancy=filled(clients.size, 1, np.int64),
+        object_names=objects.names,
+        client_names=clients.names,
+        cache_names=caches.names,
+    )
+    if given["origin_distance"] is not None:
+        fields["origin_distance"] = amounts(
+            "origin_distance", given["origin_distance"], clients, allow_inf=True
+        )
+    if given["redundancy"] is not None:
+        fields["redundancy"] = counts("redundancy", given["redundancy"], clients, least=1)
+    if given["max_clients"] is not None:
+        fields["max_clients"] = counts("max_clients", given["max_clients"], caches, unlimited=clients.size)
+    if given["min_replicas"] is not None:
+        fields["min_replicas"] = counts("min_replicas", given["min_replicas"], objects)
+    if given["max_replicas"] is not None:
+        fields["max_replicas"] = counts("max_replicas", given["max_replicas"], objects, unlimited=caches.size)
+    fields.update(_update_fields(given, distance, objects, clients, caches))
+    _check_magnitude(fields, largest_demand)
+    return fields
+
+
+def _matrices(given_distance: Any, given_demand: Any, capacity: Any) -> tuple[Floats, Floats]:
+    distance = validation.real_array("distance", given_distance)
+    if distance.ndim != 2:
+        raise InputError(f"distance: has shape {distance.shape}, but must be (clients, caches)")
+    clients, caches = distance.shape
+    if clients != caches and validation.real_array("capacity", capacity).shape == (clients,):
+        raise InputError(
+            f"distance: has shape {distance.shape}, but must be (clients, caches), and capacity has "
+            f"{clients} entries. Is distance transposed?"
+        )
+    validation.check_cache_count("distance", caches)
+    demand = validation.real_array("demand", given_demand)
+    if demand.shape == (0,):
+        demand = given_demand = np.zeros((0, clients))
+    if demand.ndim != 2 or demand.shape[1] != clients:
+        hint = ". Is demand transposed?" if demand.ndim == 2 and len(demand) == clients else ""
+        raise InputError(
+            f"demand: has shape {demand.shape}, but must be (objects, clients), "
+            f"and distance has {clients} clients{hint}"
+        )
+    owned = type(given_demand) is validation.Owned
+    return validation.floats("distance", distance), validation.floats("demand", demand, copy=not owned)
+
+
+def _install_cost(value: Any, objects: Axis, caches: Axis) -> Floats:
+    cost = validation.real_array("install_cost", value)
+    if cost.shape in ((), (caches.size,)):
+        return amounts("install_cost", value, caches, allow_inf=True)
+    if cost.shape != (objects.size, caches.size):
+        raise InputError(
+            f"install_cost: has shape {cost.shape}, but must be one number, one per cache "
+            f"({caches.size},), or one per object and cache {objects.size, caches.size}"
+        )
+    cost = validation.floats("install_cost", value)
+    validation.check_range("install_cost", cost, [objects, caches], allow_inf=True)
+    return cost
+
+
+def _update_fields(
+    given: dict[str, Any], distance: Floats, objects: Axis, clients: Axis, caches: Axis
+) -> dict[str, Any]:
+    """`write_rate`, `root` and `cache_distance`."""
+    fields: dict[str, Any] = {}
+    if given["root"] is not None:
+        fields["root"] = _roots(given["root"], objects, caches)
+    if given["cache_distance"] is not None:
+        edges = fields["cache_distance"] = validation.floats("cache_distance", given["cache_distance"])
+        if edges.shape != (caches.size, caches.size):
+            raise InputError(f"cache_distance: has shape {edges.shape}, but there are {caches.size} caches")
+        validation.check_range("cache_distance", edges, [caches, caches], allow_inf=True)
+    if given["write_rate"] is not None:
+        fields["write_rate"] = amounts("write_rate", given["write_rate"], objects)
+    if "write_rate" in fields and fields["write_rate"].any():
+        if "root" not in fields:
+            raise InputError("root: is required with write_rate, to name the cache that updates start from")
+        if "cache_distance" not in fields:
+            own = own_clients(clients, caches)
+            if own.min() < 0:
+                raise InputError(
+                    "cache_distance: is required with write_rate, because "
+                    f"{caches.label(int(own.argmin()))} has no client at its site"
+                )
+            fields["cache_distance"] = distance[own].T.copy()
+    return fields
+
+
+def _roots(value: Any, objects: Axis, caches: Axis) -> Ints:
+    if isinstance(value, str) or (isinstance(value, Iterable) and np.asarray(value, object).ndim == 1):
+        position = {name: i for i, name in enumerate(caches.names or ())}
+        try:
+            if isinstance(value, str):
+                value = position[value]
+            elif not (isinstance(value, np.ndarray) and value.dtype.kind in "iuf"):
+                value = [position[root] if isinstance(root, str) else root for root in value]
+        except KeyError as error:
+            raise InputError(f"root: no cache is named {str(error.args[0])!r}") from None
+    root = counts("root", value, objects)
+    if root.max(initial=0) >= caches.size:
+        validation.reject("root", root, root >= caches.size, [objects], f"there are {caches.size} caches")
+    return root
+
+
+_PRODUCTS = (
+    ("demand", "length", "distance"),
+    ("demand", "length", "origin_distance"),
+    ("write_rate", "length", "cache_distance"),
+    ("install_cost",),
+)
+_FACTORS = ("length", "distance", "origin_distance", "write_rate", "cache_distance", "install_cost")
+
+
+def _check_magnitude(fields: dict[str, Any], largest_demand: float) -> None:
+    """Refuse numbers whose products could overflow, and so pass for a missing link."""
+    largest = {name: largest_finite(fields[name]) for name in _FACTORS if fields[name] is not None}
+    largest["demand"] = largest_demand
+    if max(largest.values()) < validation.MAX_COST ** (1 / 3):
+        return
+    for factors in _PRODUCTS:
+        product = math.prod(max(largest.get(name, 0.0), 1.0) for name in factors)
+        if product > validation.MAX_COST and largest.keys() >= set(factors):
+            found = ", ".join(f"{name} reaches {largest[name]:.3g}" for name in factors)
+            raise InputError(
+                f"{' * '.join(factors)}: costs would overflow ({found}); "
+                f"use larger units, to keep them under {validation.MAX_COST:g}"
+            )

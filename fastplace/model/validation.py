@@ -1,0 +1,202 @@
+"""Turn arguments into private, checked arrays. Errors name the argument, the place and the cause."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from fastplace.common import text
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.errors import InputError, TooLargeError
+from fastplace.runtime import machine
+
+MAX_CACHES = 20
+MAX_ENTRIES = 4_000_000_000
+# Leaves room above the largest cost for the sums and prices that the engines form.
+MAX_COST = 1e250
+# Asking what memory is free takes longer than building a small problem.
+_ALWAYS_FITS = 1 << 24
+_INFINITY_BITS = 0x7FF << 52
+
+
+class Axis(NamedTuple):
+    """Objects, clients or caches."""
+
+    noun: str
+    size: int
+    names: tuple[str, ...] | None = None
+
+    def label(self, index: int) -> str:
+        """For instance "cache 'eu'" or "cache 2"."""
+        return f"{self.noun} {index if self.names is None else self.names[index]!r}"
+
+
+class Owned(NamedTuple):
+    """An array that nobody else holds, so that a problem may keep it without a copy."""
+
+    array: Array
+
+
+def named_axis(noun: str, size: int, names: Iterable[object] | None) -> Axis:
+    """An axis whose names, if any, are distinct and as many as its entries."""
+    if names is None:
+        return Axis(noun, size)
+    if isinstance(names, str | bytes) or not isinstance(names, Iterable):
+        raise InputError(f"{noun}_names: expected a list of names, got {names!r}")
+    labels = tuple(map(str, names))
+    if len(labels) != size:
+        raise InputError(f"{noun}_names: has {len(labels)} names for {size} {noun}s")
+    if len(set(labels)) < size:
+        raise InputError(f"{noun}_names: {Counter(labels).most_common(1)[0][0]!r} is repeated")
+    return Axis(noun, size, labels)
+
+
+def check_cache_count(argument: str, caches: int) -> None:
+    """Refuse no caches, or so many that their subsets cannot be listed."""
+    if caches == 0:
+        raise InputError(f"{argument}: there must be at least one cache")
+    if caches > MAX_CACHES:
+        raise TooLargeError(
+            f"{argument}: {caches} caches are over the limit of {MAX_CACHES}, since work doubles with each "
+            "cache. Merge caches, or solve groups that share no client apart"
+        )
+
+
+def check_size(argument: str, shape: Sequence[int], held: int = 0) -> None:
+    """Refuse an array of floats that is over the limit or would not fit, with `held` bytes already there."""
+    entries = math.prod(shape)
+    if 8 * entries <= _ALWAYS_FITS:
+        return
+    numbers = f"{argument}: {' x '.join(f'{side:,}' for side in shape)} numbers"
+    advice = ". Merge clients that are near each other, or drop objects that are hardly requested"
+    if entries > MAX_ENTRIES:
+        raise TooLargeError(f"{numbers} are over the limit of {MAX_ENTRIES:,}{advice}")
+    check_memory(numbers, 8 * entries - held, advice)
+
+
+def check_memory(subject: str, size: int, advice: str = "") -> None:
+    """Refuse to go on where `size` more bytes are not free."""
+    if size > _ALWAYS_FITS and size > (free := machine.default_memory_limit() / machine.DEFAULT_MEMORY_SHARE):
+        raise TooLargeError(
+            f"{subject} would need {text.size(size)}, "
+            f"over the limit of {text.size(free)} of free memory{advice}"
+        )
+
+
+def real_array(argument: str, value: Any) -> Array:
+    """`value` as an array whose shape can be checked before anything is copied."""
+    if type(value) is np.ndarray:
+        array = value
+    elif type(value) is Owned:
+        array = value.array
+    elif value is None or (hasattr(value, "_mask") and np.ma.is_masked(value)):
+        raise _not_numbers(argument, "values are missing")
+    else:
+        try:
+            array = np.asarray(value)
+        except (TypeError, ValueError, OverflowError) as error:
+            raise _not_numbers(argument, error) from None
+    if array.dtype.kind == "O" and not array.ndim and not hasattr(array.item(), "__float__"):
+        raise _not_numbers(argument, f"got a {type(value).__name__}")
+    if array.dtype.kind not in "biufO":
+        raise _not_numbers(argument, f"got {'text' if array.dtype.kind in 'SUT' else array.dtype}")
+    return array
+
+
+def floats(argument: str, value: Any, copy: bool = True) -> Floats:
+    """`value` as a contiguous float64 array."""
+    array = real_array(argument, value)
+    copy = copy and type(value) is not Owned
+    if 8 * array.size > _ALWAYS_FITS and (copy or array.dtype != np.float64 or not array.flags.c_contiguous):
+        check_size(argument, array.shape)
+    try:
+        return np.array(array, np.float64, order="C", copy=copy or None)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise _not_numbers(argument, error) from None
+
+
+def _not_numbers(argument: str, cause: object) -> InputError:
+    return InputError(f"{argument}: expected real numbers in a regular array ({cause})")
+
+
+def filled(size: int, value: float, dtype: type = np.float64) -> Array:
+    """`np.full`, in a third of its time for small arrays."""
+    array: Array = np.zeros(size, dtype)
+    if value:
+        array.fill(value)
+    return array
+
+
+def amounts(argument: str, value: Any, axis: Axis, *, allow_inf: bool = False) -> Floats:
+    """A number of 0 or more for each entry of `axis`. A scalar stands for all."""
+    if type(value) in (int, float) and 0 <= value <= MAX_COST:
+        return filled(axis.size, value)
+    array = floats(argument, value)
+    if array.shape not in ((), (axis.size,)):
+        raise InputError(
+            f"{argument}: has shape {array.shape}, but there are {axis.size} {axis.noun}s; "
+            f"give one number, or one per {axis.noun}"
+        )
+    check_range(argument, array, [axis], allow_inf=allow_inf)
+    return array if array.ndim else np.full(axis.size, array)
+
+
+def counts(argument: str, value: Any, axis: Axis, *, least: int = 0, unlimited: int | None = None) -> Ints:
+    """A whole number for each entry of `axis`. `inf` is accepted where `unlimited` says what it means."""
+    array = amounts(argument, value, axis, allow_inf=unlimited is not None)
+    wrong = (array != np.floor(array)) | (array < least)
+    if wrong.any():
+        reject(argument, array, wrong, [axis], f"must be a whole number of {least} or more")
+    return np.minimum(array, 2**31 if unlimited is None else unlimited).astype(np.int64)
+
+
+def check_range(argument: str, array: Floats, axes: Sequence[Axis], *, allow_inf: bool = False) -> float:
+    """Refuse NaN, negative numbers and, unless allowed, `inf`. Returns the largest finite entry."""
+    if array.size == 0:
+        return 0.0
+    # As unsigned integers, negative numbers and NaN lie above inf, so one pass clears the usual array.
+    bits = array.view(np.uint64)
+    top = bits.argmax()
+    if bits.item(top) < _INFINITY_BITS:
+        return array.item(top)
+    if not array.min() >= 0:
+        reject(argument, array, ~(array >= 0), axes, "must be a number of 0 or more, not negative or NaN")
+    if not allow_inf and array.max() == math.inf:
+        reject(argument, array, np.isinf(array), axes, "must be finite")
+    return largest_finite(array)
+
+
+def reject(argument: str, array: Array, wrong: Bools, axes: Sequence[Axis], cause: str) -> NoReturn:
+    """Raise for the first entry that `wrong` marks."""
+    index = tuple(int(i) for i in np.unravel_index(int(wrong.argmax()), wrong.shape))
+    place = ", ".join(axis.label(i) for axis, i in zip(axes, index, strict=False))
+    where = f"{argument}{list(index)} ({place})" if index else argument
+    raise InputError(f"{where}: is {array[index]}, but {cause}")
+
+
+def largest_finite(array: Floats) -> float:
+    """The largest entry below `inf`, or 0."""
+    small = 0 < array.size <= 4096  # where argmax is quicker to call than max
+    largest = max(array.item(array.argmax()), 0.0) if small else float(array.max(initial=0.0))
+    return largest if largest < math.inf else float(array.max(initial=0.0, where=array < math.inf))
+
+
+def cost_arguments(cost: Any, length: Any, capacity: Any) -> tuple[Floats, Floats, Floats]:
+    """The arguments of `solve_costs`. The matrix is not copied where it is float64 already."""
+    matrix = real_array("cost", cost)
+    if matrix.ndim != 2 or matrix.shape[1].bit_count() != 1:
+        raise InputError(f"cost: has shape {matrix.shape}, but must be (objects, 2^caches)")
+    objects, caches = Axis("object", len(matrix)), Axis("cache", matrix.shape[1].bit_length() - 1)
+    check_cache_count("cost", caches.size)
+    matrix = floats("cost", matrix, copy=False)
+    if not matrix.min(initial=0.0) >= -MAX_COST or largest_finite(matrix) > MAX_COST:
+        wrong = ~((np.abs(matrix) <= MAX_COST) | (matrix == math.inf))
+        axes = [objects, Axis("configuration", matrix.shape[1])]
+        reject("cost", matrix, wrong, axes, f"must be inf or a number within {MAX_COST:g}, to avoid overflow")
+    lengths = amounts("length", length, objects)
+    lengths.setflags(write=False)  # as a Problem's are, so that the same compiled kernels serve
+    if lengths.max(initial=0.0) > MAX_COST:
+        reject("length", lengths, lengths > MAX_COST, [objects], "loads would overflow")
+    return matrix, lengths, amounts("capacity", capacity, caches, allow_inf=True)

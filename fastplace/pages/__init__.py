@@ -1,5 +1,0 @@
-"""Page placement: a search over link patterns around the engines, which know nothing of clients."""
-
-from fastplace.pages.search import solve_pages
-
-__all__ = ["solve_pages"]

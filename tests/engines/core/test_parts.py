@@ -1,0 +1,138 @@
+"""The core engine's parts, each against a plain restatement."""
+
+import itertools
+import math
+
+import numpy as np
+import pytest
+from numba import njit
+from scipy.optimize import linprog
+
+from fastplace.engines import knapsack
+from fastplace.engines.core.choices import Choices, Core
+from fastplace.engines.core.frontier.run import search
+from fastplace.engines.core.jobs import Ledger
+from fastplace.engines.core.pricing import vertex
+from fastplace.engines.core.pricing.screen import Rule, screen_rows
+from fastplace.engines.core.tolls.ascent import Tolls
+from fastplace.engines.core.tree.bundles import bundled
+from fastplace.engines.core.tree.grain import find_grain
+from tests.engines.core.tables import hard_table
+from tests.oracles.table import full_table
+
+
+def whole_core(cost, length, capacity):
+    length = length.astype(np.int64)
+    return screen_rows(
+        cost, length, Rule(np.zeros(3), capacity.astype(np.int64), math.inf, 0.0, 0, whole=False)
+    )
+
+
+def finish(steps):
+    while True:
+        try:
+            next(steps)
+        except StopIteration as stop:
+            return stop.value
+
+
+def copies(count, costs):
+    """A core of equal objects of length 1, whose choice k is cache k alone."""
+    size = len(costs)
+    start, config = np.arange(count + 1) * size, np.tile(1 << np.arange(size), count)
+    choices = Choices(start, config, np.tile(np.array(costs, float), count), np.ones(count, np.int64))
+    return Core(
+        choices, np.full(size, count), 0.0, np.zeros(size), 0.0, np.arange(count), np.zeros(count, int)
+    )
+
+
+@pytest.mark.parametrize("kind", ["subset sum", "ties", "equal objects", "negative"])
+@pytest.mark.parametrize("pivot_slice", [1, vertex.PIVOT_SLICE])
+def test_the_best_prices_give_the_linear_relaxation(monkeypatch, kind, pivot_slice):
+    monkeypatch.setattr(vertex, "PIVOT_SLICE", pivot_slice)
+    for seed in range(6):
+        cost, length, capacity = hard_table(seed, kind, 40, 3, 9)
+        inside = np.arange(8) >> np.arange(3)[:, None] & 1
+        relaxed = linprog(
+            cost.ravel(), np.kron(length, inside), capacity, np.kron(np.eye(40), np.ones(8)), np.ones(40)
+        )
+        core = whole_core(cost, length, capacity)
+        start = np.random.default_rng(seed).random(3) * 50 * (seed % 2)
+        assert core.bound_at(vertex.relax(core, 1e9, start=start).prices) == pytest.approx(
+            relaxed.fun, rel=1e-9
+        )
+
+
+@pytest.mark.parametrize("tolerance", [0.0, 3.0])
+def test_the_knapsack_bound_is_above_the_best_packing_by_at_most_the_tolerance(tolerance):
+    solve = njit(lambda *arguments: knapsack.solve(*arguments))
+    rng, sack = np.random.default_rng(0), knapsack.workspace(10)
+    subsets = np.array(list(itertools.product([0, 1], repeat=10)))
+    for _ in range(200):
+        weight = rng.integers(1, 60, 10)
+        profit = weight * (1 + rng.random(10) * rng.choice([0, 0.05, 2]))
+        order = np.argsort(-profit / weight)
+        sack.weight[:], sack.profit[:], room = weight[order], profit[order], int(rng.integers(0, 400))
+        best = (subsets @ profit)[subsets @ weight <= room].max()
+        bound, found, _ = solve(sack, 10, room, -1.0, tolerance)
+        assert best - 1e-9 <= bound <= best + tolerance + 1e-9
+        assert (
+            found and sack.taken @ sack.weight <= room and sack.taken @ sack.profit >= best - tolerance - 1e-9
+        )
+
+
+def test_tolls_bound_the_optimum_and_close_much_of_what_prices_leave():
+    closed = []
+    for seed in range(20):
+        table = hard_table(seed, "negative", 9, 3, 30)
+        optimum, core = full_table(*table).flat[-1], whole_core(*table)
+        core.prices = vertex.relax(core, 1e9).prices
+        core.bound = core.bound_at(core.prices)
+        tolls = Tolls(core)
+        finish(tolls.climb(optimum + 1, 100, Ledger(1)))
+        assert tolls.bound <= optimum + 1e-9
+        closed.append((tolls.bound - core.bound) / (optimum - core.bound + 1e-6))
+    assert np.median(closed) > 0.8
+
+
+@pytest.mark.parametrize("beam", [False, True])
+@pytest.mark.parametrize("kind", ["subset sum", "ties", "negative"])
+def test_a_frontier_of_any_width_gives_a_valid_bound_and_a_wide_one_the_optimum(kind, beam):
+    for seed in range(6):
+        table = hard_table(seed, kind, 12, 3, 12)
+        optimum, start = full_table(*table).flat[-1], vertex.relax(whole_core(*table), 1e9)
+        for width in (1, 3, 20, 50_000):
+            ledger = Ledger(width)
+            bound = finish(search(start, optimum + 50, width, ledger, beam=beam))
+            assert bound <= optimum + 1e-9 <= ledger.cost + 2e-9
+        assert ledger.cost == pytest.approx(optimum)
+        assert bound == (-math.inf if beam else pytest.approx(optimum))
+
+
+@pytest.mark.parametrize("choices", [2, 3, 4])
+def test_bundles_can_make_every_split_of_equal_objects(choices):
+    for count in range(1, 24):
+        lengths = bundled(copies(count, range(choices))).choices.length.tolist()
+        splits = {(0,) * choices}
+        for length in lengths:
+            splits = {(*s[:k], s[k] + length, *s[k + 1 :]) for s in splits for k in range(choices)}
+        assert len(splits) == math.comb(count + choices - 1, choices - 1)
+        assert len(lengths) <= choices * count.bit_length()
+
+
+def test_objects_that_differ_are_not_bundled():
+    core = copies(6, [0, 1])
+    core.choices.cost[1::2] += np.arange(6) * 1e-12
+    assert bundled(core) is core
+
+
+@pytest.mark.parametrize("unit", [1, 0.1, 1e-9, 1e9])
+def test_a_bound_rounds_up_to_the_costs_common_step(unit):
+    grain = find_grain(copies(3, np.array([1, 7, 10]) * unit), 1e-6 * unit)
+    assert grain.round_up(3.1 * unit) == pytest.approx(6 * unit)
+    assert grain.round_up(6 * unit) == pytest.approx(6 * unit)
+    assert 6 * unit < grain.lowest_equivalent(8.9 * unit) < 6.1 * unit
+
+
+def test_costs_without_a_common_step_have_no_grain():
+    assert find_grain(copies(3, [0, 1, math.sqrt(2)]), 1e-4) is None
