@@ -13,6 +13,8 @@ DEFAULT_MEMORY_SHARE = 0.5
 
 _CGROUP_ROOT = Path("/sys/fs/cgroup")
 _CGROUP_MEMBERSHIP = Path("/proc/self/cgroup")
+# Above `memory.high` a process is not killed, but slowed to a crawl.
+_MEMORY_CAPS = ("memory.max", "memory.high", "memory.limit_in_bytes")
 
 
 @functools.cache
@@ -56,12 +58,13 @@ def _free_memory(second: int) -> int:
 
     free = int(psutil.virtual_memory().available)
     for folder in _cgroup_folders("memory"):
-        cap = _words(folder / "memory.max") or _words(folder / "memory.limit_in_bytes")
-        if cap and cap[0].isdigit():
+        caps = [int(cap) for name in _MEMORY_CAPS for cap in _words(folder / name) if cap.isdigit()]
+        if caps:
             words = _words(folder / "memory.stat")
-            usage = dict(zip(words[::2], words[1::2], strict=False))
-            # File pages are left out of the usage: the kernel gives them back under pressure.
-            free = min(free, int(cap[0]) - int(usage.get("anon", usage.get("total_rss", 0))))
+            usage = dict(zip(words[::2], map(int, words[1::2]), strict=False))
+            # File pages come back under pressure, except those of shared memory, which have no file.
+            private = usage.get("anon", usage.get("total_rss", 0))
+            free = min(free, min(caps) - private - usage.get("total_shmem", usage.get("shmem", 0)))
     return max(free, 0)
 
 
@@ -69,10 +72,15 @@ def _cgroup_folders(controller: str) -> Iterator[Path]:
     """This process's cgroup and its ancestors, in version 1 or 2."""
     for line in _words(_CGROUP_MEMBERSHIP):
         controllers, _, path = line.partition(":")[2].partition(":")
+        group = Path(path.lstrip("/"))
         if not controllers or controller in controllers.split(","):
-            group = Path(path.lstrip("/"))
-            for level in (group, *group.parents):
-                yield _CGROUP_ROOT / controllers / level
+            for mount in _mounts(controller) if controllers else [_CGROUP_ROOT]:
+                yield from (mount / level for level in (group, *group.parents))
+
+
+def _mounts(controller: str) -> list[Path]:
+    """A version 1 folder is named after its controllers, in any order."""
+    return [mount for mount in _CGROUP_ROOT.glob("*") if controller in mount.name.split(",")]
 
 
 def _words(path: Path) -> list[str]:

@@ -38,6 +38,8 @@ def cgroup(tmp_path, monkeypatch):
         ("0::/a/b", {"a/cpu.max": "200000 100000", "a/b/cpu.max": "800000 100000"}, 2),
         ("0::/not/mounted", {"cpu.max": "400000 100000"}, 4),
         ("3:cpu,cpuacct:/", {"cpu,cpuacct/cpu.cfs_quota_us": 500, "cpu,cpuacct/cpu.cfs_period_us": 100}, 5),
+        ("3:cpuacct,cpu:/", {"cpu,cpuacct/cpu.cfs_quota_us": 500, "cpu,cpuacct/cpu.cfs_period_us": 100}, 5),
+        ("3:cpuacct,cpu:/a", {"cpu/a/cpu.cfs_quota_us": 500, "cpu/a/cpu.cfs_period_us": 100}, 5),
         ("3:cpu:/", {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100}, 64),
     ],
 )
@@ -52,6 +54,15 @@ def test_cores(cgroup, membership, files, cores):
         ("0::/", {"memory.max": 100 * MB}, 100 * MB),
         ("0::/", {"memory.max": 100 * MB, "memory.stat": f"anon {40 * MB}\nfile {50 * MB}"}, 60 * MB),
         ("0::/", {"memory.max": 100 * MB, "memory.stat": f"anon {101 * MB}"}, 0),
+        ("0::/", {"memory.max": 100 * MB, "memory.high": 70 * MB}, 70 * MB),
+        ("0::/", {"memory.max": "max", "memory.high": 70 * MB}, 70 * MB),
+        ("0::/", {"memory.max": 100 * MB, "memory.high": "max"}, 100 * MB),
+        ("0::/", {"memory.max": 100 * MB, "memory.stat": f"anon {MB}\nshmem {30 * MB}"}, 69 * MB),
+        (
+            "4:memory:/",
+            {"memory/memory.limit_in_bytes": 80 * MB, "memory/memory.stat": f"shmem 0\ntotal_shmem {MB}"},
+            79 * MB,
+        ),
         ("0::/a/b", {"a/memory.max": 30 * MB, "a/b/memory.max": "max"}, 30 * MB),
         (
             "5:cpu:/x\n4:memory:/a",
