@@ -1,15 +1,17 @@
 """The problem: who asks for what, how far the caches are, and what they can hold."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fastplace.model import validation
 from fastplace.model.arguments import checked_fields
+from fastplace.model.demand import Demand
 from fastplace.model.instance import Instance
 
-_PLAIN_TYPES = frozenset({np.ndarray, list, tuple, int, float, str, type(None), validation.Owned})
+_PLAIN_TYPES = frozenset({np.ndarray, list, tuple, int, float, str, type(None), validation.Owned, Demand})
 
 
 class Problem(Instance):
@@ -19,7 +21,7 @@ class Problem(Instance):
     label, and `demand` may also be a table of object, client and demand, or a SciPy sparse matrix.
 
     Args:
-        demand: (N, K) requests of each client for each object.
+        demand: (N, K) requests of each client for each object. A vector of K weights is one object.
         distance: (K, M) cost per request and unit of length; `inf` is no link.
         capacity: (M,) in the unit of `length`; `inf` is unlimited.
         length: scalar or (N,).
@@ -32,12 +34,16 @@ class Problem(Instance):
         root: scalar or (N,), a cache's index or name.
         cache_distance: (M, M) cost of sending an update from one cache to another.
         redundancy: scalar or (K,), the fault-tolerant variant: sources that a client reads from.
+        current: (N, M) true and false, the replicas that exist today. They may break the capacities.
+        pinned: as `current`, the replicas that every placement must have.
+        move_cost: scalar or (M,), paid per unit of length for each replica that is not in `current`.
+        move_limit: scalar or (M,), the most length that a cache may newly receive; `inf` is unlimited.
         object_names, client_names, cache_names: labels. A client and a cache of one name are one site.
     """
 
     def __init__(
         self,
-        demand: ArrayLike,
+        demand: ArrayLike | Demand,
         distance: ArrayLike,
         capacity: ArrayLike,
         *,
@@ -51,6 +57,10 @@ class Problem(Instance):
         root: ArrayLike | None = None,
         cache_distance: ArrayLike | None = None,
         redundancy: ArrayLike | None = None,
+        current: Any = None,
+        pinned: Any = None,
+        move_cost: ArrayLike | None = None,
+        move_limit: ArrayLike | None = None,
         object_names: Iterable[object] | None = None,
         client_names: Iterable[object] | None = None,
         cache_names: Iterable[object] | None = None,

@@ -13,3 +13,4 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     MEMORY_LIMIT = "memory_limit"
     STOPPED = "stopped"
+    STALLED = "stalled"

@@ -20,6 +20,7 @@ _HALT_REASONS = {
     Status.TIME_LIMIT: "the time limit was reached",
     Status.MEMORY_LIMIT: "the memory limit was reached",
     Status.STOPPED: "the search was asked to stop",
+    Status.STALLED: "more work had stopped paying (to go on, give a time_limit or a gap)",
 }
 
 

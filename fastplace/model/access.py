@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.model.demand import Pairs
 from fastplace.model.instance import Instance
 from fastplace.runtime.jit import inner, kernel
 
@@ -13,6 +14,16 @@ def source_distances(problem: Instance, links: Bools | None = None) -> Floats:
     distance[:, :-1] = problem.distance if links is None else np.where(links, problem.distance, np.inf)
     distance[:, -1] = np.inf if problem.origin_distance is None else problem.origin_distance
     return distance
+
+
+@inner
+def requests(rows: Pairs, o: int) -> tuple[Array, Floats]:
+    """The clients and counts of one object in `Demand.rows()`. Counts may be 0."""
+    if len(rows.start):
+        first, last = rows.start[o], rows.start[o + 1]
+        return rows.client[first:last], rows.count[first:last]
+    clients = len(rows.client)
+    return rows.client[:clients], rows.count[o * clients : (o + 1) * clients]
 
 
 def fill_access_costs(distance: Floats, redundancy: Ints, out: Floats) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from fastplace.common.arrays import Floats, Ints
 from fastplace.errors import InputError
 from fastplace.model import validation
+from fastplace.model.demand import Demand
 from fastplace.model.instance import own_clients
 from fastplace.model.validation import Axis, amounts, counts, filled, largest_finite
 
@@ -19,7 +20,7 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
     objects = validation.named_axis("object", demand.shape[0], given["object_names"])
     clients = validation.named_axis("client", distance.shape[0], given["client_names"])
     caches = validation.named_axis("cache", distance.shape[1], given["cache_names"])
-    largest_demand = validation.check_range("demand", demand, [objects, clients])
+    largest_demand = demand.check(objects, clients)
     validation.check_range("distance", distance, [clients, caches], allow_inf=True)
 
     fields: dict[str, Any] = dict.fromkeys(given)
@@ -47,12 +48,19 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
         fields["min_replicas"] = counts("min_replicas", given["min_replicas"], objects)
     if given["max_replicas"] is not None:
         fields["max_replicas"] = counts("max_replicas", given["max_replicas"], objects, unlimited=caches.size)
+    for name in ("current", "pinned"):
+        if given[name] is not None:
+            fields[name] = validation.marks(name, given[name], objects, caches)
+    if given["move_cost"] is not None:
+        fields["move_cost"] = amounts("move_cost", given["move_cost"], caches)
+    if given["move_limit"] is not None:
+        fields["move_limit"] = amounts("move_limit", given["move_limit"], caches, allow_inf=True)
     fields.update(_update_fields(given, distance, objects, clients, caches))
     _check_magnitude(fields, largest_demand)
     return fields
 
 
-def _matrices(given_distance: Any, given_demand: Any, capacity: Any) -> tuple[Floats, Floats]:
+def _matrices(given_distance: Any, given_demand: Any, capacity: Any) -> tuple[Floats, Demand]:
     distance = validation.real_array("distance", given_distance)
     if distance.ndim != 2:
         raise InputError(f"distance: has shape {distance.shape}, but must be (clients, caches)")
@@ -63,17 +71,22 @@ def _matrices(given_distance: Any, given_demand: Any, capacity: Any) -> tuple[Fl
             f"{clients} entries. Is distance transposed?"
         )
     validation.check_cache_count("distance", caches)
-    demand = validation.real_array("demand", given_demand)
-    if demand.shape == (0,):
-        demand = given_demand = np.zeros((0, clients))
-    if demand.ndim != 2 or demand.shape[1] != clients:
-        hint = ". Is demand transposed?" if demand.ndim == 2 and len(demand) == clients else ""
+    return validation.floats("distance", distance), _demand(given_demand, clients)
+
+
+def _demand(given: Any, clients: int) -> Demand:
+    demand = given if isinstance(given, Demand) else validation.real_array("demand", given)
+    if not isinstance(demand, Demand) and demand.shape in ((0,), (clients,)):
+        demand = demand.reshape(min(len(demand), 1), clients)
+    if demand.shape[1:] != (clients,):
+        hint = ". Is demand transposed?" if len(demand.shape) == 2 and demand.shape[0] == clients else ""
         raise InputError(
             f"demand: has shape {demand.shape}, but must be (objects, clients), "
             f"and distance has {clients} clients{hint}"
         )
-    owned = type(given_demand) is validation.Owned
-    return validation.floats("distance", distance), validation.floats("demand", demand, copy=not owned)
+    if isinstance(demand, Demand):
+        return demand
+    return Demand.from_matrix(demand, copy=type(given) is not validation.Owned)
 
 
 def _install_cost(value: Any, objects: Axis, caches: Axis) -> Floats:
@@ -138,9 +151,10 @@ _PRODUCTS = (
     ("demand", "length", "distance"),
     ("demand", "length", "origin_distance"),
     ("write_rate", "length", "cache_distance"),
+    ("move_cost", "length"),
     ("install_cost",),
 )
-_FACTORS = ("length", "distance", "origin_distance", "write_rate", "cache_distance", "install_cost")
+_FACTORS = {name for factors in _PRODUCTS for name in factors} - {"demand"}
 
 
 def _check_magnitude(fields: dict[str, Any], largest_demand: float) -> None:

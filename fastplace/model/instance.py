@@ -5,13 +5,13 @@ from typing import Any, Self
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.model.demand import Demand
 from fastplace.model.validation import Axis
 
 
 class Instance:
     """The fields of a `Problem`, which adds the constructor and says what they mean."""
 
-    demand: Floats
     distance: Floats
     capacity: Floats
     length: Floats
@@ -25,6 +25,11 @@ class Instance:
     root: Ints | None
     cache_distance: Floats | None
     redundancy: Ints
+    # A problem that was pickled without these four takes the defaults.
+    current: Bools | None = None
+    pinned: Bools | None = None
+    move_cost: Floats | None = None
+    move_limit: Floats | None = None
     object_names: tuple[str, ...] | None
     client_names: tuple[str, ...] | None
     cache_names: tuple[str, ...] | None
@@ -34,6 +39,8 @@ class Instance:
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
         vars(self).update(fields)
+        if isinstance(matrix := fields["demand"], np.ndarray):  # as version 0.1 pickled it
+            vars(self)["demand"] = Demand.from_matrix(matrix, copy=False)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Problem cannot be changed; use problem.replace({name}=...)")
@@ -42,9 +49,14 @@ class Instance:
         return f"Problem({self.n_objects} objects, {self.n_clients} clients, {self.n_caches} caches)"
 
     @property
+    def demand(self) -> Floats:
+        """(N, K). Where demand is held sparse, this array is made when it is first asked for."""
+        return demand_of(self).dense()
+
+    @property
     def n_objects(self) -> int:
         """N"""
-        return self.demand.shape[0]
+        return len(self.length)
 
     @property
     def n_clients(self) -> int:
@@ -59,6 +71,12 @@ class Instance:
     def replace(self, **changes: Any) -> Self:
         """A problem with some arguments changed. Defaults that this one resolved stay as they are."""
         return type(self)(**{**vars(self), **changes})
+
+
+def demand_of(problem: Instance) -> Demand:
+    """The demand as it is held."""
+    demand: Demand = vars(problem)["demand"]
+    return demand
 
 
 def axes(problem: Instance) -> tuple[Axis, Axis, Axis]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -12,13 +12,17 @@ from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.errors import InputError, TooLargeError
 from fastplace.runtime import machine
 
-MAX_CACHES = 20
+MAX_LISTED_CACHES = 20
 MAX_ENTRIES = 4_000_000_000
 # Leaves room above the largest cost for the sums and prices that the engines form.
 MAX_COST = 1e250
 # Asking what memory is free takes longer than building a small problem.
 _ALWAYS_FITS = 1 << 24
 _INFINITY_BITS = 0x7FF << 52
+_SMALLER = ". Merge clients that are near each other, or drop objects that are hardly requested"
+
+Locate = Callable[[int], tuple[int, ...]] | None
+"""From a position in a sparse array to the place that it stands for."""
 
 
 class Axis(NamedTuple):
@@ -54,26 +58,35 @@ def named_axis(noun: str, size: int, names: Iterable[object] | None) -> Axis:
 
 
 def check_cache_count(argument: str, caches: int) -> None:
-    """Refuse no caches, or so many that their subsets cannot be listed."""
+    """Refuse a problem without caches."""
     if caches == 0:
         raise InputError(f"{argument}: there must be at least one cache")
-    if caches > MAX_CACHES:
+
+
+def check_subsets(subject: str, caches: int, advice: str) -> None:
+    """Refuse so many caches that their subsets cannot be listed."""
+    if caches > MAX_LISTED_CACHES:
         raise TooLargeError(
-            f"{argument}: {caches} caches are over the limit of {MAX_CACHES}, since work doubles with each "
-            "cache. Merge caches, or solve groups that share no client apart"
+            f"{subject} lists all 2^M sets of caches, and {caches} caches are over its limit of "
+            f"{MAX_LISTED_CACHES}. {advice}"
         )
+
+
+def check_entries(argument: str, shape: Sequence[int]) -> None:
+    """Refuse an array that is over the limit."""
+    if math.prod(shape) > MAX_ENTRIES:
+        raise TooLargeError(f"{_numbers(argument, shape)} are over the limit of {MAX_ENTRIES:,}{_SMALLER}")
 
 
 def check_size(argument: str, shape: Sequence[int], held: int = 0) -> None:
     """Refuse an array of floats that is over the limit or would not fit, with `held` bytes already there."""
-    entries = math.prod(shape)
-    if 8 * entries <= _ALWAYS_FITS:
-        return
-    numbers = f"{argument}: {' x '.join(f'{side:,}' for side in shape)} numbers"
-    advice = ". Merge clients that are near each other, or drop objects that are hardly requested"
-    if entries > MAX_ENTRIES:
-        raise TooLargeError(f"{numbers} are over the limit of {MAX_ENTRIES:,}{advice}")
-    check_memory(numbers, 8 * entries - held, advice)
+    if (size := 8 * math.prod(shape)) > _ALWAYS_FITS:
+        check_entries(argument, shape)
+        check_memory(_numbers(argument, shape), size - held, _SMALLER)
+
+
+def _numbers(argument: str, shape: Sequence[int]) -> str:
+    return f"{argument}: {' x '.join(f'{side:,}' for side in shape)} numbers"
 
 
 def check_memory(subject: str, size: int, advice: str = "") -> None:
@@ -152,7 +165,22 @@ def counts(argument: str, value: Any, axis: Axis, *, least: int = 0, unlimited: 
     return np.minimum(array, 2**31 if unlimited is None else unlimited).astype(np.int64)
 
 
-def check_range(argument: str, array: Floats, axes: Sequence[Axis], *, allow_inf: bool = False) -> float:
+def marks(argument: str, value: Any, rows: Axis, caches: Axis) -> Bools:
+    """A new (rows, caches) matrix of true and false."""
+    matrix = real_array(argument, value)
+    if matrix.shape != (rows.size, caches.size) and (matrix.size or rows.size):
+        raise InputError(
+            f"{argument}: has shape {matrix.shape}, but there are {rows.size} {rows.noun}s "
+            f"and {caches.size} caches"
+        )
+    if matrix.dtype != np.bool_ and (wrong := (matrix != 0) & (matrix != 1)).any():
+        reject(argument, matrix, wrong, [rows, caches], "must be true or false, or 1 or 0")
+    return matrix.astype(np.bool_, order="C", copy=type(value) is not Owned).reshape(rows.size, caches.size)
+
+
+def check_range(
+    argument: str, array: Floats, axes: Sequence[Axis], *, allow_inf: bool = False, locate: Locate = None
+) -> float:
     """Refuse NaN, negative numbers and, unless allowed, `inf`. Returns the largest finite entry."""
     if array.size == 0:
         return 0.0
@@ -162,18 +190,22 @@ def check_range(argument: str, array: Floats, axes: Sequence[Axis], *, allow_inf
     if bits.item(top) < _INFINITY_BITS:
         return array.item(top)
     if not array.min() >= 0:
-        reject(argument, array, ~(array >= 0), axes, "must be a number of 0 or more, not negative or NaN")
+        cause = "must be a number of 0 or more, not negative or NaN"
+        reject(argument, array, ~(array >= 0), axes, cause, locate)
     if not allow_inf and array.max() == math.inf:
-        reject(argument, array, np.isinf(array), axes, "must be finite")
+        reject(argument, array, np.isinf(array), axes, "must be finite", locate)
     return largest_finite(array)
 
 
-def reject(argument: str, array: Array, wrong: Bools, axes: Sequence[Axis], cause: str) -> NoReturn:
+def reject(
+    argument: str, array: Array, wrong: Bools, axes: Sequence[Axis], cause: str, locate: Locate = None
+) -> NoReturn:
     """Raise for the first entry that `wrong` marks."""
-    index = tuple(int(i) for i in np.unravel_index(int(wrong.argmax()), wrong.shape))
+    first = int(wrong.argmax())
+    index = locate(first) if locate else tuple(int(i) for i in np.unravel_index(first, wrong.shape))
     place = ", ".join(axis.label(i) for axis, i in zip(axes, index, strict=False))
     where = f"{argument}{list(index)} ({place})" if index else argument
-    raise InputError(f"{where}: is {array[index]}, but {cause}")
+    raise InputError(f"{where}: is {array.flat[first]}, but {cause}")
 
 
 def largest_finite(array: Floats) -> float:
@@ -190,6 +222,7 @@ def cost_arguments(cost: Any, length: Any, capacity: Any) -> tuple[Floats, Float
         raise InputError(f"cost: has shape {matrix.shape}, but must be (objects, 2^caches)")
     objects, caches = Axis("object", len(matrix)), Axis("cache", matrix.shape[1].bit_length() - 1)
     check_cache_count("cost", caches.size)
+    check_subsets("cost: a cost matrix", caches.size, "Use solve(), which needs none")
     matrix = floats("cost", matrix, copy=False)
     if not matrix.min(initial=0.0) >= -MAX_COST or largest_finite(matrix) > MAX_COST:
         wrong = ~((np.abs(matrix) <= MAX_COST) | (matrix == math.inf))

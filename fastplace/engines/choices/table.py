@@ -8,8 +8,9 @@ import numpy as np
 from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.errors import TooLargeError
-from fastplace.model import access, trees
-from fastplace.model.instance import Instance
+from fastplace.model import access, trees, validation
+from fastplace.model.demand import Pairs
+from fastplace.model.instance import Instance, demand_of
 from fastplace.runtime import simd
 from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import inner, kernel
@@ -92,7 +93,7 @@ class _Terms(NamedTuple):
 
     rates: Floats
     """One row per client, then one per root."""
-    demand: Floats
+    demand: Pairs
     length: Floats
     install: Floats
     """One row for all objects, or one each."""
@@ -113,8 +114,9 @@ class ProblemCosts(CostTable):
     """Rows computed from a problem, with clients reading only over `links` where those are given."""
 
     def __init__(self, problem: Instance, budget: Budget, links: Bools | None = None) -> None:
+        validation.check_subsets("the cost table", problem.n_caches, "Use solve() with method='auto'")
         super().__init__(problem.n_objects, problem.n_caches)
-        clients = problem.n_clients
+        self._demand, clients = demand_of(problem), problem.n_clients
         write_rate, roots, root_row = _NO_FLOATS, _NO_INTS, np.empty(0, np.int64)
         if problem.write_rate is not None and problem.root is not None and problem.cache_distance is not None:
             write_rate, roots = problem.write_rate, np.flatnonzero(np.bincount(problem.root))
@@ -133,7 +135,7 @@ class ProblemCosts(CostTable):
             budget.check()
         self._terms = _Terms(
             rates,
-            problem.demand,
+            self._demand.rows(),
             problem.length,
             problem.install_cost.reshape(-1, self.caches),
             write_rate,
@@ -149,10 +151,10 @@ class ProblemCosts(CostTable):
 
     def without_replicas(self) -> Floats:
         terms = self._terms
-        origin = terms.rates[: terms.demand.shape[1], 0]
+        origin = terms.rates[: self._demand.shape[1], 0]
         cut_off = origin == np.inf
-        cost: Floats = np.einsum("oj,j->o", terms.demand, np.where(cut_off, 0.0, origin)) * terms.length
-        cost[(terms.min_replicas > 0) | (np.einsum("oj,j->o", terms.demand, cut_off * 1.0) > 0)] = np.inf
+        cost = self._demand.per_object(np.where(cut_off, 0.0, origin)) * terms.length
+        cost[(terms.min_replicas > 0) | (self._demand.per_object(cut_off) > 0)] = np.inf
         return cost
 
 
@@ -181,9 +183,10 @@ def _fill_rows(terms: _Terms, objects: Ints, starts: Ints, scratch: Floats, out:
 def _gather_terms(terms: _Terms, o: int, width: int, starts: Ints, weights: Floats) -> int:
     """List the rates with a positive weight, so that a missing link matters only to clients that ask."""
     used = 0
-    for j in range(terms.demand.shape[1]):
-        starts[used], weights[used] = j * width, terms.demand[o, j]
-        used += terms.demand[o, j] > 0
+    clients, counts = access.requests(terms.demand, o)
+    for p in range(len(counts)):
+        starts[used], weights[used] = clients[p] * width, counts[p]
+        used += counts[p] > 0
     if len(terms.write_rate) and terms.write_rate[o] > 0:
         starts[used], weights[used] = terms.root_row[o] * width, terms.write_rate[o]
         used += 1
