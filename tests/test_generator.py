@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import fastplace
-from fastplace.generator import FAMILIES, VARIANTS
+from fastplace.generator import FAMILIES, SHAPES, TASTES, VARIANTS
+from fastplace.model.instance import demand_of
 
 
 def test_a_seed_gives_the_same_numbers_in_every_release():
@@ -72,8 +73,69 @@ def test_every_variant_has_a_placement(variant, origin):
         ("origin", "no"),
         ("capacity_share", float("nan")),
         ("variant", "page+"),
+        ("shape", "ring"),
+        ("taste", ""),
+        ("clients", 0),
+        ("clients", 10**13),
     ],
 )
 def test_a_bad_argument_is_named(name, value):
     with pytest.raises(fastplace.InputError, match=f"^{name}:"):
         fastplace.generate(**{name: value})
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("taste", TASTES)
+@pytest.mark.parametrize(("caches", "clients", "objects"), [(1, 1, 0), (7, 3, 20), (3, 7, 20)])
+def test_every_shape_takes_any_number_of_clients_in_every_variant(shape, taste, caches, clients, objects):
+    problem = fastplace.generate(
+        "blocks", caches, objects, shape=shape, clients=clients, taste=taste, variant="+".join(VARIANTS)
+    )
+    assert (problem.n_objects, problem.n_clients, problem.n_caches) == (objects, clients, caches)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(("variant", "origin"), [("plain", False), ("redundant+connected", True)])
+def test_every_shape_has_a_placement(shape, variant, origin):
+    problem = fastplace.generate("unit", 5, 12, origin=origin, variant=variant, shape=shape)
+    assert fastplace.solve(problem).status == "optimal"
+
+
+def test_a_tree_sends_requests_towards_its_root():
+    far = np.inf
+    assert fastplace.generate(caches=5, shape="tree").distance.tolist() == [
+        [1, far, 0, far, far],
+        [1, far, far, 0, far],
+        [2, 1, far, far, 0],
+    ]
+
+
+def test_the_machines_of_a_cluster_can_be_swapped():
+    problem = fastplace.generate("video", 4, 30, shape="cluster", taste="same")
+    assert (problem.distance == 1 - np.eye(4)).all()
+    assert (problem.demand == problem.demand[:, :1]).all()
+    assert len(set(problem.capacity)) == 1 and not problem.install_cost.any()
+
+
+def test_a_globe_is_metric_but_for_rounding():
+    sites = fastplace.generate(caches=12, shape="globe").distance[:12]
+    assert (sites == sites.T).all() and (sites.diagonal() == sites.min()).all()
+    assert (sites[:, None, :] <= sites[:, :, None] + sites).all()
+
+
+@pytest.mark.parametrize("caches", [100, 1000])
+def test_a_client_in_cells_has_about_three_links_at_any_size(caches):
+    links = np.isfinite(fastplace.generate(caches=caches, shape="cells", clients=600).distance).sum(axis=1)
+    assert links.min() == 1 and 2.5 < links.mean() < 3.3
+
+
+def test_a_log_is_a_sample_of_the_shared_taste():
+    drawn, expected = (
+        fastplace.generate(objects=20_000, shape="globe", taste=taste).demand for taste in ("log", "same")
+    )
+    assert (drawn % 1 == 0).all()
+    assert ((drawn - expected) ** 2).sum(axis=0) == pytest.approx(expected.sum(axis=0), rel=0.25)
+
+
+def test_a_log_of_many_clients_is_held_sparse():
+    assert demand_of(fastplace.generate(caches=4, objects=2000, shape="globe", clients=50_000)).is_sparse

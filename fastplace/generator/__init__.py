@@ -1,0 +1,187 @@
+"""Seeded random problems, for benchmarks and sweeps."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import RandomState
+
+from fastplace.common import text
+from fastplace.common.arrays import Floats
+from fastplace.errors import InputError, TooLargeError
+from fastplace.generator import networks, tastes
+from fastplace.generator.draws import streams, whole
+from fastplace.generator.networks import Network, default_clients
+from fastplace.problem import Problem
+from fastplace.runtime import machine
+
+FAMILIES = ("unit", "ties", "blocks", "bytes", "video")
+VARIANTS = ("plain", "page", "kmedian", "connected", "redundant")
+SHAPES = ("random", *networks.SHAPED)
+TASTES = {"own": tastes.own, "log": tastes.log, "same": tastes.same}
+
+
+def generate(
+    family: str = "unit",
+    caches: int = 3,
+    objects: int = 100,
+    seed: int = 0,
+    *,
+    origin: bool = True,
+    capacity_share: float | None = None,
+    variant: str = "plain",
+    shape: str = "random",
+    clients: int | None = None,
+    taste: str | None = None,
+) -> Problem:
+    """A made-up network with Zipf demand.
+
+    Args:
+        family: "unit" (equal lengths), "ties" (equal lengths, few requests and three distances, so
+            many costs are equal), "blocks" (lengths of 1 to 8), "bytes" (heavy-tailed file sizes) or
+            "video" (large sizes within a factor of two).
+        seed: equal arguments give the same problem, in every NumPy release.
+        origin: whether a distant server holds everything. Without one, every object needs a replica.
+        capacity_share: all capacities together over all lengths together. By default 0.4 with an
+            origin and 1.6 without, and 1.2 more for "redundant".
+        variant: "plain", "page", "kmedian", "connected" or "redundant", or several joined by "+".
+        shape: "random" (unrelated asymmetric links, unequal caches, install costs), or equal caches
+            in a "globe" (round trips between towns), a "tree" (requests travel towards the root), a
+            "cluster" (identical machines) or radio "cells" (a client reaches about three).
+        clients: by default one for each cache; two on a globe, six in cells, and one a leaf in a tree.
+        taste: "own" (each client has its own; the default for "random"), "log" (whole requests drawn
+            from one shared taste, held sparse; the default otherwise) or "same" (that taste's exact rates).
+    """
+    check_arguments(family, caches, objects, seed, origin, capacity_share, variant, shape, clients, taste)
+    caches, objects = int(caches), int(objects)
+    clients = int(clients or default_clients(shape, caches))
+    taste = taste or default_taste(shape)
+    if capacity_share is None:
+        capacity_share = default_capacity_share(origin, variant)
+    _check_memory(caches, clients, objects, taste, shape)
+
+    stream, features, ties = streams(seed), variant.split("+"), family == "ties"
+    length = _lengths(family, objects, stream("length"))
+    if shape == "random":
+        network = networks.unrelated(caches, clients, stream("network"), ties)
+        weight = stream("capacity").uniform(0.7, 1.3, caches)
+        capacity = np.floor(capacity_share * length.sum() * (weight / weight.sum()))
+    else:
+        network = networks.SHAPED[shape](caches, clients, stream("network"))
+        capacity = np.full(caches, np.ceil(capacity_share * length.sum() / caches))
+    distance = network.distance
+    if not origin or "redundant" in features:  # a client's few neighbours could not hold all that it needs
+        distance = np.where(distance == np.inf, network.origin_distance[:, None], distance)
+    demand: Any = TASTES[taste](objects, network.traffic, stream("demand"), ties)
+    return Problem(
+        demand,
+        distance,
+        capacity,
+        length=length,
+        install_cost=_install_cost(family, length, network.storage_price),
+        origin_distance=network.origin_distance if origin else None,
+        **_variant_fields(features, network, objects, origin, stream),
+    )
+
+
+def default_taste(shape: str) -> str:
+    """Networks that are shaped like real ones get requests like a real log's."""
+    return "own" if shape == "random" else "log"
+
+
+def default_capacity_share(origin: bool, variant: str) -> float:
+    """Tight enough to bind, with room for the replicas that the problem requires."""
+    return round((0.4 if origin else 1.6) + 1.2 * ("redundant" in variant.split("+")), 1)
+
+
+def check_arguments(
+    family: Any = "unit",
+    caches: Any = 1,
+    objects: Any = 0,
+    seed: Any = 0,
+    origin: Any = True,
+    capacity_share: Any = None,
+    variant: Any = "plain",
+    shape: Any = "random",
+    clients: Any = None,
+    taste: Any = None,
+) -> None:
+    """Refuse what is not an argument of `generate`, without building anything."""
+    words = ("family", family, FAMILIES), ("shape", shape, SHAPES)
+    for name, value, known in words if taste is None else (*words, ("taste", taste, tuple(TASTES))):
+        if not isinstance(value, str) or value not in known:
+            raise InputError(f"{name}: is {value!r}, but must be one of {', '.join(known)}")
+    counts = ("caches", caches, 1), ("objects", objects, 0), ("seed", seed, 0)
+    for name, value, least in counts if clients is None else (*counts, ("clients", clients, 1)):
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, numbers.Integral)
+            or not least <= int(value) < 2**63
+        ):
+            raise InputError(f"{name}: is {value!r}, but must be a whole number from {least} to 2^63 - 1")
+    if not isinstance(origin, bool | np.bool_):
+        raise InputError(f"origin: is {origin!r}, but must be true or false")
+    if capacity_share is not None and not (
+        isinstance(capacity_share, numbers.Real) and 0 <= float(capacity_share) < math.inf
+    ):
+        raise InputError(f"capacity_share: is {capacity_share!r}, but must be a finite number of 0 or more")
+    if not isinstance(variant, str) or not set(variant.split("+")) <= set(VARIANTS):
+        raise InputError(
+            f"variant: is {variant!r}, but must be one of {', '.join(VARIANTS)}, or several joined by '+'"
+        )
+
+
+def _check_memory(caches: int, clients: int, objects: int, taste: str, shape: str) -> None:
+    """Each table is held several times over while it is drawn and while `Problem` copies it."""
+    per_object = 2 * clients if taste != "log" else 6 * min(clients, tastes.REQUESTS_PER_OBJECT)
+    entries = {
+        "caches": 4 * caches * caches,
+        "clients": 4 * clients * caches,
+        "objects": objects * (per_object + 2 * caches * (shape == "random") + 6),
+    }
+    needed = 8 * sum(entries.values())
+    if needed > 1 << 26 and needed > (free := machine.default_memory_limit() / machine.DEFAULT_MEMORY_SHARE):
+        culprit = next((name for name, count in entries.items() if 8 * count > free), "objects")
+        raise TooLargeError(
+            f"{culprit}: {objects:,} objects, {clients:,} clients and {caches:,} caches take about "
+            f"{text.size(needed)} to generate, but {text.size(free)} is free"
+        )
+
+
+def _lengths(family: str, objects: int, random: RandomState) -> Floats:
+    if family == "blocks":
+        return whole(random, 1, 8, objects)
+    if family == "video":
+        return whole(random, 500_000, 999_999, objects)
+    if family == "bytes":
+        return np.ceil(60_000 * random.lognormal(0, 1.3, objects))
+    return np.ones(objects)
+
+
+def _install_cost(family: str, length: Floats, price: Floats | None) -> Floats | float:
+    if price is None:
+        return 0.0
+    return price if family in ("unit", "ties") else np.outer(length, price)
+
+
+def _variant_fields(
+    features: list[str], network: Network, objects: int, origin: bool, stream: Callable[[str], RandomState]
+) -> dict[str, Any]:
+    clients, caches = network.distance.shape
+    fields: dict[str, Any] = {}
+    if "page" in features:
+        fields["max_clients"] = (whole(stream("page"), 1, 2, caches) + (not origin)) * -(-clients // caches)
+    if "kmedian" in features:
+        # Two sources for a client take two replicas where there is no origin.
+        fewest = 2 if "redundant" in features and not origin else 1
+        fields["max_replicas"] = whole(stream("kmedian"), fewest, fewest + 1, objects)
+    if "connected" in features:
+        random = stream("connected")
+        fields["root"] = whole(random, 0, caches - 1, objects)
+        fields["write_rate"] = random.exponential(4, objects).round(3)
+        fields["cache_distance"] = network.cache_distance if fields["write_rate"].any() else None
+    if "redundant" in features:
+        fields["redundancy"] = np.resize([2, 1], clients)
+    return fields
