@@ -1,6 +1,6 @@
 """The core engine: the paper's recurrence over only the objects and states that can still matter.
 
-pricing -> incumbents -> tree -> frontier (guided by tolls), all driven by search.py
+pricing -> incumbents -> tree -> frontier (pruned by decomposition), all driven by search.py
 """
 
 from fastplace.engines.core.search import solve_core

@@ -112,29 +112,41 @@ def too_small(room: Ints, length: int) -> int:
     return caches
 
 
-# Two tables, for the low and the high caches, price any configuration in two reads.
-LOW_BITS = 8
-PRICE_TABLE = (1 << LOW_BITS) + (1 << 12)
+# A table for the low caches and one for the high ones price a configuration in two reads. Up to 42 further
+# rows are rare, and take one more read for every seven.
+LOW_BITS, HIGH_BITS, FURTHER_BITS = 8, 12, 7
+_FURTHER = (1 << LOW_BITS) + (1 << HIGH_BITS)
+PRICE_TABLE = _FURTHER + (6 << FURTHER_BITS)
 
 
 @inner
 def tabulate(prices: Floats, table: Floats) -> None:
     """Prepare `table` for `look_up`."""
     table[0] = table[1 << LOW_BITS] = 0.0
+    offset, size, full = 0, 1, 1 << LOW_BITS
     for i in range(len(prices)):
-        offset, size = (0, 1 << i) if i < LOW_BITS else (1 << LOW_BITS, 1 << i - LOW_BITS)
+        if size == full:
+            offset, size, full = offset + full, 1, 1 << (FURTHER_BITS if offset else HIGH_BITS)
+            table[offset] = 0.0
         if size < simd.LANES:
             for c in range(offset, offset + size):
                 table[c + size] = table[c] + prices[i]
         else:
             for c in range(offset, offset + size, simd.LANES):
                 simd.store(table, c + size, simd.add(simd.load(table, c), simd.splat(prices[i])))
+        size *= 2
 
 
 @inner
 def look_up(table: Floats, config: int) -> float:
     """`price_of`, faster."""
-    return table[config & (1 << LOW_BITS) - 1] + table[np.uint64((1 << LOW_BITS) + (config >> LOW_BITS))]
+    high = (1 << LOW_BITS) + (config >> LOW_BITS & (1 << HIGH_BITS) - 1)
+    total = table[config & (1 << LOW_BITS) - 1] + table[high]
+    further, offset = config >> LOW_BITS + HIGH_BITS, _FURTHER
+    while further:
+        total += table[offset + (further & (1 << FURTHER_BITS) - 1)]
+        further, offset = further >> FURTHER_BITS, offset + (1 << FURTHER_BITS)
+    return total
 
 
 @kernel

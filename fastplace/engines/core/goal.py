@@ -1,19 +1,14 @@
-"""The best placement and bound so far, and how much more there is to prove."""
+"""The incumbent and the bound, and how much more there is to prove."""
 
 import math
 from collections.abc import Callable
 
-from fastplace.common.arrays import Ints
-from fastplace.common.gaps import OPTIMAL_GAP, SETTLED_GAP
-from fastplace.engines.core import tuning
+from fastplace.common.arrays import Bools, Ints
 from fastplace.engines.core.choices import Core
+from fastplace.engines.stopping import StoppingRule, improvement
 from fastplace.engines.task import Task
+from fastplace.model.configurations import as_placement
 from fastplace.runtime.budget import Budget
-
-# Placements that are better by less than this share are not looked for.
-RESOLUTION = 1e-12
-# A node is closed when only this share, left by rounding margins, is unproven.
-CLOSE_ENOUGH = 1e-10
 
 
 class Goal:
@@ -21,19 +16,33 @@ class Goal:
 
     def __init__(self, task: Task, budget: Budget, gives_up: Callable[[int], bool] | None = None) -> None:
         self.task, self.budget, self._gives_up = task, budget, gives_up
+        self.rule = StoppingRule(task.gap, task.units, budget)
         self.choice: Ints | None = None
+        """The incumbent as a configuration for each object, where it was given so."""
         self.cost = math.inf
         self.bound = task.costs.floor
-        self.work = 0
-        """In units of about a nanosecond. It is counted, not timed, so that a search repeats exactly."""
-        self._gap = task.gap or 0.0
+        self._placement: Bools | None = None
+
+    @property
+    def placement(self) -> Bools | None:
+        """The incumbent, (N, M)."""
+        if self._placement is None and self.choice is not None:
+            self._placement = as_placement(self.choice, self.task.costs.caches)
+        return self._placement
+
+    @property
+    def work(self) -> int:
+        """Counted so far."""
+        return self.rule.work
 
     def spend(self, work: int) -> None:
-        """Count work, and settle for a wider gap once patience runs out."""
-        if self.task.gap is None and self.work <= tuning.PATIENCE < self.work + work:
-            length = self.task.units.length
-            self._gap = 0.0 if length.max(initial=0) <= 1 else SETTLED_GAP
-        self.work += work
+        """Count work."""
+        self.rule.spend(work)
+
+    def check(self) -> None:
+        """Raise `Halt` at a limit, or if the search has stalled."""
+        self.budget.check()
+        self.rule.check(self.best, self.bound)
 
     def offer(self, core: Core, taken: Ints) -> None:
         """Keep a placement, given as a choice for each object of `core`, if it is the best so far."""
@@ -45,10 +54,10 @@ class Goal:
                 config, level = level.lift(config), level.parent
             self.keep(config, cost)
 
-    def keep(self, choice: Ints, cost: float) -> None:
-        """Keep a configuration for each object of the task, if they are the best so far."""
+    def keep(self, choice: Ints | None, cost: float, placement: Bools | None = None) -> None:
+        """Keep a configuration for each object, an (N, M) placement or both, if that is the best so far."""
         if cost < self.cost:
-            self.choice, self.cost = choice, cost
+            self.choice, self._placement, self.cost = choice, placement, cost
             self.budget.report(cost, self.bound)
 
     def prove(self, bound: float) -> None:
@@ -65,17 +74,17 @@ class Goal:
     @property
     def limit(self) -> float:
         """Only placements cheaper than this are still of interest."""
-        return self._below_best(max(self._gap - 2 * CLOSE_ENOUGH, RESOLUTION))
+        return self.rule.limit(self.best)
 
     @property
     def improvement(self) -> float:
-        """Placements cheaper than this are better than the best."""
-        return self._below_best(RESOLUTION)
+        """Placements cheaper than this are better than the incumbent."""
+        return improvement(self.best)
 
     @property
     def enough(self) -> float:
-        """The bound that ends the search. It leaves a little room for the final re-scoring."""
-        return self._below_best(max(self._gap, OPTIMAL_GAP) - CLOSE_ENOUGH / 2)
+        """The bound that ends the search."""
+        return self.rule.enough(self.best)
 
     @property
     def reached(self) -> bool:
@@ -86,6 +95,3 @@ class Goal:
     def over(self) -> bool:
         """Whether the search should stop."""
         return self.reached or bool(self._gives_up and self._gives_up(self.work))
-
-    def _below_best(self, share: float) -> float:
-        return self.best - share * abs(self.best) if self.best < math.inf else math.inf

@@ -6,7 +6,8 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
-from fastplace.common.arrays import Ints
+from fastplace.common.arrays import Bools, Ints
+from fastplace.engines import settings
 from fastplace.engines.core.choices import Core
 from fastplace.engines.core.goal import Goal
 from fastplace.runtime.budget import Halt
@@ -17,18 +18,14 @@ from fastplace.status import Status
 Value = TypeVar("Value")
 Steps = Generator[None, None, Value]
 
-# Work between two pauses.
-SLICE = 2_000_000
-# The number of jobs at a time is the same at any thread count, and so are their results.
-LANES = 2
-
 
 @dataclass
 class Ledger:
     """What a job has found and done since its last pause. Jobs only read the goal; this is how they write."""
 
-    most_width: int
-    found: list[tuple[Core, Ints]] = field(default_factory=list)
+    most_width: int = 0
+    """Of a frontier, within the memory limit."""
+    found: list[Callable[[Goal], None]] = field(default_factory=list)
     limit: float = math.inf
     """The goal's, at the last pause."""
     cost: float = math.inf
@@ -49,9 +46,14 @@ class Ledger:
             raise Halt(Status.TIME_LIMIT)
 
     def offer(self, core: Core, taken: Ints) -> None:
-        """Note a placement."""
-        self.found.append((core, taken))
+        """Note a placement, given as a choice for each object of `core`."""
+        self.found.append(lambda goal: goal.offer(core, taken))
         self.cost = min(self.cost, core.cost_of(taken))
+
+    def offer_placement(self, placement: Bools, cost: float) -> None:
+        """Note an (N, M) placement."""
+        self.found.append(lambda goal: goal.keep(None, cost, placement))
+        self.cost = min(self.cost, cost)
 
     def spend(self, work: int) -> None:
         """Note work."""
@@ -60,8 +62,8 @@ class Ledger:
 
     def settle(self, goal: Goal) -> None:
         """Pass everything on to the goal and the statistics."""
-        for core, taken in self.found:
-            goal.offer(core, taken)
+        for offer in self.found:
+            offer(goal)
         goal.spend(self.work)
         statistics = goal.budget.statistics
         statistics.states += self.states
@@ -85,7 +87,7 @@ class Job:
         """Do a slice of work. Returns whether the job is over."""
         self.ledger.deadline = _clock() + seconds_left
         try:
-            while self.ledger.work < SLICE:
+            while self.ledger.work < settings.SLICE:
                 next(self.steps)
         except StopIteration as stop:
             self.value = stop.value
@@ -95,7 +97,7 @@ class Job:
 
 def advance_all(jobs: list[Job], goal: Goal) -> list[Job]:
     """Give each job a slice, then record the results in order. Returns the jobs that go on."""
-    goal.budget.check()
+    goal.check()
     seconds_left = goal.budget.time_limit - goal.budget.elapsed()
     over = parallel_map(lambda job: job.advance(seconds_left), jobs, goal.budget.threads)
     for job, ended in zip(jobs, over, strict=True):

@@ -19,22 +19,28 @@ from fastplace.runtime.jit import inner, kernel
 def narrow(core: Core, prices: Floats, limit: float, allowed: Bools | None = None) -> Core | None:
     """The choices that a placement cheaper than `limit` can use; `None` where there is none."""
     objects = len(core.members)
-    out, links = Choices.empty(objects, core.size), np.empty((2, objects), np.int64)
+    out, members, settled = (
+        Choices.empty(objects, core.size),
+        np.empty(objects, np.int64),
+        np.empty(objects, np.int64),
+    )
     capacity = core.capacity.copy()
     count, bound, constant = _narrow(
         core.choices,
         np.ones(core.size, np.bool_) if allowed is None else allowed,
         prices,
-        (core.constant, limit),
+        core.constant,
+        limit,
         np.empty(PRICE_TABLE + objects + core.size),
         capacity,
         np.empty_like(capacity),
         out,
-        links,
+        members,
+        settled,
     )
     if bound >= limit:
         return None
-    return Core(out.first(count), capacity, constant, prices, bound, links[0, :count], links[1], core)
+    return Core(out.first(count), capacity, constant, prices, bound, members[:count], settled, core)
 
 
 @kernel
@@ -42,20 +48,21 @@ def _narrow(
     choices: Choices,
     allowed: Bools,
     prices: Floats,
-    levels: tuple[float, float],
+    constant: float,
+    limit: float,
     scratch: Floats,
     capacity: Ints,
     room: Ints,
     out: Choices,
-    links: Ints,
+    members: Ints,
+    settled: Ints,
 ) -> tuple[int, float, float]:
-    constant, limit = levels
     table, lowest, value = (
         scratch[:PRICE_TABLE],
         scratch[PRICE_TABLE:],
         scratch[PRICE_TABLE + len(choices.length) :],
     )
-    forced, best = links[0], links[1]
+    forced, best = members, settled  # scratch, until they are filled
     if not _force(choices, allowed, capacity, forced, room):
         return 0, np.inf, constant
     tabulate(prices, table)
@@ -83,9 +90,9 @@ def _narrow(
             constant += choices.cost[best[o]]
             add_load(capacity, choices.config[best[o]], -choices.length[o])
         else:
-            links[0, count], out.length[count], out.start[count + 1] = o, choices.length[o], end
+            members[count], out.length[count], out.start[count + 1] = o, choices.length[o], end
             count += 1
-        best[o] = choices.config[best[o]]
+        settled[o] = choices.config[best[o]]
     return count, np.inf if too_small(capacity, 0) else bound, constant
 
 

@@ -2,24 +2,16 @@
 
 import math
 
-from fastplace.engines.core import tuning
+from fastplace.engines import settings
 from fastplace.engines.core.choices import Core
 from fastplace.engines.core.frontier.layout import bytes_needed
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.incumbents import heuristics
 from fastplace.engines.core.incumbents.polish import Polisher
-from fastplace.engines.core.jobs import LANES, Job, Ledger, Steps, advance_all
+from fastplace.engines.core.jobs import Job, Ledger, Steps, advance_all
 from fastplace.engines.core.pricing.vertex import Vertex, restrict
-from fastplace.engines.core.tree.nodes import Tree
+from fastplace.engines.core.tree.tree import Tree
 from fastplace.engines.core.tree.visit import Visit
-
-# A root this large is rebuilt when a better placement has made most of it useless.
-LARGE_ROOT = 3000
-# Each beam that finds nothing leaves the next ones this share of their work, down to a floor.
-FAILURE_DECAY = 0.6
-LEAST_SHARE = 0.1
-# Beams that end at once must not let the width run ahead of the work done.
-WORK_PER_BEAM_WIDTH = 20_000
 
 
 class Schedule:
@@ -37,7 +29,7 @@ class Schedule:
     def improve(self, vertex: Vertex, limit: float, width: int) -> None:
         """Run one heuristic search to its end."""
         ledger = self._ledger(0)
-        steps = heuristics.improve(vertex, limit, width, ledger, must_dive=self.goal.choice is None)
+        steps = heuristics.improve(vertex, limit, width, ledger, must_dive=self.goal.cost == math.inf)
         jobs = [Job(steps, ledger, lambda _: None)]
         while jobs:
             jobs = advance_all(jobs, self.goal)
@@ -54,10 +46,10 @@ class Schedule:
                 return False
             if not tree.waiting and all(job.heuristic for job in jobs):
                 return True
-            young = root.size > LARGE_ROOT and goal.work - start < 2000 * root.size
+            young = root.size > settings.LARGE_ROOT and goal.work - start < 2000 * root.size
             if young and 3 * (goal.limit - root.bound) < tree.ceiling - root.bound:
                 return False
-            while len(jobs) < (LANES if goal.work > tuning.SECOND_LANE_WORK else 1):
+            while len(jobs) < (settings.JOBS if goal.work > settings.SECOND_JOB_WORK else 1):
                 job = self._next_job(tree, jobs)
                 if job is None:
                     break
@@ -77,29 +69,33 @@ class Schedule:
                 return Job(steps, ledger, lambda _: self._count_beam(ledger), heuristic=True)
         if not tree.waiting:
             return None
-        node = tree.take()
+        node = tree.nodes.take()
         return Job(Visit(tree, node, ledger).steps(), ledger, lambda value: tree.give_back(node, *value))
 
     def _polish_is_due(self) -> bool:
         """Only once a problem has shown itself hard."""
-        share = tuning.POLISH_SHARE * (self.goal.work - tuning.POLISH_AFTER)
+        share = settings.POLISH_SHARE * (self.goal.work - settings.POLISH_AFTER)
         return self._polish_work < share and self._polisher.has_work(self.goal.choice)
 
     def _beam_is_due(self, idle: bool) -> bool:
         """Beams get a share of the work, a smaller one each time that they find nothing."""
-        share = tuning.HEURISTIC_SHARE * max(FAILURE_DECAY**self._failures, LEAST_SHARE) * (2 if idle else 1)
+        share = (
+            settings.HEURISTIC_SHARE
+            * max(settings.FAILURE_DECAY**self._failures, settings.LEAST_SHARE)
+            * (2 if idle else 1)
+        )
         after_next = self._beam_work + 2 * self._last_beam_work + 100_000
         return after_next < share * (self.goal.work - self._beam_work - self._polish_work)
 
     def _improve(self, tree: Tree, ledger: Ledger) -> Steps[None]:
         """A beam near the best node's vertex or, by turns, near one that the tree does not see."""
-        node, limit = tree.best(), tree.improvement
+        node, limit = tree.nodes.best(), tree.improvement
         start: Vertex | None = self.wide or self.vertex
         if node and (self._beams % 2 or (self.wide is None and not _mostly_bundles(tree.root))):
             start = restrict(tree.root, node.prices, limit, tree.allowed(node), ledger)
         if start is not None:
-            affordable = max(2 * tuning.FIRST_BEAM, self.goal.work // WORK_PER_BEAM_WIDTH)
-            width = min(tuning.FIRST_BEAM << min(self._beams + 1, 16), affordable)
+            affordable = max(2 * settings.FIRST_BEAM, self.goal.work // settings.WORK_PER_BEAM_WIDTH)
+            width = min(settings.FIRST_BEAM << min(self._beams + 1, 16), affordable)
             broad, first_failed = self._beams % 2 == 1, self._beams == self._failures == 1
             yield from heuristics.improve(start, limit, width, ledger, broad=broad, must_dive=first_failed)
 
@@ -112,10 +108,12 @@ class Schedule:
         self._polish_work += ledger.total
 
     def _ledger(self, tree_bytes: int) -> Ledger:
-        """For a job whose frontiers leave room for the other lane's, and for the tree to grow."""
-        width, caches = tuning.MOST_WIDTH, len(self.vertex.prices)
+        """For a job whose frontiers leave room for the other job's, and for the tree to grow."""
+        width, caches = settings.MOST_WIDTH, len(self.vertex.prices)
         while width > 1:
-            if self.goal.budget.fits(self.held + tree_bytes + (LANES + 1) * bytes_needed(width, caches)):
+            if self.goal.budget.fits(
+                self.held + tree_bytes + (settings.JOBS + 1) * bytes_needed(width, caches)
+            ):
                 break
             width //= 2
         return Ledger(width)

@@ -6,7 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fastplace.engines.core import allowance, tuning
+from fastplace.engines import settings
+from fastplace.engines.core import allowance
 from fastplace.engines.core.choices import Core
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.incumbents import heuristics
@@ -19,16 +20,10 @@ from fastplace.engines.core.pricing.vertex import Vertex, relax
 from fastplace.engines.core.schedule import Schedule
 from fastplace.engines.core.tree.branching import long_split_objects
 from fastplace.engines.core.tree.bundles import bundled
-from fastplace.engines.core.tree.nodes import Tree
+from fastplace.engines.core.tree.tree import Tree
 from fastplace.engines.task import Outcome, Task
-from fastplace.model.configurations import as_placement
 from fastplace.runtime.budget import Budget, Halt
 from fastplace.status import Status
-
-# The margin for a dive's choices, as a share of the mean price. It shrinks beyond this many objects.
-DIVING_MARGIN, DIVING_OBJECTS = 0.4, 2000
-# How long a search that was asked to stop may look for its first placement.
-STOPPING_SECONDS = 0.5
 
 
 def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | None = None) -> Outcome:
@@ -46,14 +41,18 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
         halted = Status.MEMORY_LIMIT
     if halted and search and goal.best == math.inf:
         with contextlib.suppress(MemoryError):
-            patience = STOPPING_SECONDS if halted == Status.STOPPED else math.inf
+            patience = settings.STOPPING_SECONDS if halted == Status.STOPPED else math.inf
             search.rescue(min(budget.time_limit, budget.elapsed() + patience))
     prices = None
     if search and search.priced:
         prices = np.array([price / task.units.unit for price in search.priced.vertex.prices.tolist()])
-    placement = None if goal.choice is None else as_placement(goal.choice, task.costs.caches)
     return Outcome(
-        placement, goal.cost, goal.bound, prices, halted, gave_up=goal.over and not (goal.reached or halted)
+        goal.placement,
+        goal.cost,
+        goal.bound,
+        prices,
+        halted,
+        gave_up=goal.over and not (goal.reached or halted),
     )
 
 
@@ -77,12 +76,12 @@ class _Search:
             return
         start = self._room_to_dive(priced.vertex)
         schedule = Schedule(goal, start, self.screener.held + BYTES_PER_CHOICE * start.core.size)
-        schedule.improve(start, self._limit, tuning.FIRST_BEAM)
+        schedule.improve(start, self._limit, settings.FIRST_BEAM)
         if goal.best == math.inf:
             rescue(goal, priced.vertex.prices, goal.budget.time_limit)
         if goal.task.epsilon and (self.units.room > self.units.capacity).any():
             if self.screener.small:
-                self._search(priced, schedule, tuning.STRICT_WORK)
+                self._search(priced, schedule, settings.STRICT_WORK)
             self._use_allowance(priced.vertex, schedule)
         self._search(priced, schedule, math.inf)
 
@@ -90,7 +89,7 @@ class _Search:
         """Find some placement, by about `deadline`."""
         if self.priced:
             self._round(self.priced.vertex)
-        if self.goal.choice is None:
+        if self.goal.cost == math.inf:
             rescue(self.goal, self.screener.prices, deadline)
 
     @property
@@ -98,15 +97,15 @@ class _Search:
         return self.goal.limit if self.goal.limit < math.inf else self.screener.worst_cost()
 
     def _round(self, vertex: Vertex) -> None:
-        ledger = Ledger(0)
+        ledger = Ledger()
         heuristics.round_vertex(vertex, ledger)
         ledger.settle(self.goal)
 
     def _room_to_dive(self, vertex: Vertex) -> Vertex:
         """A dive, where rounding failed or an object is very long, needs more choices than pricing kept."""
-        if self.goal.choice is not None and not (self.screener.small and long_split_objects(vertex)):
+        if self.goal.cost < math.inf and not (self.screener.small and long_split_objects(vertex)):
             return vertex
-        share = DIVING_MARGIN * min(DIVING_OBJECTS / self.screener.costs.objects, 1.0)
+        share = settings.DIVING_MARGIN * min(settings.DIVING_OBJECTS / self.screener.costs.objects, 1.0)
         core = self.screener.screen(vertex.prices, share * float(vertex.prices.mean()))
         return relax(core, self._limit, pause=self.goal.budget.check)
 
@@ -119,15 +118,15 @@ class _Search:
             schedule.wide = relax(core, self._limit, start=vertex.prices, pause=self.goal.budget.check)
             self._round(schedule.wide)
             if not self.goal.reached:
-                schedule.improve(schedule.wide, self._limit, 2 * tuning.FIRST_BEAM)
+                schedule.improve(schedule.wide, self._limit, 2 * settings.FIRST_BEAM)
 
     def _search(self, priced: Priced, schedule: Schedule, most_work: float) -> None:
         """Search ever larger cores, until one holds every placement that could beat the best."""
         goal, screener, prices = self.goal, self.screener, priced.vertex.prices
         core, ceiling = priced.vertex.core, priced.ceiling
-        size, least_reach, screened = tuning.FIRST_CORE, 0.0, False
+        size, least_reach, screened = settings.FIRST_CORE, 0.0, False
         while not goal.over and goal.work <= most_work:
-            goal.budget.check()
+            goal.check()
             limit = self._limit
             if ceiling < limit and not screened:
                 reach = 1.001 * (limit - priced.bound) + 1e-11 * abs(limit)

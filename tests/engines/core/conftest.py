@@ -1,14 +1,14 @@
 import pytest
 
-from fastplace.engines.core import tuning
+from fastplace.engines import settings
 
 
 @pytest.fixture
 def tune(monkeypatch):
     """Change the search's settings for one test."""
 
-    def change(**settings):
-        for name, value in settings.items():
-            monkeypatch.setattr(tuning, name, value)
+    def change(**changes):
+        for name, value in changes.items():
+            monkeypatch.setattr(settings, name, value)
 
     return change

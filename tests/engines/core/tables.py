@@ -6,25 +6,36 @@ import numpy as np
 
 KINDS = ["random", "subset sum", "ties", "equal objects", "penalty", "negative", "free", "packing"]
 
-_NO_HEURISTICS = {"FIRST_BEAM": 1, "HEURISTIC_SHARE": 0.0, "SECOND_LANE_WORK": math.inf}
+_NO_HEURISTICS = {"FIRST_BEAM": 1, "HEURISTIC_SHARE": 0.0, "SECOND_JOB_WORK": math.inf}
 _NARROW = {"FIRST_WIDTH": 1, "BRANCHING_WIDTH": 1, "MOST_WIDTH": 2}
 SETTINGS = {
     "default": {},
-    "frontier": {**_NO_HEURISTICS, "FIRST_WIDTH": 2, "TOLL_WORK": math.inf, "BRANCH_TRIAL_WORK": math.inf},
-    "branching": {**_NO_HEURISTICS, **_NARROW, "TOLL_WORK": math.inf, "BRANCH_TRIAL_WORK": 0.0, "LONG": 1},
-    "tolls": {
+    "frontier": {
+        **_NO_HEURISTICS,
+        "FIRST_WIDTH": 2,
+        "MULTIPLIER_WORK": math.inf,
+        "BRANCH_TRIAL_WORK": math.inf,
+    },
+    "branching": {
+        **_NO_HEURISTICS,
+        **_NARROW,
+        "MULTIPLIER_WORK": math.inf,
+        "BRANCH_TRIAL_WORK": 0.0,
+        "LONG": 1,
+    },
+    "multipliers": {
         **_NO_HEURISTICS,
         "FIRST_WIDTH": 1,
-        "TOLL_WORK": 0.0,
-        "TOLL_GAIN": -math.inf,
-        "TOLL_ROUNDS": 4,
+        "MULTIPLIER_WORK": 0.0,
+        "MULTIPLIER_GAIN": -math.inf,
+        "MULTIPLIER_ROUNDS": 4,
         "LIST_ENTRIES": 1,
     },
-    "tolls and branching": {
+    "multipliers and branching": {
         **_NARROW,
-        "TOLL_WORK": 0.0,
-        "TOLL_GAIN": -math.inf,
-        "SECOND_LANE_WORK": 0,
+        "MULTIPLIER_WORK": 0.0,
+        "MULTIPLIER_GAIN": -math.inf,
+        "SECOND_JOB_WORK": 0,
         "STRICT_WORK": 0,
     },
     "samples and blocks": {"WHOLE_ENTRIES": 0, "WHOLE_OBJECTS": 0, "KEPT_ENTRIES": 0, "FIRST_CORE": 1},

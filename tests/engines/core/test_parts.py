@@ -8,15 +8,15 @@ import pytest
 from numba import njit
 from scipy.optimize import linprog
 
-from fastplace.engines import knapsack
+from fastplace.engines import knapsack, settings
 from fastplace.engines.core.choices import Choices, Core
+from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.frontier.run import search
 from fastplace.engines.core.jobs import Ledger
 from fastplace.engines.core.pricing import vertex
 from fastplace.engines.core.pricing.screen import Rule, screen_rows
-from fastplace.engines.core.tolls.ascent import Tolls
 from fastplace.engines.core.tree.bundles import bundled
-from fastplace.engines.core.tree.grain import find_grain
+from fastplace.engines.core.tree.cost_step import find_cost_step
 from tests.engines.core.tables import hard_table
 from tests.oracles.table import full_table
 
@@ -47,9 +47,9 @@ def copies(count, costs):
 
 
 @pytest.mark.parametrize("kind", ["subset sum", "ties", "equal objects", "negative"])
-@pytest.mark.parametrize("pivot_slice", [1, vertex.PIVOT_SLICE])
-def test_the_best_prices_give_the_linear_relaxation(monkeypatch, kind, pivot_slice):
-    monkeypatch.setattr(vertex, "PIVOT_SLICE", pivot_slice)
+@pytest.mark.parametrize("pivot_slice", [1, settings.PIVOT_SLICE])
+def test_the_best_prices_give_the_linear_relaxation(tune, kind, pivot_slice):
+    tune(PIVOT_SLICE=pivot_slice)
     for seed in range(6):
         cost, length, capacity = hard_table(seed, kind, 40, 3, 9)
         inside = np.arange(8) >> np.arange(3)[:, None] & 1
@@ -61,6 +61,15 @@ def test_the_best_prices_give_the_linear_relaxation(monkeypatch, kind, pivot_sli
         assert core.bound_at(vertex.relax(core, 1e9, start=start).prices) == pytest.approx(
             relaxed.fun, rel=1e-9
         )
+
+
+@pytest.mark.parametrize("rows", [1, 8, 9, 20, 21, 27, 28, 62])
+def test_a_configuration_of_any_number_of_rows_is_priced_as_the_sum_of_its_prices(rows):
+    rng = np.random.default_rng(rows)
+    inside, prices = rng.integers(0, 2, (50, rows)), rng.random(rows)
+    choices = Choices(np.arange(51), inside @ (1 << np.arange(rows)), np.zeros(50), np.ones(50, np.int64))
+    core = Core(choices, np.zeros(rows, np.int64), 0.0, prices, 0.0, np.arange(50), np.zeros(50, int))
+    assert core.bound_at(prices) == pytest.approx((inside @ prices).sum(), rel=1e-12)
 
 
 @pytest.mark.parametrize("tolerance", [0.0, 3.0])
@@ -81,17 +90,17 @@ def test_the_knapsack_bound_is_above_the_best_packing_by_at_most_the_tolerance(t
         )
 
 
-def test_tolls_bound_the_optimum_and_close_much_of_what_prices_leave():
+def test_multipliers_bound_the_optimum_and_close_much_of_what_prices_leave():
     closed = []
     for seed in range(20):
         table = hard_table(seed, "negative", 9, 3, 30)
         optimum, core = full_table(*table).flat[-1], whole_core(*table)
         core.prices = vertex.relax(core, 1e9).prices
         core.bound = core.bound_at(core.prices)
-        tolls = Tolls(core)
-        finish(tolls.climb(optimum + 1, 100, Ledger(1)))
-        assert tolls.bound <= optimum + 1e-9
-        closed.append((tolls.bound - core.bound) / (optimum - core.bound + 1e-6))
+        multipliers = Multipliers(core)
+        finish(multipliers.climb(optimum + 1, 100, Ledger(1)))
+        assert multipliers.bound <= optimum + 1e-9
+        closed.append((multipliers.bound - core.bound) / (optimum - core.bound + 1e-6))
     assert np.median(closed) > 0.8
 
 
@@ -128,11 +137,11 @@ def test_objects_that_differ_are_not_bundled():
 
 @pytest.mark.parametrize("unit", [1, 0.1, 1e-9, 1e9])
 def test_a_bound_rounds_up_to_the_costs_common_step(unit):
-    grain = find_grain(copies(3, np.array([1, 7, 10]) * unit), 1e-6 * unit)
-    assert grain.round_up(3.1 * unit) == pytest.approx(6 * unit)
-    assert grain.round_up(6 * unit) == pytest.approx(6 * unit)
-    assert 6 * unit < grain.lowest_equivalent(8.9 * unit) < 6.1 * unit
+    step = find_cost_step(copies(3, np.array([1, 7, 10]) * unit), 1e-6 * unit)
+    assert step.round_up(3.1 * unit) == pytest.approx(6 * unit)
+    assert step.round_up(6 * unit) == pytest.approx(6 * unit)
+    assert 6 * unit < step.lowest_equivalent(8.9 * unit) < 6.1 * unit
 
 
-def test_costs_without_a_common_step_have_no_grain():
-    assert find_grain(copies(3, [0, 1, math.sqrt(2)]), 1e-4) is None
+def test_costs_without_a_common_step_are_not_rounded():
+    assert find_cost_step(copies(3, [0, 1, math.sqrt(2)]), 1e-4) is None

@@ -9,10 +9,10 @@ import pytest
 import fastplace
 from fastplace.engines import dispatch
 from fastplace.engines.core import allowance, search
+from fastplace.engines.core.decomposition import lists
 from fastplace.engines.core.frontier import join
 from fastplace.engines.core.incumbents import heuristics
 from fastplace.engines.core.pricing import prices
-from fastplace.engines.core.tolls import refunds
 from fastplace.engines.core.tree import branching
 from tests.engines.core.tables import KINDS, SETTINGS, hard_table
 from tests.oracles.checks import assert_optimal
@@ -62,8 +62,8 @@ def test_the_optimum_is_that_of_the_full_table_in_any_units(tune, settings, kind
         ("branching", branching, "by_cache"),
         ("branching", branching, "by_choice"),
         ("branching", heuristics, "dive"),
-        ("tolls", refunds, "tabulate"),
-        ("tolls and branching", branching, "by_cache"),
+        ("multipliers", lists, "tabulate"),
+        ("multipliers and branching", branching, "by_cache"),
         ("samples and blocks", prices, "screen_rows"),
     ],
 )
@@ -90,7 +90,7 @@ def test_equal_objects_are_bundled(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("settings", ["default", "frontier", "tolls and branching"])
+@pytest.mark.parametrize("settings", ["default", "frontier", "multipliers and branching"])
 def test_a_gap_and_epsilon_keep_their_promises(tune, settings, kind):
     tune(**SETTINGS[settings])
     for seed in range(10):
@@ -137,8 +137,8 @@ def test_a_core_that_ends_a_hair_below_the_limit_is_widened(tune):
     assert_proves(solve((cost, [24, 3, 7, 4], [23, 31, 7, 4]), time_limit=60), 0.0)
 
 
-def test_an_object_that_pays_no_toll_still_frees_its_room(tune):
-    tune(**SETTINGS["tolls"])
+def test_an_object_that_pays_no_multiplier_still_frees_its_room(tune):
+    tune(**SETTINGS["multipliers"])
     for seed, shape in [(4, (13, 3, 14)), (7, (7, 4, 8)), (13, (8, 4, 8)), (24, (9, 2, 60))]:
         assert_proves(solve(hard_table(seed, "free", *shape)), 0.0)
 

@@ -5,31 +5,32 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.engines import settings
 from fastplace.engines.core.frontier.states import States
 from fastplace.runtime.jit import inner, kernel
 
 LEAF = 8
 NODE = np.dtype([("first", "i8"), ("last", "i8"), ("left", "i8"), ("reduced", "f8"), ("cost", "f8")])
-LOW, HIGH = 0, 1
+RANGE = np.dtype([("low", "i8"), ("high", "i8")])
 
 
-class Tree(NamedTuple):
+class KdTree(NamedTuple):
     """A node covers states first to last - 1 and knows their least costs. Its children are adjacent."""
 
     nodes: Array
-    box: Ints
-    """(nodes, 2, M): the LOW and HIGH corner of a node's loads."""
+    box: Array
+    """(nodes, M): the RANGE of a node's loads."""
     stack: Ints
 
 
-def allocate(states: int, caches: int) -> Tree:
+def allocate(states: int, caches: int) -> KdTree:
     """Room for a tree over `states` states."""
     size = states // 2 + 3
-    return Tree(np.empty(size, NODE), np.empty((size, 2, caches), np.int64), np.empty(size, np.int64))
+    return KdTree(np.empty(size, NODE), np.empty((size, caches), RANGE), np.empty(size, np.int64))
 
 
 @kernel
-def build(states: States, count: int, level: float, weights: Floats, tree: Tree) -> int:
+def build(states: States, count: int, level: float, weights: Floats, tree: KdTree) -> int:
     """Move the states of reduced cost below `level` to the front, index them, and return their number."""
     low = _partition(states, 0, count, -1, level)
     tree.nodes[0].first, tree.nodes[0].last = 0, low
@@ -49,7 +50,7 @@ def build(states: States, count: int, level: float, weights: Floats, tree: Tree)
 
 
 @inner
-def _measure(states: States, weights: Floats, tree: Tree, k: int) -> tuple[int, float]:
+def _measure(states: States, weights: Floats, tree: KdTree, k: int) -> tuple[int, float]:
     """Fill node k. Returns the middle of its widest axis; axis -1 is the reduced cost."""
     node, dearest = tree.nodes[k], -np.inf
     node.reduced = node.cost = np.inf
@@ -64,7 +65,7 @@ def _measure(states: States, weights: Floats, tree: Tree, k: int) -> tuple[int, 
         low = high = states.load[node.first, i]
         for s in range(node.first, node.last):
             low, high = min(low, states.load[s, i]), max(high, states.load[s, i])
-        tree.box[k, LOW, i], tree.box[k, HIGH, i] = low, high
+        tree.box[k, i].low, tree.box[k, i].high = low, high
         if weights[i] * (high - low) > widest:
             axis, middle, widest = i, (low + high) / 2, weights[i] * (high - low)
     return axis, middle
@@ -85,29 +86,30 @@ def _partition(states: States, first: int, last: int, axis: int, middle: float) 
 
 @kernel
 def search(
-    tree: Tree,
+    tree: KdTree,
     indexed: States,
     asking: States,
-    span: tuple[int, int, int],
-    loads: Ints,
+    first: int,
+    last: int,
+    slack: Ints,
+    room: Ints,
     prices: Floats,
     floor: float,
     limit: float,
     pair: Ints,
 ) -> tuple[float, int, int]:
-    """Find partners for asking states, within `span`: first, last and the most work to do.
+    """Find partners for the asking states first to last - 1, for a slice of work.
 
-    `loads[0]` is the slack to share, and `floor` the bound of the state with no change. A pair cheaper
-    than `limit` leaves its trails in `pair`. Returns the new limit, the next state and the work done.
+    They share `slack`, and `floor` is the bound of the state with no change. A pair cheaper than
+    `limit` leaves its trails in `pair`. Returns the new limit, the next state and the work done.
     """
-    first, last, most = span
-    room, work = loads[1], 0
+    work = 0
     for s in range(first, last):
-        if work > most:
+        if work > settings.SLICE:
             return limit, s, work
         state = asking.info[s]
         for i in range(len(room)):
-            room[i] = loads[0, i] - asking.load[s, i]
+            room[i] = slack[i] - asking.load[s, i]
         tree.stack[0], depth = 0, 1 if state.bound < limit else 0
         while depth:
             depth, work = depth - 1, work + 10
@@ -133,12 +135,12 @@ def search(
 
 
 @inner
-def _waste(tree: Tree, k: int, room: Ints, prices: Floats) -> float:
+def _waste(tree: KdTree, k: int, room: Ints, prices: Floats) -> float:
     """The least that unused capacity costs with any state of node k; `inf` where none fits."""
     waste, fits = 0.0, True
     for i in range(len(room)):
-        fits &= tree.box[k, LOW, i] <= room[i]
-        waste += prices[i] * max(room[i] - tree.box[k, HIGH, i], 0)
+        fits &= tree.box[k, i].low <= room[i]
+        waste += prices[i] * max(room[i] - tree.box[k, i].high, 0)
     return waste if fits else np.inf
 
 

@@ -6,20 +6,13 @@ object's key stays where it is and only the other choices make new states.
 
 import numpy as np
 
+from fastplace.engines.core.decomposition import lists
 from fastplace.engines.core.frontier import probes as probing
-from fastplace.engines.core.frontier.layout import COUNT, CREDIT, LEARNED, SLACK, Frontier
+from fastplace.engines.core.frontier.layout import Frontier
 from fastplace.engines.core.frontier.learning import learn
-from fastplace.engines.core.frontier.states import (
-    CHOICE,
-    NO_TRAIL,
-    PARENT,
-    States,
-    copy_state,
-    find_slot,
-)
+from fastplace.engines.core.frontier.states import NO_TRAIL, States, copy_state, find_slot
 from fastplace.engines.core.frontier.thinning import make_trail_room, thin
 from fastplace.engines.core.pricing.simplex import Simplex
-from fastplace.engines.core.tolls import refunds
 from fastplace.runtime.jit import inner, kernel, merged, outlined
 
 
@@ -29,17 +22,10 @@ def begin(frontier: Frontier, lp: Simplex) -> None:
     for side in range(2):
         pool, states = frontier.probes[side], frontier.sides[side]
         objects = len(frontier.layers.length)
-        probing.install(
-            pool, 0, frontier.own_prices, frontier.layers, 0, objects, frontier.loads[SLACK], lp.table
-        )
+        probing.install(pool, 0, frontier.own_prices, frontier.layers, 0, objects, frontier.slack, lp.table)
         state = states.info[0]
-        state.cost, state.reduced, state.bound, state.hash, state.trail = (
-            0.0,
-            0.0,
-            pool.offset[0],
-            0,
-            NO_TRAIL,
-        )
+        state.cost = state.reduced = 0.0
+        state.bound, state.hash, state.trail = pool.offset[0], 0, NO_TRAIL
         for i in range(len(frontier.prices)):
             states.load[0, i] = 0
 
@@ -47,8 +33,8 @@ def begin(frontier: Frontier, lp: Simplex) -> None:
 @kernel
 def advance(frontier: Frontier, lp: Simplex, until: int) -> bool:
     """Add layers until the work reaches `until`. Returns whether the sides have met or nothing is left."""
-    run, counts = frontier.run[0], frontier.tallies[COUNT]
-    while run.front < run.back and counts[0] and counts[1]:
+    run, tallies = frontier.run[0], frontier.tallies
+    while run.front < run.back and tallies[0].held and tallies[1].held:
         if run.work >= until:
             return False
         side = _side_to_grow(frontier)
@@ -56,11 +42,11 @@ def advance(frontier: Frontier, lp: Simplex, until: int) -> bool:
         run.front, run.back = run.front + 1 - side, run.back - side
         before = run.work
         _merge(frontier, side, _spawn(frontier, side, o))
-        frontier.tallies[CREDIT, side] += int(run.share * (run.work - before))
-        if counts[side] > min(run.width, 8 + 1.3 * frontier.tallies[LEARNED, side]):
+        frontier.tallies[side].credit += int(run.share * (run.work - before))
+        if tallies[side].held > min(run.width, 8 + 1.3 * frontier.tallies[side].learned):
             learn(frontier, side, lp)
-        if side == 0 and counts[side] > run.width:
-            counts[side] = thin(frontier, frontier.sides[side], counts[side], run.width)
+        if side == 0 and tallies[side].held > run.width:
+            tallies[side].held = thin(frontier, frontier.sides[side], tallies[side].held, run.width)
         make_trail_room(frontier)
     return True
 
@@ -68,10 +54,10 @@ def advance(frontier: Frontier, lp: Simplex, until: int) -> bool:
 @merged
 def _side_to_grow(frontier: Frontier) -> int:
     """Side 1 grows only while it is sure to fit: its bounds are too weak to say which states to drop."""
-    run, counts, start = frontier.run[0], frontier.tallies[COUNT], frontier.layers.start
-    most = counts[1] * (start[run.back] - start[run.back - 1])
+    run, tallies, start = frontier.run[0], frontier.tallies, frontier.layers.start
+    most = tallies[1].held * (start[run.back] - start[run.back - 1])
     ratio = 2 + min((run.back - run.front) // 4, 14)
-    return 1 if most < len(frontier.fresh.info) and most <= ratio * counts[0] else 0
+    return 1 if most < len(frontier.fresh.info) and most <= ratio * tallies[0].held else 0
 
 
 @merged
@@ -85,7 +71,7 @@ def _spawn(frontier: Frontier, side: int, o: int) -> int:
         cheapest = min(cheapest, frontier.moves[m * size])
     made = evaluated = tried = 0
     room = len(frontier.fresh.info) if side else 2 * run.width + 2
-    for s in range(frontier.tallies[COUNT, side]):
+    for s in range(frontier.tallies[side].held):
         state = states.info[s]
         own = state.reduced + pool.offset[0]
         if own + cheapest < run.limit and state.bound < run.limit:
@@ -98,29 +84,26 @@ def _spawn(frontier: Frontier, side: int, o: int) -> int:
                     bound = max(inherited, probing.after_move(frontier.bounds, frontier.moves, m, size))
                     if bound < run.limit:
                         _make_child(frontier, states, s, o, m, bound, made)
-                        made += _passes_tolls(frontier, side, frontier.fresh, made)
+                        made += _passes_multipliers(frontier, side, frontier.fresh, made)
                         if made == room:
                             made = _make_fresh_room(frontier, made)
             if state.bound < run.limit:
-                _passes_tolls(frontier, side, states, s)
+                _passes_multipliers(frontier, side, states, s)
     run.transitions += evaluated + tried
     run.work += (
-        30 * moves
-        + 2 * frontier.tallies[COUNT, side]
-        + (evaluated * 2 + tried) * (4 + size // 16)
-        + 20 * made
+        30 * moves + 2 * frontier.tallies[side].held + (evaluated * 2 + tried) * (4 + size // 16) + 20 * made
     )
     return made
 
 
 @inner
-def _passes_tolls(frontier: Frontier, side: int, states: States, s: int) -> bool:
-    """Raise a state's bound by the tolls, if there are any, and say whether it is still below the limit."""
+def _passes_multipliers(frontier: Frontier, side: int, states: States, s: int) -> bool:
+    """Raise a state's bound by any multipliers, and say whether it is still below the limit."""
     run, state = frontier.run[0], states.info[s]
-    if len(frontier.refunds.rest):
-        layer, slack = run.back if side else run.front, frontier.loads[SLACK]
+    if len(frontier.lists.rest):
+        layer, slack = run.back if side else run.front, frontier.slack
         state.bound = max(
-            state.bound, refunds.bound(frontier.refunds, side, layer, slack, states.load[s], state.cost)
+            state.bound, lists.bound(frontier.lists, side, layer, slack, states.load[s], state.cost)
         )
         run.work += 10 * len(slack)
     return state.bound < run.limit
@@ -174,7 +157,7 @@ def _merge(frontier: Frontier, side: int, made: int) -> None:
         return
     run, states, fresh = frontier.run[0], frontier.sides[side], frontier.fresh
     bits, count = _deduplicate(frontier, made), 0
-    for s in range(frontier.tallies[COUNT, side]):
+    for s in range(frontier.tallies[side].held):
         if states.info[s].bound < run.limit:
             rival = frontier.hashed[find_slot(frontier.hashed, bits, fresh, states, s)]
             if rival >= 0:
@@ -188,11 +171,9 @@ def _merge(frontier: Frontier, side: int, made: int) -> None:
     for s in range(made):
         if fresh.info[s].bound < run.limit:
             packed = fresh.info[s].trail
-            frontier.trail[run.trail, PARENT], frontier.trail[run.trail, CHOICE] = (
-                (packed >> 31) - 1,
-                packed & 2**31 - 1,
-            )
+            entry = frontier.trail[run.trail]
+            entry.parent, entry.choice = (packed >> 31) - 1, packed & 2**31 - 1
             copy_state(fresh, s, states, count)
             states.info[count].trail = run.trail
             run.trail, run.states, count = run.trail + 1, run.states + 1, count + 1
-    frontier.tallies[COUNT, side] = count
+    frontier.tallies[side].held = count

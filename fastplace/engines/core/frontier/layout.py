@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.engines.core import tuning
+from fastplace.engines import settings
 from fastplace.engines.core.choices import Choices, add_load
+from fastplace.engines.core.decomposition import lists
+from fastplace.engines.core.decomposition.lists import KnapsackLists
 from fastplace.engines.core.frontier import probes, states
-from fastplace.engines.core.frontier.guide import describe_rest
+from fastplace.engines.core.frontier.guide import LOAD, describe_rest
 from fastplace.engines.core.frontier.probes import Probes
 from fastplace.engines.core.frontier.states import States
 from fastplace.engines.core.pricing.vertex import Vertex
-from fastplace.engines.core.tolls import refunds
-from fastplace.engines.core.tolls.refunds import Refunds
 from fastplace.runtime.jit import inner, kernel
 
 RUN = np.dtype(
@@ -30,15 +30,13 @@ RUN = np.dtype(
         ("work", "i8"),  # in units of about a nanosecond
     ]
 )
-COUNT, LEARNED, CREDIT = range(3)
-SLACK, ROOM = range(2)
-# Side 1 passes few layers, so it may hold this many times the states of a narrow side 0.
-LOPSIDED = 8
-LOPSIDED_STATES = 1 << 15
-# One layer may try about this many transitions, so that it ends soon.
-LAYER_TRANSITIONS = 1 << 22
-# A beam's guide takes choices to be tied within this share of the distance to the limit.
-TEMPERATURE, GUIDE_WEIGHT = 0.025, 0.25
+TALLY = np.dtype(
+    [
+        ("held", "i8"),  # states
+        ("learned", "i8"),  # what it held when it last learned probes
+        ("credit", "i8"),  # work that it may spend on that
+    ]
+)
 
 
 class Frontier(NamedTuple):
@@ -47,21 +45,23 @@ class Frontier(NamedTuple):
     layers: Choices
     run: Array
     sides: tuple[States, States]
-    tallies: Ints
-    """(3, 2): each side's COUNT of states, its count when it last LEARNED, and its CREDIT of work."""
+    tallies: Array
+    """A TALLY for each side."""
     probes: tuple[Probes, Probes]
-    refunds: Refunds
+    lists: KnapsackLists
     fresh: States
     hashed: Ints
-    trail: Ints
-    loads: Ints
-    """(2, M): the SLACK that the keys leave, and ROOM as scratch."""
+    trail: Array
+    slack: Ints
+    """The room that the keys leave."""
+    room: Ints
+    """Scratch."""
     moves: Floats
     bounds: Floats
     own_prices: Floats
     prices: Floats
     """Scratch."""
-    rest: Floats
+    rest: Array
     """For a beam's guide."""
 
 
@@ -85,8 +85,8 @@ def bytes_needed(width: int, caches: int) -> int:
 
 
 def list_entries(width: int) -> int:
-    """The room for a run's refund lists."""
-    return min(max(256 * width, min(tuning.LIST_ENTRIES, 1024 * width)), 1 << 21)
+    """The room for a run's knapsack lists."""
+    return min(max(256 * width, min(settings.LIST_ENTRIES, 1024 * width)), 1 << 21)
 
 
 def are_alike(rising: Ints) -> bool:
@@ -98,34 +98,33 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
     """Prepare a run below `limit`."""
     core, caches, order = vertex.core, len(vertex.prices), _order(vertex)
     ordered, source = Choices.empty(len(order), core.size), np.empty(core.size, np.int64)
-    loads = np.empty((2, caches), np.int64)
-    loads[:] = core.capacity
-    key_cost, magnitude, most = _arrange(core.choices, order, vertex.key, loads, ordered, source)
-    width, base = max(min(width, LAYER_TRANSITIONS // most), 1), core.constant + key_cost
+    slack, room = core.capacity.copy(), core.capacity.copy()
+    key_cost, magnitude, most = _arrange(core.choices, order, vertex.key, slack, room, ordered, source)
+    width, base = max(min(width, settings.LAYER_TRANSITIONS // most), 1), core.constant + key_cost
     size = max(min(width * caches // 64, 8 << min(caches, 4), (1 << 21) // most), 1)
     pools = probes.allocate(size, caches), probes.allocate(size, caches)
     size, fresh = len(pools[0].offset), 2 * _room(width) + 2
-    temperature = max(TEMPERATURE * (limit - vertex.value), 1e-300) if beam else 0.0
-    rest = np.zeros((len(order) + 1 if beam else 0, 2, caches))
+    temperature = max(settings.TEMPERATURE * (limit - vertex.value), 1e-300) if beam else 0.0
+    rest = np.zeros((len(order) + 1 if beam else 0, caches), LOAD)
     if beam:
         describe_rest(ordered, vertex.prices, temperature, rest)
-    run = np.array(
-        [(limit - base, width, GUIDE_WEIGHT * temperature, tuning.LEARNING_SHARE, 0, len(order), 0, 0, 0, 0)],
-        RUN,
-    )
+    run, tallies = np.zeros(1, RUN), np.ones(2, TALLY)
+    run["limit"], run["width"], run["back"] = limit - base, width, len(order)
+    run["beam"], run["share"] = settings.GUIDE_WEIGHT * temperature, settings.LEARNING_SHARE
     # The first layers decide most, so side 0 may learn ahead of its work.
-    credit = int(tuning.LEARNING_SHARE * width * 20 * (len(order) if beam else 8))
+    tallies["credit"] = int(settings.LEARNING_SHARE * width * 20 * (len(order) if beam else 8)), 0
     frontier = Frontier(
         layers=ordered,
         run=run,
         sides=(states.allocate(width + fresh, caches), states.allocate(width + fresh, caches)),
-        tallies=np.array([(1, 1), (1, 1), (credit, 0)]),
+        tallies=tallies,
         probes=pools,
-        refunds=refunds.NONE,
+        lists=lists.NONE,
         fresh=states.allocate(fresh, caches),
         hashed=np.empty(6 * fresh, np.int64),
-        trail=np.empty((6 * fresh + 4 * len(order), 3), np.int64),
-        loads=loads,
+        trail=np.empty(6 * fresh + 4 * len(order), states.TRAIL),
+        slack=slack,
+        room=room,
         moves=np.empty(most * size + states.SAMPLE),
         bounds=np.empty(size),
         own_prices=vertex.prices,
@@ -136,25 +135,25 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
 
 
 def _room(width: int) -> int:
-    return max(width, min(LOPSIDED * width, LOPSIDED_STATES))
+    return max(width, min(settings.LOPSIDED * width, settings.LOPSIDED_STATES))
 
 
 def _order(vertex: Vertex) -> Ints:
     """Side 1 should get objects that make many useful states: short ones or, if all are alike, cheap ones."""
-    length, dearest = vertex.core.choices.length, -vertex.reduced_costs()[1]
+    length, dearest = vertex.core.choices.length, -vertex.reduced_costs().runner_up
     order = np.lexsort((dearest, -length))
     return dearest.argsort(kind="stable") if are_alike(length[order[::-1]]) else order
 
 
 @kernel
 def _arrange(
-    choices: Choices, order: Ints, keys: Ints, loads: Ints, out: Choices, source: Ints
+    choices: Choices, order: Ints, keys: Ints, slack: Ints, room: Ints, out: Choices, source: Ints
 ) -> tuple[float, float, int]:
     """Copy the objects in `order`, each with its key first and its costs relative to the key's.
 
     Returns the keys' cost, its magnitude, and the most choices of an object.
     """
-    tight = _tight_caches(choices, loads[ROOM])
+    tight = _tight_caches(choices, room)
     key_cost = magnitude = 0.0
     most, end, out.start[0] = 1, 0, 0
     for position in range(len(order)):
@@ -169,7 +168,7 @@ def _arrange(
             )
             end += 1
         out.start[position + 1], out.length[position] = end, choices.length[o]
-        add_load(loads[SLACK], choices.config[key] & tight, -choices.length[o])
+        add_load(slack, choices.config[key] & tight, -choices.length[o])
         key_cost, magnitude = key_cost + choices.cost[key], magnitude + abs(choices.cost[key])
         most = max(most, last - first)
     return key_cost, magnitude, most

@@ -5,14 +5,15 @@ import math
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
+from fastplace.engines import settings
 from fastplace.engines.core.choices import ROUNDING
+from fastplace.engines.core.decomposition import lists
+from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.frontier import join, layers, states
-from fastplace.engines.core.frontier.layout import COUNT, SLACK, Frontier, lay_out, list_entries
-from fastplace.engines.core.jobs import SLICE, Ledger, Steps
+from fastplace.engines.core.frontier.layout import Frontier, lay_out, list_entries
+from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.core.pricing import simplex
 from fastplace.engines.core.pricing.vertex import Vertex
-from fastplace.engines.core.tolls import refunds
-from fastplace.engines.core.tolls.ascent import Tolls
 
 
 def search(
@@ -22,7 +23,7 @@ def search(
     ledger: Ledger,
     *,
     beam: bool = False,
-    tolls: Tolls | None = None,
+    multipliers: Multipliers | None = None,
 ) -> Steps[float]:
     """Look for the best placement below `limit`, with about `width` states a side. Returns a bound.
 
@@ -31,27 +32,30 @@ def search(
     """
     core, width = vertex.core, min(width, ledger.most_width)
     ledger.width = max(ledger.width, width)
-    frontier, order, source, base, magnitude = lay_out(vertex, limit, width, beam)
+    layout = lay_out(vertex, limit, width, beam)
+    frontier, order, base = layout.frontier, layout.order, layout.base
     ledger.spend(60_000 + 20 * core.size)
-    if tolls is not None:
-        slack, entries = frontier.loads[SLACK], list_entries(width)
-        lists, work = refunds.tabulate(
-            frontier.layers, slack, tolls.values[order], tolls.most, limit - base, entries
+    if multipliers is not None:
+        values, entries = multipliers.values[order], list_entries(width)
+        listed, work = lists.tabulate(
+            frontier.layers, frontier.slack, values, multipliers.most, limit - base, entries
         )
-        frontier = frontier._replace(refunds=lists)
+        frontier = frontier._replace(lists=listed)
         ledger.spend(work)
     floor = yield from _grow(frontier, base, ledger)
-    level, _, _, _, front, back, _, made, transitions, _ = frontier.run[0].item()
-    ledger.states, ledger.transitions = ledger.states + made, ledger.transitions + transitions
-    if front == back:
+    run = frontier.run[0]
+    level = float(run["limit"])
+    ledger.states += int(run["states"])
+    ledger.transitions += int(run["transitions"])
+    if run["front"] == run["back"]:
         pair = np.empty(2, np.int64)
         best = yield from _join(frontier, vertex.prices, floor, level, pair, ledger)
         if best < level:
             taken = np.empty_like(order)
-            taken[order] = source[_trace_back(frontier, pair)]
+            taken[order] = layout.source[_trace_back(frontier, pair)]
             ledger.offer(core, taken)
             level = best
-    return -math.inf if beam else float(base + level - ROUNDING * magnitude)
+    return -math.inf if beam else float(base + level - ROUNDING * layout.magnitude)
 
 
 def _grow(frontier: Frontier, base: float, ledger: Ledger) -> Steps[float]:
@@ -61,7 +65,7 @@ def _grow(frontier: Frontier, base: float, ledger: Ledger) -> Steps[float]:
     floor, work, over = float(frontier.probes[0].offset[0]), 0, False
     while not over:
         run["limit"] = min(run["limit"], ledger.limit - base)
-        over = layers.advance(frontier, lp, work + SLICE)
+        over = layers.advance(frontier, lp, work + settings.SLICE)
         ledger.spend(int(run["work"]) - work)
         work = int(run["work"])
         yield
@@ -72,7 +76,7 @@ def _join(
     frontier: Frontier, prices: Floats, floor: float, limit: float, pair: Ints, ledger: Ledger
 ) -> Steps[float]:
     """In a pair below the limit, one state has less than half the reduced cost that there is to share."""
-    counts = frontier.tallies[COUNT].tolist()
+    counts = frontier.tallies["held"].tolist()
     weights = prices + (0.1 * sum(prices.tolist()) / len(prices) or 1.0)
     tree = join.allocate(max(counts), len(prices))
     side, first = int(counts[1] < counts[0]), 0
@@ -82,9 +86,8 @@ def _join(
         low = join.build(indexed, counts[side], half, weights, tree)
         ledger.spend(10 * low * low.bit_length())
         while low and first < last:
-            span = first, last, SLICE
             limit, first, work = join.search(
-                tree, indexed, asking, span, frontier.loads, prices, floor, limit, pair
+                tree, indexed, asking, first, last, frontier.slack, frontier.room, prices, floor, limit, pair
             )
             ledger.spend(work)
             yield
@@ -95,11 +98,11 @@ def _join(
 
 
 def _trace_back(frontier: Frontier, pair: Ints) -> Ints:
-    changes = []
+    changes, parent, choice = [], frontier.trail["parent"], frontier.trail["choice"]
     for entry in pair.tolist():
         while entry != states.NO_TRAIL:
-            entry, choice, _ = frontier.trail[entry].tolist()
-            changes.append(choice)
+            changes.append(choice[entry])
+            entry = parent[entry]
     start = frontier.layers.start
     taken = start[:-1].copy()
     taken[start.searchsorted(changes, "right") - 1] = changes

@@ -18,7 +18,13 @@ STATE = np.dtype(
     ]
 )
 NO_TRAIL = -1
-PARENT, CHOICE, FORWARD = range(3)
+TRAIL = np.dtype(
+    [
+        ("parent", "i8"),
+        ("choice", "i8"),
+        ("forward", "i8"),  # the entry's new place, while the trail is collected
+    ]
+)
 SAMPLE = 63
 
 
@@ -92,25 +98,25 @@ def find_slot(index: Ints, bits: int, states: States, other: States, s: int) -> 
 
 
 @outlined
-def collect_trail(trail: Ints, used: int, sides: tuple[States, States], counts: Ints) -> int:
+def collect_trail(trail: Array, used: int, sides: tuple[States, States], tallies: Array) -> int:
     """Close up the entries that no state leads to any more. Returns how many are left."""
     for entry in range(used):
-        trail[entry, FORWARD] = NO_TRAIL
+        trail[entry].forward = NO_TRAIL
     for side in range(2):
-        for s in range(counts[side]):
+        for s in range(tallies[side].held):
             entry = sides[side].info[s].trail
-            while entry != NO_TRAIL and trail[entry, FORWARD] == NO_TRAIL:
-                trail[entry, FORWARD] = 0
-                entry = trail[entry, PARENT]
+            while entry != NO_TRAIL and trail[entry].forward == NO_TRAIL:
+                trail[entry].forward = 0
+                entry = trail[entry].parent
     kept = 0
     for entry in range(used):
-        if trail[entry, FORWARD] != NO_TRAIL:
-            parent, trail[entry, FORWARD] = trail[entry, PARENT], kept
-            trail[kept, PARENT] = NO_TRAIL if parent == NO_TRAIL else trail[parent, FORWARD]
-            trail[kept, CHOICE] = trail[entry, CHOICE]
+        if trail[entry].forward != NO_TRAIL:
+            parent, trail[entry].forward = trail[entry].parent, kept
+            trail[kept].parent = NO_TRAIL if parent == NO_TRAIL else trail[parent].forward
+            trail[kept].choice = trail[entry].choice
             kept += 1
     for side in range(2):
-        for s in range(counts[side]):
+        for s in range(tallies[side].held):
             state = sides[side].info[s]
-            state.trail = NO_TRAIL if state.trail == NO_TRAIL else trail[state.trail, FORWARD]
+            state.trail = NO_TRAIL if state.trail == NO_TRAIL else trail[state.trail].forward
     return kept

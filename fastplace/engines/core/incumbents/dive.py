@@ -46,17 +46,17 @@ class _Path:
         self.lp = simplex.workspace(choices, len(prices))
         self.first, self.prices = 0, prices.copy()
         self._price(0, self.room, self.prices)
-        self.taken, self.slots = self.lp.key.copy(), self.lp.slots.tolist()
+        self.taken, self.ties = self.lp.key.copy(), simplex.ties(self.lp)
 
     def settle_next(self) -> bool:
         """Settle the objects up to the longest split one. Returns whether the dive goes on."""
-        choices, ties = self.choices, list(zip(*self.slots, strict=True))
-        o = min((o for o, _ in ties if o != simplex.NO_OBJECT), default=None)
+        choices = self.choices
+        o = min((tie.owner for tie in self.ties), default=None)
         if o is None:
             return False
         self.limit -= _settle(choices, self.taken, self.first, o, self.room)
         best, room, start = self.limit, self.room, self.prices
-        likely = [self.taken[o], *(choice for owner, choice in ties if owner == o)]
+        likely = [self.taken[o], *(tie.choice for tie in self.ties if tie.owner == o)]
         lightest = (
             choices.start[o]
             + np.bitwise_count(choices.config[choices.start[o] : choices.start[o + 1]]).argmin()
@@ -70,16 +70,15 @@ class _Path:
             )
             value = choices.cost[choice] + self._price(o + 1, left, prices)
             if value < best:
-                best, self.room, self.prices, self.slots = value, left, prices, self.lp.slots.tolist()
+                best, self.room, self.prices, self.ties = value, left, prices, simplex.ties(self.lp)
                 self.taken[o], self.taken[o + 1 :] = choice, self.lp.key[o + 1 :]
         self.first, self.limit = o + 1, self.limit - choices.cost[self.taken[o]]
         return self.room is not room
 
     def _price(self, first: int, room: Ints, prices: Floats) -> float:
-        choices, pivots = self.choices, (0, 10 * len(room))
-        enough = self.limit + abs(self.limit)
+        choices, enough = self.choices, self.limit + abs(self.limit)
         value, made = simplex.maximise(
-            choices, first, len(choices.length), room, prices, enough, pivots, 0.0, self.lp
+            choices, first, len(choices.length), room, prices, enough, 0, 10 * len(room), 0.0, self.lp
         )
         self.ledger.spend(12_000 + (made + 4) * (200 + 2 * int(len(choices.cost) - choices.start[first])))
         return value

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats
-from fastplace.engines.core import tuning
+from fastplace.engines import settings
+from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.frontier.layout import are_alike
 from fastplace.engines.core.frontier.run import search
 from fastplace.engines.core.incumbents.dive import dive
@@ -12,16 +13,7 @@ from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.core.narrow import narrow
 from fastplace.engines.core.pricing.prices import GOLDEN
 from fastplace.engines.core.pricing.vertex import Vertex, relax, restrict
-from fastplace.engines.core.tolls.ascent import MOST_OBJECTS, Tolls
 from fastplace.engines.core.tree.branching import long_split_objects
-
-# At 1 a choice is judged per unit of length. A little less brings in more short objects, to fill gaps.
-LENGTH_POWER = 0.7
-# Choices that a dive and a broad beam see, for each one that a plain beam does.
-DIVING_MOVES = 6
-BROAD_MOVES = 4
-# In mean lengths.
-SETTLED_BY_DIVE = 10
 
 
 def round_vertex(vertex: Vertex, ledger: Ledger) -> None:
@@ -43,23 +35,29 @@ def improve(
     length = np.sort(vertex.core.choices.length)
     alike = are_alike(length)
     # Prices cannot see that no object fits a gap. Where short objects fill the gaps, that matters little.
-    with_tolls = alike and width > tuning.FIRST_BEAM and length.max(initial=0) > 8
-    moves = int((3 + len(vertex.prices)) * (6 if with_tolls else 8) * (width / 8) ** 0.35)
+    decomposed = alike and width > settings.FIRST_BEAM and length.max(initial=0) > 8
+    moves = int((3 + len(vertex.prices)) * (6 if decomposed else 8) * (width / 8) ** 0.35)
     if must_dive or (not alike and long_split_objects(vertex)):
-        vertex = yield from _dive(vertex, limit, DIVING_MOVES * moves, ledger)
+        vertex = yield from _dive(vertex, limit, settings.DIVING_MOVES * moves, ledger)
         limit = min(limit, ledger.cost)
-    allowed = _nearest(vertex, BROAD_MOVES * moves, 1.0) if broad else _nearest(vertex, moves, LENGTH_POWER)
+    allowed = (
+        _nearest(vertex, settings.BROAD_MOVES * moves, 1.0)
+        if broad
+        else _nearest(vertex, moves, settings.LENGTH_POWER)
+    )
     part = narrow(vertex.core, vertex.prices, limit, allowed)
     ledger.spend(30_000 + 30 * vertex.core.size)
     if part is None:
         return
-    start, tolls = relax(part, limit, pause=ledger.check_time), None
+    start, multipliers = relax(part, limit, pause=ledger.check_time), None
     ledger.spend(start.work)
     yield
-    if with_tolls and 0 < len(start.key) <= MOST_OBJECTS:
-        tolls = Tolls(part)
-        yield from tolls.climb(limit, tuning.TOLL_ROUNDS * 3 // 4, ledger)
-    yield from search(start, limit, min(width, tuning.MOST_WIDTH // 2), ledger, beam=True, tolls=tolls)
+    if decomposed and 0 < len(start.key) <= settings.MULTIPLIER_OBJECTS:
+        multipliers = Multipliers(part)
+        yield from multipliers.climb(limit, settings.MULTIPLIER_ROUNDS * 3 // 4, ledger)
+    yield from search(
+        start, limit, min(width, settings.MOST_WIDTH // 2), ledger, beam=True, multipliers=multipliers
+    )
 
 
 def _dive(vertex: Vertex, limit: float, moves: int, ledger: Ledger) -> Steps[Vertex]:
@@ -73,7 +71,9 @@ def _dive(vertex: Vertex, limit: float, moves: int, ledger: Ledger) -> Steps[Ver
         return vertex
     taken = yield from dive(near, 2 * limit - near.value, ledger)
     choices = near.core.choices
-    allowed = np.repeat(choices.length < SETTLED_BY_DIVE * choices.length.mean(), np.diff(choices.start))
+    allowed = np.repeat(
+        choices.length < settings.SETTLED_BY_DIVE * choices.length.mean(), np.diff(choices.start)
+    )
     allowed[taken] = True
     return restrict(near.core, near.prices, limit, allowed, ledger) or vertex
 
@@ -88,7 +88,7 @@ def _nearest(vertex: Vertex, moves: int, power: float) -> Bools:
     # Among tied choices, rounding errors would favour one kind of move; this draws them evenly.
     noise = np.arange(len(length)) * GOLDEN
     noise = (noise - np.floor(noise)) * (1e-9 * float(vertex.prices.max()) or 1e-300)
-    score: Floats = (vertex.reduced_costs()[0] + noise * length) / length**power
+    score: Floats = (vertex.reduced_costs().of_choice + noise * length) / length**power
     allowed = vertex.support()
     score[allowed] = np.inf
     allowed |= score <= np.partition(score, moves)[moves]

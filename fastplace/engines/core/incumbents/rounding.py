@@ -3,12 +3,11 @@
 import numpy as np
 
 from fastplace.common.arrays import Ints
+from fastplace.engines import settings
 from fastplace.engines.core.choices import Choices, Core, add_load, too_small
 from fastplace.engines.core.pricing.vertex import Vertex
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
-
-MOST_VISITS = 5_000_000
 
 
 def rounded(vertex: Vertex) -> Ints | None:
@@ -22,7 +21,7 @@ def rounded(vertex: Vertex) -> Ints | None:
 
 def repaired(core: Core, taken: Ints) -> bool:
     """Change `taken` by greedy moves until it fits and no move saves. Returns whether it fits."""
-    moves = max(min(MOST_VISITS // (core.size + 1), 200), 2 * len(core.capacity))
+    moves = max(min(settings.REPAIR_VISITS // (core.size + 1), 200), 2 * len(core.capacity))
     return _repair_and_fill(core.choices, taken, core.capacity.copy(), moves)
 
 

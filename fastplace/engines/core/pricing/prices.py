@@ -7,19 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Floats
-from fastplace.engines.core import tuning
+from fastplace.engines import settings
 from fastplace.engines.core.pricing.screen import Rule, Screener, screen_rows
 from fastplace.engines.core.pricing.vertex import Vertex, relax
 
 SAMPLE_LENGTH = 1024
-SAMPLE_GROWTH = 8
-MOST_SAMPLED_ENTRIES = 1 << 21
 GOLDEN = (math.sqrt(5) - 1) / 2
-# The prices of a sample of n objects are off by about this over the root of n, relatively.
-SAMPLING_ERROR = 2.2
-# Prices may move this many margins in one round. Further off, the kept choices say little.
-BOX = 1.5
-MARGIN_PER_CACHE = 0.5
 
 
 class Priced(NamedTuple):
@@ -39,7 +32,7 @@ def price_table(screener: Screener) -> Iterator[Priced]:
         screener.prices = prices
         core = screener.screen(prices, margin)
         worst = screener.worst_cost() if margin == math.inf or attempt >= 6 else math.inf
-        vertex = relax(core, worst, BOX * margin, pause=screener.budget.check)
+        vertex = relax(core, worst, settings.BOX * margin, pause=screener.budget.check)
         if core.bound > worst or core.bound == math.inf:
             yield Priced(vertex, math.inf, math.inf)
             return
@@ -59,7 +52,7 @@ def price_table(screener: Screener) -> Iterator[Priced]:
         prices = vertex.prices
         if attempt >= 3:
             margin *= 3
-        elif max(moves) < 0.999 * BOX * margin:
+        elif max(moves) < 0.999 * settings.BOX * margin:
             margin = max(moves) / 4
 
 
@@ -81,7 +74,7 @@ def _estimate(screener: Screener) -> tuple[Floats, float]:
     """Prices from samples, and how far a reduced cost per unit of length may be off at them."""
     costs = screener.costs
     prices, margin, scale = np.zeros(costs.caches), math.inf, 0.0
-    small = costs.objects * costs.width <= tuning.WHOLE_ENTRIES or costs.objects <= tuning.WHOLE_OBJECTS
+    small = costs.objects * costs.width <= settings.WHOLE_ENTRIES or costs.objects <= settings.WHOLE_OBJECTS
     if small or not screener.total_length:
         return prices, margin
     sizes = _sample_sizes(screener)
@@ -99,25 +92,27 @@ def _estimate(screener: Screener) -> tuple[Floats, float]:
             )
             last = prices
             prices = screener.prices = relax(
-                core, math.inf, min(BOX * margin, 100 * scale), pause=screener.budget.check
+                core, math.inf, min(settings.BOX * margin, 100 * scale), pause=screener.budget.check
             ).prices
-            if max(np.abs(prices - last).tolist()) < 0.999 * BOX * margin:
+            if max(np.abs(prices - last).tolist()) < 0.999 * settings.BOX * margin:
                 break
-        margin = SAMPLING_ERROR * (sum(prices.tolist()) / len(prices) or 0.02 * scale) / math.sqrt(size)
+        margin = (
+            settings.SAMPLING_ERROR * (sum(prices.tolist()) / len(prices) or 0.02 * scale) / math.sqrt(size)
+        )
     # A pass over a large table costs more than a larger core, so its margin should cover every price's move.
-    return prices, margin if screener.small else margin * max(MARGIN_PER_CACHE * costs.caches, 1.0)
+    return prices, margin if screener.small else margin * max(settings.MARGIN_PER_CACHE * costs.caches, 1.0)
 
 
 def _sample_sizes(screener: Screener) -> list[int]:
     """Rising, from one that can be priced whole."""
     costs, budget = screener.costs, screener.budget
-    size = max(min(costs.objects // SAMPLE_GROWTH, MOST_SAMPLED_ENTRIES // costs.width), 4)
+    size = max(min(costs.objects // settings.SAMPLE_GROWTH, settings.MOST_SAMPLED_ENTRIES // costs.width), 4)
     while size > 4 and not budget.fits(screener.held + 40 * size * costs.width):
         size //= 2
     budget.reserve(screener.held + 40 * size * costs.width)
     sizes = [size]
-    while sizes[0] * costs.width > tuning.WHOLE_ENTRIES and sizes[0] >= 12:
-        sizes.insert(0, max(sizes[0] // SAMPLE_GROWTH, 4))
+    while sizes[0] * costs.width > settings.WHOLE_ENTRIES and sizes[0] >= 12:
+        sizes.insert(0, max(sizes[0] // settings.SAMPLE_GROWTH, 4))
     return sizes
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
+from fastplace.engines import settings
 from fastplace.engines.choices.table import BLOCKS_PER_CHECK, CostTable
-from fastplace.engines.core import tuning
 from fastplace.engines.core.choices import (
     LOW_BITS,
     PRICE_TABLE,
@@ -46,8 +46,9 @@ class Rule(NamedTuple):
 class _Part(NamedTuple):
     choices: Choices
     members: Ints
-    loads: Ints
-    """(2, M): of the settled objects, and of the others in their best choices."""
+    settled_load: Ints
+    open_load: Ints
+    """Of the other objects, in their best choices."""
     settled_cost: float
     best_cost: float
     magnitude: float
@@ -65,7 +66,7 @@ class Screener:
         self.prices = np.zeros(costs.caches)
         self._worst: float | None = None
         self._rows = None
-        if entries <= tuning.KEPT_ENTRIES and budget.fits(2 * (self.held + 24 * entries)):
+        if entries <= settings.KEPT_ENTRIES and budget.fits(2 * (self.held + 24 * entries)):
             self.held += 24 * entries
             self._rows = costs.rows(np.arange(costs.objects))
 
@@ -141,33 +142,47 @@ def screen_rows(rows: Floats, length: Ints, rule: Rule) -> Core:
 
 
 def _screen_part(rows: Floats, length: Ints, rule: Rule, best: Ints, out: Choices) -> _Part:
-    members, loads = np.empty(len(length), np.int64), np.zeros((2, len(rule.prices)), np.int64)
+    members = np.empty(len(length), np.int64)
+    settled_load, open_load = np.zeros((2, len(rule.prices)), np.int64)
     scratch = np.empty(PRICE_TABLE + 2 * rows.shape[1])
-    count, settled_cost, best_cost, magnitude = _screen(
-        rows, length, rule, scratch, best, out, members, loads
-    )
-    return _Part(out.first(count), members[:count], loads, settled_cost, best_cost, magnitude)
+    count, *sums = _screen(rows, length, rule, scratch, best, out, members, settled_load, open_load)
+    return _Part(out.first(count), members[:count], settled_load, open_load, *sums)
 
 
 def _joined(parts: list[_Part]) -> _Part:
-    starts, *columns = zip(*(part.choices for part in parts), strict=True)
-    start = np.concatenate([[0], *map(np.diff, starts)]).cumsum()
-    _, members, loads, *sums = zip(*parts, strict=True)
-    choices = Choices(start, *map(np.concatenate, columns))
-    return _Part(choices, np.concatenate(members), np.sum(loads, axis=0), *map(math.fsum, sums))
+    pieces = [part.choices for part in parts]
+    return _Part(
+        Choices(
+            start=np.concatenate([[0], *(np.diff(piece.start) for piece in pieces)]).cumsum(),
+            config=np.concatenate([piece.config for piece in pieces]),
+            cost=np.concatenate([piece.cost for piece in pieces]),
+            length=np.concatenate([piece.length for piece in pieces]),
+        ),
+        members=np.concatenate([part.members for part in parts]),
+        settled_load=np.sum([part.settled_load for part in parts], axis=0),
+        open_load=np.sum([part.open_load for part in parts], axis=0),
+        settled_cost=math.fsum(part.settled_cost for part in parts),
+        best_cost=math.fsum(part.best_cost for part in parts),
+        magnitude=math.fsum(part.magnitude for part in parts),
+    )
 
 
 def _as_core(part: _Part, rule: Rule, best: Ints) -> Core:
     bound, magnitude = part.best_cost, part.magnitude
     if bound < math.inf:
-        for price, settled, other, room in zip(
-            rule.prices.tolist(), *part.loads.tolist(), rule.capacity.tolist(), strict=True
-        ):
-            bound += price * (settled + other - room)
-            magnitude += price * (settled + other + room)
+        loads = (part.settled_load + part.open_load).tolist()
+        for price, load, room in zip(rule.prices.tolist(), loads, rule.capacity.tolist(), strict=True):
+            bound += price * (load - room)
+            magnitude += price * (load + room)
         bound -= ROUNDING * magnitude
     return Core(
-        part.choices, rule.capacity - part.loads[0], part.settled_cost, rule.prices, bound, part.members, best
+        part.choices,
+        rule.capacity - part.settled_load,
+        part.settled_cost,
+        rule.prices,
+        bound,
+        part.members,
+        best,
     )
 
 
@@ -180,7 +195,8 @@ def _screen(
     best: Ints,
     out: Choices,
     members: Ints,
-    loads: Ints,
+    settled_load: Ints,
+    open_load: Ints,
 ) -> tuple[int, float, float, float]:
     width = rows.shape[1]
     table, price, value = scratch[:PRICE_TABLE], scratch[PRICE_TABLE:], scratch[PRICE_TABLE + width :]
@@ -203,7 +219,7 @@ def _screen(
             end = first + 1
         best_cost += row[best[o]]
         magnitude += abs(row[best[o]])
-        add_load(loads[int(end > first + 1)], best[o], length[o])
+        add_load(open_load if end > first + 1 else settled_load, best[o], length[o])
         if end == first + 1:
             settled_cost += row[best[o]]
         else:

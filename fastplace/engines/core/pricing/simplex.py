@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Floats, Ints
+from fastplace.common.arrays import Array, Floats, Ints
 from fastplace.engines.core.choices import PRICE_TABLE, Choices, add_load, look_up, price_of, tabulate
 from fastplace.engines.core.pricing import heap
 from fastplace.runtime.jit import inner, kernel
@@ -21,18 +21,36 @@ NO_OBJECT = -1
 SHAKE = 1e-11
 FLAT = 1e-9
 
+SLOT = np.dtype(
+    [
+        ("owner", "i8"),  # a split object, or NO_OBJECT
+        ("held", "i8"),  # its tied choice, or else the cache whose price stays put
+        ("amount", "f8"),  # the length that the choice takes, or the room that the price leaves
+    ]
+)
+BOX = np.dtype([("low", "f8"), ("high", "f8")])
+RUN = np.dtype(
+    [
+        ("last_step", "f8"),  # which the values have yet to take
+        ("tolerance", "f8"),  # of an amount
+    ]
+)
+
 
 class Simplex(NamedTuple):
     """The working arrays, and after `maximise` the vertex."""
 
     key: Ints
     """Each object's best choice."""
-    slots: Ints
-    """(2, M): a split object and its tied choice, or NO_OBJECT and the cache whose price stays put."""
-    vectors: Floats
-    """(5, M), by the row numbers below."""
-    scalars: Floats
-    """The LAST_STEP, which the values have yet to take, and the TOLERANCE of an amount."""
+    slots: Array
+    """M of SLOT."""
+    box: Array
+    """M of BOX."""
+    slack: Floats
+    """The room that the keys leave."""
+    direction: Floats
+    run: Array
+    """One RUN."""
     inverse: Floats
     value: Floats
     """Each choice's priced cost per unit of length."""
@@ -42,25 +60,36 @@ class Simplex(NamedTuple):
     events: heap.Heap
 
 
-LOW, HIGH, AMOUNT, SLACK, DIRECTION = range(5)
-LAST_STEP, TOLERANCE = range(2)
+class Tie(NamedTuple):
+    """A SLOT with a split object's other choice."""
+
+    owner: int
+    choice: int
+    amount: float
+
+
+def ties(lp: Simplex) -> list[Tie]:
+    """Those of the vertex."""
+    return [tie for tie in map(Tie._make, lp.slots.tolist()) if tie.owner != NO_OBJECT]
 
 
 def workspace(choices: Choices, caches: int) -> Simplex:
     """Arrays for `choices` or any part of them, with prices free from 0 to infinity."""
     objects, size = len(choices.length), len(choices.config)
-    vectors = np.zeros((5, caches))
-    vectors[HIGH] = np.inf
+    box = np.zeros(caches, BOX)
+    box["high"] = np.inf
     return Simplex(
-        np.empty(objects, np.int64),
-        np.empty((2, caches), np.int64),
-        vectors,
-        np.empty(2),
-        np.empty((caches, caches)),
-        np.empty(size),
-        np.empty(size),
-        np.empty(PRICE_TABLE),
-        heap.Heap(np.empty(objects), np.empty(objects, np.int64)),
+        key=np.empty(objects, np.int64),
+        slots=np.zeros(caches, SLOT),
+        box=box,
+        slack=np.empty(caches),
+        direction=np.empty(caches),
+        run=np.empty(1, RUN),
+        inverse=np.empty((caches, caches)),
+        value=np.empty(size),
+        rate=np.empty(size),
+        table=np.empty(PRICE_TABLE),
+        events=heap.Heap(np.empty(objects), np.empty(objects, np.int64)),
     )
 
 
@@ -72,18 +101,19 @@ def maximise(
     capacity: Ints,
     prices: Floats,
     enough: float,
-    pivots: tuple[int, int],
+    first_pivot: int,
+    last_pivot: int,
     bound: float,
     lp: Simplex,
 ) -> tuple[float, int]:
     """Move `prices` to the best for objects first to last - 1. Returns the bound and the next pivot's number.
 
-    It makes a range of `pivots`, or fewer if it is done. A range that starts after 0 goes on from `bound`.
+    It makes a range of pivots, or fewer if it is done. A range that starts after 0 goes on from `bound`.
     Where the objects cannot fit, the prices end at a point whose bound is above `enough`.
     """
-    if pivots[0] == 0:
+    if first_pivot == 0:
         bound = _start(choices, first, last, capacity, prices, lp)
-    for pivot in range(pivots[0], pivots[1]):
+    for pivot in range(first_pivot, last_pivot):
         slot = _leaving_slot(choices, prices, lp)
         if slot < 0:
             _unshake(choices, prices, lp)
@@ -98,16 +128,14 @@ def maximise(
         _move(prices, step, lp)
         _enter(choices, slot, owner, entering, prices, lp)
     _find_amounts(lp)
-    return bound, pivots[1]
+    return bound, last_pivot
 
 
 @inner
 def _move(prices: Floats, step: float, lp: Simplex) -> None:
-    lp.scalars[LAST_STEP] = step
+    lp.run[0].last_step = step
     for i in range(len(prices)):
-        prices[i] = min(
-            max(prices[i] + step * lp.vectors[DIRECTION, i], lp.vectors[LOW, i]), lp.vectors[HIGH, i]
-        )
+        prices[i] = min(max(prices[i] + step * lp.direction[i], lp.box[i].low), lp.box[i].high)
 
 
 @inner
@@ -115,7 +143,7 @@ def _start(choices: Choices, first: int, last: int, capacity: Ints, prices: Floa
     """Begin at any prices, each held in place by its own slot."""
     bound, mass, least = 0.0, 0.0, np.inf
     for i in range(len(prices)):
-        lp.slots[0, i], lp.slots[1, i], lp.vectors[SLACK, i] = NO_OBJECT, i, capacity[i]
+        lp.slots[i].owner, lp.slots[i].held, lp.slack[i] = NO_OBJECT, i, capacity[i]
         bound -= prices[i] * capacity[i]
         for k in range(len(prices)):
             lp.inverse[i, k] = i == k
@@ -131,10 +159,10 @@ def _start(choices: Choices, first: int, last: int, capacity: Ints, prices: Floa
             lp.value[c], lp.rate[c] = value, 0.0
             key, lowest = (c, value) if value < lowest else (key, lowest)
         lp.key[o] = key
-        add_load(lp.vectors[SLACK], choices.config[key], -choices.length[o])
+        add_load(lp.slack, choices.config[key], -choices.length[o])
         bound += lowest * choices.length[o]
         mass += choices.length[o]
-    lp.scalars[LAST_STEP], lp.scalars[TOLERANCE] = 0.0, 1e-13 * mass
+    lp.run[0].last_step, lp.run[0].tolerance = 0.0, 1e-13 * mass
     return bound
 
 
@@ -151,8 +179,8 @@ def _find_amounts(lp: Simplex) -> None:
     for slot in range(len(lp.inverse)):
         amount = 0.0
         for i in range(len(lp.inverse)):
-            amount += lp.inverse[slot, i] * lp.vectors[SLACK, i]
-        lp.vectors[AMOUNT, slot] = amount
+            amount += lp.inverse[slot, i] * lp.slack[i]
+        lp.slots[slot].amount = amount
 
 
 @inner
@@ -161,15 +189,15 @@ def _leaving_slot(choices: Choices, prices: Floats, lp: Simplex) -> int:
     _find_amounts(lp)
     leaving, steepest, key_leaves = -1, 0.0, False
     for slot in range(len(prices)):
-        o, amount, overdrawn = lp.slots[0, slot], lp.vectors[AMOUNT, slot], 0.0
+        o, amount, overdrawn = lp.slots[slot].owner, lp.slots[slot].amount, 0.0
         if o == NO_OBJECT:
-            i = lp.slots[1, slot]
-            can_move = prices[i] > lp.vectors[LOW, i] if amount > 0 else prices[i] < lp.vectors[HIGH, i]
+            i = lp.slots[slot].held
+            can_move = prices[i] > lp.box[i].low if amount > 0 else prices[i] < lp.box[i].high
             wrong = abs(amount) if can_move else 0.0
         else:
             overdrawn = -key_amount(choices, o, lp)
             wrong = max(-amount, overdrawn)
-        if wrong > lp.scalars[TOLERANCE]:
+        if wrong > lp.run[0].tolerance:
             norm = 0.0
             for i in range(len(prices)):
                 norm += lp.inverse[slot, i] * lp.inverse[slot, i]
@@ -185,40 +213,40 @@ def key_amount(choices: Choices, o: int, lp: Simplex) -> float:
     """How much of an object's length its key holds."""
     amount = 1.0 * choices.length[o]
     for slot in range(len(lp.inverse)):
-        amount -= lp.vectors[AMOUNT, slot] if lp.slots[0, slot] == o else 0.0
+        amount -= lp.slots[slot].amount if lp.slots[slot].owner == o else 0.0
     return amount
 
 
 @inner
 def _swap_key(choices: Choices, slot: int, lp: Simplex) -> None:
-    o, key = lp.slots[0, slot], lp.key[lp.slots[0, slot]]
-    lp.vectors[AMOUNT, slot] = key_amount(choices, o, lp)
+    o, key = lp.slots[slot].owner, lp.key[lp.slots[slot].owner]
+    lp.slots[slot].amount = key_amount(choices, o, lp)
     for i in range(len(lp.inverse)):
         total = 0.0
         for other in range(len(lp.inverse)):
-            total += lp.inverse[other, i] if lp.slots[0, other] == o else 0.0
+            total += lp.inverse[other, i] if lp.slots[other].owner == o else 0.0
         lp.inverse[slot, i] = -total
-    _change_key(choices, o, lp.slots[1, slot], lp)
-    lp.slots[1, slot] = key
+    _change_key(choices, o, lp.slots[slot].held, lp)
+    lp.slots[slot].held = key
 
 
 @inner
 def _change_key(choices: Choices, o: int, key: int, lp: Simplex) -> None:
     old, new = choices.config[lp.key[o]], choices.config[key]
     for i in range(len(lp.inverse)):
-        lp.vectors[SLACK, i] += choices.length[o] * ((old >> i & 1) - (new >> i & 1))
+        lp.slack[i] += choices.length[o] * ((old >> i & 1) - (new >> i & 1))
     lp.key[o] = key
 
 
 @inner
 def _set_direction(choices: Choices, first: int, last: int, slot: int, lp: Simplex) -> float:
     """Free `slot`, and bring the values up to date with the step before. Returns the edge's slope."""
-    amount = lp.vectors[AMOUNT, slot]
+    amount = lp.slots[slot].amount
     for i in range(len(lp.inverse)):
-        lp.vectors[DIRECTION, i] = -lp.inverse[slot, i] if amount > 0 else lp.inverse[slot, i]
-    lp.slots[0, slot] = NO_OBJECT
-    tabulate(lp.vectors[DIRECTION], lp.table)
-    last_step = lp.scalars[LAST_STEP]
+        lp.direction[i] = -lp.inverse[slot, i] if amount > 0 else lp.inverse[slot, i]
+    lp.slots[slot].owner = NO_OBJECT
+    tabulate(lp.direction, lp.table)
+    last_step = lp.run[0].last_step
     for c in range(np.uint64(choices.start[first]), np.uint64(choices.start[last])):
         lp.value[c] += last_step * lp.rate[c]
         lp.rate[c] = look_up(lp.table, choices.config[c])
@@ -238,13 +266,19 @@ def _next_key(choices: Choices, o: int, lp: Simplex) -> tuple[float, int]:
 
 
 @inner
+def _wall(lp: Simplex, i: int) -> float:
+    """The limit that price i moves towards."""
+    return lp.box[i].high if lp.direction[i] > 0 else lp.box[i].low
+
+
+@inner
 def _nearest_wall(choices: Choices, prices: Floats, lp: Simplex) -> tuple[float, int, int]:
     """The first step at which a price meets its limit or a split object gains a choice."""
     wall, owner, entering = np.inf, NO_OBJECT, -1
     for i in range(len(prices)):
-        direction, o = lp.vectors[DIRECTION, i], lp.slots[0, i]
+        direction, o = lp.direction[i], lp.slots[i].owner
         if abs(direction) > FLAT:
-            step = (lp.vectors[HIGH if direction > 0 else LOW, i] - prices[i]) / direction
+            step = (_wall(lp, i) - prices[i]) / direction
             if step < wall:
                 wall, owner, entering = step, NO_OBJECT, i
         if o != NO_OBJECT:
@@ -278,7 +312,7 @@ def _climb(
         step, o = max(lp.events.when[0], reached), lp.events.who[0]
         rival = _next_key(choices, o, lp)[1]
         drop = choices.length[o] * (lp.rate[lp.key[o]] - lp.rate[rival])
-        if drop >= slope - lp.scalars[TOLERANCE]:
+        if drop >= slope - lp.run[0].tolerance:
             wall, owner, entering = step, o, rival
             break
         gain, reached, slope = gain + slope * (step - reached), step, slope - drop
@@ -292,10 +326,10 @@ def _climb(
 def _enter(choices: Choices, slot: int, owner: int, entering: int, prices: Floats, lp: Simplex) -> None:
     if owner == NO_OBJECT:
         gained, lost = 1 << entering, 0
-        prices[entering] = lp.vectors[HIGH if lp.vectors[DIRECTION, entering] > 0 else LOW, entering]
+        prices[entering] = _wall(lp, entering)
     else:
         gained, lost = choices.config[entering], choices.config[lp.key[owner]]
-    lp.slots[0, slot], lp.slots[1, slot] = owner, entering
+    lp.slots[slot].owner, lp.slots[slot].held = owner, entering
     scale = 1 / (price_of(gained, lp.inverse[slot]) - price_of(lost, lp.inverse[slot]))
     for i in range(len(prices)):
         lp.inverse[slot, i] *= scale
@@ -310,16 +344,16 @@ def _enter(choices: Choices, slot: int, owner: int, entering: int, prices: Float
 def _unshake(choices: Choices, prices: Floats, lp: Simplex) -> None:
     """Move to the prices at which the true costs tie."""
     for i in range(len(prices)):
-        lp.vectors[DIRECTION, i] = 0.0
+        lp.direction[i] = 0.0
     for slot in range(len(prices)):
-        o, c = lp.slots[0, slot], lp.slots[1, slot]
+        o, c = lp.slots[slot].owner, lp.slots[slot].held
         target = (
             prices[c] if o == NO_OBJECT else (choices.cost[lp.key[o]] - choices.cost[c]) / choices.length[o]
         )
         for i in range(len(prices)):
-            lp.vectors[DIRECTION, i] += target * lp.inverse[slot, i]
+            lp.direction[i] += target * lp.inverse[slot, i]
     for slot in range(len(prices)):
-        if lp.slots[0, slot] == NO_OBJECT:
-            lp.vectors[DIRECTION, lp.slots[1, slot]] = prices[lp.slots[1, slot]]
+        if lp.slots[slot].owner == NO_OBJECT:
+            lp.direction[lp.slots[slot].held] = prices[lp.slots[slot].held]
     for i in range(len(prices)):
-        prices[i] = max(lp.vectors[DIRECTION, i], 0.0)
+        prices[i] = max(lp.direction[i], 0.0)

@@ -3,16 +3,24 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines import settings
 from fastplace.engines.core.choices import PRICE_TABLE, Core, reduced_costs
 from fastplace.engines.core.jobs import Ledger
 from fastplace.engines.core.narrow import narrow
 from fastplace.engines.core.pricing import simplex
 
-PIVOT_SLICE = 10_000_000
+
+class ReducedCosts(NamedTuple):
+    """A choice's priced cost above its object's best."""
+
+    of_choice: Floats
+    runner_up: Floats
+    """Each object's second lowest."""
 
 
 @dataclass(slots=True)
@@ -31,25 +39,23 @@ class Vertex:
         """Each object's best choice."""
         return self.lp.key
 
-    def ties(self) -> list[tuple[int, int, float]]:
-        """The split objects' other choices: object, choice, and the length that it takes."""
-        objects, choices = self.lp.slots.tolist()
-        slots = zip(objects, choices, self.lp.vectors[simplex.AMOUNT].tolist(), strict=True)
-        return [slot for slot in slots if slot[0] != simplex.NO_OBJECT]
+    def ties(self) -> list[simplex.Tie]:
+        """The split objects' other choices."""
+        return simplex.ties(self.lp)
 
     def support(self) -> Bools:
         """A mask of the keys and the ties."""
         used = np.zeros(self.core.size, np.bool_)
         used[self.key] = True
-        for _, choice, _ in self.ties():
-            used[choice] = True
+        for tie in self.ties():
+            used[tie.choice] = True
         return used
 
-    def reduced_costs(self) -> tuple[Floats, Floats]:
-        """Of each choice, and of each object's runner-up."""
+    def reduced_costs(self) -> ReducedCosts:
+        """At the vertex's prices."""
         reduced, runner_up = np.empty(self.core.size), np.empty(len(self.key))
         reduced_costs(self.core.choices, self.prices, np.empty(PRICE_TABLE), reduced, runner_up)
-        return reduced, runner_up
+        return ReducedCosts(reduced, runner_up)
 
 
 def relax(
@@ -66,15 +72,15 @@ def relax(
     prices, objects = (core.prices if start is None else start).copy(), len(core.members)
     lp = simplex.workspace(core.choices, len(prices))
     if box < math.inf:
-        lp.vectors[simplex.LOW], lp.vectors[simplex.HIGH] = np.maximum(prices - box, 0.0), prices + box
+        lp.box["low"], lp.box["high"] = np.maximum(prices - box, 0.0), prices + box
     most, pivot_work = 100 + 50 * len(prices), 200 + 3 * core.size
-    value, made, at_once = 0.0, 0, max(PIVOT_SLICE // pivot_work, 1)
+    value, made, at_once = 0.0, 0, max(settings.PIVOT_SLICE // pivot_work, 1)
     while True:
-        span = made, min(made + at_once, most)
+        until = min(made + at_once, most)
         value, made = simplex.maximise(
-            core.choices, 0, objects, core.capacity, prices, enough - core.constant, span, value, lp
+            core.choices, 0, objects, core.capacity, prices, enough - core.constant, made, until, value, lp
         )
-        if made < span[1] or made == most:
+        if made < until or made == most:
             return Vertex(core, prices, core.constant + value, lp, 20_000 + (made + 4) * pivot_work)
         if pause:
             pause()

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
-from fastplace.engines.core import tuning
+from fastplace.engines import settings
 from fastplace.engines.core.choices import Core
+from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.pricing.vertex import Vertex
-from fastplace.engines.core.tolls.ascent import Tolls
 
 
 def long_split_objects(vertex: Vertex) -> list[int]:
     """The split objects that are far longer than most, the longest first."""
     length = vertex.core.choices.length
-    least = tuning.LONG * int(length.sum()) / max(len(length), 1)
+    least = settings.LONG * int(length.sum()) / max(len(length), 1)
     if length.max(initial=0) <= least:
         return []
     return sorted((o for o in _stakes(vertex) if length[o] > least), key=lambda o: (-length[o], o))
@@ -68,16 +68,16 @@ def by_cache(root: Core, allowed: Bools, o: int, cache: int) -> list[Bools]:
     ]
 
 
-def best_split(vertex: Vertex, tolls: Tolls | None) -> tuple[int, int]:
-    """The most undecided object and cache by the tolls, else by the prices, else any that has a choice."""
+def best_split(vertex: Vertex, multipliers: Multipliers | None) -> tuple[int, int]:
+    """The most undecided object and cache by the multipliers, else by the prices, else any with a choice."""
     choices = vertex.core.choices
-    if tolls is not None:
-        doubt = np.minimum(tolls.usage, 1 - tolls.usage) * (tolls.values > 0)
+    if multipliers is not None:
+        doubt = np.minimum(multipliers.usage, 1 - multipliers.usage) * (multipliers.values > 0)
         if doubt.max() > 0.01:
             return divmod(int((doubt * choices.length[:, None]).argmax()), len(vertex.prices))
     o = int(choices.length.argmax())
     differing = choices.config[choices.start[o]] ^ choices.config[choices.start[o] + 1]
     if ties := vertex.ties():
-        o, choice, _ = max(ties, key=lambda tie: min(tie[2], choices.length[tie[0]] - tie[2]))
+        o, choice, _ = max(ties, key=lambda tie: min(tie.amount, choices.length[tie.owner] - tie.amount))
         differing = choices.config[choice] ^ choices.config[vertex.key[o]]
     return o, int(differing).bit_length() - 1

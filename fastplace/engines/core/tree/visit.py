@@ -6,22 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats
-from fastplace.engines.core import tuning
+from fastplace.engines import settings
+from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.frontier.run import search
-from fastplace.engines.core.goal import CLOSE_ENOUGH
 from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.core.pricing.vertex import Vertex, restrict
-from fastplace.engines.core.tolls.ascent import MOST_OBJECTS, Tolls
 from fastplace.engines.core.tree import branching
-from fastplace.engines.core.tree.nodes import Node, Tree
-
-WIDENING = 4
-# A frontier's work grows about as this power of the distance from the bound to its limit.
-WORK_POWER = 4
-# Branching pays where the parts' frontiers promise less than this share of the whole's work.
-PAYING_SHARE = 0.7
-# The part with an object's other choices may hide the same loss, and is then split again, so it counts less.
-REST_WEIGHT = 0.3
+from fastplace.engines.core.tree.tree import Node, Tree, WarmStart
+from fastplace.engines.stopping import CLOSE_ENOUGH
 
 
 class Visit:
@@ -59,29 +51,31 @@ class Visit:
             near = restrict(self.tree.root, vertex.prices, aim, self.allowed, ledger)
         if near is None:
             return [replace(node, bound=aim)]
-        tolls = yield from self._tolls(near, aim)
+        multipliers = yield from self._multipliers(near, aim)
         before = ledger.total
         if self.bound < aim:
-            proven = yield from search(near, min(aim, self.tree.limit), node.width, ledger, tolls=tolls)
+            proven = yield from search(
+                near, min(aim, self.tree.limit), node.width, ledger, multipliers=multipliers
+            )
             self.bound = max(self.bound, proven)
         self.limit = min(self.limit, self.tree.limit, ledger.cost)
         if _reaches(self.bound, self.limit):
             self.limit = min(self.limit, self.bound)
             return []
         node = replace(node, bound=self.bound, spent=max(ledger.total - before, 1))
-        if tolls is not None:
-            node = replace(node, tolls=(near.core.members, tolls.values.copy()))
+        if multipliers is not None:
+            node = replace(node, multipliers=WarmStart(near.core.members, multipliers.values.copy()))
         if _reaches(self.bound, aim):
             return [node]
-        if node.width < min(tuning.BRANCHING_WIDTH, ledger.most_width):
-            return [replace(node, width=WIDENING * node.width)]
-        return self._halves(node, near if len(near.key) else vertex, tolls)
+        if node.width < min(settings.BRANCHING_WIDTH, ledger.most_width):
+            return [replace(node, width=settings.WIDENING * node.width)]
+        return self._halves(node, near if len(near.key) else vertex, multipliers)
 
-    def _halves(self, node: Node, vertex: Vertex, tolls: Tolls | None) -> list[Node]:
-        o, cache = branching.best_split(vertex, tolls)
+    def _halves(self, node: Node, vertex: Vertex, multipliers: Multipliers | None) -> list[Node]:
+        o, cache = branching.best_split(vertex, multipliers)
         masks = branching.by_cache(self.tree.root, self.allowed, vertex.core.members[o], cache)
         # Where splitting gains nothing, the width still grows down the path.
-        width = min(node.width + node.width // 4, tuning.MOST_WIDTH)
+        width = min(node.width + node.width // 4, settings.MOST_WIDTH)
         return [replace(node, packed=np.packbits(mask), width=width, trials=0) for mask in masks]
 
     def _aim(self, vertex: Vertex) -> float:
@@ -92,23 +86,23 @@ class Visit:
         aim = self.bound + max(1.5 * (self.bound - floor), (self.limit - floor) / 12)
         return aim if self.bound < aim < self.limit - 0.2 * (self.limit - floor) else self.limit
 
-    def _tolls(self, vertex: Vertex, aim: float) -> Steps[Tolls | None]:
-        """Tolls, once the frontier would cost about as much without them, and if they gain enough."""
+    def _multipliers(self, vertex: Vertex, aim: float) -> Steps[Multipliers | None]:
+        """Multipliers, once the frontier would cost about as much without them, and if they gain enough."""
         core, objects = vertex.core, len(vertex.key)
-        work = tuning.TOLL_ROUNDS * (10_000 + 50 * core.size + objects**2 // 4)
-        due = self.node.tolls is not None or self.node.spent >= tuning.TOLL_WORK * work
-        if not (due and 0 < objects <= MOST_OBJECTS):
+        work = settings.MULTIPLIER_ROUNDS * (10_000 + 50 * core.size + objects**2 // 4)
+        due = self.node.multipliers is not None or self.node.spent >= settings.MULTIPLIER_WORK * work
+        if not (due and 0 < objects <= settings.MULTIPLIER_OBJECTS):
             return None
-        tolls = Tolls(core, self._last_tolls(vertex))
-        yield from tolls.climb(aim, tuning.TOLL_ROUNDS, self.ledger)
-        self.bound = max(self.bound, min(tolls.bound, aim))
-        gain, proven = tolls.bound - core.bound, min(self.bound, aim) - core.bound
-        return tolls if gain >= tuning.TOLL_GAIN * proven else None
+        multipliers = Multipliers(core, self._last_multipliers(vertex))
+        yield from multipliers.climb(aim, settings.MULTIPLIER_ROUNDS, self.ledger)
+        self.bound = max(self.bound, min(multipliers.bound, aim))
+        gain, proven = multipliers.bound - core.bound, min(self.bound, aim) - core.bound
+        return multipliers if gain >= settings.MULTIPLIER_GAIN * proven else None
 
-    def _last_tolls(self, vertex: Vertex) -> Floats:
+    def _last_multipliers(self, vertex: Vertex) -> Floats:
         start = np.zeros((len(vertex.key), len(vertex.prices)))
-        if self.node.tolls is not None:
-            objects, values = self.node.tolls
+        if self.node.multipliers is not None:
+            objects, values = self.node.multipliers
             _, here, there = np.intersect1d(
                 vertex.core.members, objects, assume_unique=True, return_indices=True
             )
@@ -117,29 +111,32 @@ class Visit:
 
     def _candidates(self, vertex: Vertex) -> list[int]:
         """Split objects to try branching on: very long ones early, and others once frontiers are costly."""
-        node, trial = self.node, tuning.BRANCH_TRIAL_WORK * vertex.work
+        node, trial = self.node, settings.BRANCH_TRIAL_WORK * vertex.work
         objects = []
         if node.trials == 0 and node.spent >= trial:
             objects = branching.long_split_objects(vertex)[:2]
             self.node = replace(node, trials=1)
-        if node.trials < 2 and node.spent >= tuning.LATE_TRIAL * trial:
+        if node.trials < 2 and node.spent >= settings.LATE_TRIAL * trial:
             objects += [o for o in branching.costly_split_objects(vertex)[:2] if o not in objects]
             self.node = replace(node, trials=2)
         return objects
 
     def _branch_if_it_pays(self, vertex: Vertex, objects: list[int]) -> Steps[list[Node] | None]:
         """Try branching on each object; `None` where a frontier promises to be less work."""
-        floor, best, least = vertex.core.bound, None, PAYING_SHARE
+        floor, best, least = vertex.core.bound, None, settings.PAYING_SHARE
         reach = min(self.limit - floor, max(4 * (self.bound - floor), (self.limit - floor) / 4))
         for o in objects if reach > 0 else ():
             likely = branching.likely_configurations(vertex, o)
             masks = branching.by_choice(self.tree.root, self.allowed, vertex.core.members[o], likely)
             parts = [self._child(mask, vertex.prices) for mask in masks]
             left = [max(1 - (part.bound - floor) / reach, 0.0) if part else 0.0 for part in parts]
-            work = sum(share**WORK_POWER for share in left[:-1]) + REST_WEIGHT * left[-1] ** WORK_POWER
+            work = (
+                sum(share**settings.WORK_POWER for share in left[:-1])
+                + settings.REST_WEIGHT * left[-1] ** settings.WORK_POWER
+            )
             lowest = min((part.bound for part in parts if part), default=math.inf)
             if self.node.trials == 2 and lowest - floor > 2 * (self.bound - floor) + 1e-3 * reach:
-                work = min(work, 0.99 * PAYING_SHARE)  # it proves twice what a costly frontier could
+                work = min(work, 0.99 * settings.PAYING_SHARE)  # it proves twice what a costly frontier could
             if work < least:
                 least, best = (
                     work,
@@ -152,7 +149,7 @@ class Visit:
         part = restrict(self.tree.root, prices, self.limit, mask, self.ledger)
         if part is None:
             return None
-        width = max(self.node.width // WIDENING, tuning.FIRST_WIDTH)
+        width = max(self.node.width // settings.WIDENING, settings.FIRST_WIDTH)
         return replace(
             self.node,
             bound=part.core.bound,

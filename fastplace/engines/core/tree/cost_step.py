@@ -7,7 +7,7 @@ from fastplace.engines.core.choices import ROUNDING, Choices, Core
 from fastplace.runtime.jit import inner, kernel
 
 
-class Grain(NamedTuple):
+class CostStep(NamedTuple):
     """Every placement in a core costs `offset` plus a multiple of `step`, give or take `error`."""
 
     offset: float
@@ -27,13 +27,13 @@ class Grain(NamedTuple):
         return min(limit, self.offset + (steps + 1e-3) * self.step + 2 * self.error)
 
 
-def find_grain(core: Core, finest: float) -> Grain | None:
-    """The grain of a core's costs, where it is coarser than `finest`."""
+def find_cost_step(core: Core, finest: float) -> CostStep | None:
+    """The common step of a core's costs, where it is coarser than `finest`."""
     step, offset, error = _measure(core.choices, finest)
     whole = step.is_integer() and offset.is_integer() and core.constant.is_integer() and not error
     size = abs(offset) + abs(core.constant)
     error += 0.0 if whole and size < 2**50 else ROUNDING * size
-    return Grain(core.constant + offset, step, error) if error < 0.1 * step else None
+    return CostStep(core.constant + offset, step, error) if error < 0.1 * step else None
 
 
 @kernel

@@ -1,0 +1,217 @@
+"""A bound that knows that objects are whole: a multiplier for each object and cache, not one price a cache.
+
+Objects pay the multipliers of their caches, and each cache takes off the most that a set of objects that fits
+could pay it: a knapsack. Any multipliers give a bound. Price times length gives at least the bound of the
+prices, and the volume algorithm, a subgradient method, moves on from there.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.engines import knapsack, settings
+from fastplace.engines.core.choices import ROUNDING, Choices, Core, add_load, price_of
+from fastplace.engines.core.jobs import Ledger, Steps
+from fastplace.engines.knapsack import Knapsack
+from fastplace.runtime.jit import inner, kernel
+
+ASCENT = np.dtype(
+    [("bound", "f8"), ("target", "f8"), ("step", "f8"), ("idle", "i8"), ("rounds", "i8"), ("work", "i8")]
+)
+
+
+class Decomposition(NamedTuple):
+    """The state of the ascent."""
+
+    choices: Choices
+    room: Ints
+    """What the replicas that every choice makes leave of each cache."""
+    candidates: Ints
+    """(M, objects): the objects that may or may not use a cache, by falling multiplier per length."""
+    counts: Ints
+    best: Floats
+    """(objects, M), like the next five: the multipliers of the best bound."""
+    trial: Floats
+    direction: Floats
+    chosen: Floats
+    """Whether the object takes the cache at the trial multipliers."""
+    packed: Floats
+    """Whether the cache's last knapsack holds the object."""
+    usage: Floats
+    """A running mean of `chosen`."""
+    ascent: Array
+    sack: Knapsack
+    best_profit: Floats
+    """Of each cache's knapsack."""
+    trial_profit: Floats
+
+
+class Multipliers:
+    """Multipliers for one core."""
+
+    def __init__(self, core: Core, start: Floats | None = None) -> None:
+        objects, caches = shape = len(core.members), len(core.prices)
+        self.core = core
+        self._parts = parts = Decomposition(
+            choices=core.choices,
+            room=core.capacity.copy(),
+            candidates=np.empty((caches, objects), np.int64),
+            counts=np.zeros(caches, np.int64),
+            best=np.zeros(shape),
+            trial=np.zeros(shape),
+            direction=np.zeros(shape),
+            chosen=np.zeros(shape),
+            packed=np.zeros(shape),
+            usage=np.zeros(shape),
+            ascent=np.zeros(1, ASCENT),
+            sack=knapsack.workspace(objects),
+            best_profit=np.empty(caches),
+            trial_profit=np.empty(caches),
+        )
+        _open(parts, core.prices, np.zeros(shape) if start is None else start)
+        self._ascent = parts.ascent[0]
+        self._ascent["bound"], self._ascent["step"] = -math.inf, settings.FIRST_STEP
+        self.values = parts.best
+        self.most = parts.best_profit
+        self.usage = parts.usage
+
+    @property
+    def bound(self) -> float:
+        """The best so far."""
+        return self.core.constant + float(self._ascent["bound"]) - ROUNDING * abs(self.core.constant)
+
+    def climb(self, limit: float, rounds: int, ledger: Ledger) -> Steps[None]:
+        """Raise the bound for some rounds, or until it reaches `limit`."""
+        core, ascent = self.core, self._ascent
+        ascent["target"] = limit + 0.1 * (limit - core.bound) - core.constant
+        while ascent["rounds"] < rounds and self.bound < limit:
+            ascent["work"] = 0
+            _climb(self._parts, rounds, limit - core.constant, core.bound - core.constant)
+            ledger.spend(5000 + int(ascent["work"]))
+            if ascent["bound"] >= limit - core.constant:
+                return
+            yield
+
+
+@kernel
+def _open(parts: Decomposition, prices: Floats, start: Floats) -> None:
+    choices = parts.choices
+    for o in range(len(choices.length)):
+        always, ever = -1, 0
+        for c in range(choices.start[o], choices.start[o + 1]):
+            always, ever = always & choices.config[c], ever | choices.config[c]
+        add_load(parts.room, always, -choices.length[o])
+        for i in range(len(prices)):
+            if (ever & ~always) >> i & 1:
+                parts.candidates[i, parts.counts[i]] = o
+                parts.counts[i] += 1
+                multiplier = start[o, i] or _first_multiplier(choices, o, i, prices)
+                parts.best[o, i] = parts.trial[o, i] = multiplier
+
+
+@inner
+def _first_multiplier(choices: Choices, o: int, i: int, prices: Floats) -> float:
+    """The price, plus half of what the object would give to be in the cache rather than out."""
+    inside = outside = np.inf
+    for c in range(choices.start[o], choices.start[o + 1]):
+        value = choices.cost[c] + choices.length[o] * price_of(choices.config[c], prices)
+        if choices.config[c] >> i & 1:
+            inside = min(inside, value)
+        else:
+            outside = min(outside, value)
+    return max(choices.length[o] * prices[i] + (outside - inside) / 2, 0.0)
+
+
+@kernel
+def _climb(parts: Decomposition, rounds: int, limit: float, floor: float) -> None:
+    ascent = parts.ascent[0]
+    while ascent.rounds < rounds and ascent.bound < limit and ascent.work < settings.SLICE:
+        tolerance = settings.KNAPSACK_TOLERANCE * (ascent.target - max(ascent.bound, floor)) / len(parts.room)
+        weight = max(settings.SUBGRADIENT_WEIGHT, 1 / (ascent.rounds + 1))
+        bound = _pay(parts, weight)
+        for i in range(len(parts.room)):
+            parts.trial_profit[i] = _best_profit(parts, i, max(tolerance, 0.0))
+            bound -= parts.trial_profit[i]
+        agreement, norm = _turn(parts, weight)
+        ascent.rounds, ascent.idle = ascent.rounds + 1, ascent.idle + 1
+        improved = bound > ascent.bound
+        if improved:
+            ascent.bound, ascent.idle = bound, 0
+            ascent.step = min(ascent.step * settings.LONGER_STEP, 2.0) if agreement >= 0 else ascent.step
+        elif ascent.idle >= settings.IDLE_ROUNDS:
+            ascent.step, ascent.idle = ascent.step * settings.SHORTER_STEP, 0
+        step = ascent.step * max(ascent.target - ascent.bound, 0.0) / max(norm, 1e-6)
+        _step(parts, step, improved)
+
+
+@inner
+def _step(parts: Decomposition, step: float, improved: bool) -> None:
+    """Keep the trial multipliers if they are the best, and step from the best along the direction."""
+    for i in range(len(parts.room)):
+        if improved:
+            parts.best_profit[i] = parts.trial_profit[i]
+        for o in parts.candidates[i, : parts.counts[i]]:
+            if improved:
+                parts.best[o, i] = parts.trial[o, i]
+            parts.trial[o, i] = max(parts.best[o, i] + step * parts.direction[o, i], 0.0)
+
+
+@inner
+def _pay(parts: Decomposition, weight: float) -> float:
+    """The objects' part of the bound, at the trial multipliers."""
+    choices, total, magnitude = parts.choices, 0.0, 0.0
+    for o in range(len(choices.length)):
+        config, lowest = _cheapest(choices, o, parts.trial[o])
+        total, magnitude = total + lowest, magnitude + abs(lowest)
+        for i in range(len(parts.room)):
+            parts.chosen[o, i] = config >> i & 1
+            parts.usage[o, i] += weight * ((config >> i & 1) - parts.usage[o, i])
+    parts.ascent[0].work += 5 * len(choices.cost) + 5 * len(choices.length) * len(parts.room)
+    return total - ROUNDING * magnitude
+
+
+@inner
+def _cheapest(choices: Choices, o: int, multipliers: Floats) -> tuple[int, float]:
+    config, lowest = 0, np.inf
+    for c in range(choices.start[o], choices.start[o + 1]):
+        value = choices.cost[c] + price_of(choices.config[c], multipliers)
+        config, lowest = (choices.config[c], value) if value < lowest else (config, lowest)
+    return config, lowest
+
+
+@inner
+def _best_profit(parts: Decomposition, i: int, tolerance: float) -> float:
+    """The most that cache i can collect at the trial multipliers."""
+    sack, candidates = parts.sack, parts.candidates[i]
+    items, known = 0, 0.0
+    for k in range(parts.counts[i]):
+        # An insertion sort, since the order changes little from one round to the next.
+        o, place = candidates[k], k
+        multiplier, length = parts.trial[o, i], parts.choices.length[o]
+        while place and sack.profit[place - 1] * length < multiplier * sack.weight[place - 1]:
+            candidates[place] = candidates[place - 1]
+            sack.profit[place], sack.weight[place] = sack.profit[place - 1], sack.weight[place - 1]
+            place -= 1
+        candidates[place], sack.profit[place], sack.weight[place] = o, multiplier, length
+        items, known = items + (multiplier > 0), known + multiplier * parts.packed[o, i]
+        parts.ascent[0].work += 10 + 2 * (k - place)
+    most, better, work = knapsack.solve(sack, items, parts.room[i], known, tolerance)
+    parts.ascent[0].work += work
+    for k in range(parts.counts[i] if better else 0):
+        parts.packed[candidates[k], i] = k < items and sack.taken[k]
+    return most * (1 + ROUNDING)
+
+
+@inner
+def _turn(parts: Decomposition, weight: float) -> tuple[float, float]:
+    """Mix the subgradient into the direction. Returns their agreement and the direction's squared norm."""
+    agreement = norm = 0.0
+    for i in range(len(parts.room)):
+        for o in parts.candidates[i, : parts.counts[i]]:
+            slope = parts.chosen[o, i] - parts.packed[o, i]
+            agreement += slope * parts.direction[o, i]
+            parts.direction[o, i] += weight * (slope - parts.direction[o, i])
+            norm += parts.direction[o, i] ** 2
+    return agreement, norm

@@ -1,1 +1,0 @@
-"""A bound stronger than that of prices, from a knapsack for each cache."""

@@ -1,0 +1,86 @@
+"""The open nodes of a best-first branch and bound over one core."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.engines import settings
+from fastplace.engines.core.choices import Core
+from fastplace.engines.core.goal import Goal
+from fastplace.engines.core.tree.cost_step import find_cost_step
+from fastplace.engines.nodes import NodeQueue
+
+
+class WarmStart(NamedTuple):
+    """The last multipliers of some objects of the root."""
+
+    objects: Ints
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    """The placements that use only some of the root's choices."""
+
+    bound: float
+    packed: Array
+    """A mask of the root's choices, as bits."""
+    prices: Floats
+    width: int
+    """Of its next frontier."""
+    spent: int = 0
+    """The work of the last frontier, on this node or its parent."""
+    trials: int = 0
+    """How many kinds of branching have been tried on it, and found to gain little."""
+    multipliers: WarmStart | None = None
+
+    @property
+    def bytes(self) -> int:
+        """Its memory."""
+        return 1000 + self.packed.nbytes + (self.multipliers.values.nbytes if self.multipliers else 0)
+
+
+class Tree:
+    """Every placement in `root` that is cheaper than the limit lies in a waiting or a busy node."""
+
+    def __init__(self, root: Core, ceiling: float, goal: Goal) -> None:
+        """Placements outside `root` cost at least `ceiling`."""
+        self.root, self.ceiling, self.goal = root, ceiling, goal
+        self._cost_step = find_cost_step(root, 1e-10 * abs(root.bound))
+        first = Node(
+            root.bound, np.full(root.size // 8 + 1, 255, np.uint8), root.prices, settings.FIRST_WIDTH
+        )
+        self.nodes, self.bytes = NodeQueue(first), first.bytes
+
+    @property
+    def bound(self) -> float:
+        """On every placement, in the root or not."""
+        bound = self.nodes.bound
+        return min(self._cost_step.round_up(bound) if self._cost_step else bound, self.ceiling)
+
+    @property
+    def limit(self) -> float:
+        """Only placements cheaper than this are looked for."""
+        limit = min(self.goal.limit, self.ceiling)
+        return self._cost_step.lowest_equivalent(limit) if self._cost_step else limit
+
+    @property
+    def improvement(self) -> float:
+        """The limit for heuristics. It ignores the gap, since small gains add up."""
+        return min(self.goal.improvement, self.ceiling)
+
+    @property
+    def waiting(self) -> bool:
+        """Whether a waiting node is worth a visit."""
+        return self.nodes.waiting_bound < min(self.limit, self.goal.enough)
+
+    def allowed(self, node: Node) -> Bools:
+        """A node's mask."""
+        return np.unpackbits(node.packed, count=self.root.size).view(np.bool_)
+
+    def give_back(self, node: Node, closed: float, children: list[Node]) -> None:
+        """End a visit. Placements of `node` that are in no child cost at least `closed`."""
+        self.bytes += sum(child.bytes for child in children) - node.bytes
+        self.nodes.give_back(node, closed, children)

@@ -1,0 +1,123 @@
+"""Every search's effort settings. None of them affects what is proven, only how soon.
+
+Tests shrink them, so that every mechanism runs on problems small enough for exhaustive search. Those marked
+"compiled" are read by kernels, and so are fixed at import. Work is counted in units of about a nanosecond.
+"""
+
+# Stopping
+
+PATIENCE = 700_000_000
+"""With `gap=None`, the work after which a search settles."""
+STALL_WORK, USEFUL_GAIN = 12_000_000_000, 0.1
+"""A search has stalled when so much work has not closed this share of what was left to prove."""
+STRICT_WORK = 10_000_000
+"""With `epsilon`, the work spent on an answer that needs no allowance."""
+STOPPING_SECONDS = 0.5
+"""How long a search that was asked to stop may look for its first placement."""
+
+# Jobs
+
+JOBS = 2
+"""At a time. It is the same at any thread count, and so are their results."""
+SLICE = 2_000_000
+"""Work between two pauses (compiled)."""
+SECOND_JOB_WORK = 2_000_000
+"""Before this much work, handing jobs to a thread costs more than it gains."""
+
+# Pricing
+
+WHOLE_ENTRIES = 2048
+"""A table up to this size is priced whole; a larger one from samples first."""
+WHOLE_OBJECTS = 16
+"""Nor is a sample drawn from this few objects."""
+KEPT_ENTRIES = 1 << 19
+"""A table up to this size is kept: reading it again is faster than computing it again."""
+SAMPLE_GROWTH, MOST_SAMPLED_ENTRIES = 8, 1 << 21
+SAMPLING_ERROR = 2.2
+"""The prices of a sample of n objects are off by about this over the root of n, relatively."""
+BOX = 1.5
+"""Prices may move this many margins in one round. Further off, the kept choices say little."""
+MARGIN_PER_CACHE = 0.5
+PIVOT_SLICE = 10_000_000
+"""Work on pivots between two looks at the clock."""
+FIRST_CORE = 30_000
+"""The choices in the first core of a larger table. One that is searched to its end is made larger."""
+LARGE_ROOT = 3000
+"""A root this large is rebuilt when a better incumbent has made most of it useless."""
+
+# Frontiers
+
+FIRST_WIDTH, WIDENING = 128, 4
+BRANCHING_WIDTH = 1 << 15
+"""A node that this width does not finish is split."""
+MOST_WIDTH = 1 << 18
+"""Beyond this, one layer would keep the search from the clock for too long."""
+LAYER_TRANSITIONS = 1 << 22
+"""One layer may try about this many transitions, so that it ends soon."""
+LOPSIDED, LOPSIDED_STATES = 8, 1 << 15
+"""Side 1 passes few layers, so it may hold this many times the states of a narrow side 0, up to so many."""
+KEPT_SHARE = 0.75
+"""Thinning to less than the width leaves room for some layers without it (compiled)."""
+LEARNING_SHARE = 0.7
+"""Work on probes, for each unit of work on states."""
+
+# Branching
+
+LONG = 4
+"""A split object of this many mean lengths is worth a dive, and a trial of branching on it."""
+BRANCH_TRIAL_WORK = 1.0
+"""The trial waits until a frontier has cost this many of the node's linear programs."""
+LATE_TRIAL = 40
+"""A trial on other split objects waits this many times as long."""
+WORK_POWER = 4
+"""A frontier's work grows about as this power of the distance from the bound to its limit."""
+PAYING_SHARE = 0.7
+"""Branching pays where the parts' frontiers promise less than this share of the whole's work."""
+REST_WEIGHT = 0.3
+"""The part with an object's other choices may hide the same loss and be split again, so it counts less."""
+
+# Multipliers
+
+MULTIPLIER_ROUNDS = 20
+MULTIPLIER_WORK = 0.75
+"""Multipliers wait until a frontier has cost this share of what they will."""
+MULTIPLIER_GAIN = 0.2
+"""Multipliers that add less to the bound than this share of what is already proven are not used."""
+MULTIPLIER_OBJECTS = 3000
+"""The knapsacks are sorted by insertion, which takes too long beyond this."""
+FIRST_STEP, LONGER_STEP, SHORTER_STEP, IDLE_ROUNDS = 0.1, 1.1, 0.67, 10
+"""The volume algorithm's step, and its factors after a gain and after so many rounds with none (compiled)."""
+SUBGRADIENT_WEIGHT = 0.1
+"""The least weight of a new subgradient in the direction (compiled)."""
+KNAPSACK_TOLERANCE = 0.002
+"""The knapsacks may leave this share of the distance to the target unproven (compiled)."""
+LIST_ENTRIES = 1 << 17
+"""The least room for the knapsack lists of one frontier."""
+
+# Heuristics
+
+FIRST_BEAM = 32
+HEURISTIC_SHARE = 1.2
+"""Work on finding placements, for each unit of work on proving, while they keep being found."""
+FAILURE_DECAY, LEAST_SHARE = 0.6, 0.1
+"""Each beam that finds nothing leaves the next ones this share of their work, down to a floor."""
+WORK_PER_BEAM_WIDTH = 20_000
+"""Beams that end at once must not let the width run ahead of the work done."""
+TEMPERATURE, GUIDE_WEIGHT = 0.025, 0.25
+"""A beam's guide takes choices to be tied within this share of the distance to the limit."""
+LENGTH_POWER = 0.7
+"""At 1 a beam judges a choice per unit of length. Less brings in more short objects, to fill gaps."""
+DIVING_MOVES, BROAD_MOVES = 6, 4
+"""Choices that a dive and a broad beam see, for each one that a plain beam does."""
+DIVING_MARGIN, DIVING_OBJECTS = 0.4, 2000
+"""The margin for a dive's choices, as a share of the mean price. It shrinks beyond this many objects."""
+SETTLED_BY_DIVE = 10
+"""Objects of this many mean lengths stay as a dive left them."""
+REPAIR_VISITS = 5_000_000
+"""The choices that the repair of a rounded vertex may look at."""
+POLISH_AFTER, POLISH_SHARE = 6_000_000, 0.3
+"""Of all work after so much, the most that goes into improving the incumbent."""
+POLISH_CACHES = 4
+"""With fewer, two caches are nearly the whole problem."""
+SHORT_OBJECTS, SHORT_WIDTH = 60, 16
+"""So many of the shortest objects are placed again, by a beam this many times as wide as the first."""
