@@ -25,7 +25,7 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
 
     fields: dict[str, Any] = dict.fromkeys(given)
     fields.update(
-        demand=demand,
+        demand=demand if demand.is_sparse else demand.dense(),
         distance=distance,
         capacity=amounts("capacity", given["capacity"], caches, allow_inf=True),
         length=amounts("length", given["length"], objects),

@@ -11,7 +11,7 @@ from fastplace.model import validation
 from fastplace.model.validation import Axis
 
 # A smaller matrix is kept as it is given, since counting its zeros would cost more than they do.
-_FEWEST_CLIENTS, _FEWEST_ENTRIES = 16, 1 << 16
+_FEWEST_CLIENTS, _FEWEST_ENTRIES = 16, 1 << 12
 
 
 class Pairs(NamedTuple):

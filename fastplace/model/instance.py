@@ -39,8 +39,6 @@ class Instance:
             if isinstance(value, np.ndarray):
                 value.setflags(write=False)
         vars(self).update(fields)
-        if isinstance(matrix := fields["demand"], np.ndarray):  # as version 0.1 pickled it
-            vars(self)["demand"] = Demand.from_matrix(matrix, copy=False)
 
     def __setattr__(self, name: str, value: object) -> None:
         raise AttributeError(f"a Problem cannot be changed; use problem.replace({name}=...)")
@@ -75,8 +73,8 @@ class Instance:
 
 def demand_of(problem: Instance) -> Demand:
     """The demand as it is held."""
-    demand: Demand = vars(problem)["demand"]
-    return demand
+    held = vars(problem)["demand"]
+    return held if isinstance(held, Demand) else Demand(held, held.shape)
 
 
 def axes(problem: Instance) -> tuple[Axis, Axis, Axis]:
