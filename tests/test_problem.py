@@ -22,6 +22,13 @@ GOOD = {
 }
 
 
+NUMBERS = [
+    name
+    for name, value in vars(EVERY_FEATURE).items()
+    if value is not None and np.asarray(value).dtype.kind in "fi"
+]
+
+
 def read_only(value):
     array = np.array(value, float)
     array.setflags(write=False)
@@ -60,7 +67,7 @@ def test_any_array_works_unchanged_and_compiles_nothing(kind, method):
 
 
 def test_changing_an_array_afterwards_changes_nothing():
-    arrays = {name: np.array(value) for name, value in vars(EVERY_FEATURE).items()}
+    arrays = {name: np.array(value) for name, value in vars(EVERY_FEATURE).items() if value is not None}
     problem = Problem(**arrays)
     for array in arrays.values():
         array[...] = -1
@@ -114,7 +121,7 @@ def test_errors_name_the_argument(changes, message):
 
 
 @pytest.mark.parametrize("bad", [math.nan, -math.nan, -1e-300, -math.inf])
-@pytest.mark.parametrize("name", [name for name in vars(EVERY_FEATURE) if not name.endswith("_names")])
+@pytest.mark.parametrize("name", NUMBERS)
 def test_nan_and_negative_numbers_anywhere(name, bad):
     array = np.array(getattr(EVERY_FEATURE, name), float)
     array.flat[-1] = bad

@@ -4,15 +4,25 @@ Each takes a problem as the keyword arguments of `fastplace.Problem`, or as a `P
 """
 
 from tests.oracles.checks import assert_optimal, assert_valid
-from tests.oracles.exhaustive import exhaustive, exhaustive_costs
+from tests.oracles.exhaustive import exhaustive, exhaustive_costs, placements
 from tests.oracles.milp import milp, milp_costs
 from tests.oracles.model import Model
-from tests.oracles.problems import FEATURES, LENGTHS, random_costs, random_problem
+from tests.oracles.problems import (
+    FEATURES,
+    LENGTHS,
+    MOVES,
+    SEPARABLE,
+    random_costs,
+    random_mix,
+    random_problem,
+)
 from tests.oracles.table import full_table
 
 __all__ = [
     "FEATURES",
     "LENGTHS",
+    "MOVES",
+    "SEPARABLE",
     "Model",
     "assert_optimal",
     "assert_valid",
@@ -21,6 +31,8 @@ __all__ = [
     "full_table",
     "milp",
     "milp_costs",
+    "placements",
     "random_costs",
+    "random_mix",
     "random_problem",
 ]

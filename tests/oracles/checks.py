@@ -19,7 +19,7 @@ def assert_valid(problem, result, optimum=None, *, epsilon=0.0, gap=1e-4):
     if optimum is not None:
         assert result.lower_bound <= optimum + TOLERANCE * abs(optimum), (result, optimum)
     if result.placement is None:
-        assert result.status in ("infeasible", "time_limit", "memory_limit", "stopped"), result
+        assert result.status in ("infeasible", "time_limit", "memory_limit", "stopped", "stalled"), result
         assert result.cost == math.inf and result.reason, result
         assert (result.status == "infeasible") == (result.lower_bound == math.inf), result
         return
@@ -53,22 +53,24 @@ def _assert_cost(model, result):
             f"cache {i} has too many clients"
         )
     rows = [model.parts(o, np.flatnonzero(row).tolist(), links) for o, row in enumerate(result.placement)]
-    parts = [math.fsum(row[part] for row in rows) for part in range(3)]
+    parts = [math.fsum(row[part] for row in rows) for part in range(4)]
     assert math.isfinite(sum(parts)), "a request is not served, or a replica is not allowed"
     assert result.cost == approx(sum(parts), rel=TOLERANCE, abs=0), (result, parts)
     assert [result.access_cost, result.install_cost, result.update_cost] == approx(
-        parts, rel=TOLERANCE, abs=0
+        parts[:3], rel=TOLERANCE, abs=0
     )
 
 
 def _assert_loads(model, result, epsilon):
-    """Returns whether some cache is over its strict capacity."""
+    """Returns whether some cache is over its strict capacity or move limit."""
     allowance, any_over = epsilon * max(model.length, default=0), False
     for i, capacity in enumerate(model.capacity):
         held = [model.length[o] for o in np.flatnonzero(result.placement[:, i])]
-        assert fits(held, capacity + allowance), f"cache {i} holds {sum(held)} of {capacity}"
         assert result.load[i] == approx(math.fsum(held), rel=1e-15, abs=0)
         excess = 0 if fits(held, capacity) else math.fsum([*held, -capacity])
         assert result.overflow[i] == approx(excess, rel=1e-9, abs=0)
-        any_over |= excess > 0
+    for i, counted, most in model.limits():
+        held = [model.length[o] for o in np.flatnonzero(result.placement[:, i]).tolist() if o in counted]
+        assert fits(held, most + allowance), f"cache {i} takes {sum(held)} of {most}"
+        any_over |= not fits(held, most)
     return any_over

@@ -1,4 +1,4 @@
-"""The second oracle: the paper's integer program, solved by SciPy at gap 0.
+"""The second oracle: an integer program, solved by SciPy at gap 0.
 
 Its tolerances make it fit only for lengths of moderate size.
 """
@@ -12,33 +12,86 @@ from tests.oracles.model import Model
 
 
 def milp(problem):
-    """The strict optimum, `inf` where there is none."""
+    """The strict optimum, `inf` where there is none. Only updates need the 2^M configurations."""
     model = Model(problem)
-    return min(milp_costs(model.matrix(links), model.length, model.capacity) for links in model.link_sets())
+    if not any(model.write_rate):
+        return min(_by_replicas(model, links) for links in model.link_sets())
+    return min(
+        _by_configurations(model.matrix(links), model.length, model.limits()) for links in model.link_sets()
+    )
 
 
 def milp_costs(cost, length, capacity):
     """The same from a cost matrix."""
-    if len(cost) == 0:
-        return 0.0
-    cost = np.asarray(cost, float)
-    if np.isinf(cost).all(axis=1).any():
-        return math.inf
-    owner, configuration = np.nonzero(np.isfinite(cost))
-    prices = cost[owner, configuration]
-    one_each = sparse.csr_array((np.ones(len(owner)), (owner, np.arange(len(owner)))))
-    loads = (configuration >> np.arange(len(capacity))[:, None] & 1) * np.asarray(length, float)[owner]
-    found = optimize.milp(
-        prices,
-        integrality=np.ones(len(prices)),
-        bounds=optimize.Bounds(0, 1),
-        constraints=[
-            optimize.LinearConstraint(one_each, 1, 1),
-            optimize.LinearConstraint(loads, ub=capacity),
-        ],
-        options={"mip_rel_gap": 0},
-    )
-    if found.status == 2:
-        return math.inf
-    assert found.status == 0, found.message
-    return math.fsum(prices[found.x > 0.5])
+    return _by_configurations(cost, length, [(i, range(len(cost)), most) for i, most in enumerate(capacity)])
+
+
+def _by_configurations(cost, length, limits):
+    program, taken = _Program(), []
+    for row in cost:
+        taken.append({c: program.variable(price) for c, price in enumerate(row)})
+        program.keep(dict.fromkeys(taken[-1].values(), 1), 1, 1)
+    for i, counted, most in limits:
+        program.keep({x: length[o] for o in counted for c, x in taken[o].items() if c >> i & 1}, 0, most)
+    return program.optimum()
+
+
+def _by_replicas(model, links):
+    program, held = _Program(), []
+    for o, length in enumerate(model.length):
+        moves = [
+            0 if there else length * rate
+            for there, rate in zip(model.current[o], model.move_cost, strict=True)
+        ]
+        held.append([program.variable(a + b) for a, b in zip(model.install[o], moves, strict=True)])
+        program.keep(dict.fromkeys(held[o], 1), model.fewest[o], model.most[o])
+        for i in np.flatnonzero(model.pinned[o]):
+            program.keep({held[o][i]: 1}, 1, 1)
+        for j in np.flatnonzero(model.demand[o]):
+            volume, reads = model.demand[o][j] * length, []
+            for i, distance in enumerate(model.distance[j]):
+                if links[j][i] and distance < math.inf:
+                    reads.append(program.variable(volume * distance, whole=False))
+                    program.keep({held[o][i]: 1, reads[-1]: -1}, 0, 1)
+            if model.origin[j] < math.inf:
+                reads.append(program.variable(volume * model.origin[j], whole=False))
+            program.keep(dict.fromkeys(reads, 1), model.redundancy[j], model.redundancy[j])
+    for i, counted, most in model.limits():
+        program.keep({held[o][i]: model.length[o] for o in counted}, 0, most)
+    return program.optimum()
+
+
+class _Program:
+    """Variables from 0 to 1, where a cost of `inf` forbids one."""
+
+    def __init__(self):
+        self.cost, self.whole, self.entries, self.ranges = [], [], [], []
+
+    def variable(self, cost, whole=True):
+        self.cost.append(cost)
+        self.whole.append(whole)
+        return len(self.cost) - 1
+
+    def keep(self, weights, least, most):
+        self.entries += [(len(self.ranges), x, weight) for x, weight in weights.items()]
+        self.ranges.append((least, most))
+
+    def optimum(self):
+        if not self.cost:
+            return 0.0
+        allowed = np.isfinite(self.cost)
+        cost = np.where(allowed, self.cost, 0.0)
+        rows, columns, weights = zip(*self.entries, strict=True)
+        matrix = sparse.csr_array((weights, (rows, columns)), (len(self.ranges), len(cost)), float)
+        found = optimize.milp(
+            cost,
+            integrality=self.whole,
+            bounds=optimize.Bounds(0, allowed * 1.0),
+            constraints=optimize.LinearConstraint(matrix, *np.transpose(self.ranges)),
+            options={"mip_rel_gap": 0},
+        )
+        if found.status == 2:
+            return math.inf
+        assert found.status == 0, found.message
+        # Reads are split only between sources at one distance, so only the solver's noise is rounded away.
+        return math.fsum(cost * np.where(np.abs(found.x - found.x.round()) < 1e-5, found.x.round(), found.x))

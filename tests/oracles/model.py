@@ -32,8 +32,9 @@ class Model:
             return np.broadcast_to(np.asarray(given.get(name, default), float), shape).tolist()
 
         self.clients, self.caches = k, m = np.shape(given["distance"])
-        self.objects = n = len(given["demand"])
-        self.demand = np.reshape(given["demand"], (n, k)).astype(float).tolist()
+        demand = np.asarray(given["demand"], float)
+        self.objects = n = len(demand) if demand.ndim == 2 else min(len(demand), 1)
+        self.demand = demand.reshape(n, k).tolist()
         self.distance = spread("distance", None, k, m)
         self.capacity = spread("capacity", None, m)
         self.length = spread("length", 1, n)
@@ -44,6 +45,10 @@ class Model:
         self.max_clients = spread("max_clients", k, m)
         self.write_rate = spread("write_rate", 0, n)
         self.redundancy = [int(r) for r in spread("redundancy", 1, k)]
+        self.current = spread("current", 0, n, m)
+        self.pinned = spread("pinned", 0, n, m)
+        self.move_cost = spread("move_cost", 0, m)
+        self.move_limit = spread("move_limit", math.inf, m)
         self.own_client = _own_clients(given, k, m)
         if any(self.write_rate):
             names = list(given.get("cache_names", ()))
@@ -56,7 +61,7 @@ class Model:
         self._trees = {}
 
     def parts(self, o, held, links=None):
-        """Access, install and update cost of object `o` in the caches `held`; `inf` where not allowed."""
+        """Access, install, update and move cost of object `o` in `held`; `inf` where not allowed."""
         access = update = 0.0
         for j, demand in enumerate(self.demand[o]):
             if demand > 0:
@@ -69,7 +74,18 @@ class Model:
             tree = self.tree(self.root[o], frozenset(held))
             update = tree if tree == math.inf else self.write_rate[o] * self.length[o] * tree
         allowed = self.fewest[o] <= len(held) <= self.most[o]
-        return access, sum(self.install[o][i] for i in held) if allowed else math.inf, update
+        allowed &= all(i in held for i, pin in enumerate(self.pinned[o]) if pin)
+        move = sum(self.length[o] * self.move_cost[i] for i in held if not self.current[o][i])
+        return access, sum(self.install[o][i] for i in held) if allowed else math.inf, update, move
+
+    def limits(self):
+        """(cache, the objects that count against it, the most length) for each capacity and move limit."""
+        everything = range(self.objects)
+        return [(i, everything, most) for i, most in enumerate(self.capacity)] + [
+            (i, {o for o in everything if not self.current[o][i]}, most)
+            for i, most in enumerate(self.move_limit)
+            if most < math.inf
+        ]
 
     def matrix(self, links=None):
         """The cost of every object in every configuration."""

@@ -14,6 +14,8 @@ FEATURES = (
     "max_clients",
     "ties",
 )
+SEPARABLE = tuple(feature for feature in FEATURES if feature != "max_clients")
+MOVES = ("current", "pins", "move_cost", "move_limit")
 
 LENGTHS = {
     "unit": lambda rng, n: np.ones(n),
@@ -27,14 +29,14 @@ LENGTHS = {
 def random_problem(seed, features=None, *, lengths="blocks", objects=None, caches=None, clients=None):
     """Keyword arguments of `Problem`. `features=None` draws some of `FEATURES`, never "max_clients".
 
-    Distances are asymmetric and not metric. Some problems are infeasible.
+    `features` may also list `MOVES`. Distances are asymmetric and not metric. Some problems are infeasible.
     """
     rng = np.random.default_rng(seed)
     if features is None:
         features = [
             f for f in FEATURES if f != "max_clients" and rng.random() < (0.7 if f == "origin" else 0.3)
         ]
-    assert set(features) <= set(FEATURES), features
+    assert set(features) <= {*FEATURES, *MOVES}, features
     m = int(rng.integers(1, 4)) if caches is None else caches
     n = int(rng.integers(1, {1: 10, 2: 7}.get(m, 5))) if objects is None else objects
     k = (m if rng.random() < 0.5 else int(rng.integers(1, 5))) if clients is None else clients
@@ -52,10 +54,11 @@ def random_problem(seed, features=None, *, lengths="blocks", objects=None, cache
     capacity = (
         length.sum() * rng.uniform(0.5, 1.5, m) * min((1.6 if roomy else 0.9) / m, 1.0 if roomy else 0.5)
     )
+    digits = {"tenths": 1, "real": 12}.get(lengths, 0)
     problem = {
         "demand": amounts(10, n, k) * some(0.8, n, k),
         "distance": amounts(10, k, m),
-        "capacity": np.round(capacity, {"tenths": 1, "real": 12}.get(lengths, 0)),
+        "capacity": np.round(capacity, digits),
         "length": length,
     }
     if "origin" in features:
@@ -80,7 +83,23 @@ def random_problem(seed, features=None, *, lengths="blocks", objects=None, cache
         problem["redundancy"] = 1 + some(0.4, k) * (m > 1 or "origin" in features)
     if "max_clients" in features:
         problem["max_clients"] = rng.integers(0 if "origin" in features else 1, max(k, 2), m)
+    if {"current", "move_cost", "move_limit"} & set(features):
+        problem["current"] = some(rng.choice([0.5, 1.0, 1.5]) / (m + 1), n, m)
+    if "pins" in features:
+        problem["pinned"] = some(min(0.4 / m, 0.15), n, m)
+    if "move_cost" in features:
+        problem["move_cost"] = amounts(20, m)
+    if "move_limit" in features:
+        limit = np.minimum(problem["capacity"], length.sum()) * rng.uniform(0.1, 1.1, m)
+        problem["move_limit"] = np.where(some(0.15, m), np.inf, np.round(limit, digits))
     return problem
+
+
+def random_mix(seed, among=SEPARABLE + MOVES, **shape):
+    """`random_problem` with a draw of the features in `among`."""
+    rng = np.random.default_rng([seed, 1])
+    chance = {"origin": 0.8, "move_cost": 0.5, "move_limit": 0.5}
+    return random_problem(seed, [f for f in among if rng.random() < chance.get(f, 0.3)], **shape)
 
 
 def random_costs(seed, objects, caches, *, lengths="blocks", lowest=0.0, forbidden=0.15):

@@ -7,14 +7,28 @@ import numpy as np
 import pytest
 
 import fastplace
-from tests.oracles import FEATURES, Model, assert_valid, exhaustive, milp, random_problem
+from tests.oracles import FEATURES, MOVES, Model, assert_valid, exhaustive, milp, random_mix, random_problem
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", FEATURES + MOVES)
 def test_the_two_oracles_agree(feature):
     for seed in range(4):
         problem = random_problem(seed, [feature, "origin"] if seed % 2 else [feature], caches=2)
         assert milp(problem) == pytest.approx(exhaustive(problem))
+
+
+def test_the_two_oracles_agree_on_mixes():
+    for seed in range(40):
+        problem = random_mix(seed)
+        assert milp(problem) == pytest.approx(exhaustive(problem)), seed
+
+
+def test_moves_and_pins_by_hand():
+    problem = {"demand": [[1], [5]], "distance": [[0]], "capacity": 2, "length": 2, "origin_distance": 1}
+    problem["current"] = [[True], [False]]
+    assert exhaustive(problem) == 2
+    assert exhaustive({**problem, "move_cost": 3}) == 2 + 2 * 3
+    assert exhaustive({**problem, "move_limit": 1}) == exhaustive({**problem, "pinned": [[1], [0]]}) == 10
 
 
 def test_a_tree_may_share_a_relay():
@@ -22,7 +36,7 @@ def test_a_tree_may_share_a_relay():
     model = Model(
         {"demand": [[0] * 4], "distance": np.transpose(edges), "capacity": 1, "write_rate": 2, "root": 0}
     )
-    assert model.parts(0, [2, 3]) == (0, 0, 2 * (3 + 1 + 1))
+    assert model.parts(0, [2, 3]) == (0, 0, 2 * (3 + 1 + 1), 0)
 
 
 def test_a_client_limit_spares_the_own_client():
