@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
-from fastplace.files.notices import InputWarning
+from fastplace.tables.notices import InputWarning
 
 if TYPE_CHECKING:
     from fastplace.problem import Problem

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from fastplace.errors import InputError
-from fastplace.files import notices, versions
+from fastplace.files import versions
 from fastplace.problem import Problem
+from fastplace.tables import notices
 
 ARGUMENTS = tuple(inspect.signature(Problem).parameters)
 NAMES = tuple(name for name in ARGUMENTS if name.endswith("_names"))

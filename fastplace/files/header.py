@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from fastplace.common import numbers
 from fastplace.errors import InputError
-from fastplace.files import notices, numbers, records
+from fastplace.files import records
 from fastplace.files.cells import plain_cell
-from fastplace.tables import headings
+from fastplace.tables import headings, notices
 
 DELIMITERS = ",;\t|"
 MAX_TITLE_LINES = 100

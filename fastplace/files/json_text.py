@@ -9,9 +9,9 @@ from typing import Any
 
 from fastplace.common import text
 from fastplace.errors import InputError, TooLargeError
-from fastplace.files import notices
-from fastplace.files.decoding import Decoder
 from fastplace.model import validation
+from fastplace.tables import notices
+from fastplace.tables.sources.decoding import Decoder
 
 MAX_SIZE = 2_000_000_000
 # Python's lists and floats take about this many bytes for each character of a matrix.

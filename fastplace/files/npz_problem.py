@@ -11,10 +11,11 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fastplace.errors import InputError
-from fastplace.files import fields, notices, versions
+from fastplace.files import fields, versions
 from fastplace.files.atomic import atomic_write
 from fastplace.model import validation
 from fastplace.problem import Problem
+from fastplace.tables import notices
 
 _DAMAGE = (zipfile.BadZipFile, ValueError, RuntimeError, SyntaxError, TypeError, tokenize.TokenError)
 

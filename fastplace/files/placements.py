@@ -8,7 +8,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools
 from fastplace.errors import InputError
-from fastplace.files import json_text, notices, versions
+from fastplace.files import json_text, versions
 from fastplace.files.header import Schema
 from fastplace.files.names import Names, check_once
 from fastplace.files.table import Tables
@@ -16,7 +16,7 @@ from fastplace.model import validation
 from fastplace.model.instance import axes
 from fastplace.model.validation import Axis
 from fastplace.problem import Problem
-from fastplace.tables import frames
+from fastplace.tables import frames, notices
 
 
 def read_placement(problem: Problem, path: Path, encoding: str | None = None) -> tuple[Bools, Bools | None]:

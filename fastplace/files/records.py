@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array
-from fastplace.files import notices
-from fastplace.files.decoding import line_count
 from fastplace.runtime import machine
+from fastplace.tables import notices
+from fastplace.tables.sources.decoding import line_count
 
 # Below this many characters, `csv` is done before Arrow is imported.
 ARROW_FROM = 1 << 20

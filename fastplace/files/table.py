@@ -12,12 +12,14 @@ from typing import NoReturn
 
 import numpy as np
 
+from fastplace.common import numbers
 from fastplace.common.arrays import Array, Floats
 from fastplace.errors import InputError
-from fastplace.files import notices, numbers, records
+from fastplace.files import records
 from fastplace.files.cells import plain_cell
-from fastplace.files.decoding import Decoder
 from fastplace.files.header import Schema, find_header, warn_of_ignored
+from fastplace.tables import notices
+from fastplace.tables.sources.decoding import Decoder
 
 NAME_COLUMNS = ("object", "client", "cache", "root")
 SIZE_COLUMNS = ("length", "capacity")

@@ -1,6 +1,7 @@
 import pytest
 
-from fastplace.files import decoding, records
+from fastplace.files import records
+from fastplace.tables.sources import decoding
 
 
 @pytest.fixture(params=["csv", "arrow", "small blocks"])

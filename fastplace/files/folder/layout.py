@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from fastplace.errors import InputError
-from fastplace.files import notices
+from fastplace.tables import notices
 
 REQUIRED = ("caches", "distance", "demand")
 TABLES = (*REQUIRED, "objects", "install_cost", "cache_distance")

@@ -8,13 +8,14 @@ import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
 from fastplace.errors import InputError
-from fastplace.files import json_text, notices, versions
+from fastplace.files import json_text, versions
 from fastplace.files.folder import layout
 from fastplace.files.header import Schema
 from fastplace.files.names import Names, check_once
 from fastplace.files.table import Column, Table, Tables
 from fastplace.model import validation
 from fastplace.problem import Problem
+from fastplace.tables import notices
 
 Columns = dict[str | int, Column]
 

@@ -6,11 +6,11 @@ import shutil
 from pathlib import Path
 
 from fastplace.errors import InputError
-from fastplace.files import notices
 from fastplace.files.atomic import check_writable, draft_beside, explained
 from fastplace.files.folder import layout
 from fastplace.files.folder.write import name_cells, write_tables
 from fastplace.problem import Problem
+from fastplace.tables import notices
 
 
 def save_folder(problem: Problem, folder: Path) -> None:

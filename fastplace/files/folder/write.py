@@ -9,13 +9,14 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Floats
 from fastplace.errors import InputError
-from fastplace.files import fields, json_text, notices, versions
+from fastplace.files import fields, json_text, versions
 from fastplace.files.atomic import atomic_write
 from fastplace.files.cells import safe_cell, write_rows
 from fastplace.files.folder import layout
 from fastplace.files.json_problem import plain_list
 from fastplace.model.instance import axes
 from fastplace.problem import Problem
+from fastplace.tables import notices
 
 _ENTRIES_AT_ONCE = 1 << 18
 

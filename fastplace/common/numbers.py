@@ -1,0 +1,79 @@
+"""Numbers as people write them: decimal commas, grouped digits and sizes in bytes."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+
+_INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "unlimited"})
+_UNIT = r"(?:(?P<prefix>[kmgtp])(?P<binary>i?)b|b|bytes?)"
+_NUMBER = re.compile(
+    rf"(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)"
+    rf"(?P<exponent>e[+-]?\d{{1,4}})? *(?P<unit>{_UNIT})?"
+)
+_WITH_MARK = {
+    mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}([{other}' ])(?:\d{{2,3}}\1)*\d{{3}})(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+class AmbiguousNumberError(ValueError):
+    """A number such as 1,234, where nothing says which mark is the decimal one."""
+
+
+def parse_number(cell: str, sizes: bool = False, marks: str = ".,", scale: int = 1) -> float:
+    """`cell` as a number, or a `ValueError` that says what is wrong with it.
+
+    Args:
+        sizes: whether a unit of bytes may follow.
+        marks: the decimal marks that are possible where the cell can be read in two ways.
+        scale: what a number without a unit is multiplied by.
+    """
+    text = _tidy(cell)
+    if text in _INFINITE:
+        return float("inf")
+    match = _NUMBER.fullmatch(text)
+    readings = _readings(match["digits"]) if match and (sizes or not match["unit"]) else {}
+    if match is None or not readings:
+        raise ValueError("is not a number" + " or a size such as 150 MB or 2GiB" * sizes)
+    if len(set(readings.values())) > 1:
+        if len(marks) > 1:
+            raise AmbiguousNumberError(f"could be {' or '.join(sorted(readings.values(), key=float))}")
+        readings = {marks: readings[marks]}
+    number = match["sign"] + next(iter(readings.values())) + (match["exponent"] or "")
+    scale = (unit_size(match["unit"]) or 1) if match["unit"] else scale
+    # In decimal, so that 1.1 kB is exactly 1100.
+    return float(number if scale == 1 else Decimal(number) * scale)
+
+
+def unit_size(unit: str) -> int | None:
+    """The bytes in a unit such as MB or GiB, or `None` for any other word."""
+    match = re.fullmatch(_UNIT, unit.strip().lower())
+    return match and (1024 if match["binary"] else 1000) ** "_kmgtp".index(match["prefix"] or "_")
+
+
+def proven_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell cannot be read without: "," for 12,5 and for 1.000.000."""
+    marks: set[str] = set()
+    for cell in cells:
+        if ("." in cell or "," in cell) and (match := _NUMBER.fullmatch(_tidy(cell))):
+            readings = _readings(match["digits"])
+            if len(readings) == 1:
+                marks.update(readings)
+            elif readings and match["exponent"]:
+                marks.add("." if "." in cell else ",")
+    return marks
+
+
+def _tidy(cell: str) -> str:
+    text = cell if cell.isascii() else unicodedata.normalize("NFKC", cell)
+    return text.strip().lower().replace("\u2212", "-").replace("\u2019", "'")
+
+
+def _readings(digits: str) -> dict[str, str]:
+    """`digits` in plain form, under each decimal mark that makes sense of them."""
+    return {
+        mark: re.sub(rf"[^\d{mark}]", "", digits).replace(",", ".")
+        for mark, pattern in _WITH_MARK.items()
+        if pattern.fullmatch(digits)
+    }

@@ -1,0 +1,151 @@
+"""From a file's bytes, compressed or not, to blocks of whole lines of text."""
+
+import codecs
+import contextlib
+import importlib
+import io
+import re
+from collections.abc import Generator, Iterator, Sequence
+from pathlib import Path
+from typing import IO
+
+from fastplace.errors import InputError
+from fastplace.tables import notices
+from fastplace.tables.sources import code_pages
+
+BLOCK_SIZE = 1 << 22
+MAX_LINE = 1 << 24
+
+_COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d[1\x17]": "bz2", rb"\xfd7zXZ": "lzma"}
+_NOT_TEXT = {
+    b"PK\x03\x04": "a workbook or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"PAR1\x15": "a Parquet file",
+    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_FIX = "give its encoding (--encoding, or encoding=) or save it as UTF-8"
+
+
+class Decoder:
+    """Reads files that belong together, and so share any code page."""
+
+    def __init__(self, paths: Sequence[Path], encoding: str | None = None) -> None:
+        try:
+            b"\0\0\0\0".decode(encoding or "utf-8")
+        except (LookupError, TypeError, UnicodeError):
+            raise InputError(f"encoding: {encoding!r} is unknown; try one such as cp1252 or utf-8") from None
+        self._paths = paths
+        self._given = encoding
+        self._guessed: str | None = None
+
+    def blocks(self, path: Path) -> Generator[str, None, None]:
+        """The text of `path`, in pieces that end where a line does."""
+        rest, started = "", False
+        for piece in self.pieces(path):
+            text, started = rest + (piece if started else piece.lstrip("\ufeff")), True
+            # A carriage return at the very end may be the first half of a line ending.
+            end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
+            block, rest = text[:end], text[end:]
+            if len(rest) > MAX_LINE:
+                raise InputError(f"{path}: a line is over the limit of {MAX_LINE:,} characters; is it CSV?")
+            if block:
+                yield block
+        if rest:
+            yield rest
+
+    def pieces(self, path: Path) -> Iterator[str]:
+        """The text of `path`, cut anywhere."""
+        with notices.reading(path), _open(path) as file:
+            data = file.read(BLOCK_SIZE)
+            stated = _marked_encoding(path, data) or self._given
+            encoding, may_switch = stated or "utf-8", stated is None
+            decoder = codecs.getincrementaldecoder(encoding)()
+            while True:
+                try:
+                    piece = decoder.decode(data, not data)
+                except UnicodeError as error:
+                    data = getattr(error, "object", data)
+                    if not may_switch or _mostly_utf8(data):
+                        raise _undecodable(path, encoding) from None
+                    encoding, may_switch = self._code_page(path, data), False
+                    decoder = codecs.getincrementaldecoder(encoding)()
+                    continue
+                may_switch = may_switch and piece.isascii()
+                yield piece
+                if not data:
+                    return
+                data = file.read(BLOCK_SIZE)
+
+    def _code_page(self, path: Path, data: bytes) -> str:
+        if self._guessed is None:
+            known, legacy = set(), _foreign_lines(data)
+            for other in self._paths:
+                with notices.reading(other), _open(other) as file:
+                    sample = file.read(BLOCK_SIZE)
+                marked = _marked_encoding(other, sample)
+                if marked or _mostly_utf8(sample):
+                    known |= code_pages.foreign_runs(sample.decode(marked or "utf-8", "ignore"))
+                else:
+                    legacy += _foreign_lines(sample)
+            self._guessed = code_pages.likeliest(b"\n".join(dict.fromkeys(legacy)), known)
+        notices.warn(path, f"is not UTF-8, and was read as {self._guessed}. If names look wrong, {_FIX}")
+        return self._guessed
+
+
+def line_count(text: str) -> int:
+    """How many lines end in `text`."""
+    return text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
+
+
+@contextlib.contextmanager
+def _open(path: Path) -> Iterator[IO[bytes]]:
+    with path.open("rb") as file:
+        start = file.peek(8)
+        module = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, start)), None)
+        yield file if module is None else importlib.import_module(module).open(file)
+
+
+def _marked_encoding(path: Path, start: bytes) -> str | None:
+    """The encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
+    for magic, kind in _NOT_TEXT.items():
+        if start.startswith(magic):
+            raise InputError(f"{path}: is {kind}, not text; save it as CSV")
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    if len(start) >= 8 and start[:8].count(0) == 4:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return None
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    """Whether `data` is UTF-8 but for a few stray bytes, which no code page would then explain."""
+    invalid = len(data) - len(data.decode("utf-8", "ignore").encode())
+    return 2 * invalid < len(data.translate(None, bytes(range(128))))
+
+
+def _foreign_lines(data: bytes) -> list[bytes]:
+    lines = data.splitlines()
+    if len(data) >= BLOCK_SIZE:
+        lines = lines[:-1] or lines  # it may end inside a character
+    return [line for line in lines if not line.isascii()][:1000]
+
+
+def _undecodable(path: Path, encoding: str) -> InputError:
+    cause = f"is not valid {encoding}, as the rest of the file is taken to be; {_FIX}"
+    with (
+        contextlib.suppress(UnicodeError),
+        _open(path) as file,
+        io.TextIOWrapper(file, encoding, "replace") as lines,
+    ):
+        for number, line in enumerate(lines, 1):
+            if "\ufffd" in line:
+                return notices.error_at(path, number, f"{notices.quoted(line.strip())} {cause}")
+    return InputError(f"{path}: {cause}")
