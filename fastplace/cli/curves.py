@@ -6,7 +6,7 @@ import click
 
 from fastplace.common.extras import MissingExtraError
 
-EXPERIMENTS = ("equal", "rounded", "epsilon", "pages", "caches", "tightness")
+EXPERIMENTS = ("equal", "rounded", "epsilon", "pages", "caches", "networks", "tightness")
 
 
 @click.command(short_help="Measure the paper's complexity bounds, and draw them.")
@@ -27,7 +27,7 @@ EXPERIMENTS = ("equal", "rounded", "epsilon", "pages", "caches", "tightness")
 def curves(quick: bool, only: tuple[str, ...], output: Path, suffix: str, quiet: bool) -> None:
     """Measure how the dense engine's work and time grow, and print the exponents beside the theory.
 
-    The figures also show the core engine, on up to a million objects.
+    The figures also show the core engine, on up to a million objects and 500 caches.
     """
     from fastplace.curves.experiments import experiments
     from fastplace.curves.measure import measure

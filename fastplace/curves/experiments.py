@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from fastplace.curves.instances import growing, tightness_example
+from fastplace.curves.instances import NETWORK_OBJECTS, growing, network, tightness_example
 from fastplace.problem import Problem
 
 # The exponent of N is the same at every epsilon. A large one keeps the table small enough to reach
@@ -14,6 +14,7 @@ EPSILON_OBJECTS = 12
 GROWTH_OBJECTS, GROWTH_CAPACITY = 64, 4
 # Transitions multiply by this with each cache: twice the configurations, and C + 1 times the states.
 GROWTH_BASE = 2 * (GROWTH_CAPACITY + 1)
+NETWORK_GAP = 1e-3
 
 _CORE_OBJECTS = (10, 32, 100, 316, 1_000, 3_162, 10_000, 31_623, 100_000, 316_228, 1_000_000)
 
@@ -42,6 +43,9 @@ class Experiment(NamedTuple):
     series: Sequence[Series]
     scale: Callable[[int], float] = float
     """From the size to the variable."""
+    baseline: str = "dense"
+    """What solves the `dense_sizes`: the dense engine, or the core engine on the whole cost "table"."""
+    gap: float | None = None
 
 
 def experiments(full: bool = False) -> list[Experiment]:
@@ -52,6 +56,7 @@ def experiments(full: bool = False) -> list[Experiment]:
         _epsilon(full),
         _pages(full),
         _caches(full),
+        _networks(full),
         _tightness(full),
     ]
 
@@ -117,6 +122,18 @@ def _caches(full: bool) -> Experiment:
     series = [Series(f"C = {GROWTH_CAPACITY}", 1, instance, range(1, 9 + full), range(1, 13))]
     title = f"Growth in M, N = {GROWTH_OBJECTS}"
     return Experiment("caches", title, "caches, M", f"{GROWTH_BASE}^M", series, lambda m: GROWTH_BASE**m)
+
+
+def _networks(full: bool) -> Experiment:
+    def series(shape: str) -> Series:
+        sizes = (2, 4, 8, 12, 16, 32, 64, 125, 250, 500, 1000)[: 10 + full]
+        return Series(
+            shape, 1, lambda caches: (network(shape, caches), 0.0), range(2, 15 + 2 * full, 2), sizes
+        )
+
+    title = f"Many caches, N = {NETWORK_OBJECTS:,}"
+    lines = [series("tree"), series("cells")]
+    return Experiment("networks", title, "caches, M", "M", lines, baseline="table", gap=NETWORK_GAP)
 
 
 def _tightness(full: bool) -> Experiment:

@@ -7,6 +7,7 @@ from fastplace.problem import Problem
 
 SHARE_PER_CACHE = 0.25
 LENGTH_RANGE = 250_000, 1_000_000
+NETWORK_OBJECTS, NETWORK_CAPACITY = 1_000, 10
 
 
 def growing(caches: int, objects: int, *, equal: bool = True, max_clients: int | None = None) -> Problem:
@@ -25,6 +26,11 @@ def growing(caches: int, objects: int, *, equal: bool = True, max_clients: int |
         capacity=np.floor(SHARE_PER_CACHE * length.sum()),
         max_clients=max_clients,
     )
+
+
+def network(shape: str, caches: int) -> Problem:
+    """The same catalogue and number of requests at any number of caches, which all have one size."""
+    return generate("unit", caches, NETWORK_OBJECTS, shape=shape).replace(capacity=NETWORK_CAPACITY)
 
 
 def tightness_example(objects: int, epsilon: float) -> Problem:

@@ -1,20 +1,21 @@
 """Run the experiments."""
 
+import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from fastplace.curves.experiments import Experiment, Series
 from fastplace.curves.fit import PowerLaw, fit_power_law
 from fastplace.errors import TooLargeError
 from fastplace.problem import Problem
 from fastplace.result import Result
-from fastplace.solver import solve
+from fastplace.solver import cost_matrix, solve, solve_costs
 from fastplace.sweeps.bar import progress_bar
 from fastplace.sweeps.records import FINISHED
 
 # A solve is repeated until either is reached, and its fastest time is kept.
 MOST_REPEATS, ENOUGH_SECONDS = 5, 0.3
-TIME_LIMIT = {"dense": 120.0, "core": 30.0}
+TIME_LIMIT = {"dense": 120.0, "table": 30.0, "core": 30.0}
 
 
 class Point(NamedTuple):
@@ -54,36 +55,56 @@ def measure(experiments: Sequence[Experiment], progress: bool = False) -> list[C
     pairs = [(experiment, series) for experiment in experiments for series in experiment.series]
     with progress_bar(progress, sum(len(s.dense_sizes) + len(s.core_sizes) for _, s in pairs)) as advance:
         return [
-            Curve(e, s, _line(s, "dense", s.dense_sizes, advance), _line(s, "core", s.core_sizes, advance))
+            Curve(
+                e,
+                s,
+                _line(s, e.baseline, e.gap, s.dense_sizes, advance),
+                _line(s, "core", e.gap, s.core_sizes, advance),
+            )
             for e, s in pairs
         ]
 
 
-def _line(series: Series, method: str, sizes: Sequence[int], advance: Callable[[], None]) -> Line:
+def _line(
+    series: Series, method: str, gap: float | None, sizes: Sequence[int], advance: Callable[[], None]
+) -> Line:
     points, cut_short = [], ""
     for size in sizes:
         if not cut_short:
             try:
                 problem, epsilon = series.instance(size)
-                result = _fastest(problem, method, epsilon)
+                seconds, result = _fastest(problem, method, epsilon, gap)
             except TooLargeError:
                 cut_short = f"{size:,} does not fit in memory"
             else:
                 if result.status in FINISHED:
-                    points.append(_point(size, result, epsilon * problem.length.max()))
+                    points.append(_point(size, seconds, result, epsilon * problem.length.max()))
                 else:
-                    cut_short = f"{size:,} ended at its {result.status.replace('_', ' ')}"
+                    cut_short = f"{size:,} ended with the status {result.status}"
         advance()
     return Line(points, cut_short)
 
 
-def _fastest(problem: Problem, method: str, epsilon: float) -> Result:
-    results: list[Result] = []
-    while len(results) < MOST_REPEATS and sum(r.statistics.seconds for r in results) < ENOUGH_SECONDS:
-        results.append(solve(problem, method, epsilon, time_limit=TIME_LIMIT[method], threads=1))
-    return min(results, key=lambda result: result.statistics.seconds)
+def _fastest(problem: Problem, method: str, epsilon: float, gap: float | None) -> tuple[float, Result]:
+    runs: list[tuple[float, Result]] = []
+    while len(runs) < MOST_REPEATS and sum(seconds for seconds, _ in runs) < ENOUGH_SECONDS:
+        runs.append(
+            _timed(problem, method, epsilon=epsilon, gap=gap, time_limit=TIME_LIMIT[method], threads=1)
+        )
+    return min(runs, key=lambda run: run[0])
 
 
-def _point(size: int, result: Result, allowance: float) -> Point:
+def _timed(problem: Problem, method: str, **options: Any) -> tuple[float, Result]:
+    if method != "table":
+        result = solve(problem, method, **options)
+        return result.statistics.seconds, result
+    start = time.perf_counter()
+    table = cost_matrix(problem)
+    seconds = time.perf_counter() - start
+    result = solve_costs(table, problem.length, problem.capacity, method="core", **options)
+    return seconds + result.statistics.seconds, result
+
+
+def _point(size: int, seconds: float, result: Result, allowance: float) -> Point:
     overflow = float(result.overflow.max() / allowance) if allowance else 0.0
-    return Point(size, int(result.statistics.transitions), result.statistics.seconds, result.cost, overflow)
+    return Point(size, int(result.statistics.transitions), seconds, result.cost, overflow)

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Sequence
 from pathlib import Path
 
-from fastplace.curves.fit import PowerLaw
+from fastplace.curves.fit import PowerLaw, fit_power_law
 from fastplace.curves.measure import Curve, Point
 from fastplace.files.atomic import atomic_write
 
@@ -17,9 +17,13 @@ _HEADER = ("experiment", "series", "power of", "up to", "theory", "counted", "ti
 
 def report(curves: Sequence[Curve]) -> str:
     """A Markdown table, aligned to read in a terminal too, and notes below it."""
-    growth = [curve for curve in curves if curve.experiment.name != "tightness"]
+    growth = [curve for curve in curves if curve.experiment.name not in _OWN_WORDS]
     parts = [_table([_HEADER, *map(_row, growth)])] if growth else []
-    parts += [_tightness(curve) for curve in curves if curve not in growth and curve.dense.points]
+    parts += [
+        _OWN_WORDS[curve.experiment.name](curve)
+        for curve in curves
+        if curve not in growth and curve.dense.points
+    ]
     parts += [note for curve in curves for note in _notes(curve)]
     return "\n\n".join(parts)
 
@@ -30,7 +34,7 @@ def write_points(curves: Sequence[Curve], path: Path) -> None:
         table = csv.writer(file)
         table.writerow(("version", "experiment", "series", "engine", *Point._fields))
         for curve in curves:
-            for engine, line in (("dense", curve.dense), ("core", curve.core)):
+            for engine, line in ((curve.experiment.baseline, curve.dense), ("core", curve.core)):
                 names = POINTS_VERSION, curve.experiment.name, curve.series.label, engine
                 table.writerows((*names, *point) for point in line.points)
 
@@ -71,14 +75,37 @@ def _tightness(curve: Curve) -> str:
     )
 
 
+def _networks(curve: Curve) -> str:
+    table = curve.dense.points
+    doubling = fit_power_law([2.0**point.size for point in table], [point.seconds for point in table])
+    lines = [
+        f"{curve.experiment.title}, {curve.series.label}: the whole table takes {table[-1].seconds:.2g} s at "
+        f"M = {table[-1].size}, and grows as 2^M to the power {_exponent(doubling)}."
+    ]
+    if points := curve.core.points:
+        lines.append(
+            f"The core engine takes {points[-1].seconds:.2g} s at M = {points[-1].size:,}, and grows as M to "
+            f"the power {_exponent(curve.fit(curve.core, lambda point: point.seconds))}."
+        )
+    return "\n".join(lines)
+
+
+_OWN_WORDS = {"tightness": _tightness, "networks": _networks}
+"""The experiments that have no row in the table."""
+
+
 def _notes(curve: Curve) -> list[str]:
     name = f"{curve.experiment.title}, {curve.series.label}"
     notes = [
         f"{name}: on the {engine} engine, size {line.cut_short}."
-        for engine, line in (("dense", curve.dense), ("core", curve.core))
+        for engine, line in ((curve.experiment.baseline, curve.dense), ("core", curve.core))
         if line.cut_short
     ]
     law = curve.fit(curve.dense, lambda point: point.transitions)
-    if curve.experiment.name != "tightness" and law and abs(law.exponent - curve.series.theory) > TOLERANCE:
+    if (
+        curve.experiment.name not in _OWN_WORDS
+        and law
+        and abs(law.exponent - curve.series.theory) > TOLERANCE
+    ):
         notes.append(f"{name}: the counted exponent is more than {TOLERANCE} from the theory.")
     return notes

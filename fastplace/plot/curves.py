@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _CORE = {"markerfacecolor": "white", "linestyle": (0, (4, 1.5)), "linewidth": 1}
 _THEORY = {"color": GREY, "linestyle": ":", "linewidth": 1, "zorder": 1.9}
+_DOUBLINGS_SHOWN = 10
 
 
 def plot_experiments(curves: Sequence[Curve], folder: Path, suffix: str) -> None:
@@ -33,6 +34,10 @@ def plot_curves(curves: Sequence[Curve], path: PathLike | None = None) -> "Figur
     if experiment.name == "tightness":
         with new_figure(path, 4.8, 3.2) as figure:
             _draw_overflow(figure.subplots(), curves[0], title)
+        return figure
+    if experiment.name == "networks":
+        with new_figure(path, 6.4, 3.6) as figure:
+            _draw_networks(figure.subplots(), curves, title)
         return figure
     with new_figure(path, 8.4, 4.1) as figure:
         counted, timed = figure.subplots(1, 2, width_ratios=[1, 1.25], gridspec_kw={"wspace": 0.05})
@@ -72,6 +77,20 @@ def _draw_core(axes: Any, curve: Curve, style: dict[str, Any]) -> None:
     points, law = curve.core.points, curve.fit(curve.core, attrgetter("seconds"))
     label = f"core, {_typeset(curve.series.label)}" + (f": slope {law}" if law else "")
     axes.plot([p.size for p in points], [p.seconds for p in points], **style, **_CORE, label=label)
+
+
+def _draw_networks(axes: Any, curves: Sequence[Curve], title: str) -> None:
+    experiment = curves[0].experiment
+    for index, curve in enumerate(curves):
+        table, label = curve.dense.points, f"the whole table, {curve.series.label}"
+        axes.plot([p.size for p in table], [p.seconds for p in table], **line_style(index), label=label)
+        _draw_core(axes, curve, line_style(index))
+    if table:
+        further = np.linspace(0, _DOUBLINGS_SHOWN, 30)
+        axes.plot(table[-1].size + further, table[-1].seconds * 2**further, **_THEORY, label="$2^M$")
+    axes.set(title=title, xscale="log", yscale="log", xlabel=_typeset(experiment.axis))
+    axes.set_ylabel(f"time to a gap of {experiment.gap:g}, one thread (s)")
+    axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 
 def _draw_overflow(axes: Any, curve: Curve, title: str) -> None:

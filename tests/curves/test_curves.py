@@ -52,6 +52,15 @@ def test_the_report_and_the_figure_show_a_miss_and_a_size_that_does_not_fit():
     assert "(theory 9)" in plot_curves([curve]).axes[0].get_legend().get_texts()[0].get_text()
 
 
+def test_the_table_and_the_search_solve_the_same_networks():
+    curve = measured("networks", 0, [2, 4, 6])
+    assert [p.cost for p in curve.core.points] == pytest.approx(
+        [p.cost for p in curve.dense.points[:2]], rel=1e-3
+    )
+    assert "at M = 6, and grows as 2^M" in report([curve])
+    assert plot_curves([curve]).axes[0].get_legend().get_texts()[-1].get_text() == "$2^M$"
+
+
 def test_the_command_shows_the_tightness_example_approach_its_limit(tmp_path):
     done = CliRunner().invoke(main, ["curves", "--only", "tightness", "-o", str(tmp_path)])
     assert done.exit_code == 0
