@@ -8,6 +8,7 @@ import click
 
 from fastplace.cli.parameters import ByteSize
 from fastplace.common import text
+from fastplace.status import Status
 
 _CAUSES_SHOWN = 5
 
@@ -22,6 +23,9 @@ def _axis(*names: str, help: str) -> Callable[..., Any]:
 @_axis("--family", help="unit (default), ties, blocks, bytes or video.")
 @_axis("--caches", help="Default 3.")
 @_axis("--objects", help="Default 100.")
+@_axis("--shape", help="random (default), globe, tree, cluster or cells.")
+@_axis("--clients", help="By default as many as suit the shape.")
+@_axis("--taste", help="own, log or same. Default own for the random shape, otherwise log.")
 @_axis("--capacity-share", help="All capacities over all lengths. Default 0.4, or 1.6 with no origin.")
 @_axis("--epsilon", help="Default 0.")
 @_axis("--method", help="auto (default), core or dense.")
@@ -35,7 +39,7 @@ def _axis(*names: str, help: str) -> Callable[..., Any]:
 @click.option("-j", "--jobs", type=int, metavar="N", help="Local worker processes. Default: fill the cores.")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--csv", metavar="FILE", help="Also export the grid's records as CSV.")
-@click.option("--retry", is_flag=True, help="Repeat the runs that failed or ended at a limit.")
+@click.option("--retry", is_flag=True, help="Repeat the runs that failed, stalled or ended at a limit.")
 @click.option("-q", "--quiet", is_flag=True, help="No progress bar.")
 def sweep(output: str, quiet: bool, **arguments: Any) -> None:
     """Solve every combination of the parameters, from the flags or the TOML file GRID, and append a
@@ -49,7 +53,12 @@ def sweep(output: str, quiet: bool, **arguments: Any) -> None:
     from fastplace.sweeps.records import FINISHED
 
     given = {name: value for name, value in arguments.items() if value != ()}
-    records = sweeps.sweep(output, progress=not quiet, **given)
+    try:
+        records = sweeps.sweep(output, progress=not quiet, **given)
+    except KeyboardInterrupt as interrupt:
+        for note in getattr(interrupt, "__notes__", ()):
+            click.echo(text.printable(note), err=True)
+        raise
     statuses = Counter(record["status"] for record in records).most_common()
     counts = ", ".join(f"{count:,} {status}" for status, count in statuses)
     click.echo(text.printable(f"{len(records):,} run{'s' * (len(records) != 1)} in {output}: {counts}"))
@@ -57,4 +66,5 @@ def sweep(output: str, quiet: bool, **arguments: Any) -> None:
     for (status, cause), count in causes.most_common(_CAUSES_SHOWN):
         click.echo(text.printable(f"  {count:,} {status}: {cause}"))
     if causes:
-        click.echo("Add --retry to repeat those runs.")
+        stalled = any(status == Status.STALLED for status, _ in causes)
+        click.echo(f"Add --retry to repeat those runs{', and --time-limit to pass a stall' * stalled}.")

@@ -13,10 +13,10 @@ from fastplace.common import text
 from fastplace.curves.fit import fit_power_law
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
-from fastplace.generator import default_capacity_share
 from fastplace.plot.figure import GREY, line_style, literal, new_figure
+from fastplace.status import Status
 from fastplace.sweeps.grid import Run
-from fastplace.sweeps.records import FINISHED, Record, read_records
+from fastplace.sweeps.records import FINISHED, Record, completed, read_records, run_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -24,10 +24,16 @@ if TYPE_CHECKING:
 MOST_LINES = 24
 # Values spread over more than this factor get a logarithmic axis.
 LOG_SPREAD = 3
+# Up to here caches keep a linear axis, on which the 2^M of a table is a straight line.
+FEW_CACHES = 20
 
 _PARAMETERS = [name for name in Run._fields if name != "seed"]
-_PREFERRED_X = ("objects", "caches", "capacity_share", "epsilon", "target_gap")
+_DERIVED = ("capacity_share", "clients", "taste")
+_PREFERRED_X = ("objects", "caches", "clients", "capacity_share", "epsilon", "target_gap")
 _LABELS = {"objects": "objects, N", "caches": "caches, M", "seconds": "time (s)", "memory": "memory (bytes)"}
+_SETTLED, _STALLED, _CUT = "settled for a gap", "stalled", "ended at a limit"
+_MARKERS = {_SETTLED: "o", _STALLED: "s", _CUT: "x"}
+_MARK: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markersize": 9}
 
 
 def plot_sweep(
@@ -45,7 +51,7 @@ def plot_sweep(
         x: by default the parameter with the most values.
         by: the fields that tell lines apart; by default every other parameter that varies, but the seed.
     """
-    runs = read_records(records) if isinstance(records, str | os.PathLike) else list(records)
+    runs = [*map(completed, read_records(records) if isinstance(records, str | os.PathLike) else records)]
     if not runs:
         raise InputError("there are no records to plot")
     x = x or _default_x(runs)
@@ -68,10 +74,10 @@ def plot_sweep(
 
 
 def _varying(runs: list[Record]) -> list[str]:
-    """The default capacity share follows from other parameters, so it tells no lines apart."""
-    default = all(r["capacity_share"] == default_capacity_share(r["origin"], r["variant"]) for r in runs)
-    names = [name for name in _PARAMETERS if len({run[name] for run in runs}) > 1]
-    return [name for name in names if not (default and name == "capacity_share")]
+    """A parameter that is left to follow from the others tells no lines apart."""
+    points = {run_of(record)._replace(seed=0) for record in runs}
+    idle = [name for name in _DERIVED if all(point.has_default(name) for point in points)]
+    return [name for name in _PARAMETERS if name not in idle and len({run[name] for run in runs}) > 1]
 
 
 def _default_x(runs: list[Record]) -> str:
@@ -114,11 +120,9 @@ def _described(name: str, value: Any) -> str:
 
 def _draw(axes: Any, lines: dict[str, list[Record]], runs: list[Record], x: str, y: str) -> None:
     numeric = all(_is_number(run[x]) for run in runs)
-    values = sorted({run[x] for run in runs}) if numeric else sorted({str(run[x]) for run in runs})
-    log_x, log_y = (
-        numeric and x not in ("caches", "seed") and _is_spread(values),
-        _is_spread([r[y] for r in runs]),
-    )
+    values: list[Any] = sorted({run[x] for run in runs}) if numeric else sorted({str(run[x]) for run in runs})
+    log_x = numeric and x != "seed" and _is_spread(values) and (x != "caches" or values[-1] > FEW_CACHES)
+    log_y = _is_spread([run[y] for run in runs])
     axes.set(xscale="log" if log_x else "linear", yscale="log" if log_y else "linear")
     axes.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
     for index, (label, line) in enumerate(lines.items()):
@@ -132,8 +136,9 @@ def _draw(axes: Any, lines: dict[str, list[Record]], runs: list[Record], x: str,
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif not log_x and all(value == int(value) for value in values):
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-    if any(run["status"] not in FINISHED for run in runs):
-        axes.plot([], [], "x", color=GREY, markersize=7, label="some runs ended at a limit")
+    for ending, marker in _MARKERS.items():
+        if ending in map(_early_ending, runs):
+            axes.plot([], [], **_MARK, marker=marker, color=GREY, label=f"some runs {ending}")
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
@@ -143,9 +148,9 @@ def _draw_line(
 ) -> None:
     at = np.array(list(columns), float)
     low, median, high = np.array([np.percentile([r[y] for r in c], [25, 50, 75]) for c in columns.values()]).T
-    cut = np.array([any(run["status"] not in FINISHED for run in column) for column in columns.values()])
-    # A time that a limit cut short is no part of the growth.
-    law = fit_power_law(at[~cut].tolist(), median[~cut].tolist())
+    endings = [set(map(_early_ending, column)) - {None} for column in columns.values()]
+    fitted = np.array([not early for early in endings])
+    law = fit_power_law(at[fitted].tolist(), median[fitted].tolist())
     if law and axes.get_xscale() == axes.get_yscale() == "log":
         label = f"{label}: " * bool(label) + f"slope {law}"
     # A legend leaves out labels that begin with an underscore.
@@ -155,7 +160,18 @@ def _draw_line(
     else:
         axes.lines[-1].set_linestyle("none")
         axes.vlines(at, low, high, color=style["color"])
-    axes.plot(at[cut], median[cut], "x", color=style["color"], markersize=9)
+    for ending, marker in _MARKERS.items():
+        if marked := [point for point, early in enumerate(endings) if ending in early]:
+            axes.plot(at[marked], median[marked], **_MARK, marker=marker, color=style["color"])
+
+
+def _early_ending(run: Record) -> str | None:
+    """Why a run stopped short of what it set out to prove. Its time is then no part of the growth."""
+    if run["status"] == Status.WITHIN_GAP and run["target_gap"] is None:
+        return _SETTLED
+    if run["status"] == Status.STALLED:
+        return _STALLED
+    return None if run["status"] in FINISHED else _CUT
 
 
 def _is_spread(values: list[Any]) -> bool:

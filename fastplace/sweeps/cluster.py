@@ -30,7 +30,9 @@ def is_client(value: object) -> bool:
 
 def prepare(client: Any, kinds: Collection[Kind], threads: int, memory_limit: float | None) -> Share:
     """Compile on one worker of each machine, and find the share of a solve on the most crowded one."""
-    client.wait_for_workers(1)
+    # An adaptive cluster starts a worker only for a task, and keeps it while the task's result is held.
+    first_task = client.submit(int, pure=False)
+    first_task.result()
     workers = client.scheduler_info(n_workers=-1)["workers"]
     slots: Counter[str] = Counter()
     for worker in workers.values():

@@ -15,7 +15,15 @@ from fastplace.sweeps.cluster import run_on_cluster
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.journal import discard, open_journal
 from fastplace.sweeps.local import run_locally
-from fastplace.sweeps.records import FINISHED, Record, run_of, write_csv
+from fastplace.sweeps.records import (
+    FINISHED,
+    Record,
+    as_version_1,
+    completed,
+    fits_version_1,
+    run_of,
+    write_csv,
+)
 from fastplace.sweeps.settings import settings
 from fastplace.sweeps.share import Share
 
@@ -39,12 +47,12 @@ def sweep(
         csv: a file to export the returned records to.
         jobs: worker processes on this machine; by default as many as fill its cores.
         scheduler: a Dask scheduler's address or a `Client`, to run there instead.
-        retry: replace the records of runs that failed, were lost or refused, or ended at a limit.
+        retry: replace the records of runs that failed, were lost or refused, stalled, or ended at a limit.
         progress: show a bar with the time left.
         **parameters: one value, a list or text such as "0..9" for any of `family`, `caches`, `objects`,
-            `capacity_share`, `variant`, `origin` and `seed` (as in `generate`) and `epsilon`, `method`
-            and `gap` (as in `solve`). Also `time_limit` and `threads` (by default 1) for each run, and
-            `memory_limit` for all the runs on one machine together.
+            `capacity_share`, `variant`, `origin`, `shape`, `clients`, `taste` and `seed` (as in `generate`)
+            and `epsilon`, `method` and `gap` (as in `solve`). Also `time_limit` and `threads` (by default
+            1) for each run, and `memory_limit` for all the runs on one machine together.
     """
     _check_workers(jobs, scheduler)
     _check_files(output=output, grid=grid, csv=csv)
@@ -52,18 +60,23 @@ def sweep(
     if retry and output is not None:
         wanted = set(runs)
         discard(output, lambda record: record["status"] not in FINISHED and run_of(record) in wanted)
+    version_1 = all(fits_version_1(run) for run in runs if run.seed == runs[0].seed)
     with open_journal(output) as journal:
         records = {run_of(record): record for record in journal.records}
         missing = [run for run in runs if run not in records]
-        with (
-            progress_bar(progress, len(runs), len(runs) - len(missing)) as advance,
-            contextlib.closing(_execute(missing, limits, jobs, scheduler)) as finished,
-        ):
-            for record in finished:
-                journal.append(record)
-                records[run_of(record)] = record
-                advance()
-    ordered = [records[run] for run in runs]
+        try:
+            with (
+                progress_bar(progress, len(runs), len(runs) - len(missing)) as advance,
+                contextlib.closing(_execute(missing, limits, jobs, scheduler)) as finished,
+            ):
+                for record in map(as_version_1, finished) if version_1 else finished:
+                    journal.append(record)
+                    records[run_of(record)] = record
+                    advance()
+        except KeyboardInterrupt as interrupt:
+            interrupt.add_note(_how_to_resume(output, sum(run in records for run in runs), len(runs)))
+            raise
+    ordered = [records[run] if version_1 else completed(records[run]) for run in runs]
     if csv is not None:
         write_csv(ordered, csv)
     return ordered
@@ -81,6 +94,12 @@ def _execute(
         yield from run_locally(runs, limits.time_limit, share)
     else:
         yield from run_on_cluster(runs, limits.time_limit, share, scheduler)
+
+
+def _how_to_resume(output: PathLike | None, done: int, total: int) -> str:
+    if output is None:
+        return "Nothing was saved. Give the sweep an output file, and it can be resumed."
+    return f"{done:,} of {total:,} runs are saved in {output}. Run the same sweep again to resume."
 
 
 def _check_workers(jobs: Any, scheduler: Any) -> None:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from fastplace import generator
 from fastplace.engines.options import Options
-from fastplace.errors import InputError, TooLargeError
-from fastplace.sweeps.values import MAX_RUNS, listed
+from fastplace.errors import InputError
+from fastplace.sweeps.values import COUNTS, MAX_RUNS, listed
 from fastplace.sweeps.warmup import Kind
 
 
@@ -24,7 +24,25 @@ class Run(NamedTuple):
     variant: str = "plain"
     origin: bool = True
     target_gap: float | None = None
+    shape: str = "random"
+    clients: int | None = None
+    taste: str | None = None
     seed: int = 0
+
+    def resolved(self) -> "Run":
+        """With the defaults that follow from other parameters, so that a run has one spelling."""
+        share = self.capacity_share
+        return self._replace(
+            capacity_share=generator.default_capacity_share(self.origin, self.variant)
+            if share is None
+            else share,
+            clients=self.clients or generator.default_clients(self.shape, self.caches),
+            taste=self.taste or generator.default_taste(self.shape),
+        )
+
+    def has_default(self, name: str) -> bool:
+        """Whether leaving out the parameter `name` would give this resolved run."""
+        return self == self._replace(**{name: self._field_defaults[name]}).resolved()
 
     @property
     def kind(self) -> Kind:
@@ -45,14 +63,8 @@ def expand(parameters: Mapping[str, Any]) -> list[Run]:
     count = len(seeds) * math.prod(map(len, axes))
     if count > MAX_RUNS:
         raise InputError(f"the grid has {count:,} runs, over the limit of {MAX_RUNS:,}; split it")
-    points = dict.fromkeys(_with_share(Run(*values)) for values in itertools.product(*axes))
+    points = dict.fromkeys(Run(*values).resolved() for values in itertools.product(*axes))
     return [Run._make((*point[:-1], seed)) for seed in seeds for point in points]
-
-
-def _with_share(run: Run) -> Run:
-    if run.capacity_share is not None:
-        return run
-    return run._replace(capacity_share=generator.default_capacity_share(run.origin, run.variant))
 
 
 def _checked_values(name: str, given: Any, default: Any) -> list[Any]:
@@ -62,16 +74,13 @@ def _checked_values(name: str, given: Any, default: Any) -> list[Any]:
 
 def _checked(name: str, value: Any) -> Any:
     """`value` in the one form that records hold, so that a run is known again however it was spelled."""
-    if name in ("caches", "objects", "seed") and isinstance(value, float) and value.is_integer():
+    if name in COUNTS and isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, bool) and name != "origin":
         raise InputError(f"{name}: cannot be {str(value).lower()}")
     if name in ("epsilon", "method", "gap"):
         return getattr(Options(**{name: value}), name)
-    try:
-        generator.check_arguments(**{name: value})
-    except TooLargeError:
-        return value  # such a run is refused in its record, and the others go on
+    generator.check_arguments(**{name: value})
     if name == "variant":
         return "+".join(v for v in generator.VARIANTS[1:] if v in value.split("+")) or "plain"
     return float(value) if name == "capacity_share" and value is not None else value

@@ -25,6 +25,8 @@ from fastplace.sweeps.share import Share
 from fastplace.sweeps.warmup import warm_up
 
 START_ATTEMPTS = 3
+WAKE_SECONDS = 0.1
+"""On Windows, Ctrl-C does not end a wait: it is seen only between two."""
 
 _BOOT = "import sys; sys.path[:] = sys.argv[1:]; from fastplace.sweeps.worker import serve; serve()"
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -75,7 +77,7 @@ class _Pool:
     """A thread for each worker feeds it one run at a time, and replaces it when it dies."""
 
     def __init__(self, runs: Sequence[Run], time_limit: float | None, share: Share) -> None:
-        self.finished: queue.SimpleQueue[Record | BaseException] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[Record | BaseException] = queue.SimpleQueue()
         self._waiting = deque(runs)
         self._kinds = {run.kind for run in runs}
         self._task = functools.partial(execute, time_limit, share)
@@ -88,6 +90,16 @@ class _Pool:
         ]
         for thread in self._threads:
             thread.start()
+
+    def next_record(self) -> Record:
+        while True:
+            try:
+                finished = self._finished.get(timeout=WAKE_SECONDS)
+            except queue.Empty:
+                continue
+            if isinstance(finished, BaseException):
+                raise finished
+            return finished
 
     def close(self) -> None:
         self._closed.set()
@@ -102,7 +114,7 @@ class _Pool:
             while self._waiting and not self._closed.is_set():
                 self._drain(self._start(slot))
         except BaseException as error:
-            self.finished.put(error)
+            self._finished.put(error)
         finally:
             if slot in self._workers:
                 self._workers[slot].close()
@@ -131,9 +143,9 @@ class _Pool:
             except IndexError:
                 return
             try:
-                self.finished.put(worker.call(self._task, run))
+                self._finished.put(worker.call(self._task, run))
             except WorkerLost as lost:
-                self.finished.put(record(run, status=LOST, cause=str(lost), **describe_machine()))
+                self._finished.put(record(run, status=LOST, cause=str(lost), **describe_machine()))
                 return
 
 
@@ -141,10 +153,7 @@ def run_locally(runs: Sequence[Run], time_limit: float | None, share: Share) -> 
     """Yield one record for each run, as it ends."""
     with contextlib.closing(_Pool(runs, time_limit, share)) as pool:
         for _ in runs:
-            finished = pool.finished.get()
-            if isinstance(finished, BaseException):
-                raise finished
-            yield finished
+            yield pool.next_record()
 
 
 def _ending(code: int) -> str:

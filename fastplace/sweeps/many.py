@@ -14,6 +14,7 @@ from fastplace.problem import Problem
 from fastplace.runtime import machine
 from fastplace.sweeps import cluster
 from fastplace.sweeps.bar import progress_bar
+from fastplace.sweeps.local import WAKE_SECONDS
 from fastplace.sweeps.share import Share
 from fastplace.sweeps.warmup import kind_of, warm_up
 
@@ -106,7 +107,15 @@ def _on_executor(
             futures.append(submit(task, index, problem))
             futures[-1].add_done_callback(lambda _: advance())
             cleanup.callback(_cancel, futures[-1])
-        return [future.result() for future in futures]
+        return [_awaited(future) for future in futures]
+
+
+def _awaited(future: Any) -> "Result":
+    done = threading.Event()
+    future.add_done_callback(lambda _: done.set())
+    while not (future.done() or done.wait(WAKE_SECONDS)):
+        pass
+    return future.result()
 
 
 def _cancel(future: Any) -> None:

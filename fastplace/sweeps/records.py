@@ -16,7 +16,8 @@ from fastplace.sweeps.grid import Run
 
 Record = dict[str, Any]
 
-VERSION = 1
+VERSION = 2
+_SINCE_VERSION_2 = ("shape", "clients", "taste")
 # Records are flat, so that a data frame gets a column for each value. `seconds_<phase>` fields follow.
 FIELDS = (
     "record_version",
@@ -30,6 +31,8 @@ FIELDS = (
 TOO_LARGE, FAILED, LOST = "too_large", "failed", "lost"
 FINISHED = (Status.OPTIMAL, Status.AUGMENTED, Status.WITHIN_GAP, Status.INFEASIBLE)
 
+_VERSION_1_RUN_FIELDS = tuple(name for name in Run._fields if name not in _SINCE_VERSION_2)
+_WORDS = {"status", *(name for name, value in Run().resolved()._asdict().items() if isinstance(value, str))}
 _LINE_START = '{"record_version":'
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)
 _ENCODER = json.JSONEncoder(allow_nan=False)
@@ -64,12 +67,33 @@ def as_line(record: Record) -> str:
 
 def run_of(record: Record) -> Run:
     """The run that a record describes."""
-    return Run._make(record[name] for name in Run._fields)
+    return Run(**{name: record[name] for name in _run_fields(record)}).resolved()
+
+
+def fits_version_1(run: Run) -> bool:
+    """Whether a record without the network's fields would still describe `run`."""
+    return all(map(run.has_default, _SINCE_VERSION_2))
+
+
+def as_version_1(record: Record) -> Record:
+    """For a run that `fits_version_1`, so that older releases can read and resume its sweep."""
+    return {name: record[name] for name in record if name not in _SINCE_VERSION_2} | {"record_version": 1}
+
+
+def completed(record: Record) -> Record:
+    """With the parameters that its version leaves out."""
+    return record | run_of(record)._asdict()
+
+
+def _run_fields(record: Record) -> Sequence[str]:
+    return _VERSION_1_RUN_FIELDS if record.get("record_version", 1) < 2 else Run._fields
 
 
 def write_csv(records: Sequence[Record], path: PathLike) -> None:
     """A row for each record, with an empty cell for null."""
-    columns = list(dict.fromkeys([*FIELDS, *(name for record in records for name in record)]))
+    present = dict.fromkeys(name for record in records for name in record)
+    usual = [name for name in FIELDS if name in present or name not in _SINCE_VERSION_2]
+    columns = list(dict.fromkeys([*usual, *present]))
     with atomic_write(path) as file:
         table = csv.writer(file)
         table.writerow(map(safe_cell, columns))
@@ -104,10 +128,10 @@ def _fault(record: Any) -> str:
         return "it has no record_version that is a number"
     if record["record_version"] > VERSION:
         return f"it has version {record['record_version']}, from a newer fastplace; upgrade fastplace"
-    for name, default in (*Run()._asdict().items(), ("status", "")):
+    for name in (*_run_fields(record), "status"):
         if name not in record:
             return f"it has no {name}"
-        kind = str if isinstance(default, str) else int | float
+        kind = str if name in _WORDS else int | float
         if not isinstance(record[name], kind) and (name, record[name]) != ("target_gap", None):
             return f"its {name} is {record[name]!r}"
     return ""

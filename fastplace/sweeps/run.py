@@ -34,7 +34,7 @@ def record(run: Run, **known: Any) -> Record:
     return {
         **dict.fromkeys(FIELDS),
         "record_version": VERSION,
-        **run._asdict(),
+        **run.resolved()._asdict(),
         "fastplace_version": fastplace.__version__,
         "finished_at": datetime.now(UTC).isoformat(timespec="milliseconds"),
         **known,
@@ -65,6 +65,9 @@ def _solved(run: Run, limits: dict[str, Any]) -> dict[str, Any]:
         origin=run.origin,
         capacity_share=run.capacity_share,
         variant=run.variant,
+        shape=run.shape,
+        clients=run.clients,
+        taste=run.taste,
     )
     generated = time.perf_counter()
     result = solve(problem, run.method, run.epsilon, run.target_gap, **limits)

@@ -15,7 +15,7 @@ from fastplace.files.numbers import parse_number
 from fastplace.sweeps.grid import AXES, Run, expand
 from fastplace.sweeps.records import read_text
 
-GRID_VERSION = 1
+GRID_VERSION = 2
 LIMITS = ("time_limit", "memory_limit", "threads")
 
 
@@ -60,8 +60,8 @@ def _parameters(document: dict[str, Any]) -> dict[str, Any]:
                 raise InputError(f"{name}: is given twice")
             parameters[name] = values
     version = parameters.pop("version", GRID_VERSION)
-    if version not in (GRID_VERSION, str(GRID_VERSION)):
-        raise InputError(f"version: is {version!r}, but this fastplace reads version {GRID_VERSION}")
+    if version not in [spell(known) for known in range(1, GRID_VERSION + 1) for spell in (int, str)]:
+        raise InputError(f"version: is {version!r}, but this fastplace reads up to version {GRID_VERSION}")
     if not parameters:
         raise InputError(f"has no parameters; give any of {', '.join(AXES)}")
     return parameters

@@ -12,6 +12,7 @@ import numpy as np
 from fastplace.errors import InputError
 
 MAX_RUNS = 2_000_000
+COUNTS = ("caches", "clients", "objects", "seed")
 
 _NUMBER = r"[-+]?(?:\d+(?:_\d+)*(?:\.\d+)?|\.\d+)(?:e[-+]?\d{1,2})?"
 _RANGE = re.compile(rf"({_NUMBER})\s*\.\.\s*({_NUMBER})(?:\s*:\s*(x?)({_NUMBER}))?")
@@ -63,7 +64,7 @@ def _range(name: str, item: str) -> Iterator[int | float]:
     if not match or value > last or not (step > 1 and value > 0 if geometric else step > 0):
         raise InputError(f"{name}: is {item!r}, but a range must rise, like 0..9, 0..1:0.25 or 10..1e6:x10")
     while value <= last:
-        yield _plain(round(value, 0) if geometric and name in ("caches", "objects", "seed") else value)
+        yield _plain(round(value, 0) if geometric and name in COUNTS else value)
         value = value * step if geometric else value + step
 
 

@@ -3,7 +3,6 @@
 import os
 import pickle
 import queue
-import sys
 import threading
 from typing import IO, Any
 
@@ -12,8 +11,12 @@ def serve() -> None:
     """Answer each pickled `(function, argument)` with the pickled value, until the parent goes."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # so that a stray print cannot corrupt an answer
+    # On Windows, a DLL that looks at standard input as it loads would wait for `_listen`'s read for ever.
+    questions = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull, "rb") as nothing:
+        os.dup2(nothing.fileno(), 0)
     calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(sys.stdin.buffer, calls), daemon=True).start()
+    threading.Thread(target=_listen, args=(questions, calls), daemon=True).start()
     import fastplace.solver  # noqa: F401  (loaded while another worker compiles)
 
     while True:

@@ -57,7 +57,7 @@ def test_workers_on_one_machine_share_the_limit_and_keep_to_what_dask_grants(cli
 def test_the_command_takes_an_address(client, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster, "MAX_SUBMITTED", 3)
     arguments = (
-        f"sweep --caches 2,30 --objects 9 --method dense --seed 1..5 --scheduler {client.scheduler.address}"
+        f"sweep --caches 2,1e7 --objects 9 --method dense --seed 1..5 --scheduler {client.scheduler.address}"
     )
     done = CliRunner().invoke(main, [*arguments.split(), "-o", str(tmp_path / "runs.jsonl")])
     assert done.exit_code == 0
@@ -103,6 +103,17 @@ def test_losing_the_cluster_blames_no_run(tmp_path):
         with pytest.raises(ConnectionError, match="again to resume"):
             sweeping.result(60)
     assert {record["status"] for record in read_records(path)} == {"optimal"}
+
+
+def test_an_adaptive_cluster_starts_from_no_workers():
+    with (
+        local_cluster(0, processes=False) as running,
+        distributed.Client(running, set_as_default=False) as own,
+    ):
+        running.adapt(minimum=0, maximum=1, interval="50ms")
+        assert not running.workers
+        records = fastplace.sweep(scheduler=own, seed=range(3), **SMALL)
+    assert [record["status"] for record in records] == 3 * ["optimal"]
 
 
 def test_a_bad_address_is_named():

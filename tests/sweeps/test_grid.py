@@ -42,9 +42,11 @@ def test_other_spellings_of_a_run_are_the_same_run():
     grid = {
         "objects": [100, "1e2", 100.0],
         "capacity_share": [None, 0.4],
+        "clients": "default,3",
+        "taste": [None, "own"],
         "variant": "kmedian+page,page+kmedian",
     }
-    assert expand(grid) == [Run(capacity_share=0.4, variant="page+kmedian")]
+    assert expand(grid) == [Run(capacity_share=0.4, variant="page+kmedian", clients=3, taste="own")]
 
 
 @pytest.mark.parametrize(
@@ -61,6 +63,8 @@ def test_other_spellings_of_a_run_are_the_same_run():
         ({"epsilon": True}, "epsilon:"),
         ({"method": "fast"}, "method:"),
         ({"family": {"a": 1}}, "family:"),
+        ({"shape": "ring"}, "shape: is 'ring'"),
+        ({"clients": 0}, "clients: is 0"),
         ({"seeds": 3}, "did you mean seed"),
         ({"time_limit": [1, 2]}, "time_limit:"),
         ({"memory_limit": "plenty"}, "memory_limit:"),
@@ -78,7 +82,7 @@ def test_a_grid_file_gives_what_the_arguments_leave_open(tmp_path, encoding, hea
     content = f'version = 1\r\n{heading}objects = [5, 6]\r\ncapacity-share = 0.5\r\nmemory_limit = "2 MB"\r\n'
     path.write_bytes(content.encode(encoding))
     runs, limits = settings(path, {"objects": 7, "capacity_share": None})
-    assert runs == [Run(objects=7, capacity_share=0.5)]
+    assert runs == [Run(objects=7, capacity_share=0.5).resolved()]
     assert limits.memory_limit == 2e6
 
 
@@ -88,7 +92,7 @@ def test_a_grid_file_gives_what_the_arguments_leave_open(tmp_path, encoding, hea
         ("seed = 0..9", "not valid TOML.*line 1"),
         ("objcts = 3", "did you mean objects"),
         ("caches = -1", "caches: is -1"),
-        ("version = 2\nseed = 1", "version: is 2"),
+        ("version = 3\nseed = 1", "version: is 3"),
         ("seed = 1\n[grid]\nseed = 2", "seed: is given twice"),
         ("", "has no parameters"),
     ],

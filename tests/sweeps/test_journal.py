@@ -12,12 +12,6 @@ from fastplace.sweeps.run import record
 RECORDS = [record(Run(capacity_share=0.4, seed=seed), status="failed", cause="é\n") for seed in range(2)]
 LINES = "".join(map(as_line, RECORDS)).encode()
 
-VERSION_1 = (
-    '{"record_version": 1, "family": "unit", "caches": 2, "objects": 10, "capacity_share": 0.4, '
-    '"epsilon": 0.0, "method": "auto", "variant": "plain", "origin": true, "target_gap": null, "seed": 0, '
-    '"status": "optimal", "cost": 20189.528}\n'
-)
-
 
 @pytest.fixture
 def path(tmp_path):
@@ -66,10 +60,11 @@ def test_a_file_saved_by_an_editor_is_read(path, encoding, ending):
         (LINES + b"my note", "line 3: .* not JSON"),
         (LINES.replace(b"\n", b" "), "line 1: .* not JSON"),
         (LINES[:50] + b"\n" + LINES, "line 1: .* not JSON"),
-        (LINES + b'{"record_version": 2}\n', "line 3: .* newer fastplace"),
+        (LINES + b'{"record_version": 3}\n', "line 3: .* newer fastplace"),
         (LINES.replace(b'"seed": 1', b'"seed": [1]'), r"line 2: .* seed is \[1\]"),
+        (LINES.replace(b'"shape"', b'"form"'), "line 1: .* no shape"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_a_file_of_anything_else_is_refused_and_kept(path, content, message):
     path.write_bytes(content)
@@ -81,11 +76,6 @@ def test_a_file_of_anything_else_is_refused_and_kept(path, content, message):
 def test_two_sweeps_cannot_share_a_file(path):
     with open_journal(path), pytest.raises(InputError, match="another sweep"), open_journal(path):
         pass
-
-
-def test_a_version_1_record_stays_readable(path):
-    path.write_text(VERSION_1)
-    assert [(r["objects"], r["cost"]) for r in read_records(path)] == [(10, 20189.528)]
 
 
 def test_csv_keeps_text_from_running_as_a_formula(tmp_path):

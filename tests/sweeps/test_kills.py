@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from fastplace.sweeps import read_records
+from fastplace.sweeps.local import Worker
 from tests.sweeps.processes import has_ended, line_count, start_command, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -89,6 +90,13 @@ def test_ctrl_c_stops_the_workers_and_blames_no_run(tmp_path):
         os.killpg(process.pid, signal.SIGINT)
         process.send_signal(signal.SIGCONT)
         assert process.wait() == 130
-        assert "Traceback" not in process.stderr.read()
+        said = process.stderr.read()
+    assert "Traceback" not in said
+    assert f"of {SEEDS} runs are saved in {path}. Run the same sweep again to resume." in said
     assert all(map(has_ended, workers))
     assert {record["status"] for record in read_records(path)} == {"optimal"}
+
+
+def test_a_worker_keeps_its_pipe_away_from_standard_input():
+    with contextlib.closing(Worker(threads=1)) as worker:
+        assert os.path.samestat(worker.call(os.fstat, 0), os.stat(os.devnull))

@@ -64,12 +64,12 @@ def test_a_wider_grid_adds_only_its_new_runs(swept, tmp_path):
 
 
 def test_the_command_records_refusals_and_limits_then_retries_them(tmp_path):
-    (tmp_path / "grid.toml").write_text('method = "dense"\ncaches = [2, 30]\nobjects = [40, 1e13]\n')
+    (tmp_path / "grid.toml").write_text('method = "dense"\ncaches = [2, 1e7]\nobjects = [40, 1e13]\n')
     command = ["sweep", str(tmp_path / "grid.toml"), "-o", str(tmp_path / "runs.jsonl"), "--jobs", "1"]
     first = CliRunner().invoke(main, [*command, "--time-limit", "0"])
     assert first.exit_code == 0
     assert "3 too_large, 1 time_limit" in first.stdout
-    assert "over the limit of 20" in first.stdout
+    assert "10,000,000 caches take about" in first.stdout
     assert "4/4" in first.stderr and "left" in first.stderr
     assert all(record["cause"] for record in read_records(tmp_path / "runs.jsonl"))
 
