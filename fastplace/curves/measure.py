@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 
 from fastplace.curves.experiments import Experiment, Series
 from fastplace.curves.fit import PowerLaw, fit_power_law
+from fastplace.engines.kinds import kind_of
 from fastplace.errors import TooLargeError
 from fastplace.problem import Problem
 from fastplace.result import Result
 from fastplace.solver import cost_matrix, solve, solve_costs
 from fastplace.sweeps.bar import progress_bar
 from fastplace.sweeps.records import FINISHED
+from fastplace.warmup import warm_up_for
 
 # A solve is repeated until either is reached, and its fastest time is kept.
 MOST_REPEATS, ENOUGH_SECONDS = 5, 0.3
@@ -86,6 +88,7 @@ def _line(
 
 
 def _fastest(problem: Problem, method: str, epsilon: float, gap: float | None) -> tuple[float, Result]:
+    warm_up_for([kind_of(problem, "core" if method == "table" else method, epsilon)])
     runs: list[tuple[float, Result]] = []
     while len(runs) < MOST_REPEATS and sum(seconds for seconds, _ in runs) < ENOUGH_SECONDS:
         runs.append(

@@ -17,7 +17,8 @@ from fastplace.generator.networks import Network, default_clients
 from fastplace.problem import Problem
 from fastplace.runtime import machine
 
-FAMILIES = ("unit", "ties", "blocks", "bytes", "video")
+EQUAL_LENGTHS = ("unit", "ties")
+FAMILIES = (*EQUAL_LENGTHS, "blocks", "bytes", "video")
 VARIANTS = ("plain", "page", "kmedian", "connected", "redundant")
 SHAPES = ("random", *networks.SHAPED)
 TASTES = {"own": tastes.own, "log": tastes.log, "same": tastes.same}
@@ -163,7 +164,7 @@ def _lengths(family: str, objects: int, random: RandomState) -> Floats:
 def _install_cost(family: str, length: Floats, price: Floats | None) -> Floats | float:
     if price is None:
         return 0.0
-    return price if family in ("unit", "ties") else np.outer(length, price)
+    return price if family in EQUAL_LENGTHS else np.outer(length, price)
 
 
 def _variant_fields(

@@ -10,13 +10,14 @@ from concurrent.futures import CancelledError
 from typing import Any
 
 from fastplace.common.extras import require
+from fastplace.engines.kinds import Kind
 from fastplace.errors import InputError
 from fastplace.runtime.machine import DEFAULT_MEMORY_SHARE
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import FAILED, LOST, Record
 from fastplace.sweeps.run import execute, record
 from fastplace.sweeps.share import Share
-from fastplace.sweeps.warmup import Kind, warm_up
+from fastplace.sweeps.warmup import warm_up
 
 # Enough to keep a large cluster busy and make an adaptive one grow, without flooding the scheduler.
 MAX_SUBMITTED = 4096

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fastplace import generator
+from fastplace.engines.kinds import FEW_CACHES, Kind
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.sweeps.values import COUNTS, MAX_RUNS, listed
-from fastplace.sweeps.warmup import Kind
 
 
 class Run(NamedTuple):
@@ -47,7 +47,13 @@ class Run(NamedTuple):
     @property
     def kind(self) -> Kind:
         """Which kernels it needs."""
-        return Kind(self.method, self.variant, self.epsilon > 0)
+        return Kind(
+            self.method,
+            self.variant,
+            rounded=self.epsilon > 0,
+            equal_lengths=self.family in generator.EQUAL_LENGTHS,
+            many_caches=self.caches > FEW_CACHES,
+        )
 
 
 # In a record, `gap` is the gap reached, so the option of that name has another there.

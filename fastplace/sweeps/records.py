@@ -10,9 +10,9 @@ from typing import Any
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike, atomic_write
 from fastplace.files.cells import safe_cell
-from fastplace.files.decoding import Decoder
 from fastplace.status import Status
 from fastplace.sweeps.grid import Run
+from fastplace.tables.sources.decoding import Decoder
 
 Record = dict[str, Any]
 

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from fastplace.common.numbers import parse_number
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
-from fastplace.files import notices
 from fastplace.files.atomic import PathLike
-from fastplace.files.numbers import parse_number
 from fastplace.sweeps.grid import AXES, Run, expand
 from fastplace.sweeps.records import read_text
+from fastplace.tables import notices
 
 GRID_VERSION = 2
 LIMITS = ("time_limit", "memory_limit", "threads")
