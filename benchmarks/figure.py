@@ -1,34 +1,79 @@
-"""Each raced case's time beside the best peer's."""
+"""The race against the peers: a row for each tier, and a mark for each case."""
 
 from pathlib import Path
+from typing import Any
 
-from matplotlib.figure import Figure
+import numpy as np
 
 from benchmarks.measure import Record
-from benchmarks.peers import winner
-from benchmarks.tables import PROVEN, peer_seconds
+from benchmarks.ours import PROVEN
+from benchmarks.peers import best_run
+from benchmarks.tables import TIERS, speed_up
+from fastplace.plot.figure import COLOURS, GREY, new_figure
+
+_OURS, _PEER = COLOURS[:2]
+_SECONDS = {1e-3: "1 ms", 1e-2: "10 ms", 0.1: "0.1 s", 1: "1 s", 10: "10 s"}
+_SPREAD = 0.27
+"""How far from its row's middle a case may lie."""
 
 
 def draw(records: list[Record], path: Path) -> bool:
     """Save the figure, unless no peer has run."""
-    raced = [record for record in records if record.get("peers") and "limited" not in record]
-    if not raced:
+    raced = [record for record in records if best_run(record.get("peers", {}))[1]]
+    tiers = {name: cases for name in TIERS if (cases := [r for r in raced if r["tier"] == name])}
+    if not tiers:
         return False
-    figure = Figure(figsize=(7.5, 1.4 + 0.21 * len(raced)), layout="constrained")
-    axes = figure.subplots()
-    ours = [(record["ours"]["seconds"], record["ours"]["status"] in PROVEN) for record in raced]
-    peers = [(peer_seconds(record), winner(record["peers"]) is not None) for record in raced]
-    axes.hlines(range(len(raced)), [t for t, _ in ours], [t for t, _ in peers], color="0.8", zorder=0)
-    for name, colour, points in (("fastplace", "tab:blue", ours), ("best peer", "tab:orange", peers)):
-        for finished, marker, label in ((True, "o", name), (False, ">", f"{name}, unfinished")):
-            rows = [row for row, (_, done) in enumerate(points) if done == finished]
-            if rows:
-                axes.scatter([points[row][0] for row in rows], rows, color=colour, marker=marker, label=label)
-    axes.set_yticks(range(len(raced)), [record["name"] for record in raced], fontsize=8)
-    axes.set(xscale="log", xlabel="seconds to a proof", ylim=(len(raced) - 0.3, -0.7))
-    axes.grid(axis="x", color="0.92")
-    axes.set_axisbelow(True)
-    figure.legend(loc="outside upper center", ncols=4, frameon=False)
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=110)
+    with new_figure(path, 9, 1.1 + 0.42 * len(tiers)) as figure:
+        timed, compared = figure.subplots(1, 2, sharey=True, width_ratios=[3, 2])
+        for row, cases in enumerate(tiers.values()):
+            heights = row + np.linspace(-_SPREAD, _SPREAD, len(cases) + 2)[1:-1]
+            for height, record in zip(heights, cases, strict=True):
+                _draw_case(timed, compared, height, record)
+        timed.set_yticks(range(len(tiers)), [_label(name, cases) for name, cases in tiers.items()])
+        _dress(timed, compared, len(tiers))
+        figure.legend(loc="outside lower center", ncols=3, fontsize=9)
     return True
+
+
+def _draw_case(timed: Any, compared: Any, height: float, record: Record) -> None:
+    ours, (_, peer) = record["ours"], best_run(record["peers"])
+    proven = ours["status"] in PROVEN
+    timed.plot([ours["seconds"], peer["seconds"]], [height, height], color="0.85", linewidth=0.5)
+    _mark(timed, ours["seconds"], height, _OURS, "o" if proven else ">")
+    _mark(timed, peer["seconds"], height, _PEER, "o" if peer["finished"] else ">")
+    if ratio := speed_up(record):
+        marker = ("o" if proven else "<") if peer["finished"] else ">"
+        _mark(compared, ratio, height, _OURS if ratio >= 1 else _PEER, marker)
+
+
+def _mark(axes: Any, x: float, y: float, colour: str, marker: str) -> None:
+    axes.plot(
+        x, y, marker, color=colour, markersize=5.5, markeredgecolor="white", markeredgewidth=0.4, zorder=3
+    )
+
+
+def _label(tier: str, cases: list[Record]) -> str:
+    peers = "HiGHS, SCIP and CP-SAT" if len(cases[0]["peers"]) > 1 else "HiGHS"
+    return f"{TIERS[tier].title}\nagainst {peers}"
+
+
+def _dress(timed: Any, compared: Any, rows: int) -> None:
+    timed.set(title="Time to a proof, or to the gap asked", xscale="log", ylim=(rows - 0.5, -0.5))
+    timed.set_xticks(list(_SECONDS), list(_SECONDS.values()))
+    compared.set(title="Speed-up", xscale="log")
+    compared.axvline(1, color="black", linewidth=0.8)
+    compared.xaxis.set_major_formatter("{x:,g}x")
+    for axes in (timed, compared):
+        axes.tick_params(which="both", left=False)
+        axes.minorticks_off()
+        axes.grid(axis="y", visible=False)
+        for row in range(0, rows, 2):
+            axes.axhspan(row - 0.5, row + 0.5, color="0.96", linewidth=0, zorder=0)
+    keys = (
+        ("o", _OURS, "fastplace"),
+        ("o", _PEER, "fastest peer"),
+        (">", GREY, "at least: it had not finished"),
+    )
+    for marker, colour, label in keys:
+        timed.plot([], [], marker, color=colour, markersize=5.5, label=label)

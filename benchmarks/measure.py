@@ -1,56 +1,58 @@
 """Everything that is measured on one case, as a record that JSON can hold."""
 
-import math
 import zlib
 from typing import Any
 
 import numpy as np
 
 import fastplace
-from benchmarks import ours, peers
+from benchmarks import greedy, ours, peers
 from benchmarks.cases import Case
+from fastplace.model.demand import Demand
 
 Record = dict[str, Any]
 
 
-def measure(
-    case: Case,
-    limit: float = 30.0,
-    budget: float = math.inf,
-    earlier: Record | None = None,
-) -> Record:
-    """Time fastplace, then race the peers for `budget` seconds. Peers' runs in `earlier` are kept."""
+def measure(case: Case, earlier: Record | None = None) -> Record:
+    """Time fastplace, then its rivals. Peers' runs in `earlier` are kept if they were on this problem."""
     problem = case.make()
-    options = {"gap": case.gap, "epsilon": case.epsilon}
-    record: Record = {"tier": case.tier, "name": case.name, "checksum": _checksum(problem), **options}
-    if case.time_limits:
-        record["limited"] = {
-            f"{t:g}": ours.time_solve(problem, time_limit=t, **options) for t in case.time_limits
-        }
-        record["ours"] = record["limited"][f"{case.time_limits[-1]:g}"]
-    else:
-        record["ours"] = ours.time_solve(problem, time_limit=limit, **options)
+    asked = {"gap": case.gap, "epsilon": case.epsilon}
+    record: Record = {"tier": case.tier, "name": case.name, "checksum": checksum(problem), **asked}
+    record["ours"] = ours.time_solve(problem, time_limit=case.limit, **asked)
+    if case.base:
+        record["base"] = ours.time_solve(case.base.make(), time_limit=case.limit, **asked)
+        record["base_name"] = case.base.name
     if case.at_scale:
         record["numpy_seconds"] = ours.numpy_seconds(problem)
-        record["memory"] = ours.peak_memory(problem, time_limit=limit, **options)
+        record["memory"] = ours.peak_memory(problem, time_limit=case.limit, **asked)
+    if case.greedy:
+        record["greedy"] = _time_greedy(problem)
     if case.peers:
         same = earlier and all(earlier[key] == record[key] for key in ("checksum", "gap"))
-        record["peers"] = peers.race(problem, case.gap, limit, budget, earlier.get("peers") if same else None)
+        kept = earlier.get("peers") if earlier and same else None
+        record["peers"] = peers.race(problem, case.peers, case.gap, case.limit, kept)
     return record
 
 
 def disagreements(record: Record) -> list[str]:
-    """Where a peer's result contradicts one of ours."""
+    """Where a rival's result contradicts ours."""
+    rivals = record.get("peers", {}) | ({"greedy": record["greedy"]} if "greedy" in record else {})
     return [
-        f"{record['tier']}/{record['name']}: {text}"
-        for run in record.get("limited", {"": record["ours"]}).values()
-        for text in peers.disagreements(run, record.get("peers", {}))
+        f"{record['tier']}/{record['name']}: {text}" for text in peers.disagreements(record["ours"], rivals)
     ]
 
 
-def _checksum(problem: fastplace.Problem) -> int:
-    checksum = 0
+def checksum(problem: fastplace.Problem) -> int:
+    """Of all its arrays."""
+    total = 0
     for value in ours.arguments_of(problem).values():
-        if isinstance(value, np.ndarray):
-            checksum = zlib.crc32(np.ascontiguousarray(value), checksum)
-    return checksum
+        for array in value.pairs() if isinstance(value, Demand) else [value]:
+            if isinstance(array, np.ndarray):
+                total = zlib.crc32(np.ascontiguousarray(array), total)
+    return total
+
+
+def _time_greedy(problem: fastplace.Problem) -> peers.Run:
+    found = fastplace.evaluate(problem, greedy.place(problem), compare=False)
+    cost = found.cost if found.feasible else np.inf
+    return {"seconds": ours.median_seconds(lambda: greedy.place(problem), 0.1), "cost": cost, "bound": 0.0}

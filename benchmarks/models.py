@@ -7,7 +7,7 @@ from scipy import sparse
 
 import fastplace
 from fastplace.common.arrays import Array, Bools, Floats, Ints
-from fastplace.model.instance import axes, own_clients
+from fastplace.model.instance import axes, demand_of, own_clients
 
 
 class Program(NamedTuple):
@@ -22,7 +22,7 @@ class Program(NamedTuple):
 
 def paper(problem: fastplace.Problem) -> Program | None:
     """The paper's ILP: a binary variable for each object and allowed configuration."""
-    if problem.max_clients is not None:
+    if problem.max_clients is not None or problem.move_limit is not None:
         return None
     matrix, builder = fastplace.cost_matrix(problem), _Builder()
     o, configuration = np.nonzero(np.isfinite(matrix))
@@ -35,16 +35,17 @@ def paper(problem: fastplace.Problem) -> Program | None:
 
 def assignment(problem: fastplace.Problem) -> Program | None:
     """The compact model: a binary variable for each replica, and a share for each request and source."""
-    if problem.write_rate is not None and problem.write_rate.any():
+    moves = problem.pinned, problem.move_cost, problem.move_limit
+    if (problem.write_rate is not None and problem.write_rate.any()) or any(m is not None for m in moves):
         return None
     builder = _Builder()
-    replica = _add_replicas(builder, problem)
-    o, j = np.nonzero(problem.demand)
-    volume, wanted = problem.demand[o, j] * problem.length[o], problem.redundancy[j]
-    origin = np.full(len(j), np.inf) if problem.origin_distance is None else problem.origin_distance[j]
-    # A lone source that is no nearer than the origin is never needed.
-    useful = problem.distance[j] < np.where(wanted == 1, origin, np.inf)[:, None]
-    request, cache = np.nonzero(useful & (replica[o] >= 0))
+    pairs = demand_of(problem).pairs()
+    o, j = pairs.objects(), pairs.client
+    volume, wanted, origin = pairs.count * problem.length[o], problem.redundancy[j], _origin(problem)[j]
+    request, cache = sparse.csr_array(_useful_links(problem))[j].nonzero()
+    replica = _add_replicas(builder, problem, (o[request], cache))
+    allowed = replica[o[request], cache] >= 0
+    request, cache = request[allowed], cache[allowed]
     remote = np.flatnonzero(np.isfinite(origin))
     reads = builder.variables(volume[request] * problem.distance[j[request], cache], binary=False)
     misses = builder.variables(volume[remote] * origin[remote], binary=False)
@@ -56,6 +57,20 @@ def assignment(problem: fastplace.Problem) -> Program | None:
 
 
 MODELS = {"paper": paper, "assignment": assignment}
+
+
+def assignment_size(problem: fastplace.Problem) -> int:
+    """How many shares the compact model has, which are most of its variables."""
+    return int(_useful_links(problem).sum(axis=1)[demand_of(problem).pairs().client].sum())
+
+
+def _origin(problem: fastplace.Problem) -> Floats:
+    return np.full(problem.n_clients, np.inf) if problem.origin_distance is None else problem.origin_distance
+
+
+def _useful_links(problem: fastplace.Problem) -> Bools:
+    """A lone source that is no nearer than the origin is never needed."""
+    return problem.distance < np.where(problem.redundancy == 1, _origin(problem), np.inf)[:, None]
 
 
 class _Builder:
@@ -89,10 +104,12 @@ class _Builder:
         return Program(cost, np.concatenate(self._binary), rows[binding], low[binding], high[binding])
 
 
-def _add_replicas(builder: _Builder, problem: fastplace.Problem) -> Ints:
-    """(N, M) the variable of each replica, or -1 where it is forbidden."""
+def _add_replicas(builder: _Builder, problem: fastplace.Problem, read: tuple[Ints, Ints]) -> Ints:
+    """(N, M) the variable of each replica, or -1 where it is forbidden or of no use."""
     install = np.broadcast_to(problem.install_cost, (problem.n_objects, problem.n_caches))
-    o, cache = np.nonzero(np.isfinite(install))
+    useful = np.repeat(problem.min_replicas[:, None] > 0, problem.n_caches, axis=1)
+    useful[read] = True
+    o, cache = np.nonzero(useful & np.isfinite(install))
     replica = np.full(install.shape, -1)
     replica[o, cache] = stored = builder.variables(install[o, cache], binary=True)
     builder.rows(-np.inf, problem.capacity, (cache, stored, problem.length[o]))

@@ -15,15 +15,16 @@ import numpy as np
 import fastplace
 from benchmarks.process import in_new_process
 
+PROVEN = ("optimal", "within_gap", "augmented", "infeasible")
 MOST_REPEATS = 101
-ENOUGH_SECONDS = 1.0
-"""Repeats stop after this long, once there are three. A run ten times as long is not repeated."""
+ENOUGH_SECONDS = 0.5
+"""Repeats stop after this long, once there are three. A run twice as long is not repeated."""
 
 
-def median_seconds(function: Callable[[], object]) -> float:
+def median_seconds(function: Callable[[], object], enough: float = ENOUGH_SECONDS) -> float:
     """Of several calls."""
     times: list[float] = []
-    while len(times) < MOST_REPEATS and sum(times) < ENOUGH_SECONDS * (10 if len(times) < 3 else 1):
+    while len(times) < MOST_REPEATS and (sum(times) < enough or (len(times) < 3 and times[0] < 2 * enough)):
         start = time.perf_counter()
         function()
         times.append(time.perf_counter() - start)
@@ -32,24 +33,31 @@ def median_seconds(function: Callable[[], object]) -> float:
 
 def arguments_of(problem: fastplace.Problem) -> dict[str, Any]:
     """What builds `problem` again."""
-    return {name: getattr(problem, name) for name in inspect.signature(fastplace.Problem).parameters}
+    return {name: vars(problem).get(name) for name in inspect.signature(fastplace.Problem).parameters}
 
 
 def time_solve(problem: fastplace.Problem, **options: Any) -> dict[str, Any]:
     """The warm time from arrays to a checked result, and that result."""
     arguments = arguments_of(problem)
-    result = fastplace.solve(problem, **options)
-    if result.status == "time_limit" and result.statistics.compile_seconds:  # imports used some of the limit
-        result = fastplace.solve(problem, **options)
-    seconds = result.statistics.seconds
-    if result.status != "time_limit":
-        seconds = median_seconds(lambda: fastplace.solve(fastplace.Problem(**arguments), **options))
+
+    def solve() -> fastplace.Result:
+        return fastplace.solve(fastplace.Problem(**arguments), **options)
+
+    start = time.perf_counter()
+    result = solve()
+    seconds = time.perf_counter() - start - result.statistics.compile_seconds
+    if result.status in PROVEN and seconds < 2 * ENOUGH_SECONDS:
+        seconds = median_seconds(solve)
+    return summary(result, seconds) | {"overflow": float(result.overflow.max() / problem.length.max())}
+
+
+def summary(result: fastplace.Result, seconds: float) -> dict[str, Any]:
+    """What is kept of a result."""
     return {
         "seconds": seconds,
         "status": str(result.status),
         "cost": result.cost,
         "bound": result.lower_bound,
-        "overflow": float(result.overflow.max() / (problem.length.max(initial=0.0) or 1.0)),
     }
 
 
@@ -81,10 +89,11 @@ def first_calls(problem: fastplace.Problem, **options: Any) -> dict[str, dict[st
 def _first_solve(problem: fastplace.Problem, options: dict[str, Any]) -> dict[str, float]:
     start = time.perf_counter()
     fastplace.solve(problem, **options)
-    return {"seconds": time.perf_counter() - start, "memory": _peak_resident_bytes()}
+    return {"seconds": time.perf_counter() - start, "memory": peak_resident_bytes()}
 
 
-def _peak_resident_bytes() -> int:
+def peak_resident_bytes() -> int:
+    """Of this process."""
     if sys.platform == "linux":  # where ru_maxrss starts from the parent's peak
         return 1024 * int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0])
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

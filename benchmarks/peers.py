@@ -4,14 +4,13 @@ import functools
 import math
 import signal
 import subprocess
-import time
 from typing import Any
 
 import fastplace
 from benchmarks import solvers
-from benchmarks.models import MODELS
+from benchmarks.models import MODELS, assignment_size
 from benchmarks.process import in_new_process
-from fastplace.common.gaps import OPTIMAL_GAP
+from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
 
 Run = dict[str, Any]
 
@@ -24,6 +23,10 @@ PEERS = (
     "CP-SAT assignment",
 )
 """The likely winners come first."""
+HIGHS = "HiGHS assignment"
+"""Where there is only one peer. Its model works at any number of caches."""
+MOST_VARIABLES = 2_000_000
+"""A larger model takes gigabytes, and longer to build than a run may last."""
 MANY_CACHES = 8
 """From here on, the paper's 2^M columns an object usually lose to the assignment model."""
 AGREEMENT = 1e-7
@@ -32,22 +35,19 @@ AGREEMENT = 1e-7
 
 def race(
     problem: fastplace.Problem,
+    peers: tuple[str, ...] = PEERS,
     gap: float = 0.0,
     limit: float = 30.0,
-    budget: float = math.inf,
     earlier: dict[str, Run] | None = None,
 ) -> dict[str, Run]:
-    """Run each peer that is not in `earlier`, for at most `limit` seconds or the best time so far.
-
-    No further peer starts once `budget` seconds are spent, so a later call can finish the race.
-    """
-    runs, start = dict(earlier or {}), time.perf_counter()
+    """Run each peer that is not in `earlier`, for at most `limit` seconds or the best time so far."""
+    if (variables := assignment_size(problem)) > MOST_VARIABLES:
+        return {HIGHS: {"variables": variables, **_no_answer(0.0)}}
+    runs = dict(earlier or {})
     build = functools.cache(lambda model: MODELS[model](problem))
-    for peer in sorted(PEERS, key=lambda peer: problem.n_caches >= MANY_CACHES and "paper" in peer):
+    for peer in sorted(peers, key=lambda peer: problem.n_caches >= MANY_CACHES and "paper" in peer):
         solver, model = peer.split()
-        if peer in runs or time.perf_counter() - start >= budget:
-            continue
-        if build(model) is None or (solver == "CP-SAT" and (problem.length % 1).any()):
+        if peer in runs or build(model) is None or (solver == "CP-SAT" and (problem.length % 1).any()):
             continue
         cap = min([limit, *(run["seconds"] for run in runs.values() if run["finished"])])
         try:
@@ -55,14 +55,26 @@ def race(
         except subprocess.CalledProcessError as error:
             if error.returncode != -signal.SIGALRM:
                 raise
-            runs[peer] = {"seconds": cap, "finished": False, "cost": math.inf, "bound": -math.inf}
+            runs[peer] = _no_answer(cap)
     return runs
 
 
-def winner(runs: dict[str, Run]) -> str | None:
-    """The fastest peer that finished."""
-    finished = [peer for peer, run in runs.items() if run["finished"]]
-    return min(finished, key=lambda peer: runs[peer]["seconds"], default=None)
+def _no_answer(seconds: float) -> Run:
+    return {"seconds": seconds, "finished": False, "cost": math.inf, "bound": -math.inf}
+
+
+def best_run(runs: dict[str, Run]) -> tuple[str, Run]:
+    """The fastest peer that finished, or else the one with the smallest gap. Empty if none ran."""
+
+    def standing(entry: tuple[str, Run]) -> tuple[bool, float]:
+        run = entry[1]
+        return not run["finished"], run["seconds"] if run["finished"] else relative_gap(
+            run["cost"], run["bound"]
+        )
+
+    return min(
+        (entry for entry in runs.items() if "variables" not in entry[1]), key=standing, default=("", {})
+    )
 
 
 def disagreements(ours: Run, runs: dict[str, Run]) -> list[str]:

@@ -1,165 +1,234 @@
-"""The results as Markdown."""
+"""The results as Markdown. Every cell says what it is, in words."""
 
 import math
 import statistics
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from benchmarks.measure import Record
-from benchmarks.peers import PEERS, winner
+from benchmarks.ours import PROVEN
+from benchmarks.peers import Run, best_run
 from fastplace.common import text
 from fastplace.common.gaps import relative_gap
 
-PROVEN = ("optimal", "within_gap", "augmented", "infeasible")
+Row = dict[str, str]
+"""Each cell under its heading."""
+
+
+class Tier(NamedTuple):
+    """A section of the page."""
+
+    title: str
+    about: str
+    row: Callable[[Record], Row]
 
 
 def markdown(results: dict[str, Any]) -> str:
     """A section for each tier that has been run."""
     sections = [f"Measured on {results['machine']}."]
-    for tier in dict.fromkeys(record["tier"] for record in results["cases"]):
-        sections += [
-            f"### {tier}",
-            tier_table([record for record in results["cases"] if record["tier"] == tier]),
-        ]
-    if "dense" in results:
-        sections += ["### dense", _dense_table(results["dense"])]
-    if "first-call" in results:
-        sections += ["### first-call", _first_call_table(results["first-call"])]
+    for name, tier in TIERS.items():
+        if records := [record for record in results["cases"] if record["tier"] == name]:
+            sections += [f"### {tier.title}", f"Tier `{name}`. {tier.about}", table(records, tier.row)]
     return "\n\n".join(sections)
 
 
-def tier_table(records: list[Record]) -> str:
-    """The table that suits what was measured."""
-    if "limited" in records[0]:
-        return _gap_table(records)
-    if "peers" in records[0]:
-        return _peer_table(records)
-    return _scale_table(records) if "memory" in records[0] else _epsilon_table(records)
-
-
-def peer_seconds(record: Record) -> float | None:
-    """The best peer's time or, where none finished, a time that none could beat."""
-    runs = record["peers"]
-    best = winner(runs)
-    return runs[best]["seconds"] if best else min((run["seconds"] for run in runs.values()), default=None)
-
-
-def _peer_table(records: list[Record]) -> str:
-    rows, ratios = [], []
-    for record in records:
-        best, seconds, ours = winner(record["peers"]), peer_seconds(record), record["ours"]
-        over, verdict = "" if best else "over ", "-"
-        if seconds and (best or ours["status"] in PROVEN):
-            ratios.append(seconds / ours["seconds"])
-            verdict = (over if ours["status"] in PROVEN else "under ") + _times(ratios[-1])
-            verdict += " (a loss)" * (ratios[-1] < 1)
-        time = over + _duration(seconds) if seconds else "-"
-        rows.append([record["name"], _outcome(ours), time, best or "-", _tried(record), verdict])
-    table = _table(["case", "fastplace", "best peer", "which", "peers run", "speed-up"], rows)
-    if not ratios:
-        return table
+def table(records: list[Record], row: Callable[[Record], Row]) -> str:
+    """With a line that sums up its races, if it has any."""
+    rows = [row(record) for record in records]
+    lines = [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    ratios = [ratio for record in records if (ratio := speed_up(record))]
+    if len(ratios) < 2:
+        return body
     proven = sum(record["ours"]["status"] in PROVEN for record in records)
+    mean, lowest = times(statistics.geometric_mean(ratios)), times(min(ratios))
     return (
-        f"{table}\n\nProven: {proven} of {len(records)}. Speed-up: geometric mean "
-        f"{_times(statistics.geometric_mean(ratios))}, lowest {_times(min(ratios))}."
+        f"{body}\n\nfastplace finished {proven} of {len(records)}. Speed-up over the {len(ratios)} races "
+        f"that either side finished: geometric mean {mean}, lowest {lowest}."
     )
 
 
-def _gap_table(records: list[Record]) -> str:
-    rows = []
-    for record in records:
-        runs = record["peers"]
-        cheapest = min(run["cost"] for run in [*runs.values(), *record["limited"].values()])
-        best = winner(runs) or min(runs, key=lambda peer: _gap(runs[peer]), default=None)
-        cells = [_standing(run, cheapest) for run in record["limited"].values()]
-        peer = (
-            [_standing(runs[best], cheapest), f"{best}, {_duration(runs[best]['seconds'])}"] if best else "--"
-        )
-        rows.append([record["name"], *cells, *peer, _tried(record)])
-    limits = [f"within {limit} s" for limit in records[0]["limited"]]
-    table = _table(["case", *limits, "best peer", "which", "peers run"], rows)
-    return f"{table}\n\nEach cell is the proven gap, then the cost's excess over the cheapest that was found."
+def speed_up(record: Record) -> float | None:
+    """The peer's time over ours, where there was a race and at least one side finished."""
+    _, peer = best_run(record.get("peers", {}))
+    decided = peer and (peer["finished"] or record["ours"]["status"] in PROVEN)
+    return peer["seconds"] / record["ours"]["seconds"] if decided else None
 
 
-def _scale_table(records: list[Record]) -> str:
-    rows = [
-        [
-            record["name"],
-            f"{record['gap']:g}",
-            _outcome(record["ours"]),
-            _duration(record["numpy_seconds"]),
-            f"{record['ours']['seconds'] / record['numpy_seconds']:.2f}",
-            text.size(record["memory"]),
-        ]
-        for record in records
-    ]
-    return _table(["case", "gap asked", "fastplace", "NumPy", "fastplace / NumPy", "peak memory"], rows)
+def times(ratio: float) -> str:
+    """To three digits."""
+    return f"{float(f'{ratio:.3g}'):,g}x"
 
 
-def _epsilon_table(records: list[Record]) -> str:
-    rows = [
-        [r["name"], f"{r['epsilon']:g}", _outcome(r["ours"]), f"{r['ours']['overflow']:.2g}"] for r in records
-    ]
-    return _table(["case", "epsilon", "fastplace", "overflow / longest object"], rows)
+def race_row(record: Record) -> Row:
+    """Beside the best of the peers that ran, and greedy if it did."""
+    several = len(record["peers"]) > 1
+    name, peer = best_run(record["peers"])
+    if not peer:
+        rival = f"not run: {next(iter(record['peers'].values()))['variables'] / 1e6:.0f} million variables"
+    elif several:
+        solver, model = name.split()
+        rival = f"{'' if peer['finished'] else 'none finished; '}{_outcome(peer)} ({solver}, {model} model)"
+    else:
+        rival = _outcome(peer)
+    row = _alone_row(record) | {"fastest peer" if several else "HiGHS": rival, "speed-up": _verdict(record)}
+    return row | {"lazy greedy": _greedy(record)} if "greedy" in record else row
 
 
-def _dense_table(records: list[Record]) -> str:
-    rows = [
-        [
-            record["name"],
-            _duration(record["two_threads"]),
-            _duration(record["plain"]) if record["plain"] else "-",
-            _times(record["plain"] / record["two_threads"]) if record["plain"] else "-",
-            *(f"{record['transitions'] / record[key] / 1e9:.1f}" for key in ("two_threads", "one_thread")),
-            f"{record['machine_rate'] / 1e9:.1f}",
-        ]
-        for record in records
-    ]
-    rates = ["G/s, two threads", "G/s, one thread", "G/s, one core's limit"]
-    return _table(["table", "dense engine", "plain loop", "speed-up", *rates], rows)
+def _verdict(record: Record) -> str:
+    _, peer = best_run(record["peers"])
+    if not (ratio := speed_up(record)):
+        return "neither finished" if peer else "no race"
+    if ratio < 1 and peer["finished"]:
+        return f"{'' if record['ours']['status'] in PROVEN else 'at least '}{times(1 / ratio)} slower"
+    return times(ratio) if peer["finished"] else f"at least {times(ratio)}"
 
 
-def _first_call_table(calls: dict[str, Any]) -> str:
-    rows = [
-        [
-            name,
-            *(
-                cell
-                for run in runs.values()
-                for cell in (_duration(run["seconds"]), text.size(run["memory"]))
-            ),
-        ]
-        for name, runs in calls.items()
-    ]
-    return _table(["case", "nothing compiled", "peak memory", "kernels on disk", "peak memory"], rows)
+def _greedy(record: Record) -> str:
+    greedy, ours = record["greedy"], record["ours"]
+    if math.inf in (greedy["cost"], ours["cost"]):
+        return _duration(greedy["seconds"]) + ", no placement" * (greedy["cost"] == math.inf)
+    excess = greedy["cost"] / ours["cost"] - 1
+    cost = f"{_percent(abs(excess))} {'dearer' if excess > 0 else 'cheaper'}"
+    return f"{_duration(greedy['seconds'])}, {cost if abs(excess) > 1e-9 else 'the same cost'}"
 
 
-def _table(header: list[str], rows: Iterable[Sequence[str]]) -> str:
-    return "\n".join(f"| {' | '.join(row)} |" for row in [header, ["---"] * len(header), *rows])
+def _alone_row(record: Record) -> Row:
+    goal = f"a gap of {_percent(record['gap'])}" if record["gap"] else "a proof"
+    return {"case": record["name"], "to": goal, "fastplace": _outcome(record["ours"])}
 
 
-def _outcome(run: Record) -> str:
-    time = _duration(run["seconds"])
-    return time if run["status"] in PROVEN else f"gap {_gap(run):.1e} after {time}"
+def _growth_row(record: Record) -> Row:
+    return {
+        "from": record["base_name"],
+        "to": record["name"],
+        **_comparison(record, "smaller", "ten times as large"),
+    }
 
 
-def _standing(run: Record, cheapest: float) -> str:
-    if run["cost"] == math.inf:
-        return "no placement"
-    return f"{_gap(run):.1e}, +{relative_gap(run['cost'], cheapest):.1e}"
+def _moves_row(record: Record) -> Row:
+    return {"case": record["name"], **_comparison(record, "plain solve", "with the move limit")}
 
 
-def _gap(run: Record) -> float:
-    return relative_gap(run["cost"], run["bound"])
+def _comparison(record: Record, before: str, after: str) -> Row:
+    base, ours = record["base"], record["ours"]
+    ratio = f"{'' if ours['status'] in PROVEN else 'at least '}{times(ours['seconds'] / base['seconds'])}"
+    known = base["status"] in PROVEN
+    return {before: _outcome(base), after: _outcome(ours), "time grows": ratio if known else "not known"}
 
 
-def _tried(record: Record) -> str:
-    return f"{len(record['peers'])} of {len(PEERS)}"
+def _scale_row(record: Record) -> Row:
+    return _alone_row(record) | {
+        "NumPy's pass": _duration(record["numpy_seconds"]),
+        "fastplace / NumPy": times(record["ours"]["seconds"] / record["numpy_seconds"]),
+        "peak memory": text.size(record["memory"]),
+    }
+
+
+def _epsilon_row(record: Record) -> Row:
+    return {
+        "case": record["name"],
+        "epsilon": f"{record['epsilon']:g}",
+        "fastplace": _outcome(record["ours"]),
+        "overflow / longest object": f"{record['ours']['overflow']:.2g}",
+    }
+
+
+def _sparse_row(record: Record) -> Row:
+    return {
+        "log": f"{record['rows']:,} requests, {record['objects']:,} objects, {record['clients']:,} clients",
+        "load": _duration(record["load_seconds"]),
+        "solve": _outcome(record["ours"]),
+        "peak memory": text.size(record["memory"]),
+        "a dense demand alone": text.size(8 * record["objects"] * record["clients"]),
+    }
+
+
+def _log_row(record: Record) -> Row:
+    size = f"{record['rows']:,} rows, {text.size(record['bytes'])}"
+    return {"format": record["name"], "file": size, "load": _duration(record["seconds"])}
+
+
+def _dense_row(record: Record) -> Row:
+    plain, seconds = record["plain"], record["two_threads"]
+    rates = {"two threads": seconds, "one thread": record["one_thread"]}
+    return {
+        "table": record["name"],
+        "dense engine": _duration(seconds),
+        "plain loop": f"{_duration(plain)}, {times(plain / seconds)} as long" if plain else "not run",
+        **{
+            f"transitions a ns, {name}": f"{record['transitions'] / t / 1e9:.1f}" for name, t in rates.items()
+        },
+        "one core's limit": f"{record['machine_rate'] / 1e9:.1f}",
+    }
+
+
+def _first_call_row(record: Record) -> Row:
+    states = {"nothing compiled": record["cold"], "kernels on disk": record["cached"]}
+    cells = {
+        name: f"{_duration(run['seconds'])}, in {text.size(run['memory'])}" for name, run in states.items()
+    }
+    return {"case": record["name"], **cells}
+
+
+def _outcome(run: Run) -> str:
+    time, placed = _duration(run["seconds"]), run["cost"] < math.inf
+    if run.get("finished") or run.get("status") in PROVEN:
+        return time if placed else f"{time}, {'infeasible' if run['bound'] == math.inf else 'over capacity'}"
+    gap = min(relative_gap(run["cost"], max(run["bound"], 0)), 1)
+    return f"{f'{_percent(gap)} open' if placed else 'no placement'} after {time}"
+
+
+def _percent(share: float) -> str:
+    return f"{float(f'{100 * share:.2g}'):.10f}".rstrip("0").rstrip(".") + "%"
 
 
 def _duration(seconds: float) -> str:
     return f"{seconds * 1000:.3g} ms" if seconds < 0.9995 else f"{seconds:.3g} s"
 
 
-def _times(ratio: float) -> str:
-    return f"{float(f'{ratio:.3g}'):,g}x"
+TIERS = {
+    "small-lengths": Tier("3 to 10 caches, small lengths", "Equal lengths, or lengths of 1 to 8.", race_row),
+    "large-lengths": Tier("2 to 6 caches, byte sizes", "Lengths of files and videos.", race_row),
+    "gap": Tier("Byte sizes, to a gap", "A gap is asked for, as is usual at this size.", race_row),
+    "many-caches": Tier("13 to 500 caches", "Networks shaped like real ones.", race_row),
+    "locations": Tier("Facility location, p-median", "One object, and a cache at each site.", race_row),
+    "alike": Tier("Alike caches", "Equal caches, and clients with one taste.", race_row),
+    "knapsacks": Tier("Hard knapsacks", "One cache, and profits that follow the lengths closely.", race_row),
+    "packings": Tier("Tight packings", "No origin, and little or no room to spare.", race_row),
+    "pages": Tier(
+        "Page placement", "`80-clients-10-each` lets each cache serve 10 of a globe's 80 clients.", race_row
+    ),
+    "tiny": Tier("50 objects", "The cost of one call, as in a sweep.", race_row),
+    "growth": Tier(
+        "Growth",
+        "Time to a gap of 0.1%, with ten times the objects, or ten times the caches and clients at about "
+        "three links a client.",
+        _growth_row,
+    ),
+    "moves": Tier(
+        "Move limits",
+        "Time to a gap of 0.01%. The caches hold greedy's placement from before a third of the objects "
+        "changed popularity, and each may receive a tenth of its capacity.",
+        _moves_row,
+    ),
+    "scale": Tier(
+        "Up to a million objects",
+        "NumPy's pass only builds the cost matrix, by one matrix product, and takes one `argmin` over its "
+        "rows. Memory is the resident peak of the whole process.",
+        _scale_row,
+    ),
+    "hard-gap": Tier("Byte sizes, with no race", "Larger problems of the tier `gap`.", _alone_row),
+    "epsilon": Tier("Epsilon", "Time to prove the guarantee, and how much room that took.", _epsilon_row),
+    "sparse": Tier("Sparse demand", "One process loads a CSV log, and solves it for 5 caches.", _sparse_row),
+    "logs": Tier("Reading logs", "`load`, on requests of 40 clients for 100,000 objects.", _log_row),
+    "dense": Tier(
+        "The dense engine",
+        "Placement included, beside an `@njit` loop over the states with backpointers. The limit is the rate "
+        "of a loop of only loads, adds and minima in the first-level cache.",
+        _dense_row,
+    ),
+    "first-call": Tier(
+        "The first call", "A new process's first solve, importing Numba included.", _first_call_row
+    ),
+}

@@ -1,15 +1,13 @@
-"""The core engine on every case that it should finish: pytest benchmarks/test_core.py -k small-lengths"""
+"""The core engine on every case: pytest benchmarks/test_core.py -k small-lengths"""
 
 import pytest
 
 import fastplace
 from benchmarks.cases import CASES
-from benchmarks.ours import arguments_of
-
-PROVEN = ("optimal", "within_gap", "augmented")
+from benchmarks.ours import PROVEN, arguments_of
 
 
-@pytest.mark.parametrize("case", [c for c in CASES if not c.time_limits], ids=lambda c: f"{c.tier}/{c.name}")
+@pytest.mark.parametrize("case", CASES, ids=lambda c: f"{c.tier}/{c.name}")
 def test_solve(benchmark, case):
     arguments = arguments_of(case.make())
 

@@ -1,9 +1,14 @@
 """Measure fastplace and its peers, and rewrite the tables and the figure of docs/benchmarks.md."""
 
 import argparse
+import dataclasses
 import json
 import platform
 import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -12,38 +17,46 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))
 
 import fastplace  # noqa: E402
-from benchmarks import dense, figure, measure, ours, tables  # noqa: E402
+from benchmarks import dense, figure, logs, measure, ours, tables  # noqa: E402
 from benchmarks.cases import CASES  # noqa: E402
 from fastplace.runtime.machine import usable_cores  # noqa: E402
 
-FORMAT_VERSION = 1
-TIERS = [*dict.fromkeys(case.tier for case in CASES), "dense", "first-call"]
+FORMAT_VERSION = 2
 START, END = "<!-- results: start -->", "<!-- results: end -->"
 FIGURE = "figures/benchmarks.png"
+FIRST_CALLS = {
+    "unit-2x3": (("unit", 2, 3), "auto"),
+    "unit-3x1000": (("unit", 3, 1000), "auto"),
+    "bytes-3x1000": (("bytes", 3, 1000), "auto"),
+    'unit-3x200, `method="dense"`': (("unit", 3, 200), "dense"),
+}
+
+Stored = dict[tuple[str, str], measure.Record]
 
 
 def main() -> int:
     options = _parser().parse_args()
     results = _load(options.results)
+    faults = []
     if not options.redraw:
         results["machine"] = _machine()
-        _run(options, results)
+        faults = _run(options, results)
     elif "machine" not in results:
         sys.exit(f"{options.results} has no results to draw; run without --redraw first")
     _rewrite(options.page, results)
-    conflicts = [text for record in results["cases"] for text in measure.disagreements(record)]
-    for text in conflicts:
-        print(f"DISAGREEMENT {text}", file=sys.stderr)
-    return 1 if conflicts else 0
+    solved = [record for record in results["cases"] if "ours" in record]
+    faults += [f"DISAGREEMENT {text}" for record in solved for text in measure.disagreements(record)]
+    for text in faults:
+        print(text, file=sys.stderr)
+    return 1 if faults else 0
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--tier", nargs="+", choices=TIERS, default=TIERS, help="run only these tiers")
+    add("--tier", nargs="+", choices=tables.TIERS, default=list(tables.TIERS), help="run only these tiers")
     add("--match", default="", help="run only the cases with this in their name")
-    add("--limit", type=float, default=30, help="seconds for any one solve (30)")
-    add("--budget", type=float, default=30, help="start no more peers on a case after this many seconds (30)")
+    add("--limit", type=float, help="seconds for any one solve (30 against all six peers, otherwise 10)")
     add("--fresh", action="store_true", help="run again the peers whose times are stored")
     add("--redraw", action="store_true", help="measure nothing; only rewrite the tables and the figure")
     add("--results", type=Path, default=ROOT / "benchmarks/results.json", help="where raw results are kept")
@@ -51,28 +64,49 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _run(options: argparse.Namespace, results: dict[str, Any]) -> None:
-    """Save after each case, so that an interrupted run loses only one."""
+def _run(options: argparse.Namespace, results: dict[str, Any]) -> list[str]:
+    """Save after each case, so that an interrupted run loses only one. Returns those that failed."""
+    fastplace.warm_up()
     stored = {(record["tier"], record["name"]): record for record in results["cases"]}
-    for case in CASES:
-        if case.tier in options.tier and options.match in case.name:
-            earlier = None if options.fresh else stored.get((case.tier, case.name))
-            record = stored[case.tier, case.name] = measure.measure(
-                case, options.limit, options.budget, earlier
+    jobs, failed, start = (
+        {(tier, name): job for tier, name, job in _jobs(options, stored)},
+        [],
+        time.monotonic(),
+    )
+    for (tier, name), job in jobs.items():
+        if tier not in options.tier or options.match not in name:
+            continue
+        try:
+            record = stored[tier, name] = {"tier": tier, "name": name, **job()}
+        except Exception:
+            failed.append(f"FAILED {tier}/{name}: {traceback.format_exc()}")
+        else:
+            print(
+                f"{time.monotonic() - start:4.0f} s",
+                tier,
+                *tables.TIERS[tier].row(record).values(),
+                sep=" | ",
+                flush=True,
             )
-            results["cases"] = [stored[c.tier, c.name] for c in CASES if (c.tier, c.name) in stored]
-            _save(options.results, results)
-            print(case.tier, tables.tier_table([record]).splitlines()[2], flush=True)
-    if "dense" in options.tier and not options.match:
-        results["dense"] = [dense.measure_dense(shape) for shape in dense.SHAPES]
-    if "first-call" in options.tier and not options.match:
-        results["first-call"] = {
-            "bytes-3x1000": ours.first_calls(fastplace.generate("bytes", 3, 1000, 1)),
-            'unit-3x200, `method="dense"`': ours.first_calls(
-                fastplace.generate("unit", 3, 200, 1), method="dense"
-            ),
-        }
-    _save(options.results, results)
+        results["cases"] = [stored[key] for key in jobs if key in stored]
+        _save(options.results, results)
+    return failed
+
+
+def _jobs(
+    options: argparse.Namespace, stored: Stored
+) -> Iterator[tuple[str, str, Callable[[], measure.Record]]]:
+    for case in CASES:
+        earlier = None if options.fresh else stored.get((case.tier, case.name))
+        limited = dataclasses.replace(case, limit=options.limit or case.limit)
+        yield case.tier, case.name, partial(measure.measure, limited, earlier)
+    yield "sparse", "log", logs.measure_sparse
+    for form in logs.FORMATS:
+        yield "logs", form, partial(logs.time_format, form)
+    for shape in dense.SHAPES:
+        yield "dense", str(shape), partial(dense.measure_dense, shape)
+    for name, (size, method) in FIRST_CALLS.items():
+        yield "first-call", name, partial(ours.first_calls, fastplace.generate(*size, 1), method=method)
 
 
 def _load(path: Path) -> dict[str, Any]:
@@ -94,7 +128,9 @@ def _rewrite(page: Path, results: dict[str, Any]) -> None:
         sys.exit(f"{page} lacks the lines {START} and {END}")
     body = tables.markdown(results)
     if figure.draw(results["cases"], page.parent / FIGURE):
-        body = f"![Seconds to a proof, for fastplace and for the best peer]({FIGURE})\n\n{body}"
+        body = (
+            f"![Time and speed-up of fastplace against the fastest peer, for each case]({FIGURE})\n\n{body}"
+        )
     page.write_text(f"{before}{START}\n\n{body}\n\n{END}{rest.partition(END)[2]}")
 
 

@@ -39,10 +39,7 @@ def test_each_model_has_the_optimum_of_exhaustive_search(model, feature):
 )
 def test_all_six_peers_agree_with_fastplace():
     case = Case("tiny", "bytes-2x8", lambda: fastplace.generate("bytes", 2, 8))
-    runs = {}
-    for peer in peers.PEERS:  # one at a time, so that none is stopped by a faster one
-        others = {other: {"finished": False} for other in peers.PEERS if other != peer}
-        runs[peer] = peers.race(case.make(), earlier=others)[peer]
+    runs = {peer: peers.race(case.make(), (peer,))[peer] for peer in peers.PEERS}  # none stops another
     optimum = exhaustive(case.make())
     for run in runs.values():
         assert run["finished"] and [run["cost"], run["bound"]] == pytest.approx([optimum] * 2, rel=1e-7)
@@ -52,6 +49,7 @@ def record(ours, status, peer, finished, peer_cost=10):
     return {
         "tier": "tier",
         "name": "case",
+        "gap": 0,
         "ours": {"seconds": ours, "status": status, "cost": 10, "bound": 10 if status == "optimal" else 9},
         "peers": {
             "HiGHS paper": {"seconds": peer, "finished": finished, "cost": peer_cost, "bound": peer_cost}
@@ -60,17 +58,27 @@ def record(ours, status, peer, finished, peer_cost=10):
 
 
 @pytest.mark.parametrize(
-    ("times", "verdict"),
+    ("times", "cells"),
     [
-        ((0.002, "optimal", 3, True), "| 1,500x |"),
-        ((4, "optimal", 2, True), "| 0.5x (a loss) |"),
-        ((1, "optimal", 30, False), "| over 30x |"),
-        ((30, "time_limit", 3, True), "| under 0.1x (a loss) |"),
-        ((30, "time_limit", 30, False), "| 1 of 6 | - |"),
+        ((0.002, "optimal", 3, True), ["2 ms", "3 s", "1,500x"]),
+        ((4, "optimal", 2, True), ["4 s", "2 s", "2x slower"]),
+        ((1, "optimal", 30, False, math.inf), ["1 s", "no placement after 30 s", "at least 30x"]),
+        ((30, "stalled", 3, True), ["10% open after 30 s", "3 s", "at least 10x slower"]),
+        (
+            (9, "time_limit", 9, False, math.inf),
+            ["10% open after 9 s", "no placement after 9 s", "neither finished"],
+        ),
     ],
 )
-def test_the_verdict(times, verdict):
-    assert verdict in tables.tier_table([record(*times)])
+def test_each_cell_says_what_happened(times, cells):
+    assert list(tables.race_row(record(*times)).values())[2:] == cells
+
+
+def test_a_model_too_large_to_build_is_no_win(monkeypatch):
+    monkeypatch.setattr(peers, "MOST_VARIABLES", 10)
+    measured = measure.measure(Case("tiny", "unit-3x9", lambda: fastplace.generate(objects=9), greedy=True))
+    assert tables.race_row(measured)["speed-up"] == "no race"
+    assert tables.speed_up(measured) is None and not measure.disagreements(measured)
 
 
 @pytest.mark.parametrize(("peer_cost", "conflicts"), [(10, 0), (9.99, 1), (10.01, 1), (math.inf, 1)])
