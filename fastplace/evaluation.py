@@ -14,9 +14,10 @@ from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.files import placements
 from fastplace.files.results import placement_by_name
-from fastplace.model.instance import axes, guest_counts, own_clients
-from fastplace.model.rules import broken_rules, excess_load
-from fastplace.model.score import loads, score
+from fastplace.model.instance import axes, own_clients
+from fastplace.model.loads import excess
+from fastplace.model.rules.clients import guest_counts
+from fastplace.model.score import score, violations
 from fastplace.problem import Problem
 from fastplace.result import Result
 from fastplace.solver import solve
@@ -99,22 +100,19 @@ def evaluate(
         raise InputError(f"problem: expected a fastplace.Problem, got {type(problem).__name__}")
     epsilon = Options(**options).epsilon
     matrix, allowed = _as_matrices(problem, placement, links)
-    choice = matrix @ (1 << np.arange(problem.n_caches))
-    unbounded = _without_replica_bounds(problem, choice)
-    parts = score(unbounded, matrix, allowed)
+    parts = score(problem, matrix, allowed)
     if allowed is None and math.isfinite(parts.access) and _is_over_client_limits(problem, parts.links):
-        allowed = _best_links(problem, choice, options)
-        parts = score(unbounded, matrix, allowed)
-    load, rest = loads(problem.length, matrix)
+        allowed = _best_links(problem, matrix @ (1 << np.arange(problem.n_caches)), options)
+        parts = score(problem, matrix, allowed)
     return Evaluation(
         parts.cost,
         parts.access,
         parts.install,
         parts.update,
-        tuple(broken_rules(problem, matrix, choice, allowed, parts.links, epsilon)),
+        tuple(violations(parts, epsilon)),
         matrix,
-        load,
-        excess_load(load, rest, problem.capacity, problem.length),
+        parts.load.total,
+        excess(parts.load, problem.capacity, problem.length),
         parts.links,
         solve(problem, **options) if compare else None,
         problem,
@@ -147,15 +145,6 @@ def _result_by_name(problem: Problem, result: Result) -> tuple[Any, Bools | None
         )
     held = placement_by_name(result) or {}
     return held if other.cache_names and problem.cache_names else dict(enumerate(held.values())), None
-
-
-def _without_replica_bounds(problem: Problem, choice: Ints) -> Problem:
-    """A placement with too few or too many replicas still has a cost."""
-    replicas = np.bitwise_count(choice)
-    too_many = problem.max_replicas is not None and (replicas > problem.max_replicas).any()
-    if too_many or (replicas < problem.min_replicas).any():
-        return problem.replace(min_replicas=0, max_replicas=None)
-    return problem
 
 
 def _is_over_client_limits(problem: Problem, links: Bools) -> bool:

@@ -11,7 +11,9 @@ from fastplace.model.arguments import checked_fields
 from fastplace.model.demand import Demand
 from fastplace.model.instance import Instance
 
-_PLAIN_TYPES = frozenset({np.ndarray, list, tuple, int, float, str, type(None), validation.Owned, Demand})
+_PLAIN_TYPES = frozenset(
+    {np.ndarray, list, tuple, bool, int, float, str, type(None), validation.Owned, Demand}
+)
 
 
 class Problem(Instance):
@@ -24,7 +26,7 @@ class Problem(Instance):
         demand: (N, K) requests of each client for each object. A vector of K weights is one object.
         distance: (K, M) cost per request and unit of length; `inf` is no link.
         capacity: (M,) in the unit of `length`; `inf` is unlimited.
-        length: scalar or (N,).
+        length: scalar or (N,); by default 1.
         install_cost: scalar, (M,) or (N, M), paid per replica; `inf` forbids the replica.
         origin_distance: scalar or (K,), to a server that holds everything.
         min_replicas: scalar or (N,); by default 1, or 0 with an origin.
@@ -39,6 +41,7 @@ class Problem(Instance):
         move_cost: scalar or (M,), paid per unit of length for each replica that is not in `current`.
         move_limit: scalar or (M,), the most length that a cache may newly receive; `inf` is unlimited.
         object_names, client_names, cache_names: labels. A client and a cache of one name are one site.
+        in_bytes: whether lengths and capacities are bytes, and so print as 12 GB.
     """
 
     def __init__(
@@ -47,7 +50,7 @@ class Problem(Instance):
         distance: ArrayLike,
         capacity: ArrayLike,
         *,
-        length: ArrayLike = 1,
+        length: ArrayLike | None = None,
         install_cost: ArrayLike = 0,
         origin_distance: ArrayLike | None = None,
         min_replicas: ArrayLike | None = None,
@@ -64,10 +67,11 @@ class Problem(Instance):
         object_names: Iterable[object] | None = None,
         client_names: Iterable[object] | None = None,
         cache_names: Iterable[object] | None = None,
+        in_bytes: bool = False,
     ) -> None:
         arguments = dict(locals())
         del arguments["self"]
-        if not _PLAIN_TYPES.issuperset(map(type, arguments.values())):
+        if not _PLAIN_TYPES.issuperset(map(type, arguments.values())) or str in (type(current), type(pinned)):
             from fastplace.tables import as_arrays
 
             arguments = as_arrays(arguments)

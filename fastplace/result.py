@@ -47,6 +47,7 @@ class Result:
     """Why there is no placement, or no proof."""
     statistics: Statistics = field(default_factory=Statistics)
     problem: Problem | None = None
+    move_cost: float = math.nan
 
     def sources(self, obj: int | str, client: int | str) -> tuple[int, ...]:
         """The caches that serve a request, nearest first, with -1 for the origin; empty without demand."""

@@ -1,63 +1,80 @@
-"""Turn an engine's outcome into a result, trusting nothing that can be checked against the problem."""
+"""Judge an engine's outcome, trusting nothing that can be checked against the problem."""
 
 import math
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar
 
 from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import OPTIMAL_GAP, SETTLED_GAP, relative_gap
-from fastplace.engines.options import Options
 from fastplace.engines.task import Outcome
+from fastplace.engines.units import Units, to_units
 from fastplace.errors import InputError
-from fastplace.model.capacity import over_capacity
-from fastplace.model.score import loads
-from fastplace.result import Result
-from fastplace.runtime.budget import Budget
+from fastplace.runtime.budget import Budget, Halt
 from fastplace.status import Status
+
+Checked = TypeVar("Checked")
 
 _HALT_REASONS = {
     Status.TIME_LIMIT: "the time limit was reached",
     Status.MEMORY_LIMIT: "the memory limit was reached",
     Status.STOPPED: "the search was asked to stop",
-    Status.STALLED: "more work had stopped paying (to go on, give a time_limit or a gap)",
+    Status.STALLED: "more work had stopped paying",
 }
+_ADVICE = {Status.STALLED: ". To search on, give a time_limit, or a gap to reach"}
 
 
-def overflow(
-    placement: Bools, length: Floats, capacity: Floats, epsilon: float
-) -> tuple[Floats, Floats] | None:
-    """Each cache's load and excess, or `None` where one is over by more than `epsilon` allows."""
-    load, rest = loads(length, placement)
-    over = over_capacity(load, rest, capacity, length)
-    if not over.any():
-        return load, np.zeros(len(capacity))
-    if not epsilon or over_capacity(load, rest, capacity + epsilon * length.max(), length).any():
-        return None
-    return load, np.where(over, load - capacity + rest, 0.0)
+class Verdict(NamedTuple):
+    """What a result may claim."""
+
+    status: Status
+    cost: float
+    lower_bound: float
+    gap: float
+    reason: str
 
 
-def placed(
-    outcome: Outcome,
-    cost: float,
-    fill: tuple[Floats, Floats],
-    capacity: Floats,
-    options: Options,
+class BrokenRuleError(RuntimeError):
+    """An engine's placement failed its check."""
+
+    def __init__(self, violation: str) -> None:
+        super().__init__(f"the search's placement breaks a rule ({violation}); this is a bug in fastplace")
+
+
+def checked_search(
+    search: Callable[[Units], tuple[Outcome, Bools | None]],
+    check: Callable[[Bools, Bools | None], Checked],
+    length: Floats,
+    limits: Floats,
+    epsilon: float,
     budget: Budget,
-    **fields: Any,
-) -> Result:
-    """The result for a placement that was re-scored at `cost`. Its status follows from that cost."""
-    assert outcome.placement is not None
-    if not math.isfinite(cost):
-        raise RuntimeError("the search returned a placement that breaks a rule; this is a bug in fastplace")
-    load, excess = fill
+) -> tuple[Outcome, Checked | None]:
+    """`search`, and `check` the placement and links; again in stricter units while a load is barely over."""
+    bound = -math.inf
+    for snap, cautious in ((True, False), (False, False), (False, True)):
+        try:
+            outcome, links = search(to_units(length, limits, epsilon, snap=snap, cautious=cautious))
+        except Halt as halt:
+            outcome, links = Outcome(halted=halt.status), None
+        except MemoryError:
+            outcome, links = Outcome(halted=Status.MEMORY_LIMIT), None
+        bound = outcome.bound = bound if cautious else max(bound, outcome.bound)
+        budget.enter("check")
+        try:
+            return outcome, None if outcome.placement is None else check(outcome.placement, links)
+        except BrokenRuleError as error:
+            broken = error
+    raise broken
+
+
+def placed(outcome: Outcome, cost: float, wanted_gap: float | None, augmented: bool) -> Verdict:
+    """For a placement that was re-scored at `cost`, and is `augmented` if it uses `epsilon`'s allowance."""
     bound = min(outcome.bound, cost)
     gap = relative_gap(cost, bound)
+    # A default solve would have settled for this gap. One that was cut short otherwise says so.
+    settles = outcome.halted in (None, Status.TIME_LIMIT, Status.STALLED)
     if gap <= OPTIMAL_GAP:
-        status = Status.AUGMENTED if excess.any() else Status.OPTIMAL
-    elif gap <= (SETTLED_GAP if options.gap is None else options.gap) and not (
-        outcome.halted and options.gap is None
-    ):
+        status = Status.AUGMENTED if augmented else Status.OPTIMAL
+    elif gap <= (SETTLED_GAP * settles if wanted_gap is None else wanted_gap):
         status = Status.WITHIN_GAP
     elif outcome.halted:
         status = outcome.halted
@@ -66,45 +83,18 @@ def placed(
             f"the numbers span more digits than a float holds: the best placement costs {cost!r}, but only "
             f"{bound!r} could be proven. Round the lengths and costs, or pass gap={1.1 * gap:.2g}"
         )
-    return Result(
-        status,
-        outcome.placement,
-        cost,
-        bound,
-        gap,
-        capacity,
-        load,
-        excess,
-        prices=outcome.prices,
-        reason=_HALT_REASONS.get(status, ""),
-        statistics=budget.finish(),
-        **fields,
-    )
+    return Verdict(status, cost, bound, gap, _HALT_REASONS.get(status, "") + _ADVICE.get(status, ""))
 
 
-def unplaced(
-    outcome: Outcome, capacity: Floats, budget: Budget, why_infeasible: str, **fields: Any
-) -> Result:
-    """The result without a placement: infeasible where that is proven, else the limit that was reached."""
+def unplaced(outcome: Outcome, why_infeasible: Callable[[], str]) -> Verdict:
+    """Infeasible where that is proven, and else the limit that was reached."""
     if outcome.bound == math.inf:
-        status, reason = Status.INFEASIBLE, why_infeasible
+        status, reason = Status.INFEASIBLE, why_infeasible()
     elif outcome.halted:
-        status, reason = outcome.halted, f"{_HALT_REASONS[outcome.halted]} before a placement was found"
+        status = outcome.halted
+        reason = f"{_HALT_REASONS[status]} before a placement was found{_ADVICE.get(status, '')}"
     else:
         raise InputError(
             "length: whether the objects fit depends on the last bits of a float; round the lengths"
         )
-    load, excess = np.zeros((2, len(capacity)))
-    return Result(
-        status,
-        None,
-        math.inf,
-        outcome.bound,
-        math.inf,
-        capacity,
-        load,
-        excess,
-        reason=reason,
-        statistics=budget.finish(),
-        **fields,
-    )
+    return Verdict(status, math.inf, outcome.bound, math.inf, reason)

@@ -22,12 +22,15 @@ class Options:
     gap: float | None = None
     time_limit: float | None = None
     memory_limit: float | None = None
+    """Given as a number, or as a size such as "2GB"."""
     threads: int | None = None
     progress: "bool | Progress | None" = None
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise InputError(f"method: is {self.method!r}, but must be one of {', '.join(METHODS)}")
+        if isinstance(self.memory_limit, str):
+            object.__setattr__(self, "memory_limit", _bytes(self.memory_limit))
         for name in ("epsilon", "gap", "time_limit", "memory_limit"):
             value = getattr(self, name)
             if value is None and name != "epsilon":
@@ -43,3 +46,12 @@ class Options:
             raise InputError(f"threads: is {self.threads!r}, but must be a whole number of 1 or more")
         if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):
             raise InputError(f"progress: is {self.progress!r}, but must be True, False or a callable")
+
+
+def _bytes(size: str) -> float:
+    from fastplace.common.numbers import parse_number
+
+    try:
+        return parse_number(size, sizes=True, marks=".")
+    except ValueError:
+        raise InputError(f"memory_limit: is {size!r}, but must be a size such as 500MB or 2GiB") from None

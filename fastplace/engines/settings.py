@@ -121,3 +121,12 @@ POLISH_CACHES = 4
 """With fewer, two caches are nearly the whole problem."""
 SHORT_OBJECTS, SHORT_WIDTH = 60, 16
 """So many of the shortest objects are placed again, by a beam this many times as wide as the first."""
+
+# Preferring what is there
+
+TIE_SURCHARGE = 1e-6
+"""The share of the cost that a second search adds for all that is copied: far above the optimal gap."""
+TIE_ENTRIES = 4096
+"""Up to so many objects times caches it may change every object; beyond, only those that have changed."""
+TIE_WORK = 100_000_000
+"""The most work that it may take."""

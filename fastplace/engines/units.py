@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
-from fastplace.model.capacity import ALLOWED_ULPS, EXACT_UP_TO
+from fastplace.model import loads
+from fastplace.model.loads import ALLOWED_ULPS, EXACT_UP_TO
 from fastplace.runtime.jit import kernel
 
 # Totals stay far enough below 2^63 for engines to add and subtract a few of them.
@@ -23,7 +24,7 @@ class Units(NamedTuple):
 
     length: Ints
     capacity: Ints
-    """At most the total length."""
+    """At most the total length. Move limits are M more entries."""
     room: Ints
     """The capacity with the allowance that `epsilon` gives."""
     unit: float
@@ -40,7 +41,7 @@ def to_units(
     placement instead: what fits is then sure to fit, but bounds no longer carry over.
     """
     whole = np.empty(len(length), np.int64)
-    allowance = epsilon * float(length.max(initial=0.0)) if epsilon else 0.0
+    allowance = loads.allowance(length, epsilon)
     divisor = _whole_divisor(length, whole)
     unit, stretch = float(divisor), 1.0
     if not divisor:

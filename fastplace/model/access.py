@@ -1,19 +1,39 @@
-"""What one request costs in each configuration."""
+"""Which sources a request reaches, and what it costs in each configuration."""
 
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.model.demand import Pairs
 from fastplace.model.instance import Instance
+from fastplace.model.validation import filled
 from fastplace.runtime.jit import inner, kernel
+
+_BYTES_PER_BLOCK = 1 << 20
+
+
+def distances(problem: Instance, links: Bools | None) -> Floats:
+    """(K, M) over the allowed `links`."""
+    return problem.distance if links is None else np.where(links, problem.distance, np.inf)
+
+
+def origin_distances(problem: Instance) -> Floats:
+    """(K,), `inf` without an origin."""
+    return filled(problem.n_clients, np.inf) if problem.origin_distance is None else problem.origin_distance
 
 
 def source_distances(problem: Instance, links: Bools | None = None) -> Floats:
     """(K, M + 1) distances over the allowed `links`, with the origin as the last source."""
-    distance = np.empty((problem.n_clients, problem.n_caches + 1))
-    distance[:, :-1] = problem.distance if links is None else np.where(links, problem.distance, np.inf)
-    distance[:, -1] = np.inf if problem.origin_distance is None else problem.origin_distance
-    return distance
+    return np.concatenate((distances(problem, links), origin_distances(problem)[:, None]), axis=1)
+
+
+def count_reached(held: Bools, reach: Bools, objects: Array, clients: Array) -> Ints:
+    """For each pair, how many caches both hold its object, (N, M), and are in reach of its client, (K, M)."""
+    held_bits, reach_bits = np.packbits(held, axis=1), np.packbits(reach, axis=1)
+    counts, block = np.empty(len(objects), np.int64), _BYTES_PER_BLOCK // held_bits.shape[1] + 1
+    for start in range(0, len(objects), block):
+        part = slice(start, start + block)
+        counts[part] = np.bitwise_count(held_bits[objects[part]] & reach_bits[clients[part]]).sum(axis=1)
+    return counts
 
 
 @inner

@@ -28,13 +28,14 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
         demand=demand if demand.is_sparse else demand.dense(),
         distance=distance,
         capacity=amounts("capacity", given["capacity"], caches, allow_inf=True),
-        length=amounts("length", given["length"], objects),
+        length=amounts("length", 1 if given["length"] is None else given["length"], objects),
         install_cost=_install_cost(given["install_cost"], objects, caches),
         min_replicas=filled(objects.size, given["origin_distance"] is None, np.int64),
         redundancy=filled(clients.size, 1, np.int64),
         object_names=objects.names,
         client_names=clients.names,
         cache_names=caches.names,
+        in_bytes=bool(given["in_bytes"]),
     )
     if given["origin_distance"] is not None:
         fields["origin_distance"] = amounts(

@@ -107,6 +107,16 @@ class Demand:
         row[self._pairs.client[part]] = self._pairs.count[part]
         return row
 
+    def take(self, objects: Ints) -> "Demand":
+        """The demand for some objects."""
+        shape = len(objects), self.shape[1]
+        if (pairs := self._pairs) is None:
+            return Demand(self.dense()[objects], shape)
+        sizes = np.diff(pairs.start)[objects]
+        start = np.concatenate([[0], sizes.cumsum()])
+        taken = np.repeat(pairs.start[objects] - start[:-1], sizes) + np.arange(start[-1])
+        return Demand(Pairs(start, pairs.client[taken], pairs.count[taken]), shape)
+
     def per_object(self, weights: Array | None = None) -> Floats:
         """(N,) each object's requests, added up with a finite weight for each client."""
         weights = np.ones(self.shape[1]) if weights is None else weights.astype(np.float64, copy=False)

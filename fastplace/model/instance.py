@@ -1,12 +1,22 @@
 """A checked problem, as the rules and the engines read it."""
 
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.model.demand import Demand
 from fastplace.model.validation import Axis
+
+_PER_OBJECT = ("length", "min_replicas", "max_replicas", "write_rate", "root", "current", "pinned")
+
+
+class Axes(NamedTuple):
+    """What a problem's arrays run over."""
+
+    objects: Axis
+    clients: Axis
+    caches: Axis
 
 
 class Instance:
@@ -25,11 +35,12 @@ class Instance:
     root: Ints | None
     cache_distance: Floats | None
     redundancy: Ints
-    # A problem that was pickled without these four takes the defaults.
+    # A problem that was pickled without these takes the defaults.
     current: Bools | None = None
     pinned: Bools | None = None
     move_cost: Floats | None = None
     move_limit: Floats | None = None
+    in_bytes: bool = False
     object_names: tuple[str, ...] | None
     client_names: tuple[str, ...] | None
     cache_names: tuple[str, ...] | None
@@ -77,9 +88,16 @@ def demand_of(problem: Instance) -> Demand:
     return held if isinstance(held, Demand) else Demand(held, held.shape)
 
 
-def axes(problem: Instance) -> tuple[Axis, Axis, Axis]:
+def some_objects(problem: Instance, objects: Ints, **changes: Any) -> Instance:
+    """The problem of only these objects, without their names."""
+    names = _PER_OBJECT + ("install_cost",) * (problem.install_cost.ndim == 2)
+    rows = {name: value[objects] for name in names if (value := getattr(problem, name)) is not None}
+    return problem.replace(demand=demand_of(problem).take(objects), object_names=None, **rows | changes)
+
+
+def axes(problem: Instance) -> Axes:
     """The objects, clients and caches, for labelling messages."""
-    return (
+    return Axes(
         Axis("object", problem.n_objects, problem.object_names),
         Axis("client", problem.n_clients, problem.client_names),
         Axis("cache", problem.n_caches, problem.cache_names),
@@ -92,9 +110,3 @@ def own_clients(clients: Axis, caches: Axis) -> Ints:
         position = {name: j for j, name in enumerate(clients.names)}
         return np.array([position.get(name, -1) for name in caches.names], np.int64)
     return np.arange(caches.size) if clients.size == caches.size else np.full(caches.size, -1)
-
-
-def guest_counts(problem: Instance, links: Bools) -> Ints:
-    """(M,) how many clients other than its own read from each cache."""
-    own = own_clients(*axes(problem)[1:])
-    return (links & (np.arange(problem.n_clients)[:, None] != own)).sum(axis=0)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from fastplace import Problem, solve
-from fastplace.model.infeasibility import explain
+from fastplace.model.infeasibility import simple_cause
 from tests.engines.variants.problems import mixed
-from tests.oracles import exhaustive
+from tests.oracles import exhaustive, random_mix
 
 INF = math.inf
 GENERAL = "no placement serves every request"
@@ -65,6 +65,27 @@ CAUSES = [
     ),
     ({"capacity": [2, 2], "max_clients": 2}, "within the capacities and the client limits (max_clients)"),
     ({"length": [2, 2], "capacity": [3, 1]}, GENERAL),
+    (
+        {"pinned": [[0, 1], [0, 1]], "capacity": [4, 2]},
+        "pinned in cache 'south' do not fit: they take a length of 3, but its capacity is 2",
+    ),
+    (
+        {"pinned": [[1, 1], [0, 0]], "max_replicas": 1},
+        "'logo' is pinned in the caches, but its max_replicas is 1",
+    ),
+    (
+        {"pinned": [[0, 0], [1, 0]], "install_cost": [INF, 0]},
+        "object 'film' must be in cache 'north', which an install_cost of inf rules out",
+    ),
+]
+MOVE_CAUSES = [
+    (
+        {"pinned": [[0, 0], [0, 1]], "move_limit": [4, 1]},
+        "pinned in cache 'south' do not fit: they take a length of 2, but its move_limit is 1",
+    ),
+    ({"move_limit": 1}, "'film' needs 1 replica (min_replicas), but move_limit leaves it no cache"),
+    ({"move_limit": [2, 0]}, "must receive a length of at least 3, but move_limit allows 2 in all"),
+    ({"length": 2, "move_limit": [3, 1]}, "within the capacities and the move limits (move_limit)"),
 ]
 
 
@@ -75,21 +96,39 @@ def test_the_reason_names_the_cause(method, changes, reason):
     assert reason in result.reason and result.reason in result.summary()
 
 
+@pytest.mark.parametrize(("changes", "reason"), MOVE_CAUSES)
+def test_the_reason_names_the_move_limit(changes, reason):
+    result = solve(Problem(**BASE | changes))
+    assert result.status == "infeasible" and reason in result.reason
+
+
+def test_a_cause_is_named_at_any_number_of_caches():
+    distance = np.ones((2, 1000))
+    distance[1, 7:] = INF
+    result = solve(Problem(np.ones((8, 2)), distance, 1))
+    assert result.status == "infeasible"
+    assert "cache 4 and 2 others must hold a length of at least 8, but can hold 7" in result.reason
+
+
 def test_the_reason_says_when_epsilon_is_not_enough():
     result = solve(Problem(**BASE | {"length": [1, 5]}), epsilon=0.1)
     assert "fits in no cache" in result.reason and "even with epsilon" in result.reason
 
 
 def test_the_last_bits_of_a_float_are_not_a_cause():
-    assert GENERAL in explain(Problem(np.ones((2, 1)), [[0]], [0.3], length=[0.1, 0.2]), 0.0)
+    assert not simple_cause(Problem(np.ones((2, 1)), [[0]], [0.3], length=[0.1, 0.2]), 0.0)
 
 
 @pytest.mark.parametrize("lengths", ["blocks", "tenths"])
 def test_a_named_cause_is_always_enough_and_most_are_named(lengths):
     named = infeasible = 0
     for seed in range(150):
-        problem = mixed(seed, lengths=lengths, limited=seed % 2 == 0)
-        has_cause, has_none = GENERAL not in explain(Problem(**problem), 0.0), exhaustive(problem) == INF
+        problem = (
+            mixed(seed, lengths=lengths, limited=seed % 2 == 0)
+            if seed % 3
+            else random_mix(seed, lengths=lengths)
+        )
+        has_cause, has_none = bool(simple_cause(Problem(**problem), 0.0)), exhaustive(problem) == INF
         assert has_none or not has_cause, seed
         named, infeasible = named + has_cause, infeasible + has_none
     assert named > 0.7 * infeasible > 10

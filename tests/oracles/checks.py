@@ -56,8 +56,8 @@ def _assert_cost(model, result):
     parts = [math.fsum(row[part] for row in rows) for part in range(4)]
     assert math.isfinite(sum(parts)), "a request is not served, or a replica is not allowed"
     assert result.cost == approx(sum(parts), rel=TOLERANCE, abs=0), (result, parts)
-    assert [result.access_cost, result.install_cost, result.update_cost] == approx(
-        parts[:3], rel=TOLERANCE, abs=0
+    assert [result.access_cost, result.install_cost, result.update_cost, result.move_cost] == approx(
+        parts, rel=TOLERANCE, abs=0
     )
 
 

@@ -9,8 +9,11 @@ from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.errors import TooLargeError
 from fastplace.model import access, trees, validation
+from fastplace.model.configurations import as_choice
 from fastplace.model.demand import Pairs
 from fastplace.model.instance import Instance, demand_of
+from fastplace.model.loads import frozen
+from fastplace.model.rules.updates import updates_of
 from fastplace.runtime import simd
 from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import inner, kernel
@@ -20,12 +23,16 @@ from fastplace.runtime.threads import parallel_map
 BLOCK_ENTRIES = 1 << 16
 BLOCKS_PER_CHECK = 32
 
+_NO_FLOATS, _NO_INTS = frozen(np.empty(0)), frozen(np.empty(0, np.int64))
+
 
 class CostTable(ABC):
     """Cost of each object in each configuration; `inf` where it is not allowed."""
 
     floor = 0.0
     """No placement costs less."""
+    current = _NO_INTS
+    """Under move limits, the caches that hold each object today: there a replica loads no such limit."""
 
     def __init__(self, objects: int, caches: int) -> None:
         self.objects = objects
@@ -33,7 +40,9 @@ class CostTable(ABC):
         self.width = max(1 << caches, LANES)
         """Columns of a row: 2^M, padded with `inf` to a whole vector."""
         self.block = max(BLOCK_ENTRIES // self.width, 1)
-        """Rows that fit a core's cache."""
+        """Rows that fit a processor's cache."""
+        self.row_work = self.width
+        """About the nanoseconds that it takes to make a row and read it."""
 
     @abstractmethod
     def fill(self, objects: Ints, out: Floats) -> None:
@@ -89,7 +98,7 @@ class GivenCosts(CostTable):
 
 
 class _Terms(NamedTuple):
-    """A row is length * (a weighted sum of `rates`) + install costs, within the replica bounds."""
+    """A row is length * (a weighted sum of `rates`) + each replica's price, within the bounds and pins."""
 
     rates: Floats
     """One row per client, then one per root."""
@@ -103,11 +112,11 @@ class _Terms(NamedTuple):
     min_replicas: Ints
     max_replicas: Ints
     """Empty without a limit."""
-
-
-_NO_FLOATS, _NO_INTS = np.empty(0), np.empty(0, np.int64)
-_NO_FLOATS.setflags(write=False)
-_NO_INTS.setflags(write=False)
+    move_cost: Floats
+    """Empty where moves are free."""
+    current: Ints
+    pinned: Ints
+    """Empty without pins."""
 
 
 class ProblemCosts(CostTable):
@@ -118,9 +127,11 @@ class ProblemCosts(CostTable):
         super().__init__(problem.n_objects, problem.n_caches)
         self._demand, clients = demand_of(problem), problem.n_clients
         write_rate, roots, root_row = _NO_FLOATS, _NO_INTS, np.empty(0, np.int64)
-        if problem.write_rate is not None and problem.root is not None and problem.cache_distance is not None:
-            write_rate, roots = problem.write_rate, np.flatnonzero(np.bincount(problem.root))
-            root_row = clients + np.searchsorted(roots, problem.root)
+        if updates := updates_of(problem):
+            write_rate, roots = updates.rate, np.flatnonzero(np.bincount(updates.root))
+            root_row = clients + np.searchsorted(roots, updates.root)
+        terms = len(self._demand.rows().count) // max(self.objects, 1)
+        self.row_work = self.width * (LANES + terms) // LANES + terms
         budget.reserve(8 * (clients + len(roots)) * self.width)
         rates = np.full((clients + len(roots), self.width), np.inf)
         distance = access.source_distances(problem, links)
@@ -130,23 +141,33 @@ class ProblemCosts(CostTable):
             if start:
                 budget.check()
         for row, root in enumerate(roots.tolist(), clients):
-            assert problem.cache_distance is not None
-            rates[row, : 1 << self.caches] = trees.tree_costs(problem.cache_distance, root)
+            assert updates is not None
+            rates[row, : 1 << self.caches] = trees.tree_costs(updates.edges, root)
             budget.check()
+        current = _NO_INTS
+        if problem.move_cost is not None or problem.move_limit is not None:
+            current = frozen(
+                np.zeros(self.objects, np.int64) if problem.current is None else as_choice(problem.current)
+            )
+        if problem.move_limit is not None:
+            self.current = current
         self._terms = _Terms(
-            rates,
-            self._demand.rows(),
-            problem.length,
-            problem.install_cost.reshape(-1, self.caches),
-            write_rate,
-            root_row,
-            problem.min_replicas,
-            _NO_INTS if problem.max_replicas is None else problem.max_replicas,
+            rates=rates,
+            demand=self._demand.rows(),
+            length=problem.length,
+            install=problem.install_cost.reshape(-1, self.caches),
+            write_rate=write_rate,
+            root_row=root_row,
+            min_replicas=problem.min_replicas,
+            max_replicas=_NO_INTS if problem.max_replicas is None else problem.max_replicas,
+            move_cost=_NO_FLOATS if problem.move_cost is None else problem.move_cost,
+            current=current,
+            pinned=_NO_INTS if problem.pinned is None else frozen(as_choice(problem.pinned)),
         )
 
     def fill(self, objects: Ints, out: Floats) -> None:
         terms = len(self._terms.rates)
-        scratch = np.empty(terms + LANES + self.width // LANES)
+        scratch = np.empty(terms + self.caches + LANES + self.width // LANES)
         _fill_rows(self._terms, objects, np.empty(terms, np.int64), scratch, out)
 
     def without_replicas(self) -> Floats:
@@ -155,18 +176,39 @@ class ProblemCosts(CostTable):
         cut_off = origin == np.inf
         cost = self._demand.per_object(np.where(cut_off, 0.0, origin)) * terms.length
         cost[(terms.min_replicas > 0) | (self._demand.per_object(cut_off) > 0)] = np.inf
+        cost[np.flatnonzero(terms.pinned)] = np.inf
         return cost
+
+
+@inner
+def new_caches(current: Ints, o: int, caches: int) -> int:
+    """Where a replica of an object loads a move limit, from `CostTable.current`."""
+    return current[o] ^ (1 << caches) - 1 if len(current) else 0
+
+
+@inner
+def with_moves(column: int, new: int, caches: int) -> int:
+    """What a column loads: bit i is cache i's capacity, and bit M + i its move limit."""
+    return column | (column & new) << caches
+
+
+@inner
+def caches_loading(limits: int, new: int, caches: int) -> int:
+    """The caches in which a replica would load one of these `limits`."""
+    return limits & (1 << caches) - 1 | limits >> caches & new
 
 
 @kernel
 def _fill_rows(terms: _Terms, objects: Ints, starts: Ints, scratch: Floats, out: Floats) -> None:
-    width = out.shape[1]
-    weights, low, high = scratch[: len(starts)], scratch[len(starts) :], scratch[len(starts) + LANES :]
+    width, caches = out.shape[1], terms.install.shape[1]
+    weights, rest = scratch[: len(starts)], scratch[len(starts) :]
+    price, low, high = rest[:caches], rest[caches:], rest[caches + LANES :]
     for position in range(len(objects)):
         o, row = objects[position], out[position]
         used = _gather_terms(terms, o, width, starts, weights)
-        if position == 0 or len(terms.install) > 1:
-            _install_sums(terms.install[o if len(terms.install) > 1 else 0], low, high)
+        if position == 0 or len(terms.install) > 1 or len(terms.move_cost):
+            _replica_prices(terms, o, price)
+            _install_sums(price, low, high)
         length, low_install = simd.splat(terms.length[o]), simd.load(low, 0)
         for c in range(0, width, LANES):
             rate = simd.splat(0.0)
@@ -177,6 +219,9 @@ def _fill_rows(terms: _Terms, objects: Ints, starts: Ints, scratch: Floats, out:
             simd.store(row, c, simd.minimum(cost, simd.splat(np.inf)))
         most = terms.max_replicas[o] if len(terms.max_replicas) else 64
         _forbid_replica_counts(row, terms.min_replicas[o], most)
+        if len(terms.pinned) and terms.pinned[o]:
+            for c in range(width):
+                row[c] = np.inf if terms.pinned[o] & ~c else row[c]
 
 
 @inner
@@ -191,6 +236,15 @@ def _gather_terms(terms: _Terms, o: int, width: int, starts: Ints, weights: Floa
         starts[used], weights[used] = terms.root_row[o] * width, terms.write_rate[o]
         used += 1
     return used
+
+
+@inner
+def _replica_prices(terms: _Terms, o: int, price: Floats) -> None:
+    """What a replica in each cache costs to install, and to copy where it is new."""
+    for i in range(len(price)):
+        price[i] = terms.install[o if len(terms.install) > 1 else 0, i]
+    for i in range(len(terms.move_cost)):
+        price[i] += terms.length[o] * terms.move_cost[i] * (~terms.current[o] >> i & 1)
 
 
 @inner

@@ -59,7 +59,9 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
 class _Search:
     def __init__(self, goal: Goal) -> None:
         self.goal, self.units = goal, goal.task.units
-        self.screener = Screener(goal.task.costs, self.units.length, self.units.capacity, goal.budget)
+        self.screener = Screener(
+            goal.task.costs, self.units.length, self.units.capacity, goal.budget, goal.spend
+        )
         self.priced: Priced | None = None
 
     def run(self) -> None:

@@ -44,7 +44,9 @@ def solve_dense(task: Task, budget: Budget) -> Outcome:
 
 
 def table_work(task: Task) -> float:
-    """An upper estimate of the transitions that `solve_dense` makes."""
+    """An upper estimate of the transitions that `solve_dense` makes. It takes no move limits."""
+    if len(task.units.capacity) > task.costs.caches:
+        return math.inf
     extents = _largest_extents(task, task.epsilon)
     # Tracing the placement at most repeats the table's work once.
     return 2.0 * task.costs.objects * (task.costs.width + 2 ** len(extents) * math.prod(extents))

@@ -9,12 +9,13 @@ from numba import njit
 from scipy.optimize import linprog
 
 from fastplace.engines import knapsack, settings
+from fastplace.engines.choices.table import CostTable
 from fastplace.engines.core.choices import Choices, Core
 from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.frontier.run import search
 from fastplace.engines.core.jobs import Ledger
 from fastplace.engines.core.pricing import vertex
-from fastplace.engines.core.pricing.screen import Rule, screen_rows
+from fastplace.engines.core.pricing.screen import Sieve, screen_rows
 from fastplace.engines.core.tree.bundles import bundled
 from fastplace.engines.core.tree.cost_step import find_cost_step
 from tests.engines.core.tables import hard_table
@@ -24,7 +25,10 @@ from tests.oracles.table import full_table
 def whole_core(cost, length, capacity):
     length = length.astype(np.int64)
     return screen_rows(
-        cost, length, Rule(np.zeros(3), capacity.astype(np.int64), math.inf, 0.0, 0, whole=False)
+        cost,
+        length,
+        CostTable.current,
+        Sieve(np.zeros(3), capacity.astype(np.int64), math.inf, 0.0, 3, whole=False),
     )
 
 

@@ -6,8 +6,10 @@ import math
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
+from fastplace.engines.choices.table import new_caches, with_moves
 from fastplace.engines.core.choices import PRICE_TABLE, ROUNDING, add_load, look_up, tabulate, too_small
 from fastplace.engines.core.goal import Goal
+from fastplace.model.loads import frozen
 from fastplace.runtime import simd
 from fastplace.runtime.jit import kernel
 
@@ -18,7 +20,9 @@ GRACE_SECONDS = 0.08
 def prepare_rescue() -> None:
     """Compile ahead, or the first rescue would come a second after its deadline."""
     whole, real = np.empty(0, np.int64), np.empty(0)
-    _first_fit(np.empty((0, 0)), whole, whole, real, np.empty(PRICE_TABLE), whole, 0, whole, real)
+    _first_fit(
+        np.empty((0, 0)), 0, whole, frozen(whole), whole, real, np.empty(PRICE_TABLE), whole, 0, whole, real
+    )
 
 
 def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
@@ -28,7 +32,11 @@ def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
     # Without an origin, extra replicas must leave room for the objects to come, and for their odd sizes.
     owed = np.where(paid < math.inf, 0, units.length)
     room = units.capacity.copy()
-    spare = sum(room.tolist()) - int(owed.sum()) - len(room) * max(int(owed.max(initial=0)) - 1, 0)
+    spare = (
+        sum(room[: costs.caches].tolist())
+        - int(owed.sum())
+        - costs.caches * max(int(owed.max(initial=0)) - 1, 0)
+    )
     bound, table = -float(prices @ room) * (1 + ROUNDING), np.empty(PRICE_TABLE)
     spare = max(min(spare, 1 << 62), -1)
     for start in range(0, costs.objects, costs.block):
@@ -38,9 +46,20 @@ def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
         part = slice(start, min(start + costs.block, costs.objects))
         rows = costs.rows(np.arange(part.start, part.stop))
         least, spare = _first_fit(
-            rows, units.length[part], owed[part], prices, table, room, spare, choice[part], paid[part]
+            rows,
+            costs.caches,
+            units.length[part],
+            costs.current[part],
+            owed[part],
+            prices,
+            table,
+            room,
+            spare,
+            choice[part],
+            paid[part],
         )
         bound += least
+        goal.spend(len(rows) * (costs.row_work + 2 * costs.width))
     goal.prove(bound)
     goal.keep(choice, float(paid.sum()))
 
@@ -48,7 +67,9 @@ def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
 @kernel
 def _first_fit(
     rows: Floats,
+    caches: int,
     length: Ints,
+    current: Ints,
     owed: Ints,
     prices: Floats,
     table: Floats,
@@ -62,14 +83,16 @@ def _first_fit(
     total = 0.0
     for o in range(len(rows)):
         full, least, best, taken = too_small(room, length[o]), np.inf, np.inf, 0
-        most = (max(spare, 0) + owed[o]) // length[o] if length[o] else len(room)
-        for c in range(1 << len(room)):
-            value = rows[o, c] + length[o] * look_up(table, c)
+        most = (max(spare, 0) + owed[o]) // length[o] if length[o] else caches
+        new = new_caches(current, o, caches)
+        for c in range(1 << caches):
+            loaded = with_moves(c, new, caches)
+            value = rows[o, c] + length[o] * look_up(table, loaded)
             least = min(least, value)
-            if value < best and not c & full and simd.bit_count(c) <= most:
+            if value < best and not loaded & full and simd.bit_count(c) <= most:
                 best, taken = value, c
-        choice[o], paid[o] = taken, rows[o, taken]
-        add_load(room, taken, -length[o])
+        choice[o], paid[o] = with_moves(taken, new, caches), rows[o, taken]
+        add_load(room, choice[o], -length[o])
         spare += owed[o] - length[o] * simd.bit_count(taken)
         total += least - ROUNDING * abs(least) if least < np.inf else least
     return total, spare

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Floats
+from fastplace.common.arrays import Floats, Ints
 from fastplace.engines import settings
-from fastplace.engines.core.pricing.screen import Rule, Screener, screen_rows
+from fastplace.engines.core.pricing.screen import Screener, Sieve, screen_rows
 from fastplace.engines.core.pricing.vertex import Vertex, relax
+from fastplace.model.loads import frozen
 
 SAMPLE_LENGTH = 1024
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -33,6 +34,7 @@ def price_table(screener: Screener) -> Iterator[Priced]:
         core = screener.screen(prices, margin)
         worst = screener.worst_cost() if margin == math.inf or attempt >= 6 else math.inf
         vertex = relax(core, worst, settings.BOX * margin, pause=screener.budget.check)
+        screener.spend(vertex.work)
         if core.bound > worst or core.bound == math.inf:
             yield Priced(vertex, math.inf, math.inf)
             return
@@ -60,47 +62,56 @@ def reach_for(screener: Screener, prices: Floats, choices: int) -> float:
     """The reduced cost up to which there are about so many choices, apart from tied ones."""
     costs = screener.costs
     objects = np.arange(0, costs.objects, costs.objects // (4 * costs.block) + 1)
-    columns = np.zeros(1)
-    for price in prices:
-        columns = np.concatenate([columns, columns + price])
-    priced = screener.rows(objects)[:, : len(columns)] + screener.length[objects, None] * columns
+    columns = _column_prices(prices[: costs.caches])
+    if len(costs.current):
+        moved = np.arange(len(columns)) & ~costs.current[objects, None]
+        columns = columns + _column_prices(prices[costs.caches :])[moved]
+    priced = screener.rows(objects)[:, : 1 << costs.caches] + screener.length[objects, None] * columns
     best = priced.min(axis=1, keepdims=True)
     reduced = (priced - best)[priced > best + 1e-9 * np.abs(best)]
     rank = choices * len(objects) // costs.objects
     return float(np.partition(reduced, rank)[rank]) if rank < len(reduced) else math.inf
 
 
+def _column_prices(prices: Floats) -> Floats:
+    columns = np.zeros(1)
+    for price in prices:
+        columns = np.concatenate([columns, columns + price])
+    return columns
+
+
 def _estimate(screener: Screener) -> tuple[Floats, float]:
     """Prices from samples, and how far a reduced cost per unit of length may be off at them."""
     costs = screener.costs
-    prices, margin, scale = np.zeros(costs.caches), math.inf, 0.0
+    prices, margin, scale = np.zeros(len(screener.capacity)), math.inf, 0.0
     small = costs.objects * costs.width <= settings.WHOLE_ENTRIES or costs.objects <= settings.WHOLE_OBJECTS
     if small or not screener.total_length:
         return prices, margin
     sizes = _sample_sizes(screener)
-    rows, length = _sample(screener, sizes[-1]), np.full(sizes[-1], SAMPLE_LENGTH)
+    (rows, current), length = _sample(screener, sizes[-1]), np.full(sizes[-1], SAMPLE_LENGTH)
     shares = screener.capacity * (SAMPLE_LENGTH / screener.total_length)
     for size in sizes:
         capacity = (shares * size).astype(np.int64) + 1
         for _ in range(3):
             screener.budget.check()
-            core = screen_rows(
-                rows[:size], length[:size], Rule(prices, capacity, margin, 0.0, 0, whole=False)
-            )
+            sieve = Sieve(prices, capacity, margin, 0.0, costs.caches, whole=False)
+            core = screen_rows(rows[:size], length[:size], current[:size], sieve)
             scale = (
                 scale or float(np.abs(core.choices.cost).sum()) / (SAMPLE_LENGTH * max(core.size, 1)) or 1.0
             )
-            last = prices
-            prices = screener.prices = relax(
+            vertex = relax(
                 core, math.inf, min(settings.BOX * margin, 100 * scale), pause=screener.budget.check
-            ).prices
+            )
+            screener.spend(vertex.work)
+            last = prices
+            prices = screener.prices = vertex.prices
             if max(np.abs(prices - last).tolist()) < 0.999 * settings.BOX * margin:
                 break
         margin = (
             settings.SAMPLING_ERROR * (sum(prices.tolist()) / len(prices) or 0.02 * scale) / math.sqrt(size)
         )
     # A pass over a large table costs more than a larger core, so its margin should cover every price's move.
-    return prices, margin if screener.small else margin * max(settings.MARGIN_PER_CACHE * costs.caches, 1.0)
+    return prices, margin if screener.small else margin * max(settings.MARGIN_PER_CACHE * len(prices), 1.0)
 
 
 def _sample_sizes(screener: Screener) -> list[int]:
@@ -116,11 +127,15 @@ def _sample_sizes(screener: Screener) -> list[int]:
     return sizes
 
 
-def _sample(screener: Screener, size: int) -> Floats:
-    """Rows drawn in proportion to length and scaled to one length. Any first part is a sample too."""
+def _sample(screener: Screener, size: int) -> tuple[Floats, Ints]:
+    """Rows drawn in proportion to length and scaled to one length, and their `current`.
+
+    Any first part is a sample too.
+    """
     points = np.arange(1, size + 1) * GOLDEN
     points = ((points - np.floor(points)) * (screener.total_length * (1 - 1e-12))).astype(np.int64)
     objects = screener.length.cumsum().searchsorted(points, "right")
     rows = screener.rows(objects)
     rows *= (SAMPLE_LENGTH / screener.length[objects])[:, None]
-    return rows
+    current = screener.costs.current
+    return rows, frozen(current[objects]) if len(current) else current

@@ -2,13 +2,20 @@
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
 from fastplace.engines import settings
-from fastplace.engines.choices.table import BLOCKS_PER_CHECK, CostTable
+from fastplace.engines.choices.table import (
+    BLOCKS_PER_CHECK,
+    CostTable,
+    caches_loading,
+    new_caches,
+    with_moves,
+)
 from fastplace.engines.core.choices import (
     LOW_BITS,
     PRICE_TABLE,
@@ -30,15 +37,17 @@ BYTES_PER_CHOICE = 120
 BYTES_PER_OBJECT = 40
 
 
-class Rule(NamedTuple):
+class Sieve(NamedTuple):
     """Keep the choices whose reduced cost is at most `max(reach, margin * length)`."""
 
     prices: Floats
     capacity: Ints
+    """Of each cache, and then any move limits."""
     margin: float
     reach: float
-    roomy: int
-    """The set of caches that can hold everything."""
+    caches: int
+    tight: int = -1
+    """The set of capacities and move limits that can fill up."""
     whole: bool = True
     """Whether objects are whole, and so cannot use a cache that is smaller than they are."""
 
@@ -57,18 +66,21 @@ class _Part(NamedTuple):
 class Screener:
     """Screens one table again and again."""
 
-    def __init__(self, costs: CostTable, length: Ints, capacity: Ints, budget: Budget) -> None:
+    def __init__(
+        self, costs: CostTable, length: Ints, capacity: Ints, budget: Budget, spend: Callable[[int], None]
+    ) -> None:
         self.costs, self.length, self.capacity, self.budget = costs, length, capacity, budget
+        self.spend = spend
         self.total_length = int(length.sum())
-        self._roomy = sum(1 << i for i, room in enumerate(capacity.tolist()) if room >= self.total_length)
+        self._tight = sum(1 << i for i, room in enumerate(capacity.tolist()) if room < self.total_length)
         entries = costs.objects * costs.width
         self.held = BYTES_PER_OBJECT * costs.objects + 24 * min(entries, costs.block * costs.width)
-        self.prices = np.zeros(costs.caches)
+        self.prices = np.zeros(len(capacity))
         self._worst: float | None = None
-        self._rows = None
+        self._rows: Floats | None = None
         if entries <= settings.KEPT_ENTRIES and budget.fits(2 * (self.held + 24 * entries)):
             self.held += 24 * entries
-            self._rows = costs.rows(np.arange(costs.objects))
+            self._rows = self.rows(np.arange(costs.objects))
 
     @property
     def small(self) -> bool:
@@ -93,19 +105,24 @@ class Screener:
 
     def rows(self, objects: Ints) -> Floats:
         """Some rows of the table."""
+        self._count(len(objects))
         return self.costs.rows(objects) if self._rows is None else self._rows[objects]
 
     def screen(self, prices: Floats, margin: float, reach: float = 0.0) -> Core:
         """The core at `prices`. Its bound is `inf` where some object has no choice at all."""
-        rule = Rule(prices, self.capacity, margin, reach, self._roomy)
+        sieve = Sieve(prices, self.capacity, margin, reach, self.costs.caches, self._tight)
+        self._count(self.costs.objects)
         if self._rows is None:
-            return self._screen_in_blocks(rule)
+            return self._screen_in_blocks(sieve)
         self.budget.check()
-        core = screen_rows(self._rows, self.length, rule)
+        core = screen_rows(self._rows, self.length, self.costs.current, sieve)
         self.budget.reserve(self.held + BYTES_PER_CHOICE * core.size)
         return core
 
-    def _screen_in_blocks(self, rule: Rule) -> Core:
+    def _count(self, objects: int) -> None:
+        self.spend(objects * (self.costs.width if self.small else self.costs.row_work))
+
+    def _screen_in_blocks(self, sieve: Sieve) -> Core:
         self.budget.reserve(self.held)
         objects, block = self.costs.objects, self.costs.block
         best = np.empty(objects, np.int64)
@@ -116,7 +133,8 @@ class Screener:
             for start in starts:
                 ids = np.arange(start, min(start + block, objects))
                 self.costs.fill(ids, rows)
-                part = _screen_part(rows, self.length[start : start + block], rule, best[start:], out)
+                some = slice(start, start + block)
+                part = _screen_part(rows, self.length[some], self.costs.current[some], sieve, best[some], out)
                 kept = Choices._make(array.copy() for array in part.choices)
                 found.append(part._replace(choices=kept, members=part.members + start))
             return found
@@ -131,21 +149,21 @@ class Screener:
                 parts += found
                 size += sum(len(part.choices.config) for part in found)
             self.budget.reserve(self.held + BYTES_PER_CHOICE * size)
-        return _as_core(_joined(parts), rule, best)
+        return _as_core(_joined(parts), sieve, best)
 
 
-def screen_rows(rows: Floats, length: Ints, rule: Rule) -> Core:
+def screen_rows(rows: Floats, length: Ints, current: Ints, sieve: Sieve) -> Core:
     """The core of a table that is at hand."""
     best = np.empty(len(length), np.int64)
     out = Choices.empty(len(length), len(length) * rows.shape[1])
-    return _as_core(_screen_part(rows, length, rule, best, out), rule, best)
+    return _as_core(_screen_part(rows, length, current, sieve, best, out), sieve, best)
 
 
-def _screen_part(rows: Floats, length: Ints, rule: Rule, best: Ints, out: Choices) -> _Part:
+def _screen_part(rows: Floats, length: Ints, current: Ints, sieve: Sieve, best: Ints, out: Choices) -> _Part:
     members = np.empty(len(length), np.int64)
-    settled_load, open_load = np.zeros((2, len(rule.prices)), np.int64)
-    scratch = np.empty(PRICE_TABLE + 2 * rows.shape[1])
-    count, *sums = _screen(rows, length, rule, scratch, best, out, members, settled_load, open_load)
+    settled_load, open_load = np.zeros((2, len(sieve.prices)), np.int64)
+    scratch = np.empty(PRICE_TABLE + 4 * rows.shape[1])
+    count, *sums = _screen(rows, length, current, sieve, scratch, best, out, members, settled_load, open_load)
     return _Part(out.first(count), members[:count], settled_load, open_load, *sums)
 
 
@@ -167,19 +185,19 @@ def _joined(parts: list[_Part]) -> _Part:
     )
 
 
-def _as_core(part: _Part, rule: Rule, best: Ints) -> Core:
+def _as_core(part: _Part, sieve: Sieve, best: Ints) -> Core:
     bound, magnitude = part.best_cost, part.magnitude
     if bound < math.inf:
         loads = (part.settled_load + part.open_load).tolist()
-        for price, load, room in zip(rule.prices.tolist(), loads, rule.capacity.tolist(), strict=True):
+        for price, load, room in zip(sieve.prices.tolist(), loads, sieve.capacity.tolist(), strict=True):
             bound += price * (load - room)
             magnitude += price * (load + room)
         bound -= ROUNDING * magnitude
     return Core(
         part.choices,
-        rule.capacity - part.settled_load,
+        sieve.capacity - part.settled_load,
         part.settled_cost,
-        rule.prices,
+        sieve.prices,
         bound,
         part.members,
         best,
@@ -190,7 +208,8 @@ def _as_core(part: _Part, rule: Rule, best: Ints) -> Core:
 def _screen(
     rows: Floats,
     length: Ints,
-    rule: Rule,
+    current: Ints,
+    sieve: Sieve,
     scratch: Floats,
     best: Ints,
     out: Choices,
@@ -199,29 +218,44 @@ def _screen(
     open_load: Ints,
 ) -> tuple[int, float, float, float]:
     width = rows.shape[1]
-    table, price, value = scratch[:PRICE_TABLE], scratch[PRICE_TABLE:], scratch[PRICE_TABLE + width :]
-    _price_columns(rule.prices, table, price, width)
-    tightest = rule.capacity[0]
-    for room in rule.capacity:
+    table, value, price = scratch[:PRICE_TABLE], scratch[PRICE_TABLE:], scratch[PRICE_TABLE + width :]
+    holding, moving = price[width:], price[2 * width :]
+    for part in range(2 if len(current) else 1):
+        _price_columns(
+            sieve.prices[part * sieve.caches :][: sieve.caches], table, holding[part * width :], width
+        )
+    priced_for = -1
+    tightest = sieve.capacity[0]
+    for room in sieve.capacity:
         tightest = min(tightest, room)
     count = out.start[0] = 0
     settled_cost = best_cost = magnitude = 0.0
     for o in range(len(length)):
         row, first = rows[o], out.start[count]
+        new = new_caches(current, o, sieve.caches)
+        if new != priced_for:
+            priced_for = new
+            _add_move_prices(holding, moving, new, width, price)
         lowest = _price_row(row, price, length[o], value)
-        if length[o] > tightest and rule.whole:
-            lowest = _forbid(value, width, too_small(rule.capacity, length[o]))
+        if length[o] > tightest and sieve.whole:
+            lowest = _forbid(
+                value, width, caches_loading(too_small(sieve.capacity, length[o]), new, sieve.caches)
+            )
         if lowest == np.inf:
             return count, np.inf, np.inf, np.inf
-        level = min(lowest + max(rule.reach, rule.margin * length[o]), 1e300)
-        end, best[o] = _keep_near(row, value, level, rule.roomy, out, first)
+        level = min(lowest + max(sieve.reach, sieve.margin * length[o]), 1e300)
+        roomy = caches_loading(sieve.tight, new, sieve.caches) ^ (1 << sieve.caches) - 1
+        end, column = _keep_near(row, value, level, roomy, out, first)
+        for c in range(first, end if new else first):
+            out.config[c] = with_moves(out.config[c], new, sieve.caches)
+        best[o] = with_moves(column, new, sieve.caches)
         if length[o] == 0:
             end = first + 1
-        best_cost += row[best[o]]
-        magnitude += abs(row[best[o]])
+        best_cost += row[column]
+        magnitude += abs(row[column])
         add_load(open_load if end > first + 1 else settled_load, best[o], length[o])
         if end == first + 1:
-            settled_cost += row[best[o]]
+            settled_cost += row[column]
         else:
             members[count], out.length[count], out.start[count + 1] = o, length[o], end
             count += 1
@@ -236,6 +270,17 @@ def _price_columns(prices: Floats, table: Floats, price: Floats, width: int) -> 
     for c in range(0, width, LANES):
         high = simd.splat(table[(1 << LOW_BITS) + (c >> LOW_BITS)])
         simd.store(price, c, simd.add(simd.load(table, c & (1 << LOW_BITS) - 1), high))
+
+
+@inner
+def _add_move_prices(holding: Floats, moving: Floats, new: int, width: int, price: Floats) -> None:
+    """Column c is priced at holding[c] + moving[c & new]."""
+    for c in range(LANES):
+        price[c] = moving[c & new] if new else 0.0
+    low = simd.load(price, 0)
+    for c in range(0, width, LANES):
+        moved = simd.add(low, simd.splat(moving[c & new] if new else 0.0))
+        simd.store(price, c, simd.add(simd.load(holding, c), moved))
 
 
 @inner

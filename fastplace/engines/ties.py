@@ -1,0 +1,134 @@
+"""Among equally cheap placements, prefer what is there. This follows every engine."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Ints
+from fastplace.engines import settings
+from fastplace.engines.stopping import RESOLUTION
+from fastplace.model import access
+from fastplace.model.instance import Instance, some_objects
+from fastplace.model.loads import loads
+from fastplace.model.rules.moves import added
+from fastplace.model.rules.scored import Score
+from fastplace.model.score import object_costs, score, violations
+
+Search = Callable[[Instance, float], Score | None]
+"""A short search of a problem, for a placement that is cheaper than a cutoff."""
+
+
+def is_no_dearer(cost: Any, other: Any) -> Any:
+    """Up to what no search tells apart. For numbers or arrays."""
+    return cost <= other * (1 + RESOLUTION)
+
+
+def prefer_current(best: Score, current: Bools, epsilon: float, search: Search | None) -> Score:
+    """`best` with fewer changes, at no higher cost. Each proposal is scored and checked in full."""
+    # A placement within the strict limits stays within them.
+    allowed_epsilon = epsilon if epsilon and any(violations(best)) else 0.0
+
+    def adopt(placement: Bools, links: Bools | None) -> bool:
+        nonlocal best
+        if np.array_equal(placement, best.placement):
+            return False
+        other = score(best.problem, placement, links)
+        if good := is_no_dearer(other.cost, best.cost) and not any(violations(other, allowed_epsilon)):
+            best = other
+        return good
+
+    for group in _alike_caches(best.problem):
+        adopt(_exchanged(best, current, group), best.allowed)
+    adopt(_undone(best, current), best.allowed)
+    if search and (found := _least_copied(best, current, search)) and adopt(*found):
+        adopt(_undone(best, current), best.allowed)
+    return best
+
+
+def _alike_caches(problem: Instance) -> list[Ints]:
+    """Groups whose contents may be interchangeable: one capacity, and the same distances in some order."""
+    groups: dict[tuple[float, bytes], list[int]] = {}
+    for i, capacity in enumerate(problem.capacity.tolist()):
+        groups.setdefault((capacity, np.sort(problem.distance[:, i]).tobytes()), []).append(i)
+    return [np.array(group) for group in groups.values() if len(group) > 1]
+
+
+def _exchanged(best: Score, current: Bools, group: Ints) -> Bools:
+    """Give each cache of a group the contents that it has the most of already."""
+    held, there = best.placement[:, group], current[:, group]
+    shared = np.array([loads(best.problem.length[column], there[column]).total for column in held.T])
+    contents = np.arange(len(group))
+    for _ in range(2 * len(group)):
+        kept = shared[contents]
+        gain = kept + kept.T - kept.diagonal() - kept.diagonal()[:, None]
+        a, b = np.unravel_index(gain.argmax(), gain.shape)
+        if gain[a, b] <= RESOLUTION * kept.max():
+            break
+        contents[[a, b]] = contents[[b, a]]
+    placement = best.placement.copy()
+    placement[:, group] = held[:, contents]
+    return placement
+
+
+def _undone(best: Score, current: Bools) -> Bools:
+    """Undo each add and each drop that gains nothing by itself, until none is left."""
+    problem, placement = best.problem, best.placement.copy()
+    if best.allowed is not None:
+        problem = problem.replace(distance=access.distances(problem, best.allowed))
+    length, room = problem.length, np.maximum(problem.capacity - best.load.total, 0.0)
+    objects, caches = np.nonzero(placement != current)
+    order = np.lexsort((length[objects], caches))
+    changed = np.split(objects[order], np.searchsorted(caches[order], np.arange(1, problem.n_caches)))
+    progress = True
+    while progress:
+        progress = False
+        for i in np.unique(caches).tolist():
+            still = changed[i][placement[changed[i], i] != current[changed[i], i]]
+            adds = _free_to_flip(problem, placement, still[placement[still, i]], i)
+            room[i] += length[adds].sum()
+            drops = _free_to_flip(
+                problem, placement, still[current[still, i] & (length[still] <= room[i])], i
+            )
+            drops = drops[length[drops].cumsum() <= room[i]]
+            room[i] -= length[drops].sum()
+            placement[adds, i], placement[drops, i] = False, True
+            progress |= len(adds) + len(drops) > 0
+    return placement
+
+
+def _free_to_flip(problem: Instance, placement: Bools, objects: Ints, cache: int) -> Ints:
+    if not len(objects):
+        return objects
+    held = placement[objects]
+    before = object_costs(problem, objects, held)
+    held[:, cache] ^= True
+    return objects[is_no_dearer(object_costs(problem, objects, held), before)]
+
+
+def _least_copied(best: Score, current: Bools, search: Search) -> tuple[Bools, Bools | None] | None:
+    """Solve again with a surcharge on copying, too small to outweigh a real difference in cost."""
+    problem, placement = best.problem, best.placement.copy()
+    received = loads(problem.length, added(problem, placement)).total
+    if not received.any():
+        return None
+    # Links are shared by all objects, so under client limits none can be left out.
+    whole = placement.size <= settings.TIE_ENTRIES or problem.max_clients is not None
+    free = (placement != current).any(axis=1) | whole
+    objects, cost = np.flatnonzero(free), best.cost
+    if not whole:
+        cost = float(object_costs(problem, objects, placement[objects]).sum())
+    surcharge = settings.TIE_SURCHARGE * (cost or 1.0)
+    left_by_others = problem.capacity - loads(problem.length * ~free, placement).total
+    part = some_objects(
+        problem,
+        objects,
+        capacity=np.maximum(left_by_others, loads(problem.length * free, placement).total),
+        move_cost=(0.0 if problem.move_cost is None else problem.move_cost) + surcharge / received.sum(),
+        move_limit=None if problem.move_limit is None else np.maximum(problem.move_limit, received),
+    )
+    found = search(part, cost + surcharge)
+    if found is None or loads(part.length, added(part, found.placement)).total.sum() >= received.sum():
+        return None
+    placement[objects] = found.placement
+    return placement, found.allowed

@@ -1,0 +1,88 @@
+"""Sums over a placement's rows and columns, and when a load is over its limit."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.runtime.jit import inner, kernel
+
+EXACT_UP_TO = 2.0**53
+ALLOWED_ULPS = 4
+
+
+class Loads(NamedTuple):
+    """Each cache's load is `total + rest`."""
+
+    total: Floats
+    rest: Floats
+    """What rounding the total to a float left out."""
+
+
+def loads(length: Floats, placement: Bools) -> Loads:
+    """The length that each cache holds."""
+    found = Loads(np.zeros(placement.shape[1]), np.zeros(placement.shape[1]))
+    _add_loads(frozen(length), frozen(placement), found.total, found.rest)
+    return found
+
+
+def is_over(load: Loads, limit: Floats, length: Floats) -> Bools:
+    """Which loads are over: exactly for whole numbers, else beyond the last bits."""
+    over = (load.total > limit) | ((load.total == limit) & (load.rest > 0))
+    if over.any():
+        exact = (limit == np.floor(limit)) & (limit <= EXACT_UP_TO) & (length == np.floor(length)).all()
+        with np.errstate(invalid="ignore"):
+            over &= exact | (load.total > limit + ALLOWED_ULPS * np.spacing(limit))
+    return over
+
+
+def excess(load: Loads, limit: Floats, length: Floats) -> Floats:
+    """By how much each load is over."""
+    over = is_over(load, limit, length)
+    return np.where(over, load.total - limit + load.rest, 0.0) if over.any() else np.zeros(len(limit))
+
+
+def allowance(length: Floats, epsilon: float) -> float:
+    """How far `epsilon` lets a load go over its limit."""
+    return epsilon * float(length.max(initial=0.0)) if epsilon else 0.0
+
+
+def per_replica(price: Floats, objects: Ints, held: Bools) -> Floats:
+    """For each of `objects`, the sum of `price` over the caches that hold it. `price` is (M,) or (N, M)."""
+    total = np.empty(len(objects))
+    _add_prices(frozen(price.reshape(-1, held.shape[1])), objects, frozen(held), total)
+    return total
+
+
+def frozen(array: Array) -> Array:
+    """A contiguous, read-only view, since Numba compiles anew for each kind of array."""
+    if array.flags.writeable or not array.flags.c_contiguous:
+        array = np.ascontiguousarray(array).view()
+        array.setflags(write=False)
+    return array
+
+
+@kernel
+def _add_loads(length: Floats, placement: Bools, load: Floats, rest: Floats) -> None:
+    for o in range(len(placement)):
+        for i in range(len(load)):
+            load[i], lost = _two_sum(load[i], length[o] * placement[o, i])
+            rest[i] += lost
+    for i in range(len(load)):
+        load[i], rest[i] = _two_sum(load[i], rest[i])
+
+
+@inner
+def _two_sum(a: float, b: float) -> tuple[float, float]:
+    total = a + b
+    part = total - a
+    return total, (a - (total - part)) + (b - part)
+
+
+@kernel
+def _add_prices(price: Floats, objects: Ints, held: Bools, total: Floats) -> None:
+    for k in range(len(objects)):
+        own, row = 0.0, objects[k] if len(price) > 1 else 0
+        for i in range(held.shape[1]):
+            own += price[row, i] if held[k, i] else 0.0
+        total[k] = own

@@ -1,0 +1,57 @@
+"""`move_cost` and `move_limit`: a replica that is not in `current` must be copied."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastplace.common import text
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.model.instance import Instance
+from fastplace.model.loads import loads, per_replica
+from fastplace.model.rules import capacity
+from fastplace.model.rules.needs import Needs, count
+from fastplace.model.rules.scored import Score
+
+
+def added(problem: Instance, held: Bools, objects: Ints | slice = slice(None)) -> Bools:
+    """The replicas that are new. Without `current`, the caches are empty today."""
+    return held if problem.current is None else held & ~problem.current[objects]
+
+
+def costs(problem: Instance, objects: Ints, held: Bools) -> Floats | float:
+    """Per unit of length that is copied. Dropping a replica is free."""
+    if problem.move_cost is None:
+        return 0.0
+    return problem.length[objects] * per_replica(problem.move_cost, objects, added(problem, held, objects))
+
+
+def violations(score: Score, epsilon: float) -> Iterator[str]:
+    """Caches that receive too much."""
+    if (problem := score.problem).move_limit is not None:
+        received = loads(problem.length, added(problem, score.placement))
+        yield from capacity.overloads(problem, "move_limit", "receives", received, epsilon)
+
+
+def causes(needs: Needs) -> Iterator[str]:
+    """Too low a limit for the pins, for one object, or for all that must be copied."""
+    problem, length = needs.problem, needs.problem.length
+    if problem.move_limit is None:
+        return
+    room, there = problem.move_limit + needs.allowance, ~added(problem, np.ones_like(needs.homes))
+    if needs.required is not None:
+        yield from capacity.overloaded_by_pins(needs, "move_limit", needs.required & ~there)
+    yield from needs.keep_homes(
+        "move_limit",
+        there | capacity.fits_alone(length, room),
+        lambda o: (
+            f"{needs.need(o)}, but move_limit leaves it {count(needs.homes[o].sum(), 'cache')} "
+            f"that can keep or receive it{needs.even}"
+        ),
+    )
+    missing = np.maximum(needs.replicas - (there & needs.homes).sum(axis=1), 0)
+    if load := capacity.load_beyond(missing, length, room):
+        yield (
+            f"the caches must receive a length of at least {text.number(load)}, "
+            f"but move_limit allows {text.number(math.fsum(room))} in all{needs.even}"
+        )

@@ -1,0 +1,45 @@
+"""Turn Ctrl-C into a request to stop, so that a search unwinds with what it has."""
+
+import signal
+import threading
+
+from fastplace.runtime.budget import Progress
+
+
+class Interrupt:
+    """A progress callback that passes on `progress`, and asks to stop after Ctrl-C. A second one quits.
+
+    A handler of the host's own is left alone, and signals reach only the main thread.
+    """
+
+    def __init__(self, progress: Progress | None) -> None:
+        self.caught: KeyboardInterrupt | None = None
+        self._progress = progress
+        self._handles = (
+            threading.current_thread() is threading.main_thread()
+            and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        )
+
+    def __enter__(self) -> "Interrupt":
+        if self._handles:
+            signal.signal(signal.SIGINT, self._on_signal)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._handles:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def __call__(self, cost: float, bound: float, seconds: float) -> object:
+        """Whether to stop."""
+        try:
+            return self.caught or (self._progress and self._progress(cost, bound, seconds))
+        except KeyboardInterrupt as error:
+            if self.caught:
+                raise
+            self.caught = error
+            return True
+
+    def _on_signal(self, *_: object) -> None:
+        if self.caught:
+            raise KeyboardInterrupt
+        self.caught = KeyboardInterrupt()

@@ -1,0 +1,78 @@
+"""What a solve claims when it ends early, and what Ctrl-C leaves."""
+
+import math
+import signal
+
+import pytest
+
+from fastplace import InputError, Status, generate, solve
+from fastplace.engines import certify
+from fastplace.engines.options import Options
+from fastplace.engines.task import Outcome
+from tests.oracles import assert_valid
+
+
+@pytest.mark.parametrize(
+    ("halted", "bound", "gap", "status"),
+    [
+        (Status.TIME_LIMIT, 1 - 1e-6, None, "within_gap"),
+        (Status.TIME_LIMIT, 1 - 1e-6, 0.0, "time_limit"),
+        (Status.TIME_LIMIT, 1 - 1e-3, None, "time_limit"),
+        (Status.STOPPED, 1 - 1e-6, None, "stopped"),
+        (Status.STALLED, 1 - 1e-6, None, "within_gap"),
+        (Status.STALLED, 1 - 1e-3, None, "stalled"),
+        (Status.STALLED, 1.0, None, "optimal"),
+    ],
+)
+def test_the_status_follows_from_the_gap(halted, bound, gap, status):
+    assert certify.placed(Outcome(bound=bound, halted=halted), 1.0, gap, False).status == status
+
+
+def test_a_stalled_solve_says_how_to_go_on():
+    outcome = Outcome(bound=0.5, halted=Status.STALLED)
+    for verdict in (certify.placed(outcome, 1.0, None, False), certify.unplaced(outcome, str)):
+        assert verdict.status == "stalled" and "give a time_limit, or a gap" in verdict.reason
+
+
+def press(*_):
+    signal.raise_signal(signal.SIGINT)
+
+
+def give_up(*_):
+    raise KeyboardInterrupt
+
+
+@pytest.fixture
+def default_handler():
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    assert signal.signal(signal.SIGINT, previous) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("interrupt", [press, give_up])
+def test_ctrl_c_keeps_the_best_result(monkeypatch, default_handler, interrupt):
+    monkeypatch.setattr("fastplace.runtime.budget.PROGRESS_INTERVAL", 0)
+    problem, seen = generate(objects=300, caches=5, lengths="bytes", seed=0), []
+
+    def progress(cost, bound, seconds):
+        if cost < math.inf:
+            seen.append(cost)
+            interrupt()
+
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(problem, gap=0, progress=progress)
+    result = caught.value.result
+    assert result.status == "stopped" and result.cost <= seen[0] * (1 + 1e-9)
+    assert_valid(problem, result)
+
+
+def test_a_second_ctrl_c_does_not_wait(default_handler):
+    with pytest.raises(KeyboardInterrupt) as caught:
+        solve(generate(objects=5, caches=2, seed=0), progress=lambda *_: press() or press())
+    assert caught.value.result is None
+
+
+def test_a_memory_limit_may_have_a_unit():
+    assert [Options(memory_limit=size).memory_limit for size in ("2GB", "1.5 MiB")] == [2e9, 1.5 * 2**20]
+    with pytest.raises(InputError, match=r"^memory_limit: is 'much', but must be a size"):
+        Options(memory_limit="much")
