@@ -94,6 +94,19 @@ KNAPSACK_TOLERANCE = 0.002
 LIST_ENTRIES = 1 << 17
 """The least room for the knapsack lists of one frontier."""
 
+# Packing
+
+SUBSET_SUM_BITS = 1 << 27
+"""A capacity is cut to an exact subset sum where it times the objects is no more than this."""
+PACKING_THRESHOLDS = 64
+"""About the most lengths at which a bound sets the shorter objects aside."""
+COMPLETION_REPLICAS = 1000
+"""With more, the exact search would never end."""
+MOST_EXCHANGED = 16
+"""The most replicas that a cache offers for an exchange."""
+UPHILL = 0.5
+"""The largest share by which an exchange may raise the overflow (compiled)."""
+
 # Heuristics
 
 FIRST_BEAM = 32
