@@ -98,4 +98,4 @@ def test_caches_are_filled_to_the_last_unit(objects, caches, shortest, longest, 
 
 def test_a_cause_is_given_in_real_lengths():
     packer = Packer(np.array([5, 5, 6, 6]), np.ones(4, int), np.array([13, 9]), unit=0.5)
-    assert "more than 3 of a capacity of 4, so the caches hold at most 9 of the 11 needed" in packer.reason
+    assert "more than 3 of a capacity of 4.5, so the caches hold at most 9 of the 11 needed" in packer.reason
