@@ -52,7 +52,7 @@ def default_handler():
 @pytest.mark.parametrize("interrupt", [press, give_up])
 def test_ctrl_c_keeps_the_best_result(monkeypatch, default_handler, interrupt):
     monkeypatch.setattr("fastplace.runtime.budget.PROGRESS_INTERVAL", 0)
-    problem, seen = generate(objects=300, caches=5, lengths="bytes", seed=0), []
+    problem, seen = generate("bytes", 5, 300), []
 
     def progress(cost, bound, seconds):
         if cost < math.inf:

@@ -14,6 +14,8 @@ from fastplace.model.rules.needs import Needs, count, first
 from fastplace.model.rules.scored import Score, listed
 from fastplace.runtime.jit import inner, kernel
 
+_KNOWN_ENTRIES = 1 << 18
+
 
 def costs(problem: Instance, objects: Ints, held: Bools) -> Floats:
     """Over every link."""
@@ -23,6 +25,9 @@ def costs(problem: Instance, objects: Ints, held: Bools) -> Floats:
 def serve(problem: Instance, objects: Ints, held: Bools, allowed: Bools | None) -> tuple[Floats, Bools]:
     """Each object's cost over the `allowed` links, and the links that are used."""
     cost, used = np.empty(len(objects)), np.zeros(problem.distance.shape, np.bool_)
+    # Where objects outnumber the configurations, each client's distance to each is worked out once.
+    configurations = 1 << problem.n_caches
+    repeats = configurations <= min(len(objects), _KNOWN_ENTRIES // max(problem.n_clients, 1))
     _serve(
         demand_of(problem).rows(),
         problem.length,
@@ -32,6 +37,7 @@ def serve(problem: Instance, objects: Ints, held: Bools, allowed: Bools | None) 
         objects,
         frozen(held),
         np.empty(problem.n_caches, np.int64),
+        np.full((configurations if repeats else 0, problem.n_clients), -1.0),
         cost,
         used,
     )
@@ -89,19 +95,26 @@ def _serve(
     objects: Ints,
     held: Bools,
     caches: Ints,
+    known: Floats,
     cost: Floats,
     used: Bools,
 ) -> None:
     for k in range(len(objects)):
-        replicas, rate = 0, 0.0
+        replicas, configuration, rate = 0, 0, 0.0
         for i in range(held.shape[1]):
             caches[replicas] = i
             replicas += held[k, i]
+            configuration = 2 * configuration + held[k, i] if len(known) else 0
         clients, counts = access.requests(demand, objects[k])
         for p in range(len(counts)):
             if counts[p] > 0:
                 j = clients[p]
-                rate += counts[p] * _read(distance[j], origin[j], caches[:replicas], redundancy[j], used[j])
+                far = known[configuration, j] if len(known) else -1.0
+                if far < 0:
+                    far = _read(distance[j], origin[j], caches[:replicas], redundancy[j], used[j])
+                    if len(known):
+                        known[configuration, j] = far
+                rate += counts[p] * far
         # An empty object still needs its sources.
         cost[k] = rate * length[objects[k]] if rate < np.inf else np.inf
 
