@@ -52,9 +52,10 @@ def price_table(screener: Screener) -> Iterator[Priced]:
         if vertex.value - core.bound <= 1e-10 * abs(vertex.value):
             return
         prices = vertex.prices
-        if attempt >= 3:
+        boxed = max(moves) >= 0.999 * settings.BOX * margin
+        if attempt >= 3 or (boxed and _may_drift(screener)):
             margin *= 3
-        elif max(moves) < 0.999 * settings.BOX * margin:
+        elif not boxed:
             margin = max(moves) / 4
 
 
@@ -71,6 +72,14 @@ def reach_for(screener: Screener, prices: Floats, choices: int) -> float:
     reduced = (priced - best)[priced > best + 1e-9 * np.abs(best)]
     rank = choices * len(objects) // costs.objects
     return float(np.partition(reduced, rank)[rank]) if rank < len(reduced) else math.inf
+
+
+def _may_drift(screener: Screener) -> bool:
+    """A new replica pays a capacity's price and a move limit's, and only the few kept ones tell them apart.
+
+    So the two can be far off in opposite ways, and a box that they reach must grow.
+    """
+    return len(screener.costs.current) > 0
 
 
 def _column_prices(prices: Floats) -> Floats:
@@ -92,7 +101,7 @@ def _estimate(screener: Screener) -> tuple[Floats, float]:
     shares = screener.capacity * (SAMPLE_LENGTH / screener.total_length)
     for size in sizes:
         capacity = (shares * size).astype(np.int64) + 1
-        for _ in range(3):
+        for _ in range(6 if _may_drift(screener) else 3):
             screener.budget.check()
             sieve = Sieve(prices, capacity, margin, 0.0, costs.caches, whole=False)
             core = screen_rows(rows[:size], length[:size], current[:size], sieve)
@@ -107,6 +116,7 @@ def _estimate(screener: Screener) -> tuple[Floats, float]:
             prices = screener.prices = vertex.prices
             if max(np.abs(prices - last).tolist()) < 0.999 * settings.BOX * margin:
                 break
+            margin *= 3 if _may_drift(screener) else 1
         margin = (
             settings.SAMPLING_ERROR * (sum(prices.tolist()) / len(prices) or 0.02 * scale) / math.sqrt(size)
         )
