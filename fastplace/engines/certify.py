@@ -83,7 +83,13 @@ def placed(outcome: Outcome, cost: float, wanted_gap: float | None, augmented: b
             f"the numbers span more digits than a float holds: the best placement costs {cost!r}, but only "
             f"{bound!r} could be proven. Round the lengths and costs, or pass gap={1.1 * gap:.2g}"
         )
-    return Verdict(status, cost, bound, gap, _HALT_REASONS.get(status, "") + _ADVICE.get(status, ""))
+    return Verdict(
+        status,
+        cost=cost,
+        lower_bound=bound,
+        gap=gap,
+        reason=_HALT_REASONS.get(status, "") + _ADVICE.get(status, ""),
+    )
 
 
 def unplaced(outcome: Outcome, why_infeasible: Callable[[], str]) -> Verdict:
@@ -97,4 +103,4 @@ def unplaced(outcome: Outcome, why_infeasible: Callable[[], str]) -> Verdict:
         raise InputError(
             "length: whether the objects fit depends on the last bits of a float; round the lengths"
         )
-    return Verdict(status, math.inf, outcome.bound, math.inf, reason)
+    return Verdict(status, cost=math.inf, lower_bound=outcome.bound, gap=math.inf, reason=reason)

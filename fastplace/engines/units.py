@@ -72,7 +72,7 @@ def to_units(
         room = [
             max(s, measure(c + allowance, 1.0, 0)) for s, c in zip(strict, capacity.tolist(), strict=True)
         ]
-    return Units(whole, np.array(strict, np.int64), np.array(room, np.int64), unit)
+    return Units(length=whole, capacity=np.array(strict, np.int64), room=np.array(room, np.int64), unit=unit)
 
 
 @kernel

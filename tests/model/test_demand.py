@@ -105,3 +105,11 @@ def test_a_vector_of_weights_is_one_object():
 def test_what_lists_every_set_of_caches_names_its_limit(call, subject):
     with pytest.raises(TooLargeError, match=f"^{subject} .* 100 caches are over its limit of 20"):
         call(Problem(np.ones((2, 100)), np.ones((100, 100)), 1))
+
+
+def test_a_problem_pickled_without_the_newer_fields_is_whole():
+    problem = Problem([[1], [2]], [[0]], 1, origin_distance=1)
+    for name in ("current", "pinned", "move_cost", "move_limit", "in_bytes"):
+        del vars(problem)[name]
+    old = pickle.loads(pickle.dumps(problem))
+    assert solve(old).cost == 1 and solve(old.replace(pinned=[[1], [0]])).cost == 2

@@ -42,7 +42,13 @@ def find_candidates(
     fixed_bytes = (block + 1) * row_bytes + objects * _BYTES_PER_OBJECT
     budget.reserve(fixed_bytes)
     rows, best, winner = np.empty((block, width)), np.empty(width), np.empty(width, np.int32)
-    found = Candidates(first, np.empty(rows.size, np.int32), np.empty(rows.size), cheapest, uses)
+    found = Candidates(
+        first=first,
+        configuration=np.empty(rows.size, np.int32),
+        cost=np.empty(rows.size),
+        cheapest=cheapest,
+        uses=uses,
+    )
     blocks = []
     for start in range(0, objects, block):
         budget.check()
@@ -51,7 +57,8 @@ def find_candidates(
         count = _select(rows, start, stop, length, capacity, limited, best, winner, found)
         budget.reserve(fixed_bytes + 2 * _BYTES_PER_CANDIDATE * int(first[stop]))
         blocks.append((first[start], found.configuration[:count].copy(), found.cost[:count].copy()))
-    return Candidates(first, *_joined(blocks, first[-1], budget), cheapest, uses)
+    configuration, cost = _joined(blocks, first[-1], budget)
+    return found._replace(configuration=configuration, cost=cost)
 
 
 def _joined(

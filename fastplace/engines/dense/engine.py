@@ -94,7 +94,8 @@ def _extents(plan: Plan) -> list[int]:
 
 
 def _reserve(task: Task, candidates: Candidates, plan: Plan, extents: list[int], budget: Budget) -> None:
-    lists = sum(array.nbytes for array in (*candidates, *plan.layers[:-2])) + 3 * plan.objects.nbytes
+    arrays = {id(array): array for array in (*candidates, *plan.layers)}  # the layers share some
+    lists = sum(array.nbytes for array in arrays.values()) + 3 * plan.objects.nbytes
     needed = lists + 2 * table_bytes(table_size(extents) if len(plan.objects) > 1 else 0)
     if budget.fits(needed):
         budget.reserve(needed)

@@ -87,7 +87,7 @@ def new_grid(layers: Layers, caches: list[int], extents: list[int]) -> Grid:
     axes = np.zeros(len(caches), _AXIS)
     axes["cache"] = caches
     moves = np.empty((layers.last - layers.first).max(initial=0), _MOVE)
-    return Grid(axes, count_row_axes(extents), np.empty(PATTERN + BLOCK), moves)
+    return Grid(axes=axes, row_axes=count_row_axes(extents), pattern=np.empty(PATTERN + BLOCK), moves=moves)
 
 
 def copy_grid(grid: Grid) -> Grid:

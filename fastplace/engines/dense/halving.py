@@ -6,6 +6,7 @@ the optimum, and each half is then a problem of its own, 2^(M + 1) times smaller
 
 import functools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from fastplace.engines.dense import sweep
 from fastplace.engines.dense.greedy import UNPLACED, place_in_turn
 from fastplace.engines.dense.grid import BLOCK, Grid, copy_grid, lay_out, new_table, row_size, seek, set_box
 from fastplace.engines.dense.layers import Layers, Plan
-from fastplace.engines.dense.sweep import BOUNDARY, TOP, advance
+from fastplace.engines.dense.sweep import Cursor, advance
 from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import inner, kernel
 from fastplace.runtime.simd import LANES
@@ -26,8 +27,14 @@ STATES_PER_CHECK = 1 << 20
 
 _LAYER_WORK = 1 << 9
 _MAX_DEPTH = 64
-# A span is a row of integers: its first layer, its end, and its capacity on each axis.
-_START, _STOP, _CAPACITY = range(3)
+
+
+class _Spans(NamedTuple):
+    """A stack of runs of layers, each with its own capacity on every axis."""
+
+    start: Ints
+    stop: Ints
+    capacity: Ints
 
 
 def best_picks(plan: Plan, grid: Grid, budget: Budget, on_optimum: Callable[[float], None]) -> Ints | None:
@@ -36,12 +43,17 @@ def best_picks(plan: Plan, grid: Grid, budget: Budget, on_optimum: Callable[[flo
     `on_optimum` hears the optimal cost above the layers' cheapest, where that is known before the picks.
     """
     layers, picks = plan.layers, np.full(len(plan.objects), UNPLACED)
-    pending = [[0, len(picks), *plan.capacity]]
+    pending = [(0, len(picks), plan.capacity)]
+    spans = _Spans(
+        start=np.empty(_MAX_DEPTH, np.int64),
+        stop=np.empty(_MAX_DEPTH, np.int64),
+        capacity=np.empty((_MAX_DEPTH, len(grid.axes)), np.int64),
+    )
     while pending:
         budget.check()
-        spans = np.empty((_MAX_DEPTH, _CAPACITY + len(grid.axes)), np.int64)
-        start, stop, *_ = spans[0] = pending.pop()
-        size = _open_span(layers, grid, spans[0])
+        start, stop, spans.capacity[0] = pending.pop()
+        spans.start[0], spans.stop[0] = start, stop
+        size = _open_span(layers, grid, spans, 0)
         candidates = int((layers.last[start:stop] - layers.first[start:stop]).sum())
         if size == 0 or size // LANES * candidates + _LAYER_WORK * (stop - start) <= ONE_CALL_WORK:
             cursor = sweep.new_cursor(start, size)
@@ -50,7 +62,7 @@ def best_picks(plan: Plan, grid: Grid, budget: Budget, on_optimum: Callable[[flo
         else:
             extra = _halve(layers, grid, size, spans, budget)
             feasible = extra < np.inf
-            pending += spans[:2].tolist()
+            pending += [(spans.start.item(k), spans.stop.item(k), spans.capacity[k].tolist()) for k in (0, 1)]
             if stop - start == len(picks):
                 on_optimum(extra)
                 budget.enter("trace")
@@ -59,9 +71,9 @@ def best_picks(plan: Plan, grid: Grid, budget: Budget, on_optimum: Callable[[flo
     return picks
 
 
-def _halve(layers: Layers, grid: Grid, size: int, spans: Ints, budget: Budget) -> float:
-    """Replace spans[0] by its halves, on two threads and within the limits, and return its cost."""
-    start, stop = spans[0, :_CAPACITY].tolist()
+def _halve(layers: Layers, grid: Grid, size: int, spans: _Spans, budget: Budget) -> float:
+    """Replace the first span by its halves, on two threads and within the limits, and return its cost."""
+    start, stop = spans.start.item(0), spans.stop.item(0)
     middle = (start + stop) // 2
     front, back = new_table(size), new_table(size)
     cursors = sweep.new_cursor(start, size), sweep.new_cursor(stop, size)
@@ -86,13 +98,13 @@ def _halve(layers: Layers, grid: Grid, size: int, spans: Ints, budget: Budget) -
 
 @kernel
 def _solve_span(
-    layers: Layers, grid: Grid, front: Floats, back: Floats, spans: Ints, cursor: Ints, picks: Ints
+    layers: Layers, grid: Grid, front: Floats, back: Floats, spans: _Spans, cursor: Cursor, picks: Ints
 ) -> bool:
-    """Halve spans[0] all the way down, with `spans` as the stack. False where nothing fits."""
-    zero = depth = cursor[BOUNDARY] * 0  # not a literal, for which each callee would compile again
+    """Halve the first span all the way down, with `spans` as the stack. False where nothing fits."""
+    zero = depth = cursor.boundary * 0  # not a literal, for which each callee would compile again
     while depth >= 0:
-        start, stop = spans[depth, _START], spans[depth, _STOP]
-        middle, size = (start + stop) // 2, _open_span(layers, grid, spans[depth])
+        start, stop = spans.start[depth], spans.stop[depth]
+        middle, size = (start + stop) // 2, _open_span(layers, grid, spans, depth)
         if size == 0:
             if not place_in_turn(layers, grid.axes, start, stop, 0.0, picks):
                 return False
@@ -101,7 +113,7 @@ def _solve_span(
         for table, origin in ((front, start), (back, stop)):
             for x in range(row_size(grid)):
                 table[BLOCK + x] = 0.0
-            cursor[BOUNDARY], cursor[TOP] = origin, size
+            cursor.boundary, cursor.top = origin, size
             advance(layers, grid, table, size, origin, middle, cursor, zero + (1 << 62))
         best, state = _best_share(layers, grid.axes, front, back, start, middle, zero, size, np.inf, zero)
         if best == np.inf:
@@ -112,12 +124,12 @@ def _solve_span(
 
 
 @kernel
-def _open_span(layers: Layers, grid: Grid, span: Ints) -> int:
-    """Lay the grid out for `span`. Returns the size of a table, or 0 where its objects do not compete."""
-    start, stop, competing = span[_START], span[_STOP], False
+def _open_span(layers: Layers, grid: Grid, spans: _Spans, depth: int) -> int:
+    """Lay the grid out for a span. Returns the size of a table, or 0 where its objects do not compete."""
+    start, stop, competing = spans.start[depth], spans.stop[depth], False
     for i in range(len(grid.axes)):
-        grid.axes[i].capacity = span[_CAPACITY + i]
-        competing |= 0 < span[_CAPACITY + i] < layers.loads[stop, i] - layers.loads[start, i]
+        grid.axes[i].capacity = spans.capacity[depth, i]
+        competing |= 0 < spans.capacity[depth, i] < layers.loads[stop, i] - layers.loads[start, i]
     return lay_out(layers, grid, start, (start + stop) // 2, stop) if competing and stop - start > 1 else 0
 
 
@@ -157,12 +169,12 @@ def _whole_capacity(axes: Array) -> int:
 
 
 @kernel
-def _split(axes: Array, state: int, spans: Ints, depth: int) -> None:
-    """Replace spans[depth] by two spans, the first with the capacities of `state`."""
-    first, second = spans[depth], spans[depth + 1]
-    second[_START], second[_STOP] = (first[_START] + first[_STOP]) // 2, first[_STOP]
-    first[_STOP] = second[_START]
+def _split(axes: Array, state: int, spans: _Spans, depth: int) -> None:
+    """Replace the span at `depth` by two, the first with the capacities of `state`."""
+    middle = (spans.start[depth] + spans.stop[depth]) // 2
+    spans.start[depth + 1], spans.stop[depth + 1] = middle, spans.stop[depth]
+    spans.stop[depth] = middle
     for i in range(len(axes) - 1, -1, -1):
-        first[_CAPACITY + i] = state // axes[i].stride
-        second[_CAPACITY + i] = axes[i].capacity - first[_CAPACITY + i]
+        spans.capacity[depth, i] = state // axes[i].stride
+        spans.capacity[depth + 1, i] = axes[i].capacity - spans.capacity[depth, i]
         state %= axes[i].stride

@@ -64,20 +64,20 @@ def make_plan(candidates: Candidates, length: Ints, capacity: Ints) -> Plan | No
         by_length = objects[length[objects].argsort(kind="stable")]
         objects = np.concatenate([by_length[::2], by_length[1::2][::-1]])
     layers = make_layers(candidates, length // divisor, objects, caches)
-    return Plan(layers, objects, caches, [rooms[i] // divisor for i in caches])
+    return Plan(layers=layers, objects=objects, caches=caches, capacity=[rooms[i] // divisor for i in caches])
 
 
 def make_layers(candidates: Candidates, length: Ints, objects: Ints, caches: list[int]) -> Layers:
     """A layer for each of `objects`, in that order."""
     loads = np.zeros((len(objects) + 1, len(caches)), np.int64)
     layers = Layers(
-        length[objects],
-        candidates.first[objects],
-        candidates.first[1:][objects],
-        candidates.cheapest[objects],
-        loads,
-        candidates.configuration,
-        candidates.cost,
+        length=length[objects],
+        first=candidates.first[objects],
+        last=candidates.first[1:][objects],
+        cheapest=candidates.cheapest[objects],
+        loads=loads,
+        configuration=candidates.configuration,
+        cost=candidates.cost,
     )
     _accumulate(layers.length, candidates.uses[objects], np.array(caches, np.int64), loads)
     return layers

@@ -6,10 +6,11 @@ down the table at that distance, and a group of layers shares each tile while it
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.common.arrays import Array, Floats
 from fastplace.engines.dense.grid import PATTERN, Grid, set_box, whole_vectors
 from fastplace.engines.dense.layers import Layers
 from fastplace.engines.dense.recurrence import apply_layer
@@ -29,19 +30,23 @@ MOST_GROUPED = 32
 GROUP_CANDIDATES = 1 << 11
 """Keeps the work on one tile within a slice."""
 
-BOUNDARY, TOP, STATES, TRANSITIONS = range(4)
+_CURSOR = np.dtype((np.record, [(name, np.int64) for name in ("boundary", "top", "states", "transitions")]))
+Cursor = Any
+"""Where a sweep stands, and what it has counted: a record that kernels change in place."""
 
 
-def new_cursor(origin: int, size: int) -> Ints:
-    """Where a sweep stands, and what it has counted."""
-    return np.array([origin, size, 0, 0], np.int64)
+def new_cursor(origin: int, size: int) -> Cursor:
+    """At the layer `origin`, and the end of a table."""
+    cursor = np.zeros(1, _CURSOR)[0]
+    cursor["boundary"], cursor["top"] = origin, size
+    return cursor
 
 
-def record(cursor: Ints, budget: Budget) -> None:
+def record(cursor: Cursor, budget: Budget) -> None:
     """Move the cursor's counts to the statistics."""
-    budget.statistics.states += int(cursor[STATES])
-    budget.statistics.transitions += int(cursor[TRANSITIONS])
-    cursor[STATES:] = 0
+    budget.statistics.states += int(cursor["states"])
+    budget.statistics.transitions += int(cursor["transitions"])
+    cursor["states"] = cursor["transitions"] = 0
 
 
 def take_turn(go_on: Callable[[int], bool]) -> bool:
@@ -55,16 +60,16 @@ def take_turn(go_on: Callable[[int], bool]) -> bool:
 
 @kernel
 def advance(
-    layers: Layers, grid: Grid, table: Floats, size: int, origin: int, goal: int, cursor: Ints, work: int
+    layers: Layers, grid: Grid, table: Floats, size: int, origin: int, goal: int, cursor: Cursor, work: int
 ) -> bool:
     """Go on with the layers between `origin` and `goal`, in either direction. True once all are done."""
     step = 1 if goal > origin else -1
-    while cursor[BOUNDARY] != goal and work > 0:
-        first = cursor[BOUNDARY]
+    while cursor.boundary != goal and work > 0:
+        first = cursor.boundary
         end, tile = _group(layers, grid.axes, size, first, goal, step)
         finished = False
         while not finished and work > 0:
-            top = cursor[TOP]
+            top = cursor.top
             for boundary in range(first, end, step):
                 k = min(boundary, boundary + step)
                 top += _reach(layers, grid.axes, k) if boundary != first else 0
@@ -72,12 +77,12 @@ def advance(
                 work -= apply_layer(layers, k, grid, table, max(top - tile, 0), min(top, size))
                 if 0 < top <= tile:
                     _count(layers, k, grid, cursor)
-            cursor[TOP] -= tile
+            cursor.top -= tile
             work -= tile // LANES  # even an almost empty tile may touch memory for the first time
             finished = top <= tile
         if finished:
-            cursor[BOUNDARY], cursor[TOP] = end, size
-    return cursor[BOUNDARY] == goal
+            cursor.boundary, cursor.top = end, size
+    return cursor.boundary == goal
 
 
 @inner
@@ -104,11 +109,11 @@ def _reach(layers: Layers, axes: Array, k: int) -> int:
 
 
 @inner
-def _count(layers: Layers, k: int, grid: Grid, cursor: Ints) -> None:
+def _count(layers: Layers, k: int, grid: Grid, cursor: Cursor) -> None:
     """The states that layer k visits, and for each candidate those among them that have room for it."""
-    cursor[STATES] += _states_with_room(grid, 0, 0)
+    cursor.states += _states_with_room(grid, 0, 0)
     for candidate in range(layers.first[k], layers.last[k]):
-        cursor[TRANSITIONS] += _states_with_room(grid, layers.configuration[candidate], layers.length[k])
+        cursor.transitions += _states_with_room(grid, layers.configuration[candidate], layers.length[k])
 
 
 @inner

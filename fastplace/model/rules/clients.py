@@ -49,5 +49,5 @@ def causes(needs: Needs) -> Iterator[str]:
 
 
 def _own_links(problem: Instance) -> Bools:
-    _, clients, caches = axes(problem)
-    return np.arange(clients.size)[:, None] == own_clients(clients, caches)
+    names = axes(problem)
+    return np.arange(problem.n_clients)[:, None] == own_clients(names.clients, names.caches)

@@ -103,7 +103,7 @@ def _estimate(screener: Screener) -> tuple[Floats, float]:
         capacity = (shares * size).astype(np.int64) + 1
         for _ in range(6 if _may_drift(screener) else 3):
             screener.budget.check()
-            sieve = Sieve(prices, capacity, margin, 0.0, costs.caches, whole=False)
+            sieve = Sieve(prices, capacity, margin=margin, reach=0.0, caches=costs.caches, whole=False)
             core = screen_rows(rows[:size], length[:size], current[:size], sieve)
             scale = (
                 scale or float(np.abs(core.choices.cost).sum()) / (SAMPLE_LENGTH * max(core.size, 1)) or 1.0

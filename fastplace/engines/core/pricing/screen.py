@@ -110,7 +110,9 @@ class Screener:
 
     def screen(self, prices: Floats, margin: float, reach: float = 0.0) -> Core:
         """The core at `prices`. Its bound is `inf` where some object has no choice at all."""
-        sieve = Sieve(prices, self.capacity, margin, reach, self.costs.caches, self._tight)
+        sieve = Sieve(
+            prices, self.capacity, margin=margin, reach=reach, caches=self.costs.caches, tight=self._tight
+        )
         self._count(self.costs.objects)
         if self._rows is None:
             return self._screen_in_blocks(sieve)
@@ -163,8 +165,18 @@ def _screen_part(rows: Floats, length: Ints, current: Ints, sieve: Sieve, best: 
     members = np.empty(len(length), np.int64)
     settled_load, open_load = np.zeros((2, len(sieve.prices)), np.int64)
     scratch = np.empty(PRICE_TABLE + 4 * rows.shape[1])
-    count, *sums = _screen(rows, length, current, sieve, scratch, best, out, members, settled_load, open_load)
-    return _Part(out.first(count), members[:count], settled_load, open_load, *sums)
+    count, settled_cost, best_cost, magnitude = _screen(
+        rows, length, current, sieve, scratch, best, out, members, settled_load, open_load
+    )
+    return _Part(
+        choices=out.first(count),
+        members=members[:count],
+        settled_load=settled_load,
+        open_load=open_load,
+        settled_cost=settled_cost,
+        best_cost=best_cost,
+        magnitude=magnitude,
+    )
 
 
 def _joined(parts: list[_Part]) -> _Part:
