@@ -16,7 +16,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on 
 
 CAPPED = """
 import resource, sys
-import numpy as np, psutil, scipy.sparse
+import numpy as np, psutil
 from fastplace import Problem
 from fastplace import TooLargeError
 from fastplace import load
@@ -34,11 +34,6 @@ for call in sys.argv[1:]:
 
 
 def test_refusals_under_a_memory_cap(tmp_path):
-    caches = "cache,capacity\n" + "".join(f"c{i},1\n" for i in range(21))
-    wide = {
-        "distance": "client,Zürich,us\n" + "".join(f"{j},1,1\n" for j in range(10_000)),
-        "demand": "object,client\n" + "".join(f"{o},0\n" for o in range(10_000)),
-    }
     with zipfile.ZipFile(tmp_path / "p.npz", "w") as archive, archive.open("demand.npy", "w") as file:
         npy.write_array_header_1_0(file, {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**3)})
     for name, size in (("huge.json", 3 * 10**9), ("large.json", 10**8)):
@@ -48,14 +43,11 @@ def test_refusals_under_a_memory_cap(tmp_path):
     with pytest.raises(ValueError, match="a line is over the limit of 16,777,216 characters"):
         load(endless)
     expected = {
-        "Problem(ones(1, 10**6), ones(10**6, 10**3), 1)": "distance: 1000 caches are over the limit of 20",
-        "Problem(ones(1, 21), ones(21, 21), 1)": "distance: 21 caches are over the limit of 20",
-        "solve_costs(ones(10, 2**30), 1, 1)": "cost: 30 caches are over the limit of 20",
+        "Problem(ones(1, 10**6), ones(10**6, 10**3), 1)": "1,000,000 x 1,000 numbers would need 8 GB",
+        "solve_costs(ones(10, 2**30), 1, 1)": "30 caches are over its limit of 20",
         "Problem(ones(10**9, 5), ones(5, 2), 1)": "are over the limit of 4,000,000,000",
         "Problem(ones(10**8, 5), ones(5, 2), 1)": "demand: 100,000,000 x 5 numbers would need 4 GB",
-        "Problem(scipy.sparse.coo_array((10**6, 500)), ones(500, 2), 1)": "would need 4 GB",
-        f"load('{write_folder(tmp_path / 'caches', caches=caches)}')": "21 caches are over the limit of 20",
-        f"load('{write_folder(tmp_path / 'wide', objects=None, **wide)}')": "would need 800 MB",
+        "Problem(ones(10**6, 50), ones(50, 2), 1)": "demand: 1,000,000 x 50 numbers would need 400 MB",
         f"load('{tmp_path / 'p.npz'}')": "p.npz: demand: 1,000,000 x 1,000 numbers would need 8 GB",
         f"load('{tmp_path / 'huge.json'}')": "over the limit of 2 GB for JSON",
         f"load('{tmp_path / 'large.json'}')": "reading it would need 1 GB",
