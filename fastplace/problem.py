@@ -1,7 +1,7 @@
 """The problem: who asks for what, how far the caches are, and what they can hold."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,8 +71,24 @@ class Problem(Instance):
     ) -> None:
         arguments = dict(locals())
         del arguments["self"]
-        if not _PLAIN_TYPES.issuperset(map(type, arguments.values())) or str in (type(current), type(pinned)):
-            from fastplace.tables import as_arrays
+        self.__setstate__(checked_fields(arguments if _are_plain(arguments) else _from_tables(arguments)))
 
-            arguments = as_arrays(arguments)
-        self.__setstate__(checked_fields(arguments))
+    def replace(self, **changes: Any) -> Self:
+        """A problem with some arguments changed. Defaults that this one resolved stay as they are.
+
+        A dict or a Series changes only what it names: `replace(capacity={"frankfurt": 2e10})`.
+        """
+        if not _are_plain(changes):
+            changes = _from_tables(vars(self) | changes, kept=vars(self))
+        return super().replace(**changes)
+
+
+def _are_plain(arguments: dict[str, Any]) -> bool:
+    paths = str in (type(arguments.get("current")), type(arguments.get("pinned")))
+    return not paths and _PLAIN_TYPES.issuperset(map(type, arguments.values()))
+
+
+def _from_tables(arguments: dict[str, Any], kept: dict[str, Any] | None = None) -> dict[str, Any]:
+    from fastplace.tables.align import as_arrays
+
+    return as_arrays(arguments, kept)

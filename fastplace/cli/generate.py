@@ -22,18 +22,23 @@ from fastplace.common import text
     show_default=True,
     help="plain, page, kmedian, connected or redundant, or several joined by +.",
 )
+@click.option("--shape", default="random", show_default=True, help="random, globe, tree, cluster or cells.")
+@click.option("--clients", type=int, help="By default it suits the shape.")
+@click.option("--taste", help="own, log or same. By default own for the random shape, otherwise log.")
 def generate(path: str | None, output: str | None, **parameters: Any) -> None:
     """Make up a problem from a seed.
 
-    PATH is a .json file, a .npz file or a folder for CSV files.
+    PATH is a .json file, a .npz file or a folder for CSV files. A problem that is already there is kept
+    under another name, unless this command wrote it.
     """
     import fastplace
+    from fastplace.files.generated import save_generated
 
     target = path or output
     if not target or (path and output):
         raise click.UsageError("Give one PATH to save the problem at.")
     problem = fastplace.generate(**parameters)
-    fastplace.save(problem, target)
+    save_generated(problem, target)
     click.echo(
         f"Saved {problem.n_objects:,} objects and {problem.n_caches} caches at {text.printable(target)}"
     )

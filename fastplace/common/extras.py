@@ -8,6 +8,7 @@ from importlib.util import find_spec
 # Each extra's top-level module and its requirement, as in pyproject.toml.
 EXTRAS = {
     "dask": ("distributed", "dask[distributed]>=2024.8"),
+    "excel": ("openpyxl", "openpyxl>=3.1"),
     "plot": ("matplotlib", "matplotlib>=3.8"),
 }
 

@@ -1,9 +1,12 @@
-"""Numbers as people write them: decimal commas, grouped digits and sizes in bytes."""
+"""Numbers as people write them: decimal commas, grouped digits, sizes in bytes and times."""
 
 import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+
+# What a table of measurements has where there is none.
+NOT_MEASURED = frozenset({"", "-", "--", "\u2013", "\u2014", "n/a", "N/A"})
 
 _INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "unlimited"})
 _UNIT = r"(?:(?P<prefix>[kmgtp])(?P<binary>i?)b|b|bytes?)"
@@ -11,6 +14,16 @@ _NUMBER = re.compile(
     rf"(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)"
     rf"(?P<exponent>e[+-]?\d{{1,4}})? *(?P<unit>{_UNIT})?"
 )
+_MILLISECONDS = {
+    "ns": "1e-6",
+    "us": "1e-3",
+    "\u03bcs": "1e-3",
+    "ms": "1",
+    "msec": "1",
+    "s": "1e3",
+    "sec": "1e3",
+}
+_TIME = re.compile(rf"(?P<number>.*\d) *(?P<unit>{'|'.join(_MILLISECONDS)})")
 _WITH_MARK = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}([{other}' ])(?:\d{{2,3}}\1)*\d{{3}})(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -21,7 +34,7 @@ class AmbiguousNumberError(ValueError):
     """A number such as 1,234, where nothing says which mark is the decimal one."""
 
 
-def parse_number(cell: str, sizes: bool = False, marks: str = ".,", scale: int = 1) -> float:
+def parse_number(cell: str, sizes: bool = False, marks: str = ".,", scale: int | Decimal = 1) -> float:
     """`cell` as a number, or a `ValueError` that says what is wrong with it.
 
     Args:
@@ -46,6 +59,14 @@ def parse_number(cell: str, sizes: bool = False, marks: str = ".,", scale: int =
     return float(number if scale == 1 else Decimal(number) * scale)
 
 
+def parse_time(cell: str, marks: str = ".,") -> float:
+    """As `parse_number`, but a unit of time may follow, and the result is then in milliseconds."""
+    match = _TIME.fullmatch(_tidy(cell))
+    if match is None:
+        return parse_number(cell, marks=marks)
+    return parse_number(match["number"], marks=marks, scale=Decimal(_MILLISECONDS[match["unit"]]))
+
+
 def unit_size(unit: str) -> int | None:
     """The bytes in a unit such as MB or GiB, or `None` for any other word."""
     match = re.fullmatch(_UNIT, unit.strip().lower())
@@ -56,7 +77,10 @@ def proven_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that some cell cannot be read without: "," for 12,5 and for 1.000.000."""
     marks: set[str] = set()
     for cell in cells:
-        if ("." in cell or "," in cell) and (match := _NUMBER.fullmatch(_tidy(cell))):
+        if "." not in cell and "," not in cell:
+            continue
+        time = _TIME.fullmatch(text := _tidy(cell))
+        if match := _NUMBER.fullmatch(time["number"] if time else text):
             readings = _readings(match["digits"])
             if len(readings) == 1:
                 marks.update(readings)

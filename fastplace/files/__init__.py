@@ -2,11 +2,14 @@
 
 import os
 import re
+from collections.abc import Mapping
+from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
+from fastplace.tables import notices
 from fastplace.tables.notices import InputWarning
 
 if TYPE_CHECKING:
@@ -18,52 +21,89 @@ __all__ = ["InputWarning", "load", "save"]
 _FORMATS = "a problem is a .json file, a .npz file or a folder of CSV files"
 
 
-def load(path: PathLike, *, encoding: str | None = None, decimal: str | None = None) -> "Problem":
-    """Read a problem from a `.json` file, a `.npz` file or a CSV folder.
+def load(
+    path: PathLike,
+    *,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    own_distance: float | None = None,
+    current: Any = None,
+) -> "Problem":
+    """Read a problem from a folder of tables and logs, or from a `.json`, `.npz` or `.xlsx` file.
 
     Args:
         encoding: of text without a byte-order mark; by default UTF-8, or else a Windows code page.
         decimal: "." or ",", for CSV numbers such as 1,234 where the files do not show which is meant.
+        columns: the log's heading for any of object, client, demand, length and status.
+        own_distance: from a site to itself, where the distances leave that blank.
+        current: as for `Problem`, in place of any that is stored.
     """
     from fastplace.files import json_problem, npz_problem
-    from fastplace.files.folder.read import read_folder
+    from fastplace.files.folder.read import ReadOptions, read_folder, read_workbook
+    from fastplace.tables.placements import Stored
 
     source = _as_path(path)
+    if own_distance is not None and not (isinstance(own_distance, Real) and float(own_distance) >= 0):
+        raise InputError(f"own_distance: is {own_distance!r}, but must be a number of 0 or more")
+    current = Stored(_as_path(current), encoding) if isinstance(current, str | os.PathLike) else current
+    placed = {} if current is None else {"current": current}
+    options = ReadOptions(encoding, decimal, columns or {}, own_distance, placed)
     if os.path.isdir(source):
-        return read_folder(source, encoding, decimal)
+        return read_folder(source, options)
     if not os.path.exists(source):
         raise InputError(f"{source}: no such file or folder")
+    if source.suffix.lower() == ".xlsx":
+        return read_workbook(source, options)
     if source.suffix.lower() == ".npz":
-        return npz_problem.read(source)
-    if source.name.lower().endswith((".json", ".json.gz")):
-        return json_problem.read(source, encoding)
-    hint = f"; give its folder, {source.parent}" if ".csv" in source.name.lower() else ""
-    raise InputError(f"{source}: {_FORMATS}{hint}")
+        problem = npz_problem.read(source)
+    elif source.name.lower().endswith((".json", ".json.gz")):
+        problem = json_problem.read(source, encoding, own_distance)
+    else:
+        hint = f"give its folder, {source.parent}, which needs demand, caches and distance"
+        raise InputError(f"{source}: {_FORMATS}, or an .xlsx workbook. If this is a table or a log, {hint}")
+    if columns:
+        notices.warn(source, "has no log, so the columns that were chosen are ignored")
+    return problem.replace(**placed) if placed else problem
 
 
 def save(problem: "Problem | Result", path: PathLike) -> None:
     """Write a problem as `.json`, `.npz` or a CSV folder, or a result as `.json` or `.csv`, atomically."""
-    from fastplace.files import json_problem, npz_problem, results
-    from fastplace.files.folder.replace import save_folder
+    from fastplace.files import results
     from fastplace.problem import Problem
 
-    target = _as_path(path)
-    if not isinstance(problem, Problem):
-        from fastplace.result import Result
+    if isinstance(problem, Problem):
+        save_problem(problem, path, {})
+        return
+    from fastplace.result import Result
 
-        if not isinstance(problem, Result):
-            raise InputError(f"problem: expected a Problem or a Result, got {type(problem).__name__}")
-        results.write_result(problem, target)
-    elif os.path.isdir(target) or os.fspath(path).endswith(("/", os.sep)):
-        save_folder(problem, target)
-    elif target.suffix.lower() == ".json":
-        json_problem.write(problem, target)
-    elif target.suffix.lower() == ".npz":
-        npz_problem.write(problem, target)
-    elif re.fullmatch(r"\.[a-z]+", target.suffix.lower()):
+    if not isinstance(problem, Result):
+        raise InputError(f"problem: expected a Problem or a Result, got {type(problem).__name__}")
+    results.write_result(problem, _as_path(path))
+
+
+def save_problem(problem: "Problem", path: PathLike, notes: dict[str, str]) -> None:
+    """As `save`, with `notes` beside the format's version."""
+    from fastplace.files import json_problem, npz_problem
+    from fastplace.files.folder.replace import save_folder
+
+    writers = {".json": json_problem.write, ".npz": npz_problem.write, "": save_folder}
+    writers[stored_format(path)](problem, _as_path(path), notes)
+
+
+def stored_format(path: PathLike) -> str:
+    """How a problem is saved at `path`: ".json", ".npz", or "" for a folder."""
+    target = _as_path(path)
+    suffix = target.suffix.lower()
+    if (
+        os.path.isdir(target)
+        or os.fspath(path).endswith(("/", os.sep))
+        or not re.fullmatch(r"\.[a-z]+", suffix)
+    ):
+        return ""
+    if suffix not in (".json", ".npz"):
         raise InputError(f"{target}: {_FORMATS}; for a folder of this name, end it with a slash")
-    else:
-        save_folder(problem, target)
+    return suffix
 
 
 def _as_path(path: PathLike) -> Path:

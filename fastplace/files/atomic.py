@@ -42,9 +42,20 @@ def atomic_write(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
             if target.exists():
                 shutil.copymode(target, draft)
             os.replace(draft, target)
+            sync_folder(target.parent)
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
+
+
+def sync_folder(folder: Path) -> None:
+    """Make the renames in `folder` outlast a power cut. Windows and some mounts cannot."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def draft_beside(target: Path) -> Path:

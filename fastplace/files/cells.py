@@ -1,22 +1,12 @@
-"""Users' text in CSV cells, so that a spreadsheet shows it and does not run it."""
+"""CSV files whose text a spreadsheet shows and does not run."""
 
 import csv
-import re
 from collections.abc import Iterable
 
 from fastplace.files.atomic import PathLike, atomic_write
+from fastplace.tables.formulas import safe_cell
 
-_LIKE_A_FORMULA = re.compile(r"'*[=+\-@\t\r\n]")
-
-
-def safe_cell(value: object) -> object:
-    """Put an apostrophe before text that a spreadsheet would take for a formula. Numbers pass as they are."""
-    return f"'{value}" if isinstance(value, str) and _LIKE_A_FORMULA.match(value) else value
-
-
-def plain_cell(cell: str) -> str:
-    """Undo `safe_cell`."""
-    return cell[1:] if cell.startswith("'") and _LIKE_A_FORMULA.match(cell) else cell
+__all__ = ["safe_cell", "write_rows"]
 
 
 def write_rows(path: PathLike, header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:

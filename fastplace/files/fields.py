@@ -2,46 +2,103 @@
 
 import difflib
 import inspect
+import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from fastplace.common import versions
 from fastplace.errors import InputError
-from fastplace.files import versions
+from fastplace.model import validation
+from fastplace.model.demand import Demand
+from fastplace.model.instance import demand_of
 from fastplace.problem import Problem
 from fastplace.tables import notices
+from fastplace.tables.align import as_arrays
 
 ARGUMENTS = tuple(inspect.signature(Problem).parameters)
 NAMES = tuple(name for name in ARGUMENTS if name.endswith("_names"))
+PAIRS = ("demand_shape", "demand_object", "demand_client", "demand_count")
+# `generate` notes a digest here, by which it knows its own files.
+GENERATED = "generated"
+KEYS = (*ARGUMENTS, *PAIRS, "format", "version", GENERATED)
+# A sparse demand with more entries is stored as pairs. A smaller one fits version 1 at little cost.
+MOST_DENSE = 5_000_000
+
 _REQUIRED = ("demand", "distance", "capacity")
+_NEW_IN_2 = frozenset({"current", "pinned", "move_cost", "move_limit", *PAIRS})
 
 
-def to_fields(problem: Problem) -> dict[str, Any]:
-    """The arguments that rebuild `problem`, less those that are at their default."""
+def arguments_of(problem: Problem) -> dict[str, Any]:
+    """The arrays and names that rebuild `problem`, less demand and those that are at their default."""
     defaults = {"install_cost": 0, "min_replicas": int(problem.origin_distance is None), "redundancy": 1}
     return {
         name: value
         for name in ARGUMENTS
-        if (value := getattr(problem, name)) is not None
+        if name not in ("demand", "in_bytes")
+        and (value := getattr(problem, name)) is not None
         and not (name in defaults and value.ndim == 1 and np.all(value == defaults[name]))
     }
 
 
-def from_fields(path: Path, fields: dict[str, Any]) -> Problem:
+def stamp(fields: dict[str, Any]) -> dict[str, Any]:
+    """With the oldest version that can hold `fields`."""
+    return versions.stamp(versions.PROBLEM, 1 if _NEW_IN_2.isdisjoint(fields) else 2)
+
+
+def to_fields(problem: Problem) -> dict[str, Any]:
+    """All that a file holds."""
+    demand = demand_of(problem)
+    if demand.is_sparse and math.prod(demand.shape) > MOST_DENSE:
+        pairs = demand.pairs()
+        fields = dict(
+            zip(PAIRS, (np.array(demand.shape), pairs.objects(), pairs.client, pairs.count), strict=True)
+        )
+    else:
+        fields = {"demand": demand.dense()}
+    fields |= arguments_of(problem)
+    # How sizes are printed is not worth a version that older releases refuse.
+    in_bytes = problem.in_bytes and stamp(fields)["version"] > 1
+    return stamp(fields) | fields | ({"in_bytes": True} if in_bytes else {})
+
+
+def from_fields(path: Path, fields: dict[str, Any], own_distance: float | None = None) -> Problem:
     """The problem that a file's fields describe."""
     versions.check_stamp(path, fields, versions.PROBLEM)
-    for name in fields:
-        if name not in ARGUMENTS and (meant := difflib.get_close_matches(name.lower(), ARGUMENTS, 1, 0.7)):
-            raise InputError(f"{path}: {name!r} is not part of a problem. Should it be {meant[0]!r}?")
-        if name not in (*ARGUMENTS, "format", "version"):
-            notices.warn(path, f"{name!r} is not part of a problem, and is ignored")
-    for name in _REQUIRED:
-        if fields.get(name) is None:
-            raise InputError(f"{path}: has no {name!r}")
+    for name in (name for name in fields if name not in KEYS):
+        # A key that was ignored before version 2 must not become an error by its likeness to a new one.
+        meant = difflib.get_close_matches(name.lower(), ARGUMENTS, 1, 0.7)
+        hint = "".join(f". Should it be {argument!r}?" for argument in meant)
+        if meant and meant[0] not in (*_NEW_IN_2, "in_bytes"):
+            raise InputError(f"{path}: {name!r} is not part of a problem{hint}")
+        notices.warn(path, f"{name!r} is not part of a problem, and is ignored{hint}")
     arguments = {name: fields[name] for name in ARGUMENTS if fields.get(name) is not None}
     with notices.about(path):
+        if not fields.keys().isdisjoint(PAIRS):
+            arguments["demand"] = _from_pairs(fields)
+        for name in _REQUIRED:
+            if name not in arguments:
+                raise InputError(f"has no {name!r}")
         for name in NAMES:
             if isinstance(arguments.get(name), list) and not set(map(type, arguments[name])) <= {str, int}:
                 raise InputError(f"{name}: every name must be text")
+        for name in ("current", "pinned"):
+            if isinstance(arguments.get(name), str):  # a stored problem never sends us to another file
+                raise InputError(f"{name}: must list each cache's objects")
+        if any(isinstance(value, dict) for value in arguments.values()):
+            arguments = as_arrays(arguments, own_distance=own_distance)
         return Problem(**arguments)
+
+
+def _from_pairs(fields: dict[str, Any]) -> Demand:
+    if "demand" in fields or not fields.keys() >= set(PAIRS):
+        raise InputError(f"needs either demand, or all of {', '.join(PAIRS)}")
+    shape, objects, clients, counts = (validation.real_array(name, fields[name]) for name in PAIRS)
+    if shape.shape != (2,) or shape.dtype.kind not in "iu" or shape.min() < 0:
+        raise InputError("demand_shape: must be the number of objects and the number of clients")
+    if not objects.shape == clients.shape == counts.shape == (counts.size,):
+        raise InputError(f"{', '.join(PAIRS[1:])}: must be lists of the same length")
+    for side in shape.tolist():
+        validation.check_size("demand_shape", (side,))
+    return Demand.from_pairs(objects, clients, counts, tuple(shape))

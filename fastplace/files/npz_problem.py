@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from fastplace.errors import InputError
-from fastplace.files import fields, versions
+from fastplace.files import fields
 from fastplace.files.atomic import atomic_write
 from fastplace.model import validation
 from fastplace.problem import Problem
@@ -33,17 +33,17 @@ def read(path: Path) -> Problem:
     return fields.from_fields(path, stored)
 
 
-def write(problem: Problem, path: Path) -> None:
+def write(problem: Problem, path: Path, notes: dict[str, str]) -> None:
     """Save `problem`. Names go as JSON text, since NumPy pads strings and drops their final zero bytes."""
-    stored = fields.to_fields(problem)
+    stored: dict[str, Any] = fields.to_fields(problem) | notes
     stored |= {name: json.dumps(stored[name]).encode() for name in fields.NAMES if name in stored}
     with atomic_write(path, binary=True) as file:
-        np.savez(file, **versions.stamp(versions.PROBLEM), **stored)
+        np.savez(file, **stored)
 
 
 def _member(archive: zipfile.ZipFile, member: str) -> Any:
     name = member.removesuffix(".npy")
-    if name not in (*fields.ARGUMENTS, "format", "version"):
+    if name not in fields.KEYS:
         return None
     with archive.open(member) as file:
         read_header = (
@@ -54,12 +54,15 @@ def _member(archive: zipfile.ZipFile, member: str) -> Any:
         raise InputError(
             f"{name}: holds pickled Python objects, which are never loaded; save numbers or text"
         )
-    validation.check_size(name, shape)
-    validation.check_memory(f"{name}: reading it", math.prod(shape) * dtype.itemsize)
+    # A side of 0 empties the array, but the problem still gets a value for each entry of the other sides.
+    sides = [max(side, 1) for side in shape]
+    validation.check_entries(name, sides)
+    marks = dtype.kind == "b" and name in ("current", "pinned") and 0 not in shape
+    validation.check_memory(f"{name}: reading it", math.prod(sides) * max(dtype.itemsize, 1 if marks else 8))
     with archive.open(member) as file:
         array = npy.read_array(file, allow_pickle=False)
     if dtype.kind == "S":
         return json.loads(array.item()) if name in fields.NAMES and not shape else array.astype(str).tolist()
-    if name == "demand":
+    if name in ("demand", "current", "pinned") and dtype.kind != "U":
         return validation.Owned(array)
-    return array.tolist() if dtype.kind == "U" or name in ("format", "version") else array
+    return array.tolist() if dtype.kind == "U" or name in ("format", "version", "in_bytes") else array

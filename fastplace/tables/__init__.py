@@ -1,8 +1,5 @@
-"""Tables, Series, dicts and sparse matrices as arguments of `Problem`, matched by label.
+"""The one way in: any source becomes a table, and tables become the arguments of `Problem`.
 
-None of their libraries is imported: an object of theirs is recognised by its module.
+`sources` makes a `Table` of a file, a data frame or a dict. `grids` and `logs` read a table's columns as
+numbers with labels, and `align` puts them all into one order of objects, clients and caches.
 """
-
-from fastplace.tables.align import as_arrays
-
-__all__ = ["as_arrays"]

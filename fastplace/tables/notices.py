@@ -1,27 +1,27 @@
 """What a reader tells the user: errors that give the place, and warnings about what it assumed."""
 
 import contextlib
-import lzma
+import sys
 import warnings
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from fastplace.errors import InputError
 
 
 class InputWarning(UserWarning):
-    """A file was read or written under an assumption that its owner should know of."""
+    """Input was read, or a file written, under an assumption that its owner should know of."""
 
 
-def warn(path: Path, message: str) -> None:
-    """Issue an `InputWarning` about `path`."""
-    warnings.warn(f"{path}: {message}", InputWarning, stacklevel=2)
+def warn(source: Path | str, message: str) -> None:
+    """Issue an `InputWarning` about a file or an argument."""
+    warnings.warn(f"{source}: {message}", InputWarning, stacklevel=2)
 
 
-def error_at(path: Path, line: int, cause: str) -> InputError:
+def error_at(source: Path | str, line: int, cause: str) -> InputError:
     """The error for one line of a file."""
-    return InputError(f"{path}, line {line}: {cause}")
+    return InputError(f"{source}, line {line}: {cause}")
 
 
 def quoted(cell: str) -> str:
@@ -29,12 +29,23 @@ def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 80 else f"{cell[:77]}...")
 
 
+def listed(names: Sequence[str], most: int = 3) -> str:
+    """The first few `names`, and how many more there are."""
+    return ", ".join(map(quoted, names[:most])) + f" and {len(names) - most:,} more" * (len(names) > most)
+
+
+def counted(count: float, noun: str) -> str:
+    """For instance "1 line" or "2,000 lines"."""
+    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
+
+
 @contextlib.contextmanager
 def reading(path: Path) -> Iterator[None]:
     """Report a missing, forbidden or damaged file as bad input."""
     try:
         yield
-    except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+    # Python may be built without lzma, which is only imported for a file that needs it.
+    except (OSError, EOFError, zlib.error, getattr(sys.modules.get("lzma"), "LZMAError", OSError)) as error:
         cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
         raise InputError(f"{path}: cannot be read: {cause}") from None
 

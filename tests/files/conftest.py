@@ -1,7 +1,6 @@
 import pytest
 
-from fastplace.files import records
-from fastplace.tables.sources import decoding
+from fastplace.tables.sources import decoding, records
 
 
 @pytest.fixture(params=["csv", "arrow", "small blocks"])

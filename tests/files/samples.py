@@ -44,6 +44,14 @@ EVERY_FEATURE = Problem(
     cache_names=["eu", "東京"],
 )
 
+WITH_MOVES = EVERY_FEATURE.replace(
+    current=[[True, True], [False, False]],
+    pinned=[[False, False], [False, True]],
+    move_cost=[0.5, 0],
+    move_limit=[math.inf, 1000],
+    in_bytes=True,
+)
+
 
 def write_folder(folder, change=str, encoding="utf-8", **tables):
     """`TABLES` with `change` applied to each. A keyword replaces one, or with `None` leaves it out."""
@@ -56,8 +64,9 @@ def write_folder(folder, change=str, encoding="utf-8", **tables):
 
 
 def assert_same(found, expected):
-    for name, value in vars(expected).items():
-        if isinstance(value, np.ndarray):
+    """But for `in_bytes`, which only says how sizes are printed."""
+    for name in vars(expected).keys() - {"in_bytes"}:
+        if isinstance(value := getattr(expected, name), np.ndarray):
             np.testing.assert_array_equal(getattr(found, name), value, err_msg=name, strict=True)
         else:
             assert getattr(found, name) == value, name

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fastplace import InputError, load
-from fastplace.files import records
+from fastplace.tables.sources import records
 from tests.files.samples import TABLES, write_folder
 
 SCRAPS = [

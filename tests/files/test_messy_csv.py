@@ -260,7 +260,7 @@ def test_a_mark_before_three_digits(delimiter, cell, unaided, tmp_path):
         ("distance", "client,us\n", "line 1: the header has no column for cache 'Zürich'"),
         ("distance", "client,us,Zürich\nNA,-2,1\n", "line 2: '-2' for cache 'us' must not be negative"),
         ("caches", "cache,capacity\nZürich,1\nus,\n", "line 3: the capacity is missing"),
-        ("cache_distance", "cache,us,Zürich\nus,0,1\n", "has no row for cache 'Zürich'"),
+        ("cache_distance", "cache,us,Zürich\nus,0,1\n", "has nothing for cache 'Zürich'"),
         ("install_cost", "object,us,Zürich\n=1+1,0,1\n'=1+1,0,1\n", "is repeated from line 2"),
     ],
 )

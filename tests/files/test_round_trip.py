@@ -11,9 +11,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from fastplace import InputError, Problem, load, save
-from fastplace.files import InputWarning, placements, versions
+from fastplace.common import versions
+from fastplace.files import InputWarning
 from fastplace.model.instance import axes, own_clients
-from tests.files.samples import CLEAN, EVERY_FEATURE, assert_same
+from fastplace.tables.placements import placement_and_links
+from tests.files.samples import CLEAN, EVERY_FEATURE, WITH_MOVES, assert_same
 from tests.oracles.problems import FEATURES, random_problem
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -104,20 +106,20 @@ def test_saved_text_is_strict_json_and_no_formula(tmp_path):
 
 
 @each_format
-@pytest.mark.parametrize("version", range(1, versions.VERSION + 1))
+@pytest.mark.parametrize("version", range(1, versions.LATEST[versions.PROBLEM] + 1))
 def test_every_version_opens(version, name):
-    assert_same(load(FIXTURES / f"v{version}" / name), EVERY_FEATURE)
+    assert_same(load(FIXTURES / f"v{version}" / name), {1: EVERY_FEATURE, 2: WITH_MOVES}[version])
 
 
 @pytest.mark.parametrize("name", ["result.json", "result.csv"])
-@pytest.mark.parametrize("version", range(1, versions.VERSION + 1))
+@pytest.mark.parametrize("version", range(1, versions.LATEST[versions.RESULT] + 1))
 def test_every_version_of_a_result_opens(version, name):
-    placement, _ = placements.read_placement(EVERY_FEATURE, FIXTURES / f"v{version}" / name)
+    placement, _ = placement_and_links(EVERY_FEATURE, FIXTURES / f"v{version}" / name)
     assert placement.tolist() == [[True, False], [False, True]]
 
 
 def test_a_later_version_is_refused(tmp_path):
-    later = {"format": "fastplace-problem", "version": versions.VERSION + 1}
+    later = {"format": "fastplace-problem", "version": versions.LATEST[versions.PROBLEM] + 1}
     folder = shutil.copytree(FIXTURES / "v1" / "folder", tmp_path / "folder")
     (folder / "fastplace.json").write_text(json.dumps(later))
     np.savez(tmp_path / "p.npz", **later)

@@ -9,7 +9,7 @@ import pytest
 from fastplace import InputError, load, save
 from fastplace.files import InputWarning
 from fastplace.files.atomic import atomic_write, check_writable
-from fastplace.files.cells import plain_cell, safe_cell
+from fastplace.tables.formulas import plain_cell, safe_cell
 from tests.files.samples import CLEAN, EVERY_FEATURE, assert_same
 
 

@@ -1,46 +1,143 @@
 """Which files make a folder's problem, and the names that stand in where a problem has none."""
 
+import difflib
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from fastplace.errors import InputError
 from fastplace.tables import notices
+from fastplace.tables.schema import folded
 
 REQUIRED = ("caches", "distance", "demand")
-TABLES = (*REQUIRED, "objects", "install_cost", "cache_distance")
+PLACEMENTS = ("current", "pinned")
+TABLES = (*REQUIRED, "objects", "install_cost", "cache_distance", *PLACEMENTS)
 MANIFEST = "fastplace.json"
 # A whole copy of a new problem, which lies here while its files replace the old ones.
 PENDING = ".fastplace-saving"
 
-_TABLE_FILE = re.compile(rf"({'|'.join(TABLES)})\.[ct]sv(\.gz|\.bz2|\.xz)?", re.IGNORECASE | re.ASCII)
+_PACKED = r"(\.gz|\.bz2|\.xz|\.zst)?"
+_CSV = re.compile(rf"(\w+)\.[ct]sv{_PACKED}")
+# These count only where their table has no CSV file.
+_OTHER = re.compile(rf"(\w+)\.(parquet|xlsx)|((?:cache_)?distance|current|pinned)\.json{_PACKED}")
+# A folder of logs, or a log with its rotations: demand.log, demand.log.2.gz, demand.log-20240301.
+_LOG = re.compile(rf"(demand)(\.(log|jsonl|ndjson|json)([.-]\d[\d-]*)?{_PACKED})?")
+_DATA = re.compile(r"(.+?)\.([ct]sv|txt|log|jsonl?|ndjson|parquet|xlsx?)\b.*(?<!\.old)(?<!\.bak)")
+# What people call each table.
+_MEANT = {
+    "objects": "object size length file item content video catalog",
+    "demand": "demand request log access traffic",
+    "caches": "cache capacity capacities server site",
+    "distance": "distance latency latencies ping rtt",
+    "install_cost": "install",
+    "cache_distance": "cachedistance",
+    "current": "current today existing",
+    "pinned": "pin",
+}
 
 
 def table_files(folder: Path) -> list[tuple[str, Path]]:
-    """Every file that would be read as a table, after that table's name."""
-    with notices.reading(folder):
-        paths = sorted(folder.iterdir())
-    return [(match[1].lower(), path) for path in paths if (match := _TABLE_FILE.fullmatch(path.name))]
+    """Every file or folder that could be read as a table, after that table's name."""
+    return [(table, path) for path in _entries(folder) if (table := table_of(path.name))]
 
 
-def find_tables(folder: Path) -> dict[str, Path]:
-    """The one file of each table that is there."""
-    found: dict[str, Path] = {}
+def table_of(name: str) -> str | None:
+    """The table that a file of this name would be."""
+    match = next(filter(None, (kind.fullmatch(name.lower()) for kind in (_CSV, _OTHER, _LOG))), None)
+    table = match and next(filter(None, match.groups()))
+    return table if table in TABLES else None
+
+
+def is_csv(path: Path) -> bool:
+    """Whether `path` is named as a CSV file, which goes before any other of its table."""
+    return bool(_CSV.fullmatch(path.name.lower()))
+
+
+def find_tables(folder: Path) -> dict[str, list[Path]]:
+    """The files of each table that is there. Only a log has more than one."""
+    found: dict[str, list[Path]] = {}
     for table, path in table_files(folder):
-        if found.setdefault(table, path) != path:
-            raise InputError(f"{folder}: has both {found[table].name} and {path.name}; keep one")
-    if missing := [f"{table}.csv" for table in REQUIRED if table not in found]:
-        raise InputError(f"{folder}: has no {' and no '.join(missing)}")
+        found.setdefault(table, []).append(path)
+    for table, paths in found.items():
+        found[table] = paths = list(filter(is_csv, paths)) or paths
+        formats = {re.sub(r"[.-]\d.*|\.(gz|bz2|xz|zst)$", "", path.name.lower()) for path in paths}
+        unpacked = {re.sub(r"\.(gz|bz2|xz|zst)$", "", path.name.lower()) for path in paths}
+        if len(formats) > 1 or len(unpacked) < len(paths):
+            raise InputError(f"{folder}: has both {' and '.join(path.name for path in paths[:2])}; keep one")
+    read = {path for paths in found.values() for path in paths}
+    unread = [path.name for path in _entries(folder) if path not in read and path.name != MANIFEST]
+    unread = [
+        name
+        for name in unread
+        if not name.startswith((".", "~")) and (_DATA.fullmatch(name.lower()) or table_of(name))
+    ]
+    check_tables(folder, found, {name: name.partition(".")[0] for name in unread}, ".csv")
+    return found
+
+
+def check_tables(source: Path, found: Iterable[str], unread: dict[str, str], suffix: str) -> None:
+    """Refuse a problem that lacks a table, and warn of `unread` files or sheets, by stem, that look meant."""
+    meant = {name: table for name, stem in unread.items() if (table := _meant(stem, found))}
+    if missing := [table for table in REQUIRED if table not in found]:
+        hints = [f". If {name} is {table}, rename it" for name, table in meant.items() if table in missing]
+        lacking = " and no ".join(table + (suffix or " sheet") for table in missing)
+        raise InputError(f"{source}: has no {lacking}{''.join(hints[:1])}")
+    for table in dict.fromkeys(meant.values()):
+        names = notices.listed([name for name in meant if meant[name] == table])
+        cure = (
+            f"the table {table} is already there" if table in found else f"to use it, call it {table}{suffix}"
+        )
+        if table == "demand" and suffix:
+            cure += "; several logs go into a folder called demand"
+        notices.warn(source, f"{names} is not read: {cure}")
+
+
+def log_files(paths: Iterable[Path]) -> list[tuple[Path, str]]:
+    """Each log, with its path within a folder of logs. Hidden files and markers like _SUCCESS are none."""
+    found = []
+    for path in paths:
+        found += [] if path.is_dir() else [(path, "")]
+        for entry in _entries(path) if path.is_dir() else ():
+            if not entry.name.startswith((".", "_")):
+                found += [(file, f"{entry.name}/{inner}".rstrip("/")) for file, inner in log_files([entry])]
     return found
 
 
 def is_part_of(path: Path, problem: Path) -> bool:
     """Whether writing `path` would change the problem that is stored at `problem`."""
-    stored, place = os.path.realpath(problem), Path(os.path.realpath(path))
-    return str(place) == stored or any(
-        os.path.realpath(file.parent) == stored
-        and (file.name == MANIFEST or _TABLE_FILE.fullmatch(file.name))
-        for file in (path, place)
+    stored, place = Path(os.path.realpath(problem)), Path(os.path.realpath(path))
+
+    def is_table(file: Path) -> bool:
+        # A result may be saved as the next run's current.csv, but not over this run's.
+        return table_of(file.name) is not None and (table_of(file.name) not in PLACEMENTS or file.exists())
+
+    return (
+        place == stored
+        or place.is_relative_to(stored / "demand")
+        or any(
+            Path(os.path.realpath(file.parent)) == stored and (file.name == MANIFEST or is_table(file))
+            for file in (path, place)
+        )
+    )
+
+
+def _entries(folder: Path) -> list[Path]:
+    with notices.reading(folder):
+        return sorted(folder.iterdir())
+
+
+def _meant(stem: str, found: Iterable[str]) -> str | None:
+    """The table that a name suggests: one that is absent, or else the one whose very name it starts with."""
+    plain, words = folded(stem), re.findall(r"[a-z]+", stem.lower())
+    absent = {folded(table): table for table in TABLES if table not in found}
+    for close in difflib.get_close_matches(plain, absent, 1, 0.85):
+        return absent[close]
+    for table in absent.values():
+        if any({word, word.removesuffix("s")} & set(_MEANT[table].split()) for word in [plain, *words]):
+            return table
+    return next(
+        (table for table in found if plain == folded(table) or words[:1] == ["demand"] == [table]), None
     )
 
 

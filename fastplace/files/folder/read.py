@@ -1,171 +1,108 @@
-"""Read a CSV folder."""
+"""Read a folder of files, or a workbook of sheets, with one for each table."""
 
-import math
+import contextlib
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from fastplace.common.arrays import Floats, Ints
+from fastplace.common import versions
 from fastplace.errors import InputError
-from fastplace.files import json_text, versions
 from fastplace.files.folder import layout
-from fastplace.files.header import Schema
-from fastplace.files.names import Names, check_once
-from fastplace.files.table import Column, Table, Tables
-from fastplace.model import validation
 from fastplace.problem import Problem
-from fastplace.tables import notices
-
-Columns = dict[str | int, Column]
-
-_CACHES = Schema(("cache", "capacity"), ("install_cost", "max_clients"))
-_OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "write_rate", "root"))
-_DEMAND = Schema(("object", "client"), ("demand",))
-_WIDE = {
-    "distance": Schema(("client",), ("origin", "redundancy")),
-    "install_cost": Schema(("object",)),
-    "cache_distance": Schema(("cache",)),
-}
+from fastplace.tables import logs, named, notices
+from fastplace.tables.placements import SCHEMA, Stored
+from fastplace.tables.schema import Schema, folded
+from fastplace.tables.sources import decoding, frames, json_file
+from fastplace.tables.sources.delimited import DecimalMarks
+from fastplace.tables.sources.reader import Reader
+from fastplace.tables.sources.workbook import Workbook
+from fastplace.tables.table import Table
 
 
-def read_folder(folder: Path, encoding: str | None = None, decimal: str | None = None) -> Problem:
-    """The problem in a folder of CSV tables."""
+class ReadOptions(NamedTuple):
+    """The options of `load`."""
+
+    encoding: str | None
+    decimal: str | None
+    columns: Mapping[str, str]
+    own_distance: float | None
+    placed: dict[str, Any]
+    """`current`, if it was given."""
+
+
+def read_folder(folder: Path, options: ReadOptions) -> Problem:
+    """The problem in a folder of tables."""
     if (folder / layout.PENDING).is_dir():
         notices.warn(folder, f"a save was interrupted, so its whole copy in {layout.PENDING} is read instead")
         folder /= layout.PENDING
-    paths = layout.find_tables(folder)
-    manifest = _manifest(folder / layout.MANIFEST)
-    with Tables(list(paths.values()), encoding, decimal) as tables:
-        arguments = _arguments(tables, paths, typed=not manifest)
+    paths, manifest = layout.find_tables(folder), read_manifest(folder)
+    log_files = layout.log_files(paths["demand"])
+    if not log_files:
+        raise InputError(f"{paths['demand'][0]}: holds no log")
+    files = {table: found[0] for table, found in paths.items() if table != "demand"}
+    everything = [*files.values(), *(path for path, _ in log_files[:10])]
+    with Reader(everything, options.encoding, options.decimal) as reader:
+
+        def open_table(name: str, schemas: Sequence[Schema]) -> Table | None:
+            if name in files and ".json" in files[name].name.lower():
+                nested = json_file.read_object(files[name], options.encoding)
+                return frames.as_table(str(files[name]), nested, (schemas[0].required[0], "cache"))
+            return reader.open(files[name], schemas) if name in files else None
+
+        tables = _log_tables(reader, log_files, logs.schema(options.columns))
+        log = logs.Log(str(paths["demand"][0]), tables, options.columns)
+        placed = {name: Stored(files[name], options.encoding) for name in layout.PLACEMENTS if name in files}
+        arguments = named.arguments(
+            open_table, log, placed | options.placed, options.own_distance, not manifest
+        )
     _drop_stand_ins(arguments, manifest.get("unnamed", []))
+    if manifest.get("in_bytes"):
+        arguments["in_bytes"] = True
     with notices.about(folder):
         return Problem(**arguments)
 
 
-def _arguments(tables: Tables, paths: dict[str, Path], typed: bool) -> dict[str, Any]:
-    cache_columns = tables.open(paths["caches"], _CACHES).whole()
-    caches = Names.defined_by(cache_columns["cache"])
-    validation.check_cache_count(str(paths["caches"]), len(caches))
-    # Every file is opened before a number is read, since any of them may show the decimal mark.
-    schemas = {name: schema._replace(caches=caches.names) for name, schema in _WIDE.items()}
-    schemas |= {"objects": _OBJECTS, "demand": _DEMAND}
-    opened = {name: tables.open(paths[name], schema) for name, schema in schemas.items() if name in paths}
+def read_workbook(path: Path, options: ReadOptions) -> Problem:
+    """The problem in a workbook with a sheet for each table."""
+    with contextlib.closing(Workbook(path)) as workbook:
+        marks = DecimalMarks(options.decimal)
+        names = {folded(table): table for table in layout.TABLES}
+        sheets = {
+            names[key]: title
+            for title in workbook.sheets
+            if (key := folded(title.removesuffix(".csv"))) in names
+        }
+        layout.check_tables(
+            path, sheets, {title: title for title in workbook.sheets if title not in sheets.values()}, ""
+        )
 
-    client_columns = opened["distance"].whole()
-    clients = Names.defined_by(client_columns["client"])
-    arguments = _cache_arguments(cache_columns) | _client_arguments(client_columns, len(caches))
-    objects = Names(paths["demand"].name)
-    if "objects" in opened:
-        object_columns = opened["objects"].whole()
-        objects = Names.defined_by(object_columns["object"])
-        arguments |= _object_arguments(object_columns, caches, has_origin="origin_distance" in arguments)
-    elif cache_columns["capacity"].has_units():
-        notices.warn(paths["caches"], "capacities are in bytes, but without objects.csv each length is 1")
-    demand = _demand(opened["demand"], objects, clients, add_objects="objects" not in opened)
-    if typed:
-        _refuse_total(client_columns["client"], arguments["distance"], demand.T)
-        if "objects" in opened:
-            _refuse_total(object_columns["object"], arguments["length"], demand)
-    if "install_cost" in opened:
-        per_cache = arguments.get("install_cost", np.zeros(len(caches)))
-        arguments["install_cost"] = _install_cost(opened["install_cost"].whole(), objects, per_cache)
-    if "cache_distance" in opened:
-        arguments["cache_distance"] = _cache_distance(opened["cache_distance"], caches)
-    names = {"object_names": objects.names, "client_names": clients.names, "cache_names": caches.names}
-    return arguments | names | {"demand": validation.Owned(demand)}
+        def open_table(name: str, schemas: Sequence[Schema]) -> Table | None:
+            return workbook.table(sheets[name], schemas, marks) if name in sheets else None
+
+        demand = workbook.table(sheets["demand"], [logs.schema(options.columns)], marks)
+        log = logs.Log(demand.source, [(demand, "")], options.columns)
+        placed = {name: open_table(name, [SCHEMA]) for name in layout.PLACEMENTS}
+        arguments = named.arguments(
+            open_table, log, placed | options.placed, options.own_distance, typed=True
+        )
+    with notices.about(path):
+        return Problem(**arguments)
 
 
-def _filled_in(columns: Columns, key: str) -> Column | None:
-    """An optional column, unless it is absent or wholly empty."""
-    return columns[key] if key in columns and (any(columns[key].cells) or not columns[key].cells) else None
+def _log_tables(reader: Reader, files: list[tuple[Path, str]], schema: Schema) -> Iterator[tuple[Table, str]]:
+    """The first is opened at once, for its decimal mark. Empty files, as rotation leaves, are skipped."""
+    filled = [(path, inner) for path, inner in files if decoding.first_bytes(path, 64).strip()] or files
+    tables = ((reader.open(path, [schema], log=True), inner) for path, inner in filled)
+    return itertools.chain([next(tables)], tables)
 
 
-def _cache_arguments(columns: Columns) -> dict[str, Any]:
-    arguments = {"capacity": columns["capacity"].numbers(finite=False)}
-    if column := _filled_in(columns, "install_cost"):
-        arguments["install_cost"] = column.numbers(0, finite=False)
-    if column := _filled_in(columns, "max_clients"):
-        arguments["max_clients"] = column.numbers(math.inf, finite=False, whole_from=0)
-    return arguments
-
-
-def _client_arguments(columns: Columns, caches: int) -> dict[str, Any]:
-    arguments = {"distance": _matrix(columns, caches, math.inf)}
-    if column := _filled_in(columns, "origin"):
-        arguments["origin_distance"] = column.numbers(math.inf, finite=False)
-    if column := _filled_in(columns, "redundancy"):
-        arguments["redundancy"] = column.numbers(1, whole_from=1)
-    return arguments
-
-
-def _object_arguments(columns: Columns, caches: Names, has_origin: bool) -> dict[str, Any]:
-    arguments: dict[str, Any] = {"length": columns["length"].numbers()}
-    if column := _filled_in(columns, "min_replicas"):
-        arguments["min_replicas"] = column.numbers(int(not has_origin), whole_from=0)
-    if column := _filled_in(columns, "max_replicas"):
-        arguments["max_replicas"] = column.numbers(math.inf, finite=False, whole_from=0)
-    root: Ints = np.full(len(arguments["length"]), -1)
-    if column := _filled_in(columns, "root"):
-        root = caches.positions(column, allow_empty=True)
-        arguments["root"] = np.maximum(root, 0)
-    if column := _filled_in(columns, "write_rate"):
-        arguments["write_rate"] = column.numbers(0)
-        for row in np.flatnonzero((arguments["write_rate"] > 0) & (root < 0))[:1]:
-            column.reject(column.codes[row], "needs a root, the cache that updates start from", row)
-    return arguments
-
-
-def _matrix(columns: Columns, caches: int, empty: float) -> Floats:
-    return np.column_stack([columns[i].numbers(empty, finite=False) for i in range(caches)])
-
-
-def _demand(table: Table, objects: Names, clients: Names, add_objects: bool) -> Floats:
-    """Add up the rows batch by batch, so that memory does not grow with their number."""
-    demand = np.zeros((0, len(clients)))
-    for batch in table.batches():
-        rows = objects.positions(batch["object"], add=add_objects)
-        places = rows * len(clients) + clients.positions(batch["client"])
-        if len(objects) > len(demand):
-            validation.check_size(str(table.path), (len(objects), len(clients)), held=demand.nbytes)
-            demand.resize((len(objects), len(clients)), refcheck=False)
-        with np.errstate(over="ignore"):  # `Problem` refuses the infinite sum
-            np.add.at(demand.reshape(-1), places, batch["demand"].numbers() if "demand" in batch else 1.0)
-    return demand
-
-
-def _install_cost(columns: Columns, objects: Names, per_cache: Floats) -> Floats:
-    """An empty cell, or an object that is left out, has the cache's own install cost."""
-    rows = objects.positions(columns["object"])
-    check_once(columns["object"], rows)
-    cost = np.tile(per_cache, (len(objects), 1))
-    for i, default in enumerate(per_cache.tolist()):
-        cost[rows, i] = columns[i].numbers(default, finite=False)
-    return cost
-
-
-def _cache_distance(table: Table, caches: Names) -> Floats:
-    columns = table.whole()
-    senders = caches.positions(columns["cache"])
-    check_once(columns["cache"], senders)
-    for missing in sorted(set(range(len(caches))) - set(senders.tolist())):
-        raise InputError(f"{table.path}: has no row for cache {caches.names[missing]!r}")
-    return _matrix(columns, len(caches), math.inf)[senders.argsort()]
-
-
-def _refuse_total(names: Column, values: Floats, requests: Floats) -> None:
-    """A spreadsheet's last row of sums would otherwise be one more object or client."""
-    if len(values) > 1 and not requests[-1].any():
-        last = names.codes[-1]
-        titled = names.cells[last].lower().rstrip(":") in ("total", "totals", "grand total", "sum")
-        if titled and np.isclose(values[-1], values[:-1].sum(axis=0)).any():
-            names.reject(last, "is the sum of the rows above it; delete this row", len(values) - 1)
-
-
-def _manifest(path: Path) -> dict[str, Any]:
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """What `save` noted beside the tables, if it wrote them."""
+    path = folder / layout.MANIFEST
     if not path.exists():
         return {}
-    manifest = json_text.read_object(path)
+    manifest = json_file.read_object(path)
     versions.check_stamp(path, manifest, versions.PROBLEM)
     if not isinstance(manifest.get("unnamed", []), list):
         raise InputError(f"{path}: 'unnamed' must be a list")

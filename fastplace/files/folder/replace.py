@@ -6,14 +6,15 @@ import shutil
 from pathlib import Path
 
 from fastplace.errors import InputError
-from fastplace.files.atomic import check_writable, draft_beside, explained
+from fastplace.files.atomic import check_writable, draft_beside, explained, sync_folder
 from fastplace.files.folder import layout
+from fastplace.files.folder.read import read_manifest
 from fastplace.files.folder.write import name_cells, write_tables
 from fastplace.problem import Problem
 from fastplace.tables import notices
 
 
-def save_folder(problem: Problem, folder: Path) -> None:
+def save_folder(problem: Problem, folder: Path, notes: dict[str, str]) -> None:
     """Write the tables beside the old ones, commit them with one rename, then move them into place."""
     with notices.about(folder):
         names = name_cells(problem)
@@ -32,8 +33,9 @@ def save_folder(problem: Problem, folder: Path) -> None:
         draft = draft_beside(target)
         draft.mkdir()
         try:
-            write_tables(problem, names, draft)
+            write_tables(problem, names, draft, notes)
             draft.rename(target)
+            sync_folder(target.parent)
         finally:
             shutil.rmtree(draft, ignore_errors=True)
         _finish_pending(folder)
@@ -45,19 +47,39 @@ def _finish_pending(folder: Path) -> None:
     if not pending.is_dir():
         return
     for table, path in layout.table_files(folder):
+        replaced = (pending / f"{table}.csv").exists()
         if path.name != f"{table}.csv":
+            # Another format is passed over for the new CSV file, so a server's log can stay where it is.
+            if layout.is_csv(path) or not replaced:
+                _set_aside(path)
+        elif not replaced and table in layout.PLACEMENTS and not _is_version_2(folder):
             _set_aside(path)
-        elif not (pending / path.name).exists():
+        elif not replaced:
             path.unlink()
     for source in sorted(pending.iterdir()):
         _copy_over(source, folder / source.name)
+    sync_folder(folder)
     shutil.rmtree(pending.rename(draft_beside(pending)))
+    sync_folder(folder)
+
+
+def _is_version_2(folder: Path) -> bool:
+    """Only then did an earlier save write the placements that are there."""
+    try:
+        return read_manifest(folder).get("version", 1) > 1
+    except InputError:
+        return False
+
+
+def unused_name(stem: Path, suffix: str = "") -> Path:
+    """`stem`, with a number after it if that is needed, and then `suffix`."""
+    names = (stem.with_name(f"{stem.name}{number or ''}{suffix}") for number in itertools.count())
+    return next(name for name in names if not os.path.lexists(name))
 
 
 def _set_aside(path: Path) -> None:
-    """A table under another name, such as a compressed log, is the user's own: hide it but keep it."""
-    names = (path.with_name(f"{path.name}.old{number or ''}") for number in itertools.count())
-    kept = path.rename(next(name for name in names if not os.path.lexists(name)))
+    """A table that no save wrote, such as a compressed log, is the user's own: hide it but keep it."""
+    kept = path.rename(unused_name(path.with_name(f"{path.name}.old")))
     notices.warn(path, f"is not part of the saved problem, and was renamed to {kept.name}")
 
 
@@ -67,7 +89,10 @@ def _copy_over(source: Path, target: Path) -> None:
         try:
             os.link(source, draft)
         except OSError:  # a file system without hard links
-            shutil.copyfile(source, draft)
+            with source.open("rb") as old, draft.open("xb") as new:
+                shutil.copyfileobj(old, new)
+                new.flush()
+                os.fsync(new.fileno())
         if target.exists():
             shutil.copymode(target, draft)
         draft.replace(target)

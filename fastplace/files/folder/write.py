@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Floats
+from fastplace.common.arrays import Array
 from fastplace.errors import InputError
-from fastplace.files import fields, json_text, versions
+from fastplace.files import fields, json_text
 from fastplace.files.atomic import atomic_write
 from fastplace.files.cells import safe_cell, write_rows
 from fastplace.files.folder import layout
 from fastplace.files.json_problem import plain_list
-from fastplace.model.instance import axes
+from fastplace.model.demand import Pairs
+from fastplace.model.instance import axes, demand_of
 from fastplace.problem import Problem
 from fastplace.tables import notices
+from fastplace.tables.named import CACHES
 
 _ENTRIES_AT_ONCE = 1 << 18
 
@@ -44,9 +46,9 @@ def name_cells(problem: Problem) -> dict[str, Cells]:
     return {noun: list(map(safe_cell, labels)) for noun, labels in names.items()}
 
 
-def write_tables(problem: Problem, names: dict[str, Cells], folder: Path) -> None:
+def write_tables(problem: Problem, names: dict[str, Cells], folder: Path, notes: dict[str, str]) -> None:
     """Write each table that `problem` needs, and the manifest."""
-    stored = fields.to_fields(problem)
+    stored = fields.arguments_of(problem)
     objects, clients, caches = names["object"], names["client"], names["cache"]
 
     def columns(*arguments: str) -> list[tuple[object, Cells]]:
@@ -60,7 +62,7 @@ def write_tables(problem: Problem, names: dict[str, Cells], folder: Path) -> Non
         return list(zip(caches, plain_list(matrix.T), strict=True))
 
     tables: dict[str, list[tuple[object, Cells]]] = {
-        "caches": [("cache", caches), *columns("capacity", "install_cost", "max_clients")],
+        "caches": [("cache", caches), *columns("capacity", *CACHES.optional)],
         "distance": [
             ("client", clients),
             *per_cache(problem.distance),
@@ -77,23 +79,24 @@ def write_tables(problem: Problem, names: dict[str, Cells], folder: Path) -> Non
     for table, content in tables.items():
         header, cells = zip(*content, strict=True)
         write_rows(folder / f"{table}.csv", header, zip(*cells, strict=True))
-    write_rows(
-        folder / "demand.csv", ("object", "client", "demand"), _requests(problem.demand, objects, clients)
-    )
-    unnamed = [axis.noun for axis in axes(problem) if axis.names is None]
+    requests = _requests(demand_of(problem).pairs(), objects, clients)
+    write_rows(folder / "demand.csv", ("object", "client", "demand"), requests)
+    for name in stored.keys() & set(layout.PLACEMENTS):
+        replicas = ((objects[o], caches[i]) for o, i in np.argwhere(stored[name]).tolist())
+        write_rows(folder / f"{name}.csv", ("object", "cache"), replicas)
+    manifest = fields.stamp(stored) | {"unnamed": [axis.noun for axis in axes(problem) if axis.names is None]}
     with atomic_write(folder / layout.MANIFEST) as file:
-        file.write(json_text.dumps(versions.stamp(versions.PROBLEM) | {"unnamed": unnamed}))
+        file.write(json_text.dumps(manifest | ({"in_bytes": True} if problem.in_bytes else {}) | notes))
 
 
-def _requests(demand: Floats, objects: Cells, clients: Cells) -> Iterator[Iterable[Any]]:
-    step = _ENTRIES_AT_ONCE // max(len(clients), 1) + 1
-    for start in range(0, len(demand), step):
-        part = demand[start : start + step]
-        rows, columns = np.nonzero(part)
+def _requests(pairs: Pairs, objects: Cells, clients: Cells) -> Iterator[Iterable[Any]]:
+    asked = pairs.objects()
+    for start in range(0, len(asked), _ENTRIES_AT_ONCE):
+        part = slice(start, start + _ENTRIES_AT_ONCE)
         yield from zip(
-            map(objects.__getitem__, (rows + start).tolist()),
-            map(clients.__getitem__, columns.tolist()),
-            plain_list(part[rows, columns]),
+            map(objects.__getitem__, asked[part].tolist()),
+            map(clients.__getitem__, pairs.client[part].tolist()),
+            plain_list(pairs.count[part]),
             strict=True,
         )
 

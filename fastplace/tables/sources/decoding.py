@@ -15,13 +15,13 @@ from fastplace.tables.sources import code_pages
 
 BLOCK_SIZE = 1 << 22
 MAX_LINE = 1 << 24
+_START = 1 << 17
 
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d[1\x17]": "bz2", rb"\xfd7zXZ": "lzma"}
+_ZSTD = b"\x28\xb5\x2f\xfd"
 _NOT_TEXT = {
-    b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
-    b"PAR1\x15": "a Parquet file",
-    b"\x28\xb5\x2f\xfd": "compressed with zstd",
+    b"PK\x03\x04": "a workbook, whose name must end in .xlsx, or a zip archive",
+    b"\xd0\xcf\x11\xe0": "an old or locked Excel workbook",
 }
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -60,6 +60,22 @@ class Decoder:
         if rest:
             yield rest
 
+    def first_lines(self, path: Path) -> list[str]:
+        """The lines at the start of `path`, roughly decoded, to tell its format by."""
+        start = first_bytes(path, _START)
+        text = start.decode(_marked_encoding(path, start) or self._given or "utf-8", "replace")
+        return text.lstrip("\ufeff").replace("\r", "").split("\n")
+
+    def utf8_blocks(self, path: Path) -> Generator[bytes, None, None]:
+        """As `blocks`, for a server's log, whose stray bytes come from visitors and not from a code page."""
+        if (_marked_encoding(path, first_bytes(path, 8)) or self._given or "utf-8") != "utf-8":
+            yield from map(str.encode, self.blocks(path))
+            return
+        with notices.reading(path), _open(path) as file:
+            while block := file.read(BLOCK_SIZE):
+                block += file.readline(MAX_LINE)
+                yield block if block.isascii() else block.decode("utf-8-sig", "replace").encode()
+
     def pieces(self, path: Path) -> Iterator[str]:
         """The text of `path`, cut anywhere."""
         with notices.reading(path), _open(path) as file:
@@ -87,8 +103,9 @@ class Decoder:
         if self._guessed is None:
             known, legacy = set(), _foreign_lines(data)
             for other in self._paths:
-                with notices.reading(other), _open(other) as file:
-                    sample = file.read(BLOCK_SIZE)
+                sample = first_bytes(other, BLOCK_SIZE)
+                if sample.startswith((b"PAR1", *_NOT_TEXT)):
+                    continue
                 marked = _marked_encoding(other, sample)
                 if marked or _mostly_utf8(sample):
                     known |= code_pages.foreign_runs(sample.decode(marked or "utf-8", "ignore"))
@@ -104,19 +121,38 @@ def line_count(text: str) -> int:
     return text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
 
 
+def first_bytes(path: Path, size: int) -> bytes:
+    """The start of `path`, decompressed."""
+    with notices.reading(path), _open(path) as file:
+        return file.read(size)
+
+
 @contextlib.contextmanager
 def _open(path: Path) -> Iterator[IO[bytes]]:
     with path.open("rb") as file:
         start = file.peek(8)
         module = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, start)), None)
-        yield file if module is None else importlib.import_module(module).open(file)
+        if start.startswith(_ZSTD):
+            import pyarrow
+
+            yield io.BufferedReader(pyarrow.CompressedInputStream(file, "zstd"))
+        elif module is None:
+            yield file
+        else:
+            try:
+                unpacker = importlib.import_module(module)
+            except ImportError:
+                raise InputError(
+                    f"{path}: this Python was built without {module}; unpack the file first"
+                ) from None
+            yield unpacker.open(file)
 
 
 def _marked_encoding(path: Path, start: bytes) -> str | None:
     """The encoding that a byte-order mark, or UTF-16's zero bytes, give away."""
     for magic, kind in _NOT_TEXT.items():
         if start.startswith(magic):
-            raise InputError(f"{path}: is {kind}, not text; save it as CSV")
+            raise InputError(f"{path}: is {kind}; save it as CSV")
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding

@@ -1,0 +1,88 @@
+"""Which client a request comes from: by name, by a range of addresses, or by the log's own site."""
+
+import functools
+import ipaddress
+import itertools
+import re
+import socket
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Ints
+from fastplace.tables.column import Column
+from fastplace.tables.order import Order
+
+# Every address is 16 bytes, with IPv4 mapped into IPv6, so that NumPy can sort and search them as strings.
+_IPV4 = bytes(10) + b"\xff\xff"
+_NO_ADDRESS = b"\xff" * 16
+# CloudFront names an edge location after an airport: FRA56-P5.
+_EDGE_LOCATION = re.compile(r"([A-Z]{3})\d+(?:-[A-Z]+\d+)?")
+
+
+class Clients:
+    """The clients of a problem, as a log may refer to them."""
+
+    def __init__(self, order: Order) -> None:
+        self.order = order
+
+    def find(self, names: list[str]) -> Ints:
+        """Each name's client or -1: itself, else the narrowest range that holds it, else its airport."""
+        found = self.order.find(names)
+        if found.min(initial=0) < 0 and self._ranges is not None:
+            starts, owners = self._ranges
+            addresses = np.frombuffer(b"".join(map(_packed, names)), "S16")
+            found = np.where(found < 0, owners[np.searchsorted(starts, addresses, "right") - 1], found)
+        if len(unknown := np.flatnonzero(found < 0)):
+            edges = [(k, match[1]) for k in unknown.tolist() if (match := _EDGE_LOCATION.fullmatch(names[k]))]
+            found[[k for k, _ in edges]] = self.order.find([airport for _, airport in edges])
+        return found
+
+    def positions(self, column: Column) -> Ints:
+        """Each row's client. One that is not known is an error."""
+        labels = column.labels()
+        found = self.find(labels.names)
+        if found.min(initial=0) < 0:
+            k = int(found.argmin())
+            advice = (
+                ". List it or its range there (0.0.0.0/0 takes the rest), or put one log for each site into "
+                "demand/, named after its client"
+            )
+            self.order.reject(labels, k, advice * (_packed(labels.names[k]) != _NO_ADDRESS))
+        return found[column.cells.codes]
+
+    def site_of(self, path: str) -> int | None:
+        """The client with the longest name in a log's path, such as `eu-west` in `eu-west/access.log.1`."""
+        words = list(re.finditer(r"[^\W_]+", path))
+        names = [path[a.start() : b.end()] for a, b in itertools.combinations_with_replacement(words, 2)]
+        # A number in a file's name is more often a date or a rotation, unless it is all of the name.
+        stems = [part.partition(".")[0].rpartition("=")[2] for part in path.split("/")]
+        names = sorted([name for name in names if not name.isdecimal()] + stems, key=len, reverse=True)
+        return next((int(j) for j in self.order.find(names) if j >= 0), None) if path else None
+
+    @functools.cached_property
+    def _ranges(self) -> tuple[Array, Ints] | None:
+        """Where each stretch of addresses starts, and its client or -1."""
+        spans = []
+        for j, name in enumerate(self.order.names or ()):
+            if "/" in name and _packed(name.partition("/")[0]) != _NO_ADDRESS:
+                try:
+                    network = ipaddress.ip_network(name, strict=False)
+                except ValueError as error:
+                    assert self.order.labels is not None
+                    self.order.labels.reject(j, "client", f"is not a range of addresses ({error})")
+                first = int.from_bytes(_packed(str(network.network_address)))
+                spans.append((first, min(first + network.num_addresses, int.from_bytes(_NO_ADDRESS)), j))
+        starts = sorted({0, *(edge for first, end, _ in spans for edge in (first, end))})
+        stretch, owners = dict(zip(starts, itertools.count())), np.full(len(starts), -1)
+        for first, end, j in sorted(spans, key=lambda span: span[0] - span[1]):
+            owners[stretch[first] : stretch[end]] = j
+        return (np.frombuffer(b"".join(s.to_bytes(16) for s in starts), "S16"), owners) if spans else None
+
+
+def _packed(name: str) -> bytes:
+    try:
+        if ":" in name:
+            return socket.inet_pton(socket.AF_INET6, name)
+        return _IPV4 + socket.inet_pton(socket.AF_INET, name)
+    except (OSError, ValueError):
+        return _NO_ADDRESS

@@ -1,0 +1,175 @@
+"""One column of some rows, as names or numbers. Errors give the source, the line and the cause."""
+
+import itertools
+import math
+import re
+from collections.abc import Sequence
+from typing import NamedTuple, NoReturn, Protocol, Self
+
+import numpy as np
+
+from fastplace.common import numbers
+from fastplace.common.arrays import Array, Bools, Floats
+from fastplace.errors import InputError
+from fastplace.tables import notices
+from fastplace.tables.order import Labels
+from fastplace.tables.schema import Key, unit_bytes
+
+TEXT_COLUMNS = ("object", "client", "cache", "root", "status", "row", "column")
+
+_SIZES = ("length", "capacity", "move_limit")
+_DISTANCES = ("distance", "origin_distance", "cache_distance")
+_FINITE = ("demand", "length", "redundancy", "min_replicas", "write_rate", "move_cost")
+_WHOLE_FROM = {"redundancy": 1, "min_replicas": 0, "max_replicas": 0, "max_clients": 0}
+_LIKE_THOUSANDS = re.compile(r"^\+?[1-9]\d{0,2}\.\d{3} ?$", re.MULTILINE)
+
+
+class Cells(NamedTuple):
+    """Text in which row r holds `distinct[codes[r]]`, so that later work is once per distinct cell."""
+
+    codes: Array
+    distinct: list[str]
+
+    @classmethod
+    def of(cls, cells: Sequence[str]) -> Self:
+        """From each row's cell."""
+        code = dict(zip(dict.fromkeys(cells), itertools.count()))
+        return cls(np.fromiter(map(code.__getitem__, cells), np.int32, len(cells)), list(code))
+
+    def selected(self, rows: Bools) -> "Cells":
+        """Some rows, without the cells that only the others held."""
+        codes = self.codes[rows]
+        used = np.bincount(codes, minlength=len(self.distinct)) > 0
+        return Cells((used.cumsum() - 1)[codes], list(itertools.compress(self.distinct, used.tolist())))
+
+
+class Source(Protocol):
+    """What a column needs of its table."""
+
+    source: str
+    in_memory: bool
+
+    def place(self, line: int | None) -> str: ...
+
+    def decimal_marks(self, cells: Sequence[str]) -> tuple[str, str]: ...
+
+
+class Column(NamedTuple):
+    """Text, or numbers where the source has types. Row r is on `lines[r]`."""
+
+    table: Source
+    key: Key
+    heading: str
+    lines: Array
+    content: Cells | Array
+
+    @property
+    def cells(self) -> Cells:
+        """The text of one of `TEXT_COLUMNS`."""
+        assert isinstance(self.content, Cells)
+        return self.content
+
+    def selected(self, rows: Bools) -> "Column":
+        """Some of the rows."""
+        content = self.content.selected(rows) if isinstance(self.content, Cells) else self.content[rows]
+        return self._replace(lines=self.lines[rows], content=content)
+
+    def labels(self, blank: bool = False) -> Labels:
+        """The distinct names. Unless `blank`, a file may not leave one out."""
+        names = self.cells.distinct
+        if not blank and not self.table.in_memory and "" in names:
+            self._reject(names.index(""), "is missing")
+        return Labels(names, self.table.source, self._place, ordered=False)
+
+    def numbers(self, argument: str, blank: bool = False) -> Floats:
+        """Each row's value of `argument`. Where `blank` allows an empty cell, that is NaN."""
+        if not isinstance(self.content, Cells):
+            scale = self._scale(argument)
+            values = self.content if scale == 1 else self.content * float(scale)
+        elif (plain := self._plain_numbers(argument)) is not None:
+            values = plain
+        else:
+            marks = self.table.decimal_marks(self.cells.distinct)
+            values = np.array([self._number(k, argument, marks) for k in range(len(self.cells.distinct))])
+        if not self.table.in_memory:
+            self._check(values, argument, blank)
+        return values[self.content.codes] if isinstance(self.content, Cells) else values
+
+    def in_bytes(self, argument: str) -> bool:
+        """Whether the heading or a cell gives `argument` a unit of bytes."""
+        cells = self.content.distinct if isinstance(self.content, Cells) else []
+        return argument in _SIZES and (unit_bytes(self.heading) is not None or "b" in "".join(cells).lower())
+
+    def _place(self, k: int) -> str:
+        """Where distinct cell k first stands, or else number k."""
+        row = (self.content.codes == k).argmax() if isinstance(self.content, Cells) else k
+        return self.table.place(int(self.lines[row]))
+
+    def _reject(self, k: int, cause: str) -> NoReturn:
+        if isinstance(self.content, Cells):
+            cell = self.content.distinct[k]
+        else:
+            cell = "" if math.isnan(self.content[k]) else str(self.content[k])
+        if isinstance(self.key, int):
+            side = "column" if self.table.in_memory else "cache"
+            subject = f"{notices.quoted(cell)} for {side} {notices.quoted(self.heading)}"
+        else:
+            subject = f"{self.key} {notices.quoted(cell)}" if cell else f"the {self.key}"
+        raise InputError(f"{self._place(k)}: {subject} {cause}")
+
+    def _check(self, values: Floats, argument: str, blank: bool) -> None:
+        rules = [(np.isnan(values) & (not blank), "is missing"), (values < 0, "must not be negative")]
+        if argument in _FINITE:
+            rules.append((np.isinf(values), "must be finite"))
+        if (least := _WHOLE_FROM.get(argument)) is not None:
+            wrong = (values > np.floor(values)) | (values < least)
+            rules.append((wrong, f"must be a whole number of {least} or more"))
+        for wrong, cause in rules:
+            if wrong.any():
+                self._reject(int(wrong.argmax()), cause)
+
+    def _scale(self, argument: str) -> int:
+        return (argument in _SIZES and unit_bytes(self.heading)) or 1
+
+    def _plain_numbers(self, argument: str) -> Floats | None:
+        """All cells at once, where each is empty or a bare number that can mean nothing else."""
+        cells = self.cells.distinct
+        joined = "\n".join(cells)
+        if "_" in joined or "a" in joined.lower() or self._scale(argument) != 1:  # float() takes 1_0 and nan
+            return None
+        if argument in _DISTANCES and "ms" in joined:
+            joined = "\n".join(cells := [cell.removesuffix("ms") or cell for cell in cells])
+        if "." in joined:
+            if self.table.decimal_marks(cells)[0] != "." and _LIKE_THOUSANDS.search(joined):
+                return None
+        elif "," in joined and self.table.decimal_marks(cells)[1] == ",":
+            cells = [cell.replace(",", ".") for cell in cells]
+        if not numbers.NOT_MEASURED.isdisjoint(cells):
+            cells = ["nan" if _is_blank(cell, argument) else cell for cell in cells]
+        try:
+            return np.fromiter(map(float, cells), np.float64, len(cells))
+        except ValueError:
+            return None
+
+    def _number(self, k: int, argument: str, marks: tuple[str, str]) -> float:
+        cell = self.cells.distinct[k]
+        if _is_blank(cell, argument):
+            return math.nan
+        try:
+            if argument in _DISTANCES:
+                return numbers.parse_time(cell, marks["," in cell])
+            return numbers.parse_number(cell, argument in _SIZES, marks["," in cell], self._scale(argument))
+        except numbers.AmbiguousNumberError as error:
+            cure = (
+                "write it as a number"
+                if self.table.in_memory
+                else "give the decimal mark (--decimal, or decimal=)"
+            )
+            self._reject(k, f"{error}; {cure}")
+        except ValueError as error:
+            cure = " or a time such as 41.25 ms" if re.search(r"\d", cell) else "; for no link, write inf"
+            self._reject(k, f"{error}{cure * (argument in _DISTANCES)}")
+
+
+def _is_blank(cell: str, argument: str) -> bool:
+    return cell in numbers.NOT_MEASURED and (not cell or argument in (*_DISTANCES, "length"))

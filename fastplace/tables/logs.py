@@ -1,0 +1,238 @@
+"""Add up the rows of a log, batch by batch, so that memory follows the distinct pairs and not the rows."""
+
+import difflib
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.errors import InputError
+from fastplace.model.demand import Demand
+from fastplace.tables import notices
+from fastplace.tables.clients import Clients
+from fastplace.tables.column import Cells, Column
+from fastplace.tables.order import Labels, Order
+from fastplace.tables.schema import Columns, Key, Schema, folded
+from fastplace.tables.table import Table
+from fastplace.tables.tally import Tally
+
+# After each role's own name: the fields of W3C and CloudFront, of Cloudflare, and of nginx.
+_WITH_QUERY = ("cs-uri", "ClientRequestURI", "request_uri", "request")
+_HEADINGS = {
+    "object": ("object", "cs-uri-stem", "ClientRequestPath", *_WITH_QUERY),
+    "client": (
+        *("client", "x-edge-location", "c-country", "c-ip"),
+        *("EdgeColoCode", "ClientCountry", "ClientIP", "remote_addr"),
+    ),
+    "demand": ("demand",),
+    "length": (
+        *("length", "sc-bytes", "sc-content-len"),
+        *("EdgeResponseBytes", "EdgeResponseBodyBytes", "body_bytes_sent", "bytes_sent"),
+    ),
+    "status": ("status", "sc-status", "EdgeResponseStatus", "status_code", "http_status"),
+}
+# What people call a column of request counts. Ignoring one would count each row as a single request.
+_COUNTS = frozenset({"count", "counts", "downloads", "frequency", "hits", "len", "n", "requests", "weight"})
+_LIKE_A_LENGTH = re.compile("bytes|size|length|lenght")
+_REQUEST_LINE = re.compile(r"[A-Z]+ (.+?)(?: HTTP/[\d.]+)?")
+
+
+class Log(NamedTuple):
+    """Tables with a row for each request, or with counts."""
+
+    source: str
+    tables: Iterable[tuple[Table, str]]
+    """Each with its path within a folder of logs, which may name its site."""
+    columns: Mapping[str, str]
+    """The headings that the user chose, by role."""
+    objects: Labels | None = None
+    """Those of a dict, whose order counts."""
+
+
+def schema(columns: Mapping[str, str]) -> Schema:
+    """The columns of a log, given the headings that the user chose."""
+    if not isinstance(columns, Mapping) or not all(isinstance(name, str) for name in columns.values()):
+        raise InputError(f"columns: expected a dict such as {{'object': 'url'}}, got {columns!r}")
+    for role in columns.keys() - _HEADINGS.keys():
+        raise InputError(f"columns: {role!r} is not one of {', '.join(_HEADINGS)}")
+    chosen = set(map(folded, columns.values()))
+    if len(chosen) < len(columns):
+        raise InputError("columns: one column is given two roles")
+    aliases = {
+        role: [name for name in names if folded(name) not in chosen] for role, names in _HEADINGS.items()
+    }
+    aliases |= {role: [name] for role, name in columns.items()}
+    return Schema(("object", "client"), ("demand", "length", "status"), aliases=aliases)
+
+
+def is_log(table: Table) -> bool:
+    """Whether a table in memory has a row for each request or pair, and not a column for each client."""
+    return {"object", "client"} <= table.match(schema({})).keys()
+
+
+def count(log: Log, objects: Order, clients: Order, with_length: bool) -> dict[str, Any]:
+    """`demand`, and if wanted the `length` of each object, which is the largest in its rows."""
+    counter = _Counter(log, objects, Clients(clients), with_length)
+    for table, path in log.tables:
+        counter.add(table, path)
+    return counter.arguments()
+
+
+class _Counter:
+    """The requests so far, and what was left out."""
+
+    def __init__(self, log: Log, objects: Order, clients: Clients, with_length: bool) -> None:
+        self.log, self.objects, self.clients, self.with_length = log, objects, clients, with_length
+        self.schema = schema(log.columns)
+        self.tally = Tally()
+        self.length: Floats | None = None
+        self.in_bytes = False
+        self.failed = 0.0
+        self.damaged, self.first_damaged = 0, ""
+        self.notes: dict[str, None] = {}
+
+    def add(self, table: Table, path: str) -> None:
+        """Count one table."""
+        columns, site = self._choose_columns(table, path)
+        for batch in table.read(columns):
+            batch = self._usable_rows(table, batch)
+            asked = batch["object"]
+            rows = self.objects.positions(self._object_names(asked))[asked.cells.codes]
+            asking = self.clients.positions(batch["client"]) if site is None else site
+            self.tally.add(rows, asking, batch["demand"].numbers("demand") if "demand" in batch else None)
+            if "length" in batch:
+                self._take_lengths(rows, batch["length"])
+        self.damaged += table.damaged
+        if table.damaged and not self.first_damaged:
+            self.first_damaged = table.place(table.first_damaged)
+
+    def arguments(self) -> dict[str, Any]:
+        """What was counted, with a notice of all that was not."""
+        rows, columns, counts = self.tally.pairs()
+        if self.damaged:
+            damaged = f"{notices.counted(self.damaged, 'damaged line')}, starting at {self.first_damaged}"
+            if not len(rows):
+                raise InputError(f"{self.log.source}: has no usable request, and {damaged}")
+            self._note(f"left out {damaged}")
+        if self.failed:
+            self._note(f"left out {notices.counted(self.failed, 'failed request')}, by their status")
+        shape = len(self.objects), len(self.clients.order)
+        found: dict[str, Any] = {"demand": Demand.from_pairs(rows, columns, counts, shape)}
+        if self.length is not None:
+            found["length"] = length = np.nan_to_num(self._lengths(), posinf=np.inf, neginf=-np.inf)
+            found |= {"in_bytes": True} if self.in_bytes else {}
+            if empty := [self.objects.name(o) for o in np.flatnonzero(length == 0).tolist()]:
+                self._note(f"no row gives a length for {notices.listed(empty)}, so it is 0")
+        for note in self.notes:
+            notices.warn(self.log.source, note)
+        return found
+
+    def _note(self, message: str) -> None:
+        """Once, however many files give cause."""
+        self.notes[message] = None
+
+    def _choose_columns(self, table: Table, path: str) -> tuple[Columns, int | None]:
+        """The columns to read, and the client of every row where that is the log's own site."""
+        columns = table.match(self.schema)
+        for role, heading in self.log.columns.items():
+            if role not in columns:
+                table.select(Schema([heading]))
+        # Of the columns that could be the client, take the first that holds what the distances list.
+        candidates = self.schema.candidates(table.headings).get("client", [])
+        site = None if "client" in self.log.columns else self.clients.site_of(path)
+        if site is not None or len(candidates) > 1:
+            fitting = [i for i in candidates if self.clients.find(table.sample(i)).max(initial=-1) >= 0]
+            columns |= {"client": fitting[0]} if fitting else {}
+            site = None if fitting else site
+        required = ["object", "client"][: 2 if site is None else 1]
+        for role in required:
+            how = (
+                "rename it"
+                if table.in_memory
+                else f"say which with --column {role}=NAME (columns= in Python)"
+            )
+            table.select(self.schema._replace(required=[role]), f"; if one of them is the {role}, {how}")
+        self._note_ignored(table, columns)
+        unwanted = ["length"] * (not self.with_length) + ["client"] * (site is not None)
+        return {key: position for key, position in columns.items() if key not in unwanted}, site
+
+    def _note_ignored(self, table: Table, columns: Columns) -> None:
+        if "length" in self.log.columns and not self.with_length:
+            self._note(
+                f"the column {self.log.columns['length']!r} is ignored, since the objects have lengths"
+            )
+        for position, heading in enumerate(table.headings):
+            if position in columns.values():
+                continue
+            plain, ignored = folded(heading), f"the column {notices.quoted(heading)} is ignored"
+            meant = (
+                plain in _COUNTS or "demand" in plain or difflib.get_close_matches(plain, ["demand"], 1, 0.8)
+            )
+            if "demand" not in columns and table.in_memory and plain in _COUNTS:
+                advice = f"rename {heading!r}, or drop it to count each row once"
+                raise InputError(f"{table.source}: the table has no column 'demand'; {advice}")
+            if "demand" not in columns and meant:
+                cure = _choose(table.in_memory, heading, "demand")
+                self._note(f"{ignored}, so each row is one request. If it counts requests, {cure}")
+            elif self.with_length and "length" not in columns and _LIKE_A_LENGTH.search(plain):
+                cure = _choose(table.in_memory, heading, "length")
+                self._note(f"{ignored}, so each object has length 1. If it is the object's size, {cure}")
+
+    def _usable_rows(self, table: Table, batch: dict[Key, Column]) -> dict[Key, Column]:
+        failed = damaged = np.zeros(len(batch["object"].lines), np.bool_)
+        if status := batch.get("status"):
+            # A CDN writes 0 where the client left before any reply. Elsewhere 0 may well mean success.
+            plain = folded(status.heading) == "status"
+            failed = _rows_like(status, r"([45]\d\d|000)(\.0)?( .*)?" + r"|0(\.0)?" * (not plain))
+        if table.raw:
+            damaged = _rows_like(status, r"[1-9]\d?") if status else damaged
+            for key in batch.keys() & {"object", "client"}:
+                cells = batch[key].cells
+                for blank in {"", "-"}.intersection(cells.distinct):
+                    damaged = damaged | (cells.codes == cells.distinct.index(blank))
+            table.leave_out(batch["object"].lines[damaged & ~failed])
+        if failed.any():
+            counts = batch["demand"].selected(failed).numbers("demand") if "demand" in batch else failed
+            self.failed += counts.sum()
+        usable = ~(failed | damaged)
+        return batch if usable.all() else {key: column.selected(usable) for key, column in batch.items()}
+
+    def _object_names(self, column: Column) -> Labels:
+        """The path of each request, unless the user chose the column or lists the object with its query."""
+        labels, heading = column.labels(), folded(column.heading)
+        names = labels.names
+        if heading == "request":
+            names = [match[1] if (match := _REQUEST_LINE.fullmatch(name)) else name for name in names]
+        if "object" not in self.log.columns and heading in map(folded, _WITH_QUERY) and "?" in "".join(names):
+            known = [False] * len(names) if self.objects.grows else (self.objects.find(names) >= 0).tolist()
+            paths = [
+                name if kept else name.partition("?")[0] for name, kept in zip(names, known, strict=True)
+            ]
+            if paths != names:
+                cure = _choose(column.table.in_memory, column.heading, "object")
+                self._note(f"query strings are cut from the names of objects. To keep them, {cure}")
+            names = paths
+        return labels._replace(names=names)
+
+    def _take_lengths(self, rows: Ints, column: Column) -> None:
+        self.length = self._lengths()
+        np.fmax.at(self.length, rows, column.numbers("length", blank=True))
+        self.in_bytes |= column.in_bytes("length") or bool(re.search("bytes|content", folded(column.heading)))
+
+    def _lengths(self) -> Floats:
+        known = np.zeros(0) if self.length is None else self.length
+        return np.concatenate([known, np.full(len(self.objects) - len(known), np.nan)])
+
+
+def _rows_like(column: Column, pattern: str) -> Bools:
+    cells: Cells = column.cells
+    return np.array([bool(re.fullmatch(pattern, cell)) for cell in cells.distinct], np.bool_)[cells.codes]
+
+
+def _choose(in_memory: bool, heading: str, role: str) -> str:
+    """How the user gives a column its role."""
+    if in_memory:
+        return f"rename {heading!r} to {role!r}"
+    return f"give --column {role}={heading} (columns={{{role!r}: {heading!r}}})"

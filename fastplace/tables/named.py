@@ -1,0 +1,93 @@
+"""The tables of a folder or a workbook, each known by its name, as the arguments of `Problem`."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Floats
+from fastplace.model import validation
+from fastplace.tables import grids, logs, notices
+from fastplace.tables.align import as_arrays
+from fastplace.tables.grids import Grid
+from fastplace.tables.order import Labels, Order
+from fastplace.tables.schema import Columns, Schema
+from fastplace.tables.table import Table
+
+Opener = Callable[[str, Sequence[Schema]], Table | None]
+"""Opens the table of a name, if it is there. Its header fits one of the schemas."""
+
+CACHES = Schema(("cache", "capacity"), ("install_cost", "max_clients", "move_cost", "move_limit"))
+OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "write_rate", "root"))
+
+
+def arguments(
+    open_table: Opener, log: logs.Log, placed: dict[str, Any], own_distance: float | None, typed: bool
+) -> dict[str, Any]:
+    """The arrays and names for `Problem`. Tables that were `typed` by a person may end in a row of sums."""
+    # Every table is opened before a number is read, since any of them may show the decimal mark.
+    listing = open_table("caches", [CACHES])
+    assert listing is not None
+    columns = _select(listing, CACHES)
+    batches = list(listing.read(columns))
+    caches = Order("cache", grids.row_labels(listing, [batch["cache"] for batch in batches]))
+    validation.check_cache_count(listing.source, len(caches))
+    schemas = {name: grids.matrix_schemas(name, caches.names or ()) for name in grids.ROW_NOUNS}
+    matrices = {name: table for name in schemas if (table := open_table(name, schemas[name]))}
+    objects = open_table("objects", [OBJECTS])
+
+    given: dict[str, Any] = grids.read_columns(listing, columns, "cache", batches=batches)
+    per_cache = given.get("install_cost")
+    for name, table in matrices.items():
+        given |= grids.read_matrix(table, name, caches)
+    if objects is not None:
+        given |= grids.read_columns(objects, _select(objects, OBJECTS), "object")
+        given["object_names"] = _rows(given, "length")
+        _check_roots(given, caches)
+    if per_cache is not None and "install_cost" in matrices:
+        given["install_cost"] = given["install_cost"]._replace(default=per_cache.values)
+    found = as_arrays(given | placed | {"demand": log, "cache_names": caches.labels}, None, own_distance)
+    if found.get("length") is None and given["capacity"].in_bytes:
+        notices.warn(listing.source, "capacities are in bytes, but without objects.csv each length is 1")
+    if typed:
+        _refuse_total("client", _rows(given, "distance"), found["distance"], found["demand"].per_client)
+        if objects is not None:
+            _refuse_total("object", given["object_names"], found["length"], found["demand"].per_object)
+    return found
+
+
+def _select(table: Table, schema: Schema) -> Columns:
+    columns = table.select(schema)
+    table.warn_of_ignored(schema, columns)
+    return columns
+
+
+def _rows(given: dict[str, Grid], argument: str) -> Labels:
+    labels = given[argument].labels[0]
+    assert labels is not None
+    return labels
+
+
+def _check_roots(given: dict[str, Grid], caches: Order) -> None:
+    """In a file a root is always a name, and only an object without writes may have none."""
+    objects = _rows(given, "length")
+    roots = given["root"].values if "root" in given else np.full(len(objects.names), "", object)
+    for o in np.flatnonzero((caches.find(roots.tolist()) < 0) & (roots != ""))[:1]:
+        caches.reject(objects._replace(names=roots.tolist()), o)
+    if "write_rate" in given:
+        rates = given["write_rate"].values
+        for o in np.flatnonzero((rates > 0) & (roots == ""))[:1]:
+            cause = "needs a root, the cache that updates start from"
+            objects._replace(names=[f"{rate:g}" for rate in rates]).reject(o, "write_rate", cause)
+
+
+def _refuse_total(noun: str, labels: Labels, values: Floats, requests: Callable[[], Array]) -> None:
+    """A spreadsheet's last row of sums would otherwise be one more object or client."""
+    titled = len(values) > 1 and labels.names[-1].lower().rstrip(":") in (
+        "total",
+        "totals",
+        "grand total",
+        "sum",
+    )
+    if titled and not requests()[-1] and np.isclose(values[-1], values[:-1].sum(axis=0)).any():
+        labels.reject(len(values) - 1, noun, "is the sum of the rows above it; delete this row")

@@ -1,0 +1,151 @@
+"""The objects, clients or caches of a problem in their order, and the one place where names are matched."""
+
+import difflib
+import functools
+import itertools
+import os
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, NoReturn
+
+import numpy as np
+
+from fastplace.common.arrays import Ints
+from fastplace.errors import InputError
+from fastplace.model.validation import Axis
+from fastplace.tables import notices
+
+
+class Labels(NamedTuple):
+    """The names along one side of one table."""
+
+    names: list[str]
+    source: str
+    """The file or the argument."""
+    place: Callable[[int], str] | None = None
+    """The source and the line of a name, where there are lines."""
+    ordered: bool = True
+    """False for those of a long table, the order of whose rows means nothing."""
+    numbered: bool = False
+    """They are pandas' own 0, 1, 2, ..., which the user never chose."""
+    anonymous: bool = False
+    """They come from a pandas index of integers that has no name."""
+
+    def are_shuffled_rows(self) -> bool:
+        """Whether these are the row numbers of a table that was sorted."""
+        return self.anonymous and set(self.names) == set(map(str, range(len(self.names))))
+
+    def reject(self, k: int, noun: str, cause: str) -> NoReturn:
+        """Raise for name k."""
+        place = self.place(k) if self.place else self.source
+        raise InputError(f"{place}: {noun} {notices.quoted(self.names[k])} {cause}")
+
+    def check_once(self, noun: str, positions: Iterable[object]) -> None:
+        """Refuse two names that stand for the same position."""
+        first: dict[object, int] = {}
+        for k, position in enumerate(positions):
+            if (earlier := first.setdefault(position, k)) != k:
+                line = self.place(earlier).removeprefix(self.source).lstrip(", ") if self.place else ""
+                self.reject(k, noun, "is repeated" + f" from {line}" * bool(line))
+
+
+class Order:
+    """Names match exactly, but for what cannot be seen: composed accents and no-break spaces.
+
+    Without names there is only a size, and "0", "1", ... stand for the positions.
+    """
+
+    def __init__(self, noun: str, labels: Labels | None, size: int = 0, grows: bool = False) -> None:
+        self.noun = noun
+        self.labels = labels
+        self.names = None if labels is None else list(labels.names)
+        self.grows = grows
+        """Whether a name that is not here is added, as the objects of a log are."""
+        self._size = size
+        self._plain: dict[str, int] | None = None
+        if labels is not None and labels.source != _PROBLEM and len(self._position) < len(labels.names):
+            labels.check_once(noun, labels.names)
+
+    @classmethod
+    def of(cls, axis: Axis) -> "Order":
+        """One side of a finished problem."""
+        return cls(axis.noun, None if axis.names is None else Labels(list(axis.names), _PROBLEM), axis.size)
+
+    def __len__(self) -> int:
+        return self._size if self.names is None else len(self.names)
+
+    def name(self, position: int) -> str:
+        """The name at `position`, or what stands for it."""
+        return str(position) if self.names is None else self.names[position]
+
+    def axis(self) -> Axis:
+        """The same, for the model's messages."""
+        return Axis(self.noun, len(self), None if self.names is None else tuple(self.names))
+
+    def goes_by_position(self, labels: Labels) -> bool:
+        """Whether `labels` need no matching: they are the same, or only pandas' row numbers."""
+        shuffled = self.labels is not None and self.labels.are_shuffled_rows()
+        return labels.names == self.names or (labels.numbered and not shuffled)
+
+    def find(self, names: list[str]) -> Ints:
+        """Each name's position, or -1."""
+        found = np.fromiter(map(self._position.get, names, itertools.repeat(-1)), np.int64, len(names))
+        if found.min(initial=0) < 0:
+            if self._plain is None:
+                self._plain = {_plain(name): i for name, i in self._position.items() if not name.isascii()}
+            if self._plain or not "".join(names).isascii():
+                for k in np.flatnonzero(found < 0).tolist():
+                    found[k] = self._find_plain(names[k])
+        return found
+
+    def positions(self, labels: Labels) -> Ints:
+        """Each label's position. One that is not here is an error, unless the order grows."""
+        found = self.find(labels.names)
+        for k in np.flatnonzero(found < 0).tolist():
+            found[k] = self._add(labels.names[k]) if self.grows else self.reject(labels, k)
+        return found
+
+    def reject(self, labels: Labels, k: int, advice: str = "") -> NoReturn:
+        """Raise for a label that is not here, with its likeliest meaning."""
+        name = labels.names[k]
+        if self.names is None:
+            span = f"is not a position from 0 to {len(self) - 1}"
+            labels.reject(k, self.noun, f"{span}, and arrays have no labels; pass {self.noun}_names")
+        alike = [known for known in self.names if known.casefold() == name.casefold()]
+        alike = alike or difflib.get_close_matches(name[:200], self.names[:10_000], 1, 0.8)
+        meant = (
+            f". Should it be {alike[0]!r}?"
+            if alike
+            else f", which has {notices.listed(self.names) or 'none'}"
+        )
+        labels.reject(k, self.noun, f"is not in {self.source}{advice or meant}")
+
+    @property
+    def source(self) -> str:
+        """The file or the argument that gives the names."""
+        return "the arrays" if self.labels is None else os.path.basename(self.labels.source)
+
+    @functools.cached_property
+    def _position(self) -> dict[str, int]:
+        return dict(zip(self.names or map(str, range(len(self))), itertools.count()))
+
+    def _find_plain(self, name: str) -> int:
+        plain = _plain(name)
+        return self._position.get(plain, (self._plain or {}).get(plain, -1))
+
+    def _add(self, name: str) -> int:
+        assert self.names is not None and self._plain is not None
+        position = self._find_plain(name)  # the same batch may have added it
+        if position < 0:
+            position = self._position[name] = len(self.names)
+            self.names.append(name)
+            if not name.isascii():
+                self._plain[_plain(name)] = position
+        return position
+
+
+_PROBLEM = "the problem"
+
+
+def _plain(name: str) -> str:
+    return name if name.isascii() else unicodedata.normalize("NFC", name).replace("\xa0", " ")

@@ -1,0 +1,55 @@
+"""A matrix as a long table, with a row for each pair."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Floats, Ints
+from fastplace.errors import InputError
+from fastplace.model import validation
+from fastplace.tables.order import Labels, Order
+from fastplace.tables.schema import Columns
+from fastplace.tables.table import Table
+
+
+class LongTable(NamedTuple):
+    """`values[e]` is for `rows.names[row[e]]` and `sites.names[site[e]]`."""
+
+    rows: Labels
+    row: Ints
+    sites: Labels
+    site: Ints
+    values: Floats
+
+    def matrix(self, sites: list[str]) -> tuple[Floats, Labels]:
+        """The columns of these sites, with NaN for a pair that is left out."""
+        labels = Labels(sites, self.sites.source, ordered=False)
+        position = dict(zip(sites, range(len(sites)), strict=True))
+        column = np.array([position.get(name, -1) for name in self.sites.names], np.int64)[self.site]
+        validation.check_size(labels.source, shape := (len(self.rows.names), len(sites)))
+        matrix, used = np.full(shape, np.nan), column >= 0
+        matrix[self.row[used], column[used]] = self.values[used]
+        return matrix, labels
+
+
+def read_pairs(table: Table, columns: Columns, argument: str, noun: str) -> LongTable:
+    """Each pair may stand only once, and in a data frame it must have a number."""
+    rows, sites = (Order(side, Labels([], table.source), grows=True) for side in (noun, "cache"))
+    batches = [
+        (
+            rows.positions(batch["row"].labels())[batch["row"].cells.codes],
+            sites.positions(batch["column"].labels())[batch["column"].cells.codes],
+            batch[argument].numbers(argument, blank=True),
+            batch["row"].lines,
+        )
+        for batch in table.read(columns)
+    ]
+    row, site, values, lines = map(np.concatenate, zip(*batches, strict=True))
+    repeated = np.ones(len(row), np.bool_)
+    repeated[np.unique(row * len(sites) + site, return_index=True)[1]] = False
+    for wrong, cause in ((repeated, "are repeated"), (np.isnan(values) & (not table.blanks), "have NaN")):
+        for e in np.flatnonzero(wrong)[:1]:
+            pair = f"{noun} {rows.name(row[e])!r} and cache {sites.name(site[e])!r}"
+            raise InputError(f"{table.place(lines[e])}: {pair} {cause}")
+    down = Labels(rows.names or [], table.source, lambda k: table.place(lines[row == k][0]), ordered=False)
+    return LongTable(down, row, Labels(sites.names or [], table.source), site, values)

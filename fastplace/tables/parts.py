@@ -1,0 +1,119 @@
+"""Read each labelled argument of `Problem`, whatever its form."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from fastplace.errors import InputError
+from fastplace.model import validation
+from fastplace.model.demand import Demand
+from fastplace.tables import grids, logs
+from fastplace.tables.grids import Grid
+from fastplace.tables.order import Labels, Order
+from fastplace.tables.schema import find_column
+from fastplace.tables.sources import frames
+
+# In the order in which they get to name an axis.
+AXES = {
+    "distance": ("client", "cache"),
+    "demand": ("object", "client"),
+    "capacity": ("cache",),
+    "length": ("object",),
+    "install_cost": ("object", "cache"),
+    "origin_distance": ("client",),
+    "min_replicas": ("object",),
+    "max_replicas": ("object",),
+    "max_clients": ("cache",),
+    "write_rate": ("object",),
+    "root": ("object",),
+    "cache_distance": ("cache", "cache"),
+    "redundancy": ("client",),
+    "move_cost": ("cache",),
+    "move_limit": ("cache",),
+}
+
+Parts = dict[str, Grid]
+
+
+def read_parts(given: dict[str, Any], kept: Mapping[str, Any]) -> Parts:
+    """The grid of each labelled argument. A long or sparse demand becomes a `Log` or `Demand` in `given`."""
+    parts, matrices = {}, {}
+    for name, nouns in AXES.items():
+        value = given.get(name)
+        value = dict(value) if name == "distance" and isinstance(value, Iterator) else value  # from NetworkX
+        nouns = nouns[1:] if name == "install_cost" and _is_per_cache(value) else nouns
+        if isinstance(value, Grid):
+            parts[name] = value
+        elif name == "demand":
+            given[name] = _read_demand(value, given["distance"])
+            parts |= {name: given[name]} if isinstance(given[name], Grid) else {}
+        elif frames.library(value) == "scipy":
+            raise InputError(f"{name}: only demand may be sparse, since here a missing entry need not mean 0")
+        elif (table := frames.as_table(name, value, nouns)) is not None and len(nouns) == 1:
+            parts[name] = grids.read_vector(table, name, nouns[0])
+        elif table is not None:
+            matrices[name] = table
+    for name, table in matrices.items():
+        for argument, grid in grids.read_matrix(table, name, _known_caches(parts, given)).items():
+            if argument == name or given.get(argument) is kept.get(argument) or given[argument] is None:
+                parts[argument] = grid
+    return {name: parts[name] for name in AXES if name in parts}
+
+
+def nouns_of(name: str, grid: Grid) -> tuple[str, ...]:
+    """What each side of an argument's grid counts."""
+    return AXES[name][-len(grid.labels) :]
+
+
+def named_order(noun: str, names: Any) -> Order:
+    """The order that an argument such as `cache_names` gives."""
+    if isinstance(names, Labels):
+        return Order(noun, names)
+    names = list(names) if isinstance(names, Iterable) and not isinstance(names, str | bytes) else names
+    axis = validation.named_axis(noun, len(names) if isinstance(names, list) else 0, names)
+    return Order(noun, Labels(list(axis.names or ()), f"{noun}_names"))
+
+
+def _known_caches(parts: Parts, given: dict[str, Any]) -> Order:
+    """The caches' names, or only their number, as far as they are known without the matrices."""
+    if given.get("cache_names") is not None:
+        caches = named_order("cache", given["cache_names"])
+        given["cache_names"] = caches.labels  # an iterator can be read only once
+        return caches
+    if "capacity" not in parts:
+        shape = validation.real_array("capacity", given["capacity"]).shape
+        labels = parts["distance"].labels[1] if "distance" in parts else None
+        named = labels is not None and labels.ordered and not labels.anonymous
+        return Order("cache", labels if named else None, shape[0] if shape else 0)
+    labels = parts["capacity"].labels[0]
+    named = labels is not None and not labels.numbered and not labels.are_shuffled_rows()
+    return Order("cache", labels if named else None, len(parts["capacity"].values))
+
+
+def _is_per_cache(install_cost: Any) -> bool:
+    if not frames.is_frame(install_cost):
+        return frames.is_flat(install_cost)
+    index_names = install_cost.index.names if frames.library(install_cost) == "pandas" else []
+    return find_column(install_cost.columns, "install_cost") is not None and (
+        find_column([*install_cost.columns, *index_names], "object") is None
+    )
+
+
+def _read_demand(value: Any, distance: Any) -> Any:
+    if frames.library(value) == "scipy":
+        entries = value.tocoo().reshape((1, -1)) if value.ndim == 1 else value.tocoo()
+        if entries.ndim != 2:
+            raise InputError(f"demand: has shape {value.shape}, but must be (objects, clients)")
+        return Demand.from_pairs(entries.row, entries.col, entries.data, entries.shape)
+    # A node of a graph may itself be a pair.
+    nodes = isinstance(value, Mapping) and isinstance(distance, Mapping) and value.keys() <= distance.keys()
+    if frames.is_flat(value) or (nodes and all(map(np.isscalar, value.values()))):
+        weights = grids.read_vector(frames.flat_table("demand", value), "demand", "client")
+        return Grid(weights.values[None, :], (None, *weights.labels))
+    table = frames.as_table("demand", value, AXES["demand"])
+    if table is None:
+        return value
+    if logs.is_log(table):
+        return logs.Log("demand", [(table, "")], {}, table.index if isinstance(value, Mapping) else None)
+    return grids.read_wide(table, "demand", "object")

@@ -1,0 +1,189 @@
+"""A placement that the user already has, in any form, as a matrix."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fastplace.common import versions
+from fastplace.common.arrays import Array, Bools
+from fastplace.errors import InputError
+from fastplace.model import validation
+from fastplace.model.instance import Instance, axes
+from fastplace.model.validation import Axis
+from fastplace.tables import grids, notices
+from fastplace.tables.column import Cells
+from fastplace.tables.order import Labels, Order
+from fastplace.tables.schema import Schema
+from fastplace.tables.sources import frames, json_file
+from fastplace.tables.sources.reader import Reader
+from fastplace.tables.table import Table
+
+SCHEMA = Schema(("object", "cache"))
+
+
+class Stored(NamedTuple):
+    """A placement's file."""
+
+    path: Path
+    encoding: str | None = None
+
+
+class _Replicas(NamedTuple):
+    """Replica e is of `rows.names[row[e]]`, in `caches.names[cache[e]]`."""
+
+    rows: Labels
+    row: Array
+    caches: Labels
+    cache: Array
+
+
+def placement_and_links(
+    problem: Instance, placement: Any, links: Any = None, encoding: str | None = None
+) -> tuple[Bools, Bools | None]:
+    """Both as matrices. A result's own links stand in for `links`, where client limits need them."""
+    objects, clients, caches = map(Order.of, axes(problem))
+    if isinstance(placement, str | os.PathLike):
+        placement = Stored(Path(os.path.expanduser(placement)), encoding)
+    if isinstance(placement, Stored) and _is_json(placement.path):
+        stored = _read_json(placement)
+        with notices.about(placement.path):
+            used = stored.get("links") if links is None and problem.max_clients is not None else None
+            links = links if used is None else as_matrix("links", used, clients, caches)
+            placement = as_matrix("placement", stored["placement"], objects, caches)
+    elif links is None and problem.max_clients is not None and getattr(placement, "problem", None) is problem:
+        links = placement.links
+    matrix = as_matrix("placement", placement, objects, caches)
+    return matrix, None if links is None else as_matrix("links", links, clients, caches)
+
+
+def as_matrix(argument: str, value: Any, rows: Order, caches: Order) -> Bools:
+    """A new (rows, caches) matrix, from a matrix, a dict of each cache's rows, a table, result or path."""
+    if isinstance(value, str | os.PathLike):
+        value = Stored(Path(os.path.expanduser(value)))
+    if isinstance(value, Stored) and _is_json(value.path):
+        held = _read_json(value)["placement"]
+        with notices.about(value.path):
+            return as_matrix(argument, held, rows, caches)
+    if isinstance(value, Stored):
+        with Reader([value.path], value.encoding) as reader:
+            return as_matrix(argument, reader.open(value.path, [SCHEMA]), rows, caches)
+    replicas = _replicas(argument, value, rows, caches)
+    if not isinstance(replicas, Iterator):
+        return validation.marks(argument, replicas, rows.axis(), caches.axis())
+    validation.check_memory(f"{argument}: its matrix", len(rows) * len(caches))
+    matrix, gone = np.zeros((len(rows), len(caches)), np.bool_), {}
+    for part in replicas:
+        holder = caches.positions(part.caches)[part.cache]
+        may_be_gone = argument == "current" and rows.names is not None
+        position = rows.find(part.rows.names) if may_be_gone else rows.positions(part.rows)
+        gone.update(dict.fromkeys(part.rows.names[k] for k in np.unique(part.row[position[part.row] < 0])))
+        known = position[part.row] >= 0
+        matrix[position[part.row[known]], holder[known]] = True
+    if gone:
+        objects = f"{notices.counted(len(gone), 'object')} that nobody asks for any more"
+        notices.warn(
+            argument, f"dropped {objects} ({notices.listed(list(gone))}); delete them before any move"
+        )
+    return matrix
+
+
+def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator[_Replicas] | Any:
+    """The replicas by name, or else what should be a matrix."""
+    if isinstance(value, Mapping):
+        return _from_mapping(argument, value, rows, caches)
+    if isinstance(value, Table) or frames.is_frame(value):
+        table = frames.as_table(argument, value, (rows.noun, "cache"))
+        assert table is not None
+        schema = Schema((rows.noun, "cache"))
+        if not table.in_memory or not schema.missing(table.match(schema)):
+            return _from_table(table, schema)
+        grid = grids.read_wide(table, argument, rows.noun)
+        value, sides = (
+            grid.values,
+            [None if not side or side.numbered else side.names for side in grid.labels],
+        )
+    elif hasattr(value, "placement") and hasattr(value, "status"):
+        if value.placement is None:
+            raise InputError(f"{argument}: the result has none; its status is {value.status}")
+        # A result of another problem, such as last week's, may have other objects, or another order.
+        other, value = value.problem, value.placement
+        sides = [order.names and getattr(other, f"{order.noun}_names", None) for order in (rows, caches)]
+    else:
+        sides = [None, None]
+    if any(sides):
+        marks = validation.marks(argument, value, Axis(rows.noun, len(value)), Axis("cache", value.shape[1]))
+        row, cache = np.nonzero(marks)
+        down, across = (
+            Labels(list(names or _by_position(argument, order, size)), argument)
+            for names, order, size in zip(sides, (rows, caches), marks.shape, strict=True)
+        )
+        return iter([_Replicas(*_used(down, row), *_used(across, cache))])
+    return np.reshape(value, (1, -1)) if len(rows) == 1 and _is_vector(argument, value) else value
+
+
+def _is_vector(argument: str, value: Any) -> bool:
+    return not isinstance(value, validation.Owned) and validation.real_array(argument, value).ndim == 1
+
+
+def _by_position(argument: str, order: Order, size: int) -> Iterable[str]:
+    if size != len(order):
+        raise InputError(f"{argument}: has {size} {order.noun}s without names, but there are {len(order)}")
+    return map(order.name, range(size))
+
+
+def _used(labels: Labels, codes: Array) -> tuple[Labels, Array]:
+    """Only the labels that have a replica need to be known."""
+    cells = Cells(codes, labels.names).selected(np.ones(len(codes), np.bool_))
+    return labels._replace(names=cells.distinct), cells.codes
+
+
+def _from_mapping(argument: str, held: Mapping[Any, Any], rows: Order, caches: Order) -> Iterator[_Replicas]:
+    def labels(keys: list[Any], order: Order) -> Labels:
+        """An integer that is no name is a position."""
+        names = list(map(str, keys))
+        may_be_gone = argument == "current" and order is rows and order.names is not None
+        for k in np.flatnonzero(order.find(names) < 0).tolist():
+            if not isinstance(keys[k], int | np.integer):
+                continue
+            inside = 0 <= keys[k] < len(order)
+            if not inside and not may_be_gone:
+                raise InputError(f"{argument}: {order.noun} {keys[k]} is not in the problem")
+            # Among objects whose names are numbers, it is the name of one that is gone.
+            if inside and not (may_be_gone and order.name(keys[k]).isdecimal()):
+                names[k] = order.name(keys[k])
+        return Labels(names, argument)
+
+    for cache, members in held.items():
+        if isinstance(members, str) or not isinstance(members, Iterable):
+            raise InputError(f"{argument}: cache {cache!r} needs a list of {rows.noun}s, not {members!r}")
+        count = len(members := list(members))
+        yield _Replicas(
+            labels(members, rows), np.arange(count), labels([cache], caches), np.zeros(count, int)
+        )
+
+
+def _from_table(table: Table, schema: Schema) -> Iterator[_Replicas]:
+    """A row for each replica. In a file, a row without a cache is an object that is held nowhere."""
+    noun = schema.required[0]
+    for batch in table.read(table.select(schema)):
+        held = np.array([bool(name) or table.in_memory for name in batch["cache"].cells.distinct], np.bool_)
+        row, cache = (batch[key].selected(held[batch["cache"].cells.codes]) for key in (noun, "cache"))
+        yield _Replicas(row.labels(), row.cells.codes, cache.labels(), cache.cells.codes)
+
+
+def _is_json(path: Path) -> bool:
+    return ".json" in map(str.lower, path.suffixes[-2:])
+
+
+def _read_json(file: Stored) -> dict[str, Any]:
+    stored = json_file.read_object(file.path, file.encoding)
+    if isinstance(stored.get("format"), str):
+        versions.check_stamp(file.path, stored, versions.RESULT)
+    elif not isinstance(stored.get("placement"), dict):
+        stored = {"placement": stored}
+    if stored.get("placement") is None:
+        raise InputError(f"{file.path}: has no placement")
+    return stored

@@ -1,0 +1,112 @@
+"""JSON Lines, as Cloudflare and many others deliver. A nested key is named like `request.uri`."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Ints
+from fastplace.tables.sources.server_logs.lines import TELLING_LINES, Lines, Parsed, ServerLog
+
+# Arrow refuses a whole block for one bad line. Such a block is split, down to a few lines that `json` reads.
+_PARTS, _FEW_LINES = 8, 32
+
+
+class JsonLog(ServerLog):
+    """The fields are the keys of the first lines. One that a line lacks is empty."""
+
+    @staticmethod
+    def recognises(start: list[str]) -> bool:
+        return any(_record(line) for line in start[:TELLING_LINES])
+
+    def fields(self) -> list[str]:
+        self._paths: dict[str, tuple[str, ...]] = {}
+        self._types: dict[str, set[type]] = {}
+        for record in filter(None, map(_record, self.start)):
+            for path, value in _leaves(record):
+                self._paths.setdefault(name := ".".join(path), path)
+                self._types.setdefault(name, set()).update({type(value)} - {type(None)})
+        return list(self._paths)
+
+    def parse(self, block: bytes, wanted: list[str]) -> Parsed:
+        import pyarrow
+
+        lines = Lines(block)
+        # Arrow would also take several objects on a line, or one over several lines.
+        regular = lines.start_with("{") & (lines.bytes[lines.offsets[1:] - 2] == ord("}"))
+        parts = list(self._parts(lines, np.flatnonzero(~lines.start_with("\n")), regular, wanted))
+        columns = [
+            pyarrow.chunked_array(chunks, "string")
+            for chunks in zip(*(found for _, found in parts), strict=True)
+        ]
+        return Parsed(lines, np.concatenate([rows for rows, _ in parts]), columns)
+
+    def _parts(
+        self, lines: Lines, rows: Ints, regular: Bools, wanted: list[str]
+    ) -> Iterator[tuple[Ints, list[Any]]]:
+        columns = self._with_arrow(lines.only(rows), wanted) if len(rows) and regular[rows].all() else None
+        if columns is not None and len(columns[0]) == len(rows):
+            yield rows, columns
+        elif len(rows) <= _FEW_LINES:
+            yield self._with_json(lines, rows, wanted)
+        else:
+            for part in np.array_split(rows, _PARTS):
+                yield from self._parts(lines, part, regular, wanted)
+
+    def _with_arrow(self, block: bytes, wanted: list[str]) -> list[Any] | None:
+        import pyarrow
+        import pyarrow.json
+
+        def fields(names: list[str], depth: int) -> Iterator[tuple[str, Any]]:
+            for key in dict.fromkeys(self._paths[name][depth] for name in names):
+                below = [name for name in names if self._paths[name][depth] == key]
+                if all(len(self._paths[name]) > depth + 1 for name in below):
+                    yield key, pyarrow.struct(list(fields(below, depth + 1)))
+                else:
+                    kinds = self._types[below[0]]
+                    yield key, "double" if float in kinds else "int64" if int in kinds else "string"
+
+        schema = pyarrow.schema(list(fields(wanted, 0)))
+        try:
+            table = pyarrow.json.read_json(
+                pyarrow.BufferReader(block),
+                pyarrow.json.ReadOptions(use_threads=False, block_size=len(block) + 1),
+                pyarrow.json.ParseOptions(explicit_schema=schema, unexpected_field_behavior="ignore"),
+            )
+            for _ in range(max(len(self._paths[name]) for name in wanted) - 1):
+                table = table.flatten()
+            columns = [table[name].combine_chunks().cast("string") for name in wanted]
+            for column in columns:
+                column.validate(full=True)  # an escape may spell half of a character
+        except (pyarrow.ArrowInvalid, KeyError):
+            return None
+        return [column.fill_null("") if column.null_count else column for column in columns]
+
+    def _with_json(self, lines: Lines, rows: Ints, wanted: list[str]) -> tuple[Ints, list[Any]]:
+        import pyarrow
+
+        records = {i: dict(_leaves(record)) for i in rows.tolist() if (record := _record(lines[i].decode()))}
+        columns = [[_text(record.get(self._paths[name])) for record in records.values()] for name in wanted]
+        return np.array(list(records), np.int64), [pyarrow.array(cells, "string") for cells in columns]
+
+
+def _record(line: str) -> dict[str, Any] | None:
+    try:
+        return json.loads(line) if line.lstrip().startswith("{") else None
+    except (ValueError, RecursionError):
+        return None
+
+
+def _leaves(record: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in record.items():
+        if isinstance(value, dict) and len(path) < 8:
+            yield from _leaves(value, (*path, key))
+        else:
+            yield (*path, key), value
+
+
+def _text(value: Any) -> bytes:
+    if isinstance(value, str):
+        return value.encode(errors="replace")
+    return b"" if value is None else json.dumps(value).removesuffix(".0").encode()

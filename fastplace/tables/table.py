@@ -1,0 +1,125 @@
+"""What every source becomes: headings, and rows that are streamed as columns."""
+
+import difflib
+import re
+from collections.abc import Iterator, Sequence
+
+from fastplace.common.arrays import Array
+from fastplace.errors import InputError
+from fastplace.tables import notices
+from fastplace.tables.column import Cells, Column
+from fastplace.tables.order import Labels
+from fastplace.tables.schema import Columns, Key, Schema, folded
+
+SAMPLE_ROWS = 200
+
+Batch = tuple[Array, list[Cells | Array]]
+"""Some rows: their line numbers, and each wanted column as text or as numbers."""
+
+
+class Table:
+    """A source gives `headings`, a `sample` of each column and `batches` of rows, which are read once."""
+
+    in_memory = False
+    """A data frame or a dict, whose numbers are left for `Problem` to check."""
+    blanks = True
+    """Whether a cell may be empty, for a default."""
+    raw = False
+    """A server's log, whose damaged lines are left out."""
+    index: Labels | None = None
+    """The labels of the rows, where no column holds them."""
+    starts_with_labels = False
+    """The first column is text, and no index labels the rows."""
+    numbered = False
+    """The headings only stand in for positions."""
+    anonymous = False
+    """The headings are pandas' integers, as in `Labels`."""
+    header_line: int | None = None
+
+    def __init__(self, source: str, headings: list[str]) -> None:
+        self.source = source
+        self.headings = headings
+        self.damaged = 0
+        self.first_damaged: int | None = None
+
+    def sample(self, position: int) -> list[str]:
+        """The first cells of a column, as text."""
+        raise NotImplementedError
+
+    def batches(self, columns: Columns) -> Iterator[Batch]:
+        """`columns`, in their order, a few megabytes at a time."""
+        raise NotImplementedError
+
+    def decimal_marks(self, cells: Sequence[str]) -> tuple[str, str]:
+        """The decimal marks possible in a cell like 1.234, and in one like 1,234, given these others."""
+        return ".", ".,"
+
+    def place(self, line: int | None) -> str:
+        """The source and one of its lines, to start a message."""
+        return self.source if line is None or self.in_memory else f"{self.source}, line {line}"
+
+    def read(self, columns: Columns) -> Iterator[dict[Key, Column]]:
+        """Each batch of rows, by key."""
+        for lines, contents in self.batches(columns):
+            yield {
+                key: Column(self, key, self.headings[position], lines, content)
+                for (key, position), content in zip(columns.items(), contents, strict=True)
+            }
+
+    def column_labels(self, names: list[str]) -> Labels | None:
+        """Some of the headings, as the labels of a matrix's columns."""
+        numbered = self.anonymous and names == list(map(str, range(len(names))))
+        return (
+            None if self.numbered else Labels(names, self.source, numbered=numbered, anonymous=self.anonymous)
+        )
+
+    def leave_out(self, lines: Array) -> None:
+        """Count damaged lines of a raw log."""
+        if len(lines):
+            self.damaged += len(lines)
+            self.first_damaged = min(int(lines[0]), self.first_damaged or int(lines[0]))
+
+    def match(self, schema: Schema) -> Columns:
+        """The columns of `schema` that are here."""
+        narrow = range(len(self.headings) if schema.pairs and len(self.headings) == 3 else 0)
+        return schema.match(self.headings, [cell for i in narrow for cell in self.sample(i)[:1]])
+
+    def select(self, schema: Schema, advice: str = "") -> Columns:
+        """The columns of `schema`. One that is missing or repeated is an error."""
+        columns = self.match(schema)
+
+        def label(key: Key) -> str:
+            return repr(key) if isinstance(key, str) else f"for cache {schema.caches[key]!r}"
+
+        place, holder = self.place(self.header_line), "header" if self.header_line else "table"
+        for key in schema.missing(columns):
+            found = notices.listed(self.headings, 40)
+            raise InputError(f"{place}: the {holder} has no column {label(key)}, only {found}{advice}")
+        for key, positions in schema.candidates(self.headings).items():
+            alike = {folded(self.headings[position]) for position in positions}
+            if len(positions) > (len(alike) if key in schema.aliases else 1):
+                raise InputError(f"{place}: the column {label(key)} is repeated")
+        return columns
+
+    def warn_of_ignored(self, schema: Schema, columns: Columns) -> None:
+        """Name the extra columns that may have been meant to count."""
+        absent = {folded(name): name for name in schema.optional if name not in columns}
+        sites = []
+        for position in sorted(set(range(len(self.headings))) - set(columns.values())):
+            heading = self.headings[position]
+            meant = [absent[name] for name in difflib.get_close_matches(folded(heading), absent, 1, 0.8)]
+            meant += [name for short, name in absent.items() if short in folded(heading)]
+            if meant:
+                ignored = f"the column {notices.quoted(heading)} is ignored"
+                notices.warn(self.source, f"{ignored}. Should it be {meant[0]!r}?")
+            elif schema.caches and heading and any(map(_LIKE_A_DISTANCE.fullmatch, self.sample(position))):
+                sites.append(heading)
+        self.warn_of_sites(sites)
+
+    def warn_of_sites(self, sites: Sequence[str]) -> None:
+        """Say which of the table's sites are not caches."""
+        if sites:
+            notices.warn(self.source, f"left out {notices.listed(sites)}, since no cache has that name")
+
+
+_LIKE_A_DISTANCE = re.compile(r"[\d.,]+ ?(ms)?")
