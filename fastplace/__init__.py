@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fastplace.errors import InputError, TooLargeError
-    from fastplace.evaluation import evaluate
+    from fastplace.evaluation import Evaluation, baseline, evaluate, room_savings
     from fastplace.files import load, save
     from fastplace.generator import generate
     from fastplace.problem import Problem
@@ -13,31 +13,36 @@ if TYPE_CHECKING:
     from fastplace.solver import cost_matrix, cost_surface, solve, solve_costs
     from fastplace.status import Status
     from fastplace.sweeps import solve_many, sweep
+    from fastplace.warmup import warm_up
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Evaluation",
     "InputError",
     "Problem",
     "Result",
     "Status",
     "TooLargeError",
+    "baseline",
     "cost_matrix",
     "cost_surface",
     "evaluate",
     "generate",
     "load",
+    "room_savings",
     "save",
     "solve",
     "solve_costs",
     "solve_many",
     "sweep",
+    "warm_up",
 ]
 
 # Names load on first use, so that `fastplace --help` does not pay for Numba.
 _HOMES = {
     "errors": ("InputError", "TooLargeError"),
-    "evaluation": ("evaluate",),
+    "evaluation": ("Evaluation", "baseline", "evaluate", "room_savings"),
     "files": ("load", "save"),
     "generator": ("generate",),
     "problem": ("Problem",),
@@ -45,6 +50,7 @@ _HOMES = {
     "solver": ("cost_matrix", "cost_surface", "solve", "solve_costs"),
     "status": ("Status",),
     "sweeps": ("solve_many", "sweep"),
+    "warmup": ("warm_up",),
 }
 
 

@@ -8,13 +8,23 @@ import gc
 import click
 
 from fastplace import __version__
-from fastplace.cli import curves, evaluate, generate, plot, solve, sweep
+from fastplace.cli import curves, evaluate, generate, plot, room, solve, sweep
+from fastplace.cli.compile import compile_ahead
 from fastplace.cli.errors import ExplainingGroup
 
 
 @click.group(
     cls=ExplainingGroup,
-    commands=[solve.solve, evaluate.evaluate, generate.generate, sweep.sweep, curves.curves, plot.plot],
+    commands=[
+        solve.solve,
+        evaluate.evaluate,
+        room.room,
+        generate.generate,
+        sweep.sweep,
+        curves.curves,
+        plot.plot,
+        compile_ahead,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="fastplace")

@@ -2,11 +2,14 @@
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
 Decorator = Callable[[Any], Any]
+
+FILE = click.Path(path_type=Path)
 
 
 class ByteSize(click.ParamType):
@@ -15,7 +18,7 @@ class ByteSize(click.ParamType):
     name = "size"
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
-        from fastplace.files.numbers import parse_number
+        from fastplace.common.numbers import parse_number
 
         try:
             return parse_number(str(value), sizes=True, marks=".")
@@ -49,13 +52,58 @@ solver_options = _together(
     click.option("--threads", type=int, help="By default every usable core."),
 )
 
-reader_options = _together(
-    click.option("--encoding", metavar="NAME", help="Of files that are not Unicode, such as cp1250."),
-    click.option(
+print_options = _together(
+    click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."),
+    click.option("--all-caches", is_flag=True, help="List every cache, however many there are."),
+)
+
+output_options = _together(
+    click.option("-o", "--output", type=FILE, metavar="FILE", help="Save as .json or .csv."),
+    click.option("--moves", type=FILE, metavar="FILE", help="Save the drops and then the adds, as .csv."),
+)
+
+
+def _columns(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
+    columns: dict[str, str] = {}
+    for role, _, name in (entry.partition("=") for entry in given):
+        if not name or columns.setdefault(role.strip(), name) != name:
+            raise click.BadParameter("give ROLE=NAME, such as object=url, once for each role", ctx, param)
+    return columns or None
+
+
+_READER_OPTIONS = {
+    "current": click.option("--current", type=FILE, metavar="FILE", help="The placement that exists today."),
+    "columns": click.option(
+        "--column",
+        "columns",
+        multiple=True,
+        callback=_columns,
+        metavar="ROLE=NAME",
+        help="Which column of a log is the object, client, demand, length or status, such as object=url.",
+    ),
+    "own_distance": click.option(
+        "--own-distance",
+        type=float,
+        metavar="NUMBER",
+        help="The distance from a site to itself where the table leaves it blank, such as 0.",
+    ),
+    "encoding": click.option(
+        "--encoding", metavar="NAME", help="Of files that are not Unicode, such as cp1250."
+    ),
+    "decimal": click.option(
         "--decimal",
         type=click.Choice([".", ","]),
         help="The decimal mark, where 1,234 could mean two things.",
     ),
-)
+}
 
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+
+def reader_options(command: Callable[..., None]) -> Any:
+    """The options of `load`. Those that are given reach the command as one dict, `reading`."""
+
+    @functools.wraps(command)
+    def gathered(**arguments: Any) -> None:
+        given = {name: value for name in _READER_OPTIONS if (value := arguments.pop(name)) is not None}
+        command(reading=given, **arguments)
+
+    return _together(*_READER_OPTIONS.values())(gathered)

@@ -1,23 +1,31 @@
 """`fastplace plot`"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
+from fastplace.cli.parameters import FILE, reader_options
 from fastplace.common import text
 from fastplace.errors import InputError
 
 
-@click.command(short_help="Draw a sweep file, or a problem's cost against its capacity.")
-@click.argument("path", type=click.Path(path_type=Path))
+@click.command(short_help="Draw a sweep file, or a problem's cost against capacity or moves.")
+@click.argument("path", type=FILE)
 @click.option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg. Default: PATH's name with .png.")
-@click.option("-x", "--x", metavar="FIELD", help="Sweep: default the parameter with the most values.")
+@click.option(
+    "-x",
+    "--x",
+    metavar="FIELD",
+    help="Sweep: default the parameter with the most values. Problem: capacity or moves.",
+)
 @click.option("-y", "--y", metavar="FIELD", help="Sweep: default seconds.")
 @click.option(
     "--by", metavar="FIELDS", help="Sweep: a line for each value. Default: all that vary, but seed."
 )
 @click.option("--scales", metavar="VALUES", help="Problem: factors for the capacities, such as 0..2:0.25.")
-@click.option("--time-limit", type=float, metavar="SECONDS", help="Problem: for each capacity.")
+@click.option("--time-limit", type=float, metavar="SECONDS", help="Problem: for each solve. Default 3.")
+@reader_options
 def plot(
     path: Path,
     output: str | None,
@@ -26,23 +34,33 @@ def plot(
     by: str | None,
     scales: str | None,
     time_limit: float | None,
+    reading: dict[str, Any],
 ) -> None:
-    """Draw the records of the sweep file PATH. Where PATH is a problem, solve it at several
-    capacities and draw the cost against them."""
+    """Draw the records of the sweep file PATH. Where PATH is a problem, solve it several times and
+    draw its cost against the capacity or, if it has a current placement, against the length moved."""
     import fastplace
-    from fastplace.plot import check_plot_path, plot_capacity, plot_sweep
+    from fastplace.plot import check_plot_path, plot_capacity, plot_moves, plot_sweep
     from fastplace.sweeps.values import listed
 
     output = output or f"{path.resolve().stem}.png"
     check_plot_path(output)
     if _is_problem(path):
-        _refuse({"--x": x, "--y": y, "--by": by}, f"is for sweep files, but {path} is a problem")
-        factors = None if scales is None else listed("scales", scales)
-        plot_capacity(fastplace.load(path), output, scales=factors, time_limit=time_limit, progress=True)
+        _refuse({"--y": y, "--by": by}, f"is for sweep files, but {path} is a problem")
+        if x not in (None, "capacity", "moves"):
+            raise InputError(
+                f"--x: {x!r} is for sweep files, but {path} is a problem; give capacity or moves"
+            )
+        problem = fastplace.load(path, **reading)
+        if x == "moves" or (x is None and scales is None and problem.current is not None):
+            _refuse({"--scales": scales}, "is for the cost against capacity")
+            plot_moves(problem, output, time_limit=time_limit, progress=True)
+        else:
+            factors = None if scales is None else listed("scales", scales)
+            plot_capacity(problem, output, scales=factors, time_limit=time_limit, progress=True)
     else:
-        _refuse(
-            {"--scales": scales, "--time-limit": time_limit}, f"is for problems, but {path} is a sweep file"
-        )
+        flags = {f"--{name.replace('_', '-').removesuffix('s')}": value for name, value in reading.items()}
+        flags |= {"--scales": scales, "--time-limit": time_limit}
+        _refuse(flags, f"is for problems, but {path} is a sweep file")
         fields = None if by is None else by.replace("-", "_").replace(",", " ").split()
         plot_sweep(path, output, x=x and x.replace("-", "_"), y=(y or "seconds").replace("-", "_"), by=fields)
     click.echo(text.printable(f"Saved {output}"))
@@ -52,7 +70,7 @@ def _is_problem(path: Path) -> bool:
     if path.suffix.lower() == ".json":  # a sweep may have been given that name too
         with path.open("rb") as file:
             return b'"record_version"' not in file.read(64)
-    return path.is_dir() or path.suffix.lower() == ".npz"
+    return path.is_dir() or path.suffix.lower() in (".npz", ".xlsx") or path.name.lower().endswith(".json.gz")
 
 
 def _refuse(options: dict[str, object], cause: str) -> None:

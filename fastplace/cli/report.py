@@ -1,46 +1,66 @@
 """A result for people to read."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import click
 import numpy as np
 from rich.console import Console
 from rich.text import Text
 
 from fastplace.common import text
-from fastplace.result import Result
+from fastplace.files import json_text
+from fastplace.model.instance import demand_of
+from fastplace.report.answer import cache_names, main_caches, plan_of
+from fastplace.result import PROVEN, Result
 from fastplace.status import Status
 
 NAMED_PER_CACHE = 6
 
-_PROVEN = (Status.OPTIMAL, Status.AUGMENTED, Status.WITHIN_GAP)
+
+def print_result(result: Result, all_caches: bool) -> None:
+    """The summary, and what each of its caches holds."""
+    print_report("\n".join([result.summary(all_caches), *_contents(result, all_caches)]), colour_of(result))
 
 
-def print_result(result: Result) -> None:
-    """The summary, and what each cache holds."""
-    colour = "green" if result.status in _PROVEN else "red" if result.placement is None else "yellow"
-    print_report("\n".join([result.summary(), *_contents(result)]), colour)
+def print_json(fields: dict[str, Any]) -> None:
+    """One object, on standard output."""
+    click.echo(json_text.dumps(fields), nl=False)
+
+
+def colour_of(result: Result) -> str:
+    """Green for a proof, yellow for a placement without one, and red for none."""
+    return "green" if result.status in PROVEN else "red" if result.placement is None else "yellow"
+
+
+def advise(result: Result) -> None:
+    """Say on standard error which flags lead on from a stall."""
+    if result.status == Status.STALLED:
+        accept = f", or --gap {1.1 * result.gap:.2g} to accept such a gap sooner" * (result.gap < 0.9)
+        click.echo(f"The search stalled. Add --time-limit SECONDS to search on{accept}.", err=True)
 
 
 def print_report(report: str, colour: str) -> None:
     """Print `report` as it is, with the verdict on its first line in `colour`."""
     styled = Text(report)
     styled.highlight_regex(r"\A\w+ +\w+", f"bold {colour}")
-    styled.highlight_regex(r"(?m)^cache +objects .*$", "bold")
+    styled.highlight_regex(r"(?m)^(cache|our plan) +(objects|more room) .*$", "bold")
     console = Console(soft_wrap=True)
     # A name that the terminal's encoding lacks is spelled out.
     styled.plain = styled.plain.encode(console.encoding, "backslashreplace").decode(console.encoding)
     console.print(styled)
 
 
-def _contents(result: Result) -> Iterator[str]:
+def _contents(result: Result, all_caches: bool) -> Iterator[str]:
     """Each cache's most requested objects."""
     problem = result.problem
     if result.placement is None or problem is None:
         return
     yield ""
-    requests = problem.demand.sum(axis=1)
-    for i, cache in enumerate(problem.cache_names or range(problem.n_caches)):
-        held = np.flatnonzero(result.placement[:, i])
+    requests = demand_of(problem).per_object()
+    plan = plan_of(result)
+    for i in main_caches(result, plan and plan.changes(), all_caches).tolist():
+        cache, held = cache_names(result)[i], np.flatnonzero(result.placement[:, i])
         first = held[np.argsort(-requests[held], kind="stable")[:NAMED_PER_CACHE]].tolist()
         names = ", ".join(str(problem.object_names[o] if problem.object_names else o) for o in first)
         more = f" and {len(held) - len(first):,} more" if len(held) > len(first) else ""

@@ -1,93 +1,66 @@
 """`fastplace solve`"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from fastplace.cli.errors import NO_PLACEMENT
-from fastplace.cli.parameters import json_option, reader_options, solver_options
+from fastplace.cli.outputs import Outputs
+from fastplace.cli.parameters import FILE, output_options, print_options, reader_options, solver_options
 from fastplace.errors import InputError
-
-if TYPE_CHECKING:
-    from fastplace.result import Result
 
 
 @click.command()
-@click.argument("path", type=click.Path(path_type=Path))
+@click.argument("path", type=FILE)
 @solver_options
-@json_option
-@click.option(
-    "-o", "--output", type=click.Path(path_type=Path), metavar="FILE", help="Save as .json or .csv."
-)
-@click.option("--plot", type=click.Path(path_type=Path), metavar="FILE", help="Draw as .png, .svg or .pdf.")
+@print_options
+@output_options
+@click.option("--plot", type=FILE, metavar="FILE", help="Draw as .png, .svg or .pdf.")
 @reader_options
 def solve(
     path: Path,
     as_json: bool,
+    all_caches: bool,
     output: Path | None,
+    moves: Path | None,
     plot: Path | None,
-    encoding: str | None,
-    decimal: str | None,
+    reading: dict[str, Any],
     **options: Any,
 ) -> None:
     """Find the cheapest placement, and prove it.
 
-    PATH is a folder of CSV files, a .json file or a .npz file. Ctrl-C stops with the best placement so
-    far. Exits with 0 where there is a placement, 1 where there is none, and 2 for bad input.
+    PATH is a folder of tables and logs, or a .json, .npz or .xlsx file. Ctrl-C or SIGTERM stops with the
+    best placement so far. Exits with 0 where there is a placement, 1 where there is none, and 2 for bad
+    input.
     """
     import fastplace
+    from fastplace.cli import report
     from fastplace.cli.watch import StopRequest, watched
     from fastplace.engines.options import Options
+    from fastplace.files.results import result_fields
+    from fastplace.report.answer import plan_of
 
     Options(**options)
-    _check_outputs(path, output, plot)
-    problem = fastplace.load(path, encoding=encoding, decimal=decimal)
+    outputs = Outputs(output, moves, plot)
+    outputs.check(path, reading.get("current"))
+    problem = fastplace.load(path, **reading)
+    if moves is not None and problem.current is None:
+        raise InputError("--moves: needs the placement that exists today; give it as --current FILE")
     with StopRequest() as stop:
         with watched(stop) as progress:
             result = fastplace.solve(problem, progress=progress, **options)
         try:
-            _save(result, output)
+            outputs.save(result, plan_of(result))
         finally:  # a full disk must not cost the printed answer, nor a closed pipe the saved one
-            _print(result, as_json)
+            if as_json:
+                report.print_json(result_fields(result))
+            else:
+                report.print_result(result, all_caches)
+        report.advise(result)
     if result.placement is None:
         raise click.exceptions.Exit(NO_PLACEMENT)
     if plot is not None:
         from fastplace.plot import plot_placement
 
         plot_placement(result, plot)
-
-
-def _check_outputs(source: Path, output: Path | None, plot: Path | None) -> None:
-    """Fail before the solve, not after it."""
-    from fastplace.files.folder import layout
-    from fastplace.files.results import check_result_path
-
-    if output is not None:
-        check_result_path(output)
-        if layout.is_part_of(output, source):
-            raise InputError(f"{output}: is part of the problem; choose another name for the result")
-    if plot is not None:
-        from fastplace.plot import check_plot_path
-
-        check_plot_path(plot)
-
-
-def _save(result: "Result", output: Path | None) -> None:
-    from fastplace.files.results import write_result
-
-    if output is not None and result.placement is None and output.suffix.lower() == ".csv":
-        click.echo(f"There is no placement, so {output} was not written.", err=True)
-    elif output is not None:
-        write_result(result, output)
-
-
-def _print(result: "Result", as_json: bool) -> None:
-    if as_json:
-        from fastplace.files import json_text, results
-
-        click.echo(json_text.dumps(results.result_fields(result)), nl=False)
-    else:
-        from fastplace.cli.report import print_result
-
-        print_result(result)

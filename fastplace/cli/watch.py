@@ -1,4 +1,4 @@
-"""Keep the user informed during a solve, and turn Ctrl-C into a clean stop."""
+"""Keep the user informed during a solve, and turn Ctrl-C and SIGTERM into a clean stop."""
 
 import contextlib
 import math
@@ -17,29 +17,29 @@ from fastplace.runtime.progress import live_line
 
 # One kernel that an earlier run did not need compiles within this time, and is not worth a word.
 QUIET_COMPILE_SECONDS = 0.5
-# Wrappers such as `timeout` pass one Ctrl-C on twice.
+# Wrappers such as `timeout` pass one signal on twice.
 SAME_PRESS_SECONDS = 0.5
 
 
 class StopRequest:
-    """While this is entered, a first Ctrl-C only asks the search to stop. A second one quits."""
+    """While this is entered, a first Ctrl-C or SIGTERM only asks the search to stop. A second one quits."""
 
     def __init__(self) -> None:
         self._asked_at = math.inf
-        self._previous: Any = None
+        self._previous: dict[int, Any] = {}
 
     def __enter__(self) -> "StopRequest":
         if threading.current_thread() is threading.main_thread():
-            self._previous = signal.signal(signal.SIGINT, self._on_signal)
+            self._previous = {n: signal.signal(n, self._on_signal) for n in (signal.SIGINT, signal.SIGTERM)}
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._previous is not None:
-            signal.signal(signal.SIGINT, self._previous)
+        for number, handler in self._previous.items():
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
 
     @property
     def asked(self) -> bool:
-        """Whether Ctrl-C was pressed."""
+        """Whether a signal has come."""
         return self._asked_at < math.inf
 
     def _on_signal(self, *_: object) -> None:

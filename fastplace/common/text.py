@@ -1,5 +1,6 @@
 """Numbers and users' names as text for people."""
 
+import math
 import unicodedata
 
 
@@ -11,9 +12,28 @@ def printable(name: object) -> str:
     )
 
 
+def width(line: str) -> int:
+    """The columns that `line` takes on a terminal: two for a CJK character, none for an accent."""
+    if line.isascii():
+        return len(line)
+    from rich.cells import cell_len
+
+    return cell_len(line)
+
+
+def percent(share: float) -> str:
+    """To one decimal, and never 0.0% or 100.0% for a share that is only close to it."""
+    return "<0.1%" if 1e-12 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 - 1e-12 else f"{share:.1%}"
+
+
 def number(value: float) -> str:
     """Whole numbers in full, others to ten digits."""
     return f"{value:,.0f}" if abs(value) < 1e15 and value == int(value) else f"{value:,.10g}"
+
+
+def rounded(value: float) -> str:
+    """To six digits, for a figure that is read and not compared."""
+    return number(float(f"{value:.6g}")) if abs(value) < 1e12 else f"{value:.6g}"
 
 
 def size(count: float) -> str:
@@ -23,3 +43,8 @@ def size(count: float) -> str:
             return f"{count:.3g} {unit}"
         count /= 1000
     return f"{count:.3g} PB"
+
+
+def length(value: float, in_bytes: bool) -> str:
+    """A length or capacity, with a unit where the problem's are bytes."""
+    return size(value) if in_bytes and math.isfinite(value) else number(value)

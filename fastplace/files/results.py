@@ -1,22 +1,24 @@
-"""Results and evaluations as JSON, and placements as CSV."""
+"""Results as JSON, and placements and plans as CSV."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from fastplace.common.arrays import Bools
+from fastplace.common import versions
+from fastplace.common.arrays import Array
 from fastplace.errors import InputError
-from fastplace.files import json_text, versions
+from fastplace.files import json_text
 from fastplace.files.atomic import atomic_write, check_writable
 from fastplace.files.cells import safe_cell, write_rows
 from fastplace.files.json_text import finite
-
-if TYPE_CHECKING:
-    from fastplace.evaluation import Evaluation
-    from fastplace.result import Result
+from fastplace.report.answer import Answer, by_cache, cache_names, plan_of
+from fastplace.report.figures import Figures
+from fastplace.report.plan import Move, Plan
+from fastplace.result import Result
+from fastplace.tables import notices
 
 
 def check_result_path(path: Path) -> None:
@@ -26,48 +28,39 @@ def check_result_path(path: Path) -> None:
     check_writable(path)
 
 
-def write_result(result: "Result", path: Path) -> None:
+def write_result(result: Result, path: Path) -> None:
     """Save all of `result` as JSON, or its placement as CSV with a row for each replica."""
     check_result_path(path)
     if path.suffix.lower() == ".json":
         with atomic_write(path) as file:
             file.write(json_text.dumps(result_fields(result)))
-        return
-    placed = placement_by_name(result)
-    if placed is None:
+    elif result.placement is None:
         raise InputError(f"{path}: CSV holds only a placement, and this result ({result.status}) has none")
-    rows = ((safe_cell(name), safe_cell(cache)) for cache, objects in placed.items() for name in objects)
-    try:
-        write_rows(path, ("object", "cache"), rows)
-    except UnicodeEncodeError:
-        raise InputError(f"{path}: CSV cannot hold a name that is not valid Unicode; save as .json") from None
+    else:
+        rows = ((name, cache) for cache, objects in result.to_dict().items() for name in objects)
+        _write_csv(path, ("object", "cache"), rows)
 
 
-def placement_by_name(result: "Result") -> dict[str, list[str]] | None:
-    """Each cache's objects. Where the problem has no names, positions stand in."""
-    return _by_cache(result.placement, getattr(result.problem, "object_names", None), _cache_names(result))
+def write_moves(plan: Plan, path: Path) -> None:
+    """Save a row for each move, in the order in which to make them."""
+    rows = (move._replace(length=_plain(move.length)) for move in plan.moves())
+    _write_csv(path, Move._fields, rows)
+    if stranded := plan.stranded():
+        notices.warn(
+            path,
+            f"there is no origin, and {stranded:,} of the objects lose every replica before they are added "
+            "elsewhere; keep a copy of each until then",
+        )
 
 
-def result_fields(result: "Result") -> dict[str, Any]:
-    """`result` for JSON, with `null` for what is infinite or unknown."""
-    names = _cache_names(result)
-    prices = [None] * len(names) if result.prices is None else list(map(finite, result.prices))
-    caches = zip(names, result.capacity, result.load, result.overflow, prices, strict=True)
+def result_fields(result: Result, plan: Plan | None = None) -> dict[str, Any]:
+    """`result` for JSON, with `null` for what is infinite or unknown. `plan` is by default from `current`."""
+    prices = np.full(len(result.load), np.nan) if result.prices is None else result.prices
     return versions.stamp(versions.RESULT) | {
         "status": str(result.status),
         "reason": result.reason,
-        **_numbers(result, "cost", "lower_bound", "gap", "access_cost", "install_cost", "update_cost"),
-        "caches": {
-            name: {
-                "capacity": finite(capacity),
-                "load": finite(load),
-                "overflow": finite(over),
-                "price": price,
-            }
-            for name, capacity, load, over, price in caches
-        },
-        "placement": placement_by_name(result),
-        "links": _by_cache(result.links, getattr(result.problem, "client_names", None), names),
+        **numbers(result, "cost", "lower_bound", "gap"),
+        **answer_fields(result, plan or plan_of(result), overflow=result.overflow, price=prices),
         "statistics": {
             name: value.item() if isinstance(value, np.generic) else value
             for name, value in dataclasses.asdict(result.statistics).items()
@@ -75,36 +68,47 @@ def result_fields(result: "Result") -> dict[str, Any]:
     }
 
 
-def evaluation_fields(evaluation: "Evaluation") -> dict[str, Any]:
-    """`evaluation` for JSON, with the best result inside it."""
-    names = _cache_names(evaluation)
-    return versions.stamp(versions.EVALUATION) | {
-        "feasible": evaluation.feasible,
-        "violations": evaluation.violations,
-        **_numbers(evaluation, "cost", "access_cost", "install_cost", "update_cost", "excess", "gap"),
-        "caches": {
-            name: {"load": finite(load), "overflow": finite(over)}
-            for name, load, over in zip(names, evaluation.load, evaluation.overflow, strict=True)
-        },
-        "links": _by_cache(evaluation.links, evaluation.problem.client_names, names),
-        "best": evaluation.best and result_fields(evaluation.best),
+def answer_fields(answer: Answer, plan: Plan | None, **columns: Array) -> dict[str, Any]:
+    """The keys that a result and an evaluation share. `columns` are more numbers for each cache."""
+    columns = {"capacity": answer.capacity, "load": answer.load} | columns
+    return {
+        **numbers(answer, "access_cost", "install_cost", "update_cost", "move_cost", *Figures._fields[1:]),
+        "before": answer.before and numbers(answer.before, *Figures._fields),
+        "caches": per_cache(answer, **columns, **plan.changes()._asdict() if plan else {}),
+        "placement": _names_by_cache(answer, answer.placement, "object_names"),
+        "links": _names_by_cache(answer, answer.links, "client_names"),
     }
 
 
-def _numbers(source: object, *names: str) -> dict[str, float | None]:
+def per_cache(answer: Answer, **columns: Array) -> dict[str, dict[str, float | None]]:
+    """Each cache's entry of each of the (M,) `columns`."""
+    return {
+        str(name): {
+            key: values.item(i) if values.dtype.kind == "i" else finite(values[i])
+            for key, values in columns.items()
+        }
+        for i, name in enumerate(cache_names(answer))
+    }
+
+
+def numbers(source: object, *names: str) -> dict[str, float | None]:
+    """These attributes of `source`."""
     return {name: finite(getattr(source, name)) for name in names}
 
 
-def _cache_names(answer: "Result | Evaluation") -> Sequence[str]:
-    return getattr(answer.problem, "cache_names", None) or list(map(str, range(len(answer.load))))
-
-
-def _by_cache(
-    matrix: Bools | None, row_names: Sequence[str] | None, cache_names: Sequence[str]
-) -> dict[str, list[str]] | None:
-    if matrix is None:
+def _names_by_cache(answer: Answer, marks: Array | None, field: str) -> dict[str, list[str]] | None:
+    if marks is None:
         return None
-    name = str if row_names is None else row_names.__getitem__
-    return {
-        cache: list(map(name, np.flatnonzero(matrix[:, i]).tolist())) for i, cache in enumerate(cache_names)
-    }
+    held = by_cache(marks, getattr(answer.problem, field, None), cache_names(answer))
+    return {str(cache): list(map(str, rows)) for cache, rows in held.items()}
+
+
+def _plain(length: float | None) -> float | None:
+    return int(length) if length is not None and length.is_integer() else length
+
+
+def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    try:
+        write_rows(path, header, (map(safe_cell, row) for row in rows))
+    except UnicodeEncodeError:
+        raise InputError(f"{path}: CSV cannot hold a name that is not valid Unicode; save as .json") from None

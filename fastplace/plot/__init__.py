@@ -2,7 +2,8 @@
 
 from fastplace.plot.capacity import plot_capacity
 from fastplace.plot.figure import check_plot_path
+from fastplace.plot.moves import plot_moves
 from fastplace.plot.placement import plot_placement
 from fastplace.plot.sweep import plot_sweep
 
-__all__ = ["check_plot_path", "plot_capacity", "plot_placement", "plot_sweep"]
+__all__ = ["check_plot_path", "plot_capacity", "plot_moves", "plot_placement", "plot_sweep"]

@@ -8,7 +8,8 @@ import numpy as np
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
 from fastplace.model import validation
-from fastplace.plot.figure import COLOURS, GREY, line_style, new_figure
+from fastplace.plot.figure import COLOURS, GREY, check_plot_path, cost_axis, line_style, new_figure
+from fastplace.plot.series import DEFAULT_GAP, with_limits
 from fastplace.problem import Problem
 from fastplace.sweeps import solve_many
 
@@ -16,8 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 DEFAULT_SCALES = (0, 0.125, 0.25, 0.375, 0.5, 0.75, 1, 1.25, 1.5, 1.75, 2)
-# A figure cannot show less, and proving less can take far longer.
-DEFAULT_GAP = 1e-3
 
 
 def plot_capacity(
@@ -30,12 +29,15 @@ def plot_capacity(
         raise InputError("scales: has no values")
     limited = np.isfinite(problem.capacity)
     problems = [problem.replace(capacity=problem.capacity * np.where(limited, f, 1)) for f in factors]
+    check_plot_path(path)
+    results = solve_many(problems, **with_limits(options))
+    # A placement still fits in more room, and a bound still holds in less.
+    cost = np.minimum.accumulate([result.cost for result in results])
+    bound = np.maximum.accumulate([result.lower_bound for result in results[::-1]])[::-1]
+    placed, percent = np.isfinite(cost), 100 * factors
+    if not placed.any():
+        raise InputError(f"no placement at any of these capacities: {results[-1].reason}")
     with new_figure(path, 4.8, 3.3) as figure:
-        results = solve_many(problems, **{"gap": DEFAULT_GAP, **options})
-        cost, bound = np.array([(result.cost, result.lower_bound) for result in results]).T
-        placed, percent = np.isfinite(cost), 100 * factors
-        if not placed.any():
-            raise InputError(f"no placement at any of these capacities: {results[-1].reason}")
         axes = figure.subplots()
         axes.plot(percent[placed], cost[placed], **line_style(0), label="placement found")
         if (np.abs(cost[placed] - bound[placed]) > 2 * DEFAULT_GAP * cost[placed]).any():
@@ -48,8 +50,7 @@ def plot_capacity(
                 at = percent[missing]
                 axes.plot(at, 0 * at, marker, color=COLOURS[1], markersize=6, clip_on=False, label=label)
         axes.axvline(100, color=GREY, linewidth=0.8, linestyle=":", label="given capacities")
-        axes.set(title="Cost against capacity", xlabel="capacity of each cache (% of given)", ylabel="cost")
+        axes.set(title="Cost against capacity", xlabel="capacity of each cache (% of given)")
         axes.set_ylim(bottom=0)
-        axes.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4))
-        axes.legend()
+        cost_axis(axes, "cost")
     return figure

@@ -1,14 +1,17 @@
-"""One style for all figures, and saving them. Pyplot is not used, so no display or global state is."""
+"""One style for all figures, and saving them. Pyplot is not used, so no display is."""
 
 import contextlib
 import os
+import threading
+import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from fastplace.common import text
 from fastplace.common.extras import require
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike, atomic_write, check_writable
+from fastplace.plot.labels import choose_fonts
+from fastplace.tables import notices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,9 +45,15 @@ _STYLE: Any = {
 }
 
 
-def check_plot_path(path: PathLike) -> None:
-    """Raise now, before any long work, if a figure could not be saved to `path`."""
+# Matplotlib keeps its style in one global, so figures are drawn one at a time.
+_drawing = threading.RLock()
+
+
+def check_plot_path(path: PathLike | None) -> None:
+    """Raise now, before any long work, if a figure could not be drawn, or saved to `path`."""
     require("plot")
+    if path is None:
+        return
     if _format(path) not in FORMATS:
         raise InputError(f"{path}: a figure's name must end in one of .{', .'.join(FORMATS)}")
     check_writable(path)
@@ -53,21 +62,24 @@ def check_plot_path(path: PathLike) -> None:
 @contextlib.contextmanager
 def new_figure(path: PathLike | None, width: float, height: float) -> "Iterator[Figure]":
     """A figure of that many inches, saved to `path` when the block ends."""
-    require("plot")
-    if path is not None:
-        check_plot_path(path)
-    from matplotlib import rc_context
-    from matplotlib.figure import Figure
+    check_plot_path(path)
+    with _drawing:
+        from matplotlib import rc_context
+        from matplotlib.figure import Figure
 
-    with rc_context(_STYLE):
-        figure = Figure((width, height), layout="constrained")
-        yield figure
-        for axes in figure.axes:
-            _label_short_log_axis(axes.xaxis)
-            _label_short_log_axis(axes.yaxis)
-        if path is not None:
-            with atomic_write(path, binary=True) as file:
-                figure.savefig(file, format=_format(path))
+        with rc_context(_STYLE):
+            figure = Figure((width, height), layout="constrained")
+            yield figure
+            for axes in figure.axes:
+                _label_short_log_axis(axes.xaxis)
+                _label_short_log_axis(axes.yaxis)
+            if lacking := choose_fonts(figure):
+                advice = (
+                    "install one that does, such as Noto Sans CJK, or save as .svg for the viewer to draw"
+                )
+                notices.warn(os.fspath(path or "plot"), f"no installed font has {lacking[:12]}; {advice}")
+            if path is not None:
+                _save(figure, path)
 
 
 def line_style(index: int) -> dict[str, Any]:
@@ -75,12 +87,18 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def literal(name: object, longest: int = 24) -> str:
-    """A user's text as Matplotlib must get it to show it as it is, shortened in the middle if need be."""
-    shown = text.printable(name)
-    if len(shown) > longest:
-        shown = f"{shown[: longest // 2]}…{shown[1 - longest // 2 :]}"
-    return shown.replace("$", r"\$")
+def cost_axis(axes: Any, label: str) -> None:
+    """Finish a figure of cost against something."""
+    axes.set_ylabel(label)
+    axes.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4), useOffset=False)
+    axes.legend()
+
+
+def _save(figure: "Figure", path: PathLike) -> None:
+    with atomic_write(path, binary=True) as file, warnings.catch_warnings():
+        # One notice has been given, and Matplotlib would add one for each character.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        figure.savefig(file, format=_format(path))
 
 
 def _label_short_log_axis(axis: Any) -> None:

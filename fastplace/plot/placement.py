@@ -5,81 +5,105 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastplace.common import text
-from fastplace.common.arrays import Bools, Floats
-from fastplace.errors import InputError
+from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.files.atomic import PathLike
-from fastplace.plot.figure import COLOURS, GREY, literal, new_figure
+from fastplace.model import access
+from fastplace.model.instance import demand_of
+from fastplace.plot.figure import COLOURS, GREY, new_figure
+from fastplace.plot.labels import labels
 from fastplace.problem import Problem
+from fastplace.report.answer import Answer, cache_names, placement_of, plan_of
+from fastplace.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from fastplace.result import Result
-
-MOST_CLIENTS = 20
+# Caches and clients beyond this many are summed up.
+MOST_NAMED = 20
+LABEL_LENGTH = 18
 RANK_BINS = 40
 
 
-def plot_placement(result: "Result", path: PathLike | None = None) -> "Figure":
-    """Draw a result. One from `solve_costs` knows no clients, so it shows only the fill."""
-    if result.placement is None:
-        raise InputError(f"there is no placement to plot: the status is {result.status}")
-    problem, caches = result.problem, len(result.load)
-    names = _names(problem.cache_names if problem else None, caches)
-    rows = max(caches, min(problem.n_clients, MOST_CLIENTS) if problem else 0)
+def plot_placement(result: Answer, path: PathLike | None = None) -> "Figure":
+    """Draw a result or an evaluation. A result of `solve_costs` knows no clients, and shows only the fill."""
+    placement, problem, caches = placement_of(result), result.problem, min(len(result.load), MOST_NAMED)
+    rows = max(caches, min(problem.n_clients, MOST_NAMED) if problem else 0)
     width = 9.5 + 0.2 * caches if problem else 4.5
     with new_figure(path, width, max(3.3, 1.6 + 0.17 * rows)) as figure:
-        status = result.status.replace("_", " ").capitalize()
-        gap = "" if result.status == "optimal" else f", gap {result.gap:.2g}"
-        title = f"{status}: cost {text.number(result.cost)}{gap}"
-        figure.suptitle(title, x=0.005, ha="left", fontsize=10, fontweight="bold")
+        figure.suptitle(_title(result), x=0.005, ha="left", fontsize=10, fontweight="bold")
         if problem is None:
-            _draw_fill(figure.subplots(), result, names)
+            _draw_fill(figure.subplots(), result, placement)
         else:
             widths = 3, 3.6, 2.2 + 0.25 * caches
             fill, replicas, reads = figure.subplots(1, 3, width_ratios=widths, gridspec_kw={"wspace": 0.06})
-            _draw_fill(fill, result, names)
-            _draw_replicas(replicas, problem, result.placement)
-            _draw_reads(reads, problem, served_requests(problem, result.placement, result.links), names)
+            _draw_fill(fill, result, placement)
+            _draw_replicas(replicas, problem, placement)
+            _draw_reads(reads, problem, served_requests(problem, placement, result.links))
     return figure
 
 
 def served_requests(problem: Problem, placement: Bools, links: Bools | None) -> Floats:
     """(K, M + 1) the requests of each client that each cache serves, and last the origin."""
-    from fastplace.model.access import source_distances
-
-    distances = source_distances(problem, links)
-    configurations, group = np.unique(placement @ (1 << np.arange(problem.n_caches)), return_inverse=True)
-    holds = (configurations[:, None] | 1 << problem.n_caches) >> np.arange(problem.n_caches + 1) & 1
+    distances, pairs = access.source_distances(problem, links), demand_of(problem).pairs()
+    by_client = pairs.client.argsort(kind="stable")
+    ends = pairs.client[by_client].searchsorted(np.arange(problem.n_clients + 1))
+    owner, holds = pairs.objects(), np.column_stack([placement, np.ones(len(placement), np.bool_)])
     served = np.zeros(distances.shape)
     for j, distance in enumerate(distances):
+        own = by_client[ends[j] : ends[j + 1]]
         nearest = distance.argsort(kind="stable")[: np.isfinite(distance).sum()]
-        used = holds[:, nearest] * (holds[:, nearest].cumsum(axis=1) <= problem.redundancy[j])
-        served[j, nearest] = np.bincount(group, problem.demand[:, j], len(configurations)) @ used
+        held = holds[owner[own, None], nearest]
+        request, rank = np.nonzero(held & (held.cumsum(axis=1, dtype=np.int32) <= problem.redundancy[j]))
+        served[j] = np.bincount(nearest[rank], pairs.count[own[request]], len(distance))
     return served
 
 
-def _names(names: tuple[str, ...] | None, count: int) -> list[str]:
-    return [literal(name, 18) for name in names or range(count)]
+def _title(answer: Answer) -> str:
+    title = f"cost {text.number(answer.cost)}"
+    if isinstance(answer, Result):
+        title = f"{answer.status.replace('_', ' ')}: {title}"
+        title += "" if answer.status == "optimal" else f", gap {answer.gap:.2g}"
+    if answer.problem and answer.problem.origin_distance is not None and answer.hit_ratio >= 0:
+        title += f", hit ratio {text.percent(answer.hit_ratio)}"
+    return title.capitalize()
 
 
-def _draw_fill(axes: Any, result: "Result", names: list[str]) -> None:
-    assert result.placement is not None
-    limited = (result.capacity > 0) & np.isfinite(result.capacity)
-    fill = 100 * np.divide(result.load, result.capacity, out=np.zeros(len(names)), where=limited)
-    rows = np.arange(len(names))
-    axes.barh(rows, np.minimum(fill, 100), 0.7, color="#a6cee3")
-    axes.barh(rows, np.maximum(fill - 100, 0), 0.7, left=100, color=COLOURS[1])
+def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:
+    """A bar for each cache. Where they are too many to name, the fullest comes first."""
+    plan, caches = plan_of(answer), len(answer.load)
+    limited = (answer.capacity > 0) & np.isfinite(answer.capacity)
+    scale = np.divide(100, answer.capacity, out=np.zeros(caches), where=limited)
+    fill, new = scale * answer.load, scale * (plan.changes().copied if plan else 0)
+    rows, is_named = np.arange(caches), caches <= MOST_NAMED
+    order = rows if is_named else np.lexsort((new, -fill.round()))
+    within, kept = np.minimum(fill, 100)[order], np.minimum(fill - new, 100)[order]
+    for left, right, colour, label in (
+        (0 * kept, kept, "#a6cee3", "kept"),
+        (kept, within, "#fdd49e", "added"),
+        (within, fill[order], COLOURS[1], None),
+    ):
+        if is_named:
+            axes.barh(rows, right - left, 0.7, left=left, color=colour, label=label)
+        else:
+            edges = np.arange(caches + 1) + 0.5
+            axes.stairs(
+                right, edges, baseline=left, orientation="horizontal", fill=True, color=colour, label=label
+            )
     axes.axvline(100, color=GREY, linewidth=0.8)
-    for i, count in enumerate(result.placement.sum(axis=0).tolist()):
-        share = f"{fill[i]:.1f}%" if limited[i] else "unlimited" if result.capacity[i] else "no capacity"
+    axes.set(title="Cache fill", xlabel="load (% of capacity)", xlim=(0, 1.04 * max(100, fill.max())))
+    axes.grid(False)
+    if plan:
+        axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, handlelength=1, columnspacing=1)
+    if not is_named:
+        axes.set(ylabel=f"{caches:,} caches, the fullest first", ylim=(caches + 0.5, 0.5))
+        return
+    for i, count in enumerate(placement.sum(axis=0).tolist()):
+        share = f"{fill[i]:.1f}%" if limited[i] else "unlimited" if answer.capacity[i] else "no capacity"
         label = f"{share}, {count:,} object{'s' * (count != 1)}"
         axes.annotate(label, (0, i), (4, 0), textcoords="offset points", va="center", fontsize=8)
-    margin = max(3 - len(names), 0) / 2  # so that one or two bars do not fill the panel
-    axes.set(title="Cache fill", xlabel="load (% of capacity)", ylabel="cache")
-    axes.set(xlim=(0, 1.04 * max(100, fill.max())), ylim=(len(names) - 0.5 + margin, -0.5 - margin))
-    axes.set_yticks(rows, names)
-    axes.grid(False)
+    margin = max(3 - caches, 0) / 2  # so that one or two bars do not fill the panel
+    axes.set(ylabel="cache", ylim=(caches - 0.5 + margin, -0.5 - margin))
+    axes.set_yticks(rows, labels(cache_names(answer), LABEL_LENGTH))
 
 
 def _draw_replicas(axes: Any, problem: Problem, placement: Bools) -> None:
@@ -87,7 +111,7 @@ def _draw_replicas(axes: Any, problem: Problem, placement: Bools) -> None:
     axes.locator_params(axis="y", integer=True, min_n_ticks=1)
     if not len(placement):
         return
-    replicas = placement.sum(axis=1)[np.argsort(-problem.demand.sum(axis=1), kind="stable")]
+    replicas = placement.sum(axis=1)[np.argsort(-demand_of(problem).per_object(), kind="stable")]
     # Objects are grouped by rank, or a million points would hide each other and swell the file.
     edges = np.unique(np.geomspace(1, len(replicas) + 1, RANK_BINS + 1).round().astype(int))
     starts = edges[:-1] - 1
@@ -101,13 +125,21 @@ def _draw_replicas(axes: Any, problem: Problem, placement: Bools) -> None:
     axes.legend(loc="upper right", ncols=2)
 
 
-def _draw_reads(axes: Any, problem: Problem, served: Floats, caches: list[str]) -> None:
-    clients = _names(problem.client_names, problem.n_clients)
-    if len(clients) > MOST_CLIENTS:
-        order = np.argsort(-served.sum(axis=1), kind="stable")
-        busiest, others = order[: MOST_CLIENTS - 1], order[MOST_CLIENTS - 1 :]
-        clients = [*(clients[j] for j in busiest), f"{len(others):,} others"]
-        served = np.vstack([served[busiest], served[others].sum(axis=0)])
+def _folded(table: Floats, weight: Floats, names: Any) -> tuple[Floats, list[str], Ints]:
+    """The heaviest rows, and one for the others; their labels; and which rows they were."""
+    kept = np.arange(len(table))
+    if len(table) > MOST_NAMED:
+        kept, others = np.split(np.argsort(-weight, kind="stable"), [MOST_NAMED - 1])
+        table = np.vstack([table[kept], table[others].sum(axis=0)])
+    shown = labels([names[k] if names else k for k in kept.tolist()], LABEL_LENGTH)
+    return table, shown + [f"{len(weight) - len(kept):,} others"] * (len(kept) < len(weight)), kept
+
+
+def _draw_reads(axes: Any, problem: Problem, served: Floats) -> None:
+    served, clients, busiest = _folded(served, served.sum(axis=1), problem.client_names)
+    by_cache, origin = served[:, :-1].T, served[:, -1]
+    by_cache, caches, _ = _folded(by_cache, by_cache[:, : len(busiest)].sum(axis=1), problem.cache_names)
+    served = np.vstack([by_cache, origin]).T
     sources = caches if problem.origin_distance is None else [*caches, "origin"]
     total = served.sum(axis=1, keepdims=True)
     share = 100 * served[:, : len(sources)] / np.where(total > 0, total, 1)
@@ -116,7 +148,11 @@ def _draw_reads(axes: Any, problem: Problem, served: Floats, caches: list[str]) 
         if value > 0:
             label, colour = f"{value:.0f}" if value >= 1 else "<1", "white" if value > 55 else "black"
             axes.text(i + 0.5, j + 0.5, label, ha="center", va="center_baseline", fontsize=7.5, color=colour)
-    slanted = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if problem.cache_names else {}
+    slanted = (
+        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
+        if problem.cache_names or problem.n_caches > MOST_NAMED
+        else {}
+    )
     axes.set_xticks(np.arange(len(sources)) + 0.5, sources, **slanted)
     axes.set_yticks(np.arange(len(clients)) + 0.5, clients)
     axes.set(title="Who reads from whom", xlabel="source (% of the client's reads)", ylabel="client")

@@ -13,7 +13,8 @@ from fastplace.common import text
 from fastplace.curves.fit import fit_power_law
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
-from fastplace.plot.figure import GREY, line_style, literal, new_figure
+from fastplace.plot.figure import GREY, line_style, new_figure
+from fastplace.plot.labels import literal
 from fastplace.status import Status
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import FINISHED, Record, completed, read_records, run_of

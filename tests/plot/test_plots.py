@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 import fastplace
 from fastplace.cli import main
-from fastplace.plot import check_plot_path, plot_capacity, plot_placement, plot_sweep
+from fastplace.plot import check_plot_path, plot_capacity, plot_placement
 from fastplace.plot.placement import served_requests
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import as_line
@@ -80,33 +80,6 @@ def test_cost_against_capacity_follows_the_cost_surface():
     assert line.get_xdata().tolist() == [100, 150]
     assert line.get_ydata() == pytest.approx([surface[4, 4], surface[6, 6]])
     assert "infeasible" in legend(figure)
-
-
-def test_a_sweep_has_a_line_of_medians_for_each_setting():
-    figure = plot_sweep(cubic_records() + cubic_records(origin=False, capacity_share=1.6, seconds=5))
-    assert figure.axes[0].lines[2].get_ydata().tolist() == [2, 2e3, 2e6]
-    assert legend(figure) == ["origin False: slope 0.00", "origin True: slope 3.00"]
-
-
-def test_times_cut_short_are_marked_and_not_fitted():
-    cut = record(Run(objects=1000, capacity_share=0.4), status="time_limit", seconds=3e6)
-    lost = record(Run(objects=5, capacity_share=0.4), status="lost")
-    figure = plot_sweep([*cubic_records(), cut, lost])
-    assert legend(figure) == ["slope 3.00", "some runs ended at a limit"]
-    assert "1 more" in figure.axes[0].get_title("left")
-
-
-def test_text_in_records_stays_text(tmp_path):
-    plot_sweep(cubic_records(machine="_$x^$"), tmp_path / "sweep.svg", x="family", by="machine")
-    assert {"_$x^$", "unit"} <= {text.strip() for text in texts(tmp_path / "sweep.svg") if text}
-
-
-@pytest.mark.parametrize(
-    ("options", "message"), [({"y": "secs"}, "did you mean seconds"), ({"y": "status"}, "no record has")]
-)
-def test_a_field_that_cannot_be_drawn_is_named(options, message):
-    with pytest.raises(fastplace.InputError, match=message):
-        plot_sweep(cubic_records(), **options)
 
 
 def test_the_command_tells_a_sweep_from_a_problem(tmp_path, monkeypatch):

@@ -1,1 +1,0 @@
-from fastplace.common.numbers import parse_number  # noqa: F401

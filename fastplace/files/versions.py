@@ -1,1 +1,0 @@
-from fastplace.common.versions import EVALUATION, RESULT, stamp  # noqa: F401

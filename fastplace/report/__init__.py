@@ -1,0 +1,1 @@
+"""What a `Result` and an `Evaluation` both tell of a placement: its figures, its plan and its summary."""

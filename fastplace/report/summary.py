@@ -1,0 +1,73 @@
+"""The tables of a summary: the figures side by side, and the caches."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from fastplace.common import text
+from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.report.figures import Figures
+from fastplace.report.layout import Facts, Table
+from fastplace.report.plan import Changes
+
+MOST_LISTED = 20
+
+_FORMATS: dict[str, Callable[[float], str]] = {
+    "cost": text.number,
+    "hit_ratio": text.percent,
+    "byte_hit_ratio": text.percent,
+    "mean_distance": lambda value: f"{value:,.0f}" if value >= 1000 else f"{value:.4g}",
+}
+
+
+def figures_block(columns: Mapping[str, Figures]) -> Facts | Table:
+    """A column for each placement. One on its own needs neither a heading nor its cost again."""
+    rows = [
+        [name.replace("_", " "), *(_shown(getattr(figures, name), show) for figures in columns.values())]
+        for name, show in _FORMATS.items()
+    ]
+    return Table([["", *columns], *rows]) if len(columns) > 1 else Facts([(a, b) for a, b in rows[1:]])
+
+
+def listed_caches(weight: Floats, all_caches: bool) -> Ints:
+    """All caches in their order or, where they are many, those of the most `weight`."""
+    if all_caches or len(weight) <= MOST_LISTED + 1:
+        return np.arange(len(weight))
+    return np.argsort(-weight, kind="stable")[:MOST_LISTED]
+
+
+def cache_table(
+    heading: str,
+    names: list[str],
+    listed: Ints,
+    objects: Ints,
+    load: Floats,
+    capacity: Floats,
+    changes: Changes | None,
+    in_bytes: bool,
+) -> Table:
+    """A row for each listed cache, one for the others, and the total where it says something new."""
+
+    def row(name: str, caches: Array) -> list[str]:
+        held, room = math.fsum(load[caches]), math.fsum(capacity[caches])
+        fill = f"{held / room:.1%}" if 0 < room < math.inf else "-"
+        cells = [f"{objects[caches].sum():,}", text.length(held, in_bytes), text.length(room, in_bytes), fill]
+        if changes is not None:
+            copied = text.length(math.fsum(changes.copied[caches]), in_bytes)
+            cells += [f"{changes.adds[caches].sum():,}", f"{changes.drops[caches].sum():,}", copied]
+        return [name, *cells]
+
+    every = np.arange(len(names))
+    others = np.setdiff1d(every, listed)
+    rows = [[heading, "objects", "load", "capacity", "fill", *["adds", "drops", "to copy"] * bool(changes)]]
+    rows += [row(names[i], every[i : i + 1]) for i in listed.tolist()]
+    if len(others):
+        rows.append(row(f"({len(others):,} others)", others))
+    if len(others) or (changes and len(names) > 1):
+        rows.append(row("(all)", every))
+    return Table(rows)
+
+
+def _shown(value: float, show: Callable[[float], str]) -> str:
+    return "-" if math.isnan(value) else show(value)
