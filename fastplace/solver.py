@@ -174,7 +174,9 @@ def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
         placement=best.placement,
         capacity=problem.capacity,
         load=best.load.total,
-        overflow=excess(best.load, problem.capacity, problem.length),
+        overflow=excess(best.load, problem.capacity, problem.length)
+        if augmented
+        else np.zeros(problem.n_caches),
         links=best.links,
         prices=None if outcome.prices is None else outcome.prices[: problem.n_caches],
         access_cost=best.access,

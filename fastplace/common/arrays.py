@@ -1,4 +1,4 @@
-"""Short names for array types."""
+"""Short names for array types, and arrays as kernels take them."""
 
 from typing import Any
 
@@ -9,3 +9,11 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
+
+
+def frozen(array: Array) -> Array:
+    """A contiguous, read-only view, since Numba compiles anew for each kind of array."""
+    if array.flags.writeable or not array.flags.c_contiguous:
+        array = np.ascontiguousarray(array).view()
+        array.setflags(write=False)
+    return array

@@ -1,17 +1,19 @@
 """Who asks for what: a matrix where most pairs are requested, and else only the requested pairs."""
 
+import functools
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.common.arrays import Array, Floats, Ints, frozen
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.validation import Axis
 
 # A smaller matrix is kept as it is given, since counting its zeros would cost more than they do.
 _FEWEST_CLIENTS, _FEWEST_ENTRIES = 16, 1 << 12
+_NO_START = frozen(np.empty(0, np.int64))
 
 
 class Pairs(NamedTuple):
@@ -95,9 +97,7 @@ class Demand:
         """
         if self._pairs is not None:
             return self._pairs
-        every_client = np.arange(self.shape[1], dtype=np.int32)
-        every_client.setflags(write=False)
-        return Pairs(_NO_START, every_client, self.dense().ravel())
+        return Pairs(_NO_START, _every_client(self.shape[1]), self.dense().ravel())
 
     def row(self, o: int) -> Floats:
         """(K,) the requests for one object."""
@@ -148,8 +148,9 @@ class Demand:
         return type(self), (self._matrix if self._pairs is None else self._pairs, self.shape)
 
 
-_NO_START = np.empty(0, np.int64)
-_NO_START.setflags(write=False)
+@functools.lru_cache(maxsize=4)
+def _every_client(clients: int) -> NDArray[np.int32]:
+    return frozen(np.arange(clients, dtype=np.int32))
 
 
 def _is_sparse(pairs: int, shape: tuple[int, int]) -> bool:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints, frozen
 from fastplace.runtime.jit import inner, kernel
 
 EXACT_UP_TO = 2.0**53
@@ -52,14 +52,6 @@ def per_replica(price: Floats, objects: Ints, held: Bools) -> Floats:
     total = np.empty(len(objects))
     _add_prices(frozen(price.reshape(-1, held.shape[1])), objects, frozen(held), total)
     return total
-
-
-def frozen(array: Array) -> Array:
-    """A contiguous, read-only view, since Numba compiles anew for each kind of array."""
-    if array.flags.writeable or not array.flags.c_contiguous:
-        array = np.ascontiguousarray(array).view()
-        array.setflags(write=False)
-    return array
 
 
 @kernel

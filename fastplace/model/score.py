@@ -6,7 +6,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.model.instance import Instance
-from fastplace.model.loads import loads, per_replica
+from fastplace.model.loads import loads
 from fastplace.model.rules import OBJECT_RULES, RULES, install, moves, requests, updates
 from fastplace.model.rules.scored import Score
 
@@ -23,7 +23,6 @@ def score(problem: Instance, placement: Bools, links: Bools | None = None) -> Sc
         placement,
         allowed=links,
         links=used,
-        replicas=per_replica(np.ones(problem.n_caches), objects, placement),
         load=loads(problem.length, placement),
         access=_total(access),
         install=_total(install.costs(problem, objects, placement)),

@@ -134,7 +134,7 @@ def _not_numbers(argument: str, cause: object) -> InputError:
     return InputError(f"{argument}: expected real numbers in a regular array ({cause})")
 
 
-def filled(size: int, value: float, dtype: type = np.float64) -> Array:
+def filled(size: int | tuple[int, int], value: float, dtype: type = np.float64) -> Array:
     """`np.full`, in a third of its time for small arrays."""
     array: Array = np.zeros(size, dtype)
     if value:

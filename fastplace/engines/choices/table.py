@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common import text
-from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints, frozen
 from fastplace.errors import TooLargeError
 from fastplace.model import access, trees, validation
 from fastplace.model.configurations import as_choice
 from fastplace.model.demand import Pairs
 from fastplace.model.instance import Instance, demand_of
-from fastplace.model.loads import frozen
 from fastplace.model.rules.updates import updates_of
 from fastplace.runtime import simd
 from fastplace.runtime.budget import Budget
@@ -130,7 +129,8 @@ class ProblemCosts(CostTable):
         if updates := updates_of(problem):
             write_rate, roots = updates.rate, np.flatnonzero(np.bincount(updates.root))
             root_row = clients + np.searchsorted(roots, updates.root)
-        terms = len(self._demand.rows().count) // max(self.objects, 1)
+        requests = self._demand.rows()
+        terms = len(requests.count) // max(self.objects, 1)
         self.row_work = self.width * (LANES + terms) // LANES + terms
         budget.reserve(8 * (clients + len(roots)) * self.width)
         rates = np.full((clients + len(roots), self.width), np.inf)
@@ -153,7 +153,7 @@ class ProblemCosts(CostTable):
             self.current = current
         self._terms = _Terms(
             rates=rates,
-            demand=self._demand.rows(),
+            demand=requests,
             length=problem.length,
             install=problem.install_cost.reshape(-1, self.caches),
             write_rate=write_rate,

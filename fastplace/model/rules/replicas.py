@@ -6,6 +6,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.model.instance import Instance, axes
+from fastplace.model.loads import per_replica
 from fastplace.model.rules.needs import Needs, count, first
 from fastplace.model.rules.scored import Score, listed
 
@@ -20,15 +21,16 @@ def costs(problem: Instance, objects: Ints, held: Bools) -> Floats:
 def violations(score: Score, epsilon: float) -> Iterator[str]:
     """Too few replicas, then too many."""
     fewest, most = score.problem.min_replicas, score.problem.max_replicas
+    if most is None and not np.count_nonzero(fewest):
+        return
+    replicas = per_replica(np.ones(score.problem.n_caches), np.arange(len(fewest)), score.placement)
 
     def has(o: int) -> str:
-        return f"{axes(score.problem).objects.label(o)} has {score.replicas[o]:.0f}"
+        return f"{axes(score.problem).objects.label(o)} has {replicas[o]:.0f}"
 
-    yield from listed("min_replicas", score.replicas < fewest, lambda o: f"{has(o)}, but needs {fewest[o]}")
+    yield from listed("min_replicas", replicas < fewest, lambda o: f"{has(o)}, but needs {fewest[o]}")
     if most is not None:
-        yield from listed(
-            "max_replicas", score.replicas > most, lambda o: f"{has(o)}, but may have {most[o]}"
-        )
+        yield from listed("max_replicas", replicas > most, lambda o: f"{has(o)}, but may have {most[o]}")
 
 
 def causes(needs: Needs) -> Iterator[str]:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints, frozen
 from fastplace.model import access
 from fastplace.model.demand import Pairs
 from fastplace.model.instance import Instance, axes, demand_of
-from fastplace.model.loads import frozen
 from fastplace.model.rules.needs import Needs, count, first
 from fastplace.model.rules.scored import Score, listed
+from fastplace.model.validation import filled
 from fastplace.runtime.jit import inner, kernel
 
 _KNOWN_ENTRIES = 1 << 18
@@ -37,7 +37,7 @@ def serve(problem: Instance, objects: Ints, held: Bools, allowed: Bools | None) 
         objects,
         frozen(held),
         np.empty(problem.n_caches, np.int64),
-        np.full((configurations if repeats else 0, problem.n_clients), -1.0),
+        filled((configurations if repeats else 0, problem.n_clients), -1.0),
         cost,
         used,
     )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats
+from fastplace.common.arrays import Bools
 from fastplace.model.instance import Instance
 from fastplace.model.loads import Loads
 
@@ -22,8 +22,6 @@ class Score(NamedTuple):
     """(K, M) the links that clients may read over, if they were given."""
     links: Bools
     """(K, M) those that they do."""
-    replicas: Floats
-    """(N,) how many each object has."""
     load: Loads
     access: float
     install: float

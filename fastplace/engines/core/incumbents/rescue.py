@@ -5,11 +5,10 @@ import math
 
 import numpy as np
 
-from fastplace.common.arrays import Floats, Ints
+from fastplace.common.arrays import Floats, Ints, frozen
 from fastplace.engines.choices.table import new_caches, with_moves
 from fastplace.engines.core.choices import PRICE_TABLE, ROUNDING, add_load, look_up, tabulate, too_small
 from fastplace.engines.core.goal import Goal
-from fastplace.model.loads import frozen
 from fastplace.runtime import simd
 from fastplace.runtime.jit import kernel
 

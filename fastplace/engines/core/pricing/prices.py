@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Floats, Ints
+from fastplace.common.arrays import Floats, Ints, frozen
 from fastplace.engines import settings
 from fastplace.engines.core.pricing.screen import Screener, Sieve, screen_rows
 from fastplace.engines.core.pricing.vertex import Vertex, relax
-from fastplace.model.loads import frozen
 
 SAMPLE_LENGTH = 1024
 GOLDEN = (math.sqrt(5) - 1) / 2
