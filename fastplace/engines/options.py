@@ -33,7 +33,7 @@ class Options:
             object.__setattr__(self, "memory_limit", _bytes(self.memory_limit))
         for name in ("epsilon", "gap", "time_limit", "memory_limit"):
             value = getattr(self, name)
-            if value is None and name != "epsilon":
+            if (value is None and name != "epsilon") or (type(value) is float and 0 <= value < math.inf):
                 continue
             if not isinstance(value, numbers.Real) or not float(value) >= 0:
                 raise InputError(f"{name}: is {value!r}, but must be a number of 0 or more")
@@ -41,7 +41,7 @@ class Options:
                 raise InputError(f"{name}: must be finite")
             object.__setattr__(self, name, None if value == math.inf else float(value))
         if self.threads is not None and not (
-            isinstance(self.threads, numbers.Integral) and self.threads >= 1
+            isinstance(self.threads, (int, numbers.Integral)) and self.threads >= 1
         ):
             raise InputError(f"threads: is {self.threads!r}, but must be a whole number of 1 or more")
         if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):

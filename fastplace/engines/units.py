@@ -55,7 +55,7 @@ def to_units(
             # Twice the lengths' own error, to cover that of measuring it too.
             unit, stretch = common, 1 + 2 * ROUNDING
             whole = np.rint(length / unit).astype(np.int64)
-    total, exact = int(whole.sum()), Fraction(unit)
+    total = int(whole.sum())
     spare = 0 if divisor or cautious or stretch > 1 else int(np.count_nonzero((length > 0) & (length < unit)))
 
     def measure(limit: float, stretch: float, ulps: int) -> int:
@@ -63,7 +63,9 @@ def to_units(
             return total
         if divisor and limit.is_integer():
             return min(int(limit) // divisor, total)
-        return min(math.floor(Fraction(limit + ulps * math.ulp(limit)) * Fraction(stretch) / exact), total)
+        return min(
+            math.floor(Fraction(limit + ulps * math.ulp(limit)) * Fraction(stretch) / Fraction(unit)), total
+        )
 
     ulps = 0 if cautious else ALLOWED_ULPS // 2
     strict = [min(measure(c, stretch, ulps) + (spare if c > 0 else 0), total) for c in capacity.tolist()]

@@ -23,7 +23,9 @@ def origin_distances(problem: Instance) -> Floats:
 
 def source_distances(problem: Instance, links: Bools | None = None) -> Floats:
     """(K, M + 1) distances over the allowed `links`, with the origin as the last source."""
-    return np.concatenate((distances(problem, links), origin_distances(problem)[:, None]), axis=1)
+    distance = np.empty((problem.n_clients, problem.n_caches + 1))
+    distance[:, :-1], distance[:, -1] = distances(problem, links), origin_distances(problem)
+    return distance
 
 
 def count_reached(held: Bools, reach: Bools, objects: Array, clients: Array) -> Ints:

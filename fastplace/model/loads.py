@@ -28,8 +28,8 @@ def loads(length: Floats, placement: Bools) -> Loads:
 
 def is_over(load: Loads, limit: Floats, length: Floats) -> Bools:
     """Which loads are over: exactly for whole numbers, else beyond the last bits."""
-    over = (load.total > limit) | ((load.total == limit) & (load.rest > 0))
-    if over.any():
+    over = load.total - limit > -load.rest
+    if np.count_nonzero(over):
         exact = (limit == np.floor(limit)) & (limit <= EXACT_UP_TO) & (length == np.floor(length)).all()
         with np.errstate(invalid="ignore"):
             over &= exact | (load.total > limit + ALLOWED_ULPS * np.spacing(limit))
@@ -38,8 +38,7 @@ def is_over(load: Loads, limit: Floats, length: Floats) -> Bools:
 
 def excess(load: Loads, limit: Floats, length: Floats) -> Floats:
     """By how much each load is over."""
-    over = is_over(load, limit, length)
-    return np.where(over, load.total - limit + load.rest, 0.0) if over.any() else np.zeros(len(limit))
+    return np.where(is_over(load, limit, length), load.total - limit + load.rest, 0.0)
 
 
 def allowance(length: Floats, epsilon: float) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints, frozen
 from fastplace.model.instance import Instance
 from fastplace.model.loads import loads
 from fastplace.model.rules import OBJECT_RULES, RULES, install, moves, requests, updates
@@ -16,18 +16,18 @@ def score(problem: Instance, placement: Bools, links: Bools | None = None) -> Sc
 
     One that breaks a limit, a replica bound or a pin still has a cost: `violations` tells.
     """
-    objects = np.arange(problem.n_objects)
-    access, used = requests.serve(problem, objects, placement, links)
+    objects, held = np.arange(problem.n_objects), frozen(placement)
+    access, used = requests.serve(problem, objects, held, links)
     return Score(
         problem,
         placement,
         allowed=links,
         links=used,
-        load=loads(problem.length, placement),
+        load=loads(problem.length, held),
         access=_total(access),
-        install=_total(install.costs(problem, objects, placement)),
-        update=_total(updates.costs(problem, objects, placement)),
-        move=_total(moves.costs(problem, objects, placement)),
+        install=_total(install.costs(problem, objects, held)),
+        update=_total(updates.costs(problem, objects, held)),
+        move=_total(moves.costs(problem, objects, held)),
     )
 
 
@@ -46,4 +46,4 @@ def object_costs(problem: Instance, objects: Ints, held: Bools) -> Floats:
 
 
 def _total(costs: Floats | float) -> float:
-    return costs if isinstance(costs, float) else float(costs.sum())
+    return costs if isinstance(costs, float) else float(np.add.reduce(costs))

@@ -106,7 +106,7 @@ class Screener:
     def rows(self, objects: Ints) -> Floats:
         """Some rows of the table."""
         self._count(len(objects))
-        return self.costs.rows(objects) if self._rows is None else self._rows[objects]
+        return self.costs.rows(objects) if self._rows is None else self._rows.take(objects, axis=0)
 
     def screen(self, prices: Floats, margin: float, reach: float = 0.0) -> Core:
         """The core at `prices`. Its bound is `inf` where some object has no choice at all."""
