@@ -1,8 +1,10 @@
 """Cheapest directed Steiner trees from a root to every subset of the caches."""
 
+import functools
+
 import numpy as np
 
-from fastplace.common.arrays import Floats
+from fastplace.common.arrays import Floats, frozen
 from fastplace.runtime.jit import inner, kernel
 
 
@@ -15,9 +17,18 @@ def spanning_costs(edges: Floats, root: int) -> Floats:
 
 def tree_costs(edges: Floats, root: int) -> Floats:
     """The cheapest tree from `root` that reaches each configuration, through any relays."""
-    costs = spanning_costs(edges, root)
-    _allow_relays(costs, len(edges))
-    return costs
+    known = _trees_of(edges.tobytes())
+    if root not in known:
+        costs = spanning_costs(edges, root)
+        _allow_relays(costs, len(edges))
+        known[root] = frozen(costs)
+    return known[root]
+
+
+@functools.lru_cache(maxsize=1)
+def _trees_of(network: bytes) -> dict[int, Floats]:
+    """The latest network's trees by root: the table and every score of one solve ask for the same."""
+    return {}
 
 
 def tree_edges(edges: Floats, root: int, configuration: int) -> list[tuple[int, int]]:
