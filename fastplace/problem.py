@@ -42,6 +42,7 @@ class Problem(Instance):
         move_limit: scalar or (M,), the most length that a cache may newly receive; `inf` is unlimited.
         object_names, client_names, cache_names: labels. A client and a cache of one name are one site.
         in_bytes: whether lengths and capacities are bytes, and so print as 12 GB.
+        retired: (name, cache index) of today's replicas whose objects the problem lacks. `current` adds them.
     """
 
     def __init__(
@@ -68,6 +69,7 @@ class Problem(Instance):
         client_names: Iterable[object] | None = None,
         cache_names: Iterable[object] | None = None,
         in_bytes: bool = False,
+        retired: Iterable[tuple[str, int]] = (),
     ) -> None:
         arguments = dict(locals())
         del arguments["self"]
@@ -78,6 +80,8 @@ class Problem(Instance):
 
         A dict or a Series changes only what it names: `replace(capacity={"frankfurt": 2e10})`.
         """
+        if "current" in changes:
+            changes.setdefault("retired", ())
         if not _are_plain(changes):
             changes = _from_tables(vars(self) | changes, kept=vars(self))
         return super().replace(**changes)

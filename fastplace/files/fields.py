@@ -19,6 +19,8 @@ from fastplace.tables.align import as_arrays
 
 ARGUMENTS = tuple(inspect.signature(Problem).parameters)
 NAMES = tuple(name for name in ARGUMENTS if name.endswith("_names"))
+# NumPy pads strings and drops their final zero bytes, so an NPZ file has these as JSON text.
+TEXTS = (*NAMES, "retired")
 PAIRS = ("demand_shape", "demand_object", "demand_client", "demand_count")
 # `generate` notes a digest here, by which it knows its own files.
 GENERATED = "generated"
@@ -27,7 +29,7 @@ KEYS = (*ARGUMENTS, *PAIRS, "format", "version", GENERATED)
 MOST_DENSE = 5_000_000
 
 _REQUIRED = ("demand", "distance", "capacity")
-_NEW_IN_2 = frozenset({"current", "pinned", "move_cost", "move_limit", *PAIRS})
+_NEW_IN_2 = frozenset({"current", "pinned", "move_cost", "move_limit", "retired", *PAIRS})
 
 
 def arguments_of(problem: Problem) -> dict[str, Any]:
@@ -38,6 +40,7 @@ def arguments_of(problem: Problem) -> dict[str, Any]:
         for name in ARGUMENTS
         if name not in ("demand", "in_bytes")
         and (value := getattr(problem, name)) is not None
+        and (name != "retired" or value)
         and not (name in defaults and value.ndim == 1 and np.all(value == defaults[name]))
     }
 

@@ -34,9 +34,9 @@ def read(path: Path) -> Problem:
 
 
 def write(problem: Problem, path: Path, notes: dict[str, str]) -> None:
-    """Save `problem`. Names go as JSON text, since NumPy pads strings and drops their final zero bytes."""
+    """Save `problem`."""
     stored: dict[str, Any] = fields.to_fields(problem) | notes
-    stored |= {name: json.dumps(stored[name]).encode() for name in fields.NAMES if name in stored}
+    stored |= {name: json.dumps(stored[name]).encode() for name in fields.TEXTS if name in stored}
     with atomic_write(path, binary=True) as file:
         np.savez(file, **stored)
 
@@ -62,7 +62,7 @@ def _member(archive: zipfile.ZipFile, member: str) -> Any:
     with archive.open(member) as file:
         array = npy.read_array(file, allow_pickle=False)
     if dtype.kind == "S":
-        return json.loads(array.item()) if name in fields.NAMES and not shape else array.astype(str).tolist()
+        return json.loads(array.item()) if name in fields.TEXTS and not shape else array.astype(str).tolist()
     if name in ("demand", "current", "pinned") and dtype.kind != "U":
         return validation.Owned(array)
     return array.tolist() if dtype.kind == "U" or name in ("format", "version", "in_bytes") else array

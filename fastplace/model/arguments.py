@@ -36,6 +36,7 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
         client_names=clients.names,
         cache_names=caches.names,
         in_bytes=bool(given["in_bytes"]),
+        retired=_retired(given["retired"], caches) if given["retired"] else (),
     )
     if given["origin_distance"] is not None:
         fields["origin_distance"] = amounts(
@@ -88,6 +89,13 @@ def _demand(given: Any, clients: int) -> Demand:
     if isinstance(demand, Demand):
         return demand
     return Demand.from_matrix(demand, copy=type(given) is not validation.Owned)
+
+
+def _retired(replicas: Any, caches: Axis) -> tuple[tuple[str, int], ...]:
+    try:
+        return tuple((str(name), range(caches.size).index(cache)) for name, cache in replicas)
+    except (TypeError, ValueError):
+        raise InputError("retired: expected pairs of an object's name and a cache's index") from None
 
 
 def _install_cost(value: Any, objects: Axis, caches: Axis) -> Floats:

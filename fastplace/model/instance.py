@@ -41,6 +41,7 @@ class Instance:
     move_cost: Floats | None = None
     move_limit: Floats | None = None
     in_bytes: bool = False
+    retired: tuple[tuple[str, int], ...] = ()
     object_names: tuple[str, ...] | None
     client_names: tuple[str, ...] | None
     cache_names: tuple[str, ...] | None

@@ -53,9 +53,11 @@ def as_arrays(
             given[name] = _filled(values, _default(name, given))
         if grid.in_bytes:
             given["in_bytes"] = True
-    for name in ("current", "pinned"):
-        if given.get(name) is not None:
-            given[name] = Owned(placements.as_matrix(name, given[name], objects, caches))
+    if given.get("current") is not None and given["current"] is not kept.get("current"):
+        current, retired = placements.current_and_retired(given["current"], objects, caches)
+        given |= {"current": Owned(current), "retired": [*(given.get("retired") or ()), *retired]}
+    if given.get("pinned") is not None:
+        given["pinned"] = Owned(placements.as_matrix("pinned", given["pinned"], objects, caches))
     return given | {f"{noun}_names": order.names for noun, order in orders.items()}
 
 

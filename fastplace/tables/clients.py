@@ -5,16 +5,20 @@ import ipaddress
 import itertools
 import re
 import socket
+from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from fastplace.common.arrays import Array, Ints
 from fastplace.tables.column import Column
 from fastplace.tables.order import Order
+from fastplace.tables.sources import arrow
 
 # Every address is 16 bytes, with IPv4 mapped into IPv6, so that NumPy can sort and search them as strings.
 _IPV4 = bytes(10) + b"\xff\xff"
 _NO_ADDRESS = b"\xff" * 16
+_DOTTED = r"^(?:{0}\.){{3}}{0}$".format(r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)")
 # CloudFront names an edge location after an airport: FRA56-P5.
 _EDGE_LOCATION = re.compile(r"([A-Z]{3})\d+(?:-[A-Z]+\d+)?")
 
@@ -29,9 +33,8 @@ class Clients:
         """Each name's client or -1: itself, else the narrowest range that holds it, else its airport."""
         found = self.order.find(names)
         if found.min(initial=0) < 0 and self._ranges is not None:
-            starts, owners = self._ranges
-            addresses = np.frombuffer(b"".join(map(_packed, names)), "S16")
-            found = np.where(found < 0, owners[np.searchsorted(starts, addresses, "right") - 1], found)
+            unknown = np.flatnonzero(found < 0)
+            found[unknown] = self._owners(_packed(names[k]) for k in unknown.tolist())
         if len(unknown := np.flatnonzero(found < 0)):
             edges = [(k, match[1]) for k in unknown.tolist() if (match := _EDGE_LOCATION.fullmatch(names[k]))]
             found[[k for k, _ in edges]] = self.order.find([airport for _, airport in edges])
@@ -50,6 +53,21 @@ class Clients:
             self.order.reject(labels, k, advice * (_packed(labels.names[k]) != _NO_ADDRESS))
         return found[column.cells.codes]
 
+    def shortcut(self, cells: Any) -> Any:
+        """Put its range's name for each IPv4 address in an Arrow column, as `find` would one by one."""
+        if self._ranges is None:
+            return cells
+        import pyarrow
+        import pyarrow.compute
+
+        plain = pyarrow.compute.match_substring_regex(cells, _DOTTED)
+        octets = pyarrow.compute.split_pattern(cells.filter(plain), ".").flatten().cast("uint8")
+        starts, owners = self._ipv4_ranges
+        owner = owners[np.searchsorted(starts, arrow.to_numpy(octets).view(">u4"), "right") - 1]
+        chosen = np.arange(len(cells)) + len(self.order)
+        chosen[np.flatnonzero(arrow.to_numpy(plain))[owner >= 0]] = owner[owner >= 0]
+        return pyarrow.concat_arrays([self._arrow_names, cells]).take(arrow.from_numpy(chosen))
+
     def site_of(self, path: str) -> int | None:
         """The client with the longest name in a log's path, such as `eu-west` in `eu-west/access.log.1`."""
         words = list(re.finditer(r"[^\W_]+", path))
@@ -60,11 +78,29 @@ class Clients:
         return next((int(j) for j in self.order.find(names) if j >= 0), None) if path else None
 
     @functools.cached_property
+    def _arrow_names(self) -> Any:
+        return arrow.from_text([name.encode(errors="replace") for name in self.order.names or ()])
+
+    @functools.cached_property
+    def _ipv4_ranges(self) -> tuple[Array, Ints]:
+        assert self._ranges is not None
+        starts = [start.ljust(16, b"\0") for start in self._ranges[0].tolist()]
+        firsts = sorted({bytes(4), *(start[12:] for start in starts if start.startswith(_IPV4))})
+        return np.frombuffer(b"".join(firsts), ">u4").astype(np.uint32), self._owners(
+            [_IPV4 + a for a in firsts]
+        )
+
+    def _owners(self, addresses: Iterable[bytes]) -> Ints:
+        assert self._ranges is not None
+        starts, owners = self._ranges
+        return owners[np.searchsorted(starts, np.frombuffer(b"".join(addresses), "S16"), "right") - 1]
+
+    @functools.cached_property
     def _ranges(self) -> tuple[Array, Ints] | None:
         """Where each stretch of addresses starts, and its client or -1."""
-        spans = []
-        for j, name in enumerate(self.order.names or ()):
-            if "/" in name and _packed(name.partition("/")[0]) != _NO_ADDRESS:
+        spans, names = [], self.order.names or []
+        for j, name in enumerate(names if "/" in "".join(names) else ()):
+            if _packed(name.partition("/")[0]) != _NO_ADDRESS:
                 try:
                     network = ipaddress.ip_network(name, strict=False)
                 except ValueError as error:

@@ -86,6 +86,8 @@ class _Counter:
     def __init__(self, log: Log, objects: Order, clients: Clients, with_length: bool) -> None:
         self.log, self.objects, self.clients, self.with_length = log, objects, clients, with_length
         self.schema = schema(log.columns)
+        self.cuts_queries = "object" not in log.columns and "?" not in "".join(objects.names or ())
+        self.saw_queries = False
         self.tally = Tally()
         self.length: Floats | None = None
         self.in_bytes = False
@@ -96,14 +98,22 @@ class _Counter:
     def add(self, table: Table, path: str) -> None:
         """Count one table."""
         columns, site = self._choose_columns(table, path)
+        heading = folded(table.headings[columns["object"]])
+        cuts_queries = self.cuts_queries and heading in map(folded, _WITH_QUERY)
+        table.shortcuts = {"client": self.clients.shortcut}
+        if cuts_queries and heading != "request":
+            table.shortcuts["object"] = self._cut_in_arrow
         for batch in table.read(columns):
             batch = self._usable_rows(table, batch)
             asked = batch["object"]
-            rows = self.objects.positions(self._object_names(asked))[asked.cells.codes]
+            rows = self.objects.positions(self._object_names(asked, cuts_queries))[asked.cells.codes]
             asking = self.clients.positions(batch["client"]) if site is None else site
             self.tally.add(rows, asking, batch["demand"].numbers("demand") if "demand" in batch else None)
             if "length" in batch:
                 self._take_lengths(rows, batch["length"])
+        if self.saw_queries and cuts_queries:
+            cure = _choose(table.in_memory, table.headings[columns["object"]], "object")
+            self._note(f"query strings are cut from the names of objects. To keep them, {cure}")
         self.damaged += table.damaged
         if table.damaged and not self.first_damaged:
             self.first_damaged = table.place(table.first_damaged)
@@ -199,22 +209,24 @@ class _Counter:
         usable = ~(failed | damaged)
         return batch if usable.all() else {key: column.selected(usable) for key, column in batch.items()}
 
-    def _object_names(self, column: Column) -> Labels:
-        """The path of each request, unless the user chose the column or lists the object with its query."""
-        labels, heading = column.labels(), folded(column.heading)
+    def _object_names(self, column: Column, cuts_queries: bool) -> Labels:
+        labels = column.labels()
         names = labels.names
-        if heading == "request":
+        if folded(column.heading) == "request":
             names = [match[1] if (match := _REQUEST_LINE.fullmatch(name)) else name for name in names]
-        if "object" not in self.log.columns and heading in map(folded, _WITH_QUERY) and "?" in "".join(names):
-            known = [False] * len(names) if self.objects.grows else (self.objects.find(names) >= 0).tolist()
-            paths = [
-                name if kept else name.partition("?")[0] for name, kept in zip(names, known, strict=True)
-            ]
-            if paths != names:
-                cure = _choose(column.table.in_memory, column.heading, "object")
-                self._note(f"query strings are cut from the names of objects. To keep them, {cure}")
-            names = paths
+        if cuts_queries and "?" in "".join(names):
+            names, self.saw_queries = [name.partition("?")[0] for name in names], True
         return labels._replace(names=names)
+
+    def _cut_in_arrow(self, urls: Any) -> Any:
+        import pyarrow.compute
+
+        if b"?" not in bytes(urls.buffers()[2] or b""):
+            return urls
+        parts = pyarrow.compute.split_pattern(urls, "?", max_splits=1)
+        if len(parts.values) > len(urls):
+            self.saw_queries = True
+        return parts.values.take(parts.offsets[:-1])
 
     def _take_lengths(self, rows: Ints, column: Column) -> None:
         self.length = self._lengths()

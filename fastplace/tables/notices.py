@@ -36,7 +36,7 @@ def listed(names: Sequence[str], most: int = 3) -> str:
 
 def counted(count: float, noun: str) -> str:
     """For instance "1 line" or "2,000 lines"."""
-    return f"{count:,.0f} {noun}{'s' * (count != 1)}"
+    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
 
 
 @contextlib.contextmanager

@@ -101,8 +101,11 @@ class Order:
     def positions(self, labels: Labels) -> Ints:
         """Each label's position. One that is not here is an error, unless the order grows."""
         found = self.find(labels.names)
-        for k in np.flatnonzero(found < 0).tolist():
-            found[k] = self._add(labels.names[k]) if self.grows else self.reject(labels, k)
+        unknown = np.flatnonzero(found < 0)
+        if len(unknown) and not self.grows:
+            self.reject(labels, int(unknown[0]))
+        if len(unknown):
+            found[unknown] = self._add([labels.names[k] for k in unknown.tolist()])
         return found
 
     def reject(self, labels: Labels, k: int, advice: str = "") -> NoReturn:
@@ -126,6 +129,11 @@ class Order:
         return "the arrays" if self.labels is None else os.path.basename(self.labels.source)
 
     @functools.cached_property
+    def has_numbers_for_names(self) -> bool:
+        """Whether an integer could be meant as a name."""
+        return any(map(str.isdecimal, self.names or ()))
+
+    @functools.cached_property
     def _position(self) -> dict[str, int]:
         return dict(zip(self.names or map(str, range(len(self))), itertools.count()))
 
@@ -133,15 +141,18 @@ class Order:
         plain = _plain(name)
         return self._position.get(plain, (self._plain or {}).get(plain, -1))
 
-    def _add(self, name: str) -> int:
+    def _add(self, names: list[str]) -> Ints:
+        """Names that are not here. Some of them may be the same, or look the same."""
         assert self.names is not None and self._plain is not None
-        position = self._find_plain(name)  # the same batch may have added it
-        if position < 0:
-            position = self._position[name] = len(self.names)
-            self.names.append(name)
-            if not name.isascii():
-                self._plain[_plain(name)] = position
-        return position
+        start = len(self.names)
+        if not "".join(names).isascii():
+            firsts: dict[str, str] = {}
+            names = [firsts.setdefault(_plain(name), name) for name in names]
+        new = dict(zip(dict.fromkeys(names), itertools.count(start)))
+        self.names += new
+        self._position |= new
+        self._plain |= {_plain(name): new[name] for name in itertools.filterfalse(str.isascii, new)}
+        return np.arange(start, len(self.names)) if len(new) == len(names) else self.find(names)
 
 
 _PROBLEM = "the problem"

@@ -23,6 +23,9 @@ from fastplace.tables.table import Table
 
 SCHEMA = Schema(("object", "cache"))
 
+Retired = list[tuple[str, int]]
+"""Replicas by their object's name and their cache's position."""
+
 
 class Stored(NamedTuple):
     """A placement's file."""
@@ -59,41 +62,49 @@ def placement_and_links(
     return matrix, None if links is None else as_matrix("links", links, clients, caches)
 
 
-def as_matrix(argument: str, value: Any, rows: Order, caches: Order) -> Bools:
-    """A new (rows, caches) matrix, from a matrix, a dict of each cache's rows, a table, result or path."""
+def current_and_retired(value: Any, objects: Order, caches: Order) -> tuple[Bools, Retired]:
+    """Today's placement, less the replicas of objects that the problem no longer has."""
+    retired: Retired = []
+    matrix = as_matrix("current", value, objects, caches, None if objects.names is None else retired)
+    if names := list(dict.fromkeys(name for name, _ in retired)):
+        gone = f"{notices.counted(len(names), 'object')} that nobody asks for any more"
+        notices.warn("current", f"dropped {gone}: {notices.listed(names)}")
+    return matrix, list(dict.fromkeys(retired))
+
+
+def as_matrix(argument: str, value: Any, rows: Order, caches: Order, retired: Retired | None = None) -> Bools:
+    """A new (rows, caches) matrix, from a matrix, a dict of each cache's rows, a table, result or path.
+
+    An unknown row is an error, unless there is a list `retired` to take its replicas.
+    """
     if isinstance(value, str | os.PathLike):
         value = Stored(Path(os.path.expanduser(value)))
     if isinstance(value, Stored) and _is_json(value.path):
         held = _read_json(value)["placement"]
         with notices.about(value.path):
-            return as_matrix(argument, held, rows, caches)
+            return as_matrix(argument, held, rows, caches, retired)
     if isinstance(value, Stored):
         with Reader([value.path], value.encoding) as reader:
-            return as_matrix(argument, reader.open(value.path, [SCHEMA]), rows, caches)
-    replicas = _replicas(argument, value, rows, caches)
+            return as_matrix(argument, reader.open(value.path, [SCHEMA]), rows, caches, retired)
+    if isinstance(value, Mapping):
+        replicas = _from_mapping(argument, value, rows, caches, may_be_gone=retired is not None)
+    else:
+        replicas = _replicas(argument, value, rows, caches)
     if not isinstance(replicas, Iterator):
         return validation.marks(argument, replicas, rows.axis(), caches.axis())
     validation.check_memory(f"{argument}: its matrix", len(rows) * len(caches))
-    matrix, gone = np.zeros((len(rows), len(caches)), np.bool_), {}
+    matrix = np.zeros((len(rows), len(caches)), np.bool_)
     for part in replicas:
-        holder = caches.positions(part.caches)[part.cache]
-        may_be_gone = argument == "current" and rows.names is not None
-        position = rows.find(part.rows.names) if may_be_gone else rows.positions(part.rows)
-        gone.update(dict.fromkeys(part.rows.names[k] for k in np.unique(part.row[position[part.row] < 0])))
-        known = position[part.row] >= 0
-        matrix[position[part.row[known]], holder[known]] = True
-    if gone:
-        objects = f"{notices.counted(len(gone), 'object')} that nobody asks for any more"
-        notices.warn(
-            argument, f"dropped {objects} ({notices.listed(list(gone))}); delete them before any move"
-        )
+        cache = caches.positions(part.caches)[part.cache]
+        row = (rows.positions(part.rows) if retired is None else rows.find(part.rows.names))[part.row]
+        matrix[row[row >= 0], cache[row >= 0]] = True
+        if retired is not None:
+            retired += [(part.rows.names[part.row[e]], int(cache[e])) for e in np.flatnonzero(row < 0)]
     return matrix
 
 
 def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator[_Replicas] | Any:
     """The replicas by name, or else what should be a matrix."""
-    if isinstance(value, Mapping):
-        return _from_mapping(argument, value, rows, caches)
     if isinstance(value, Table) or frames.is_frame(value):
         table = frames.as_table(argument, value, (rows.noun, "cache"))
         assert table is not None
@@ -101,10 +112,8 @@ def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator
         if not table.in_memory or not schema.missing(table.match(schema)):
             return _from_table(table, schema)
         grid = grids.read_wide(table, argument, rows.noun)
-        value, sides = (
-            grid.values,
-            [None if not side or side.numbered else side.names for side in grid.labels],
-        )
+        value = grid.values
+        sides = [None if not side or side.numbered else side.names for side in grid.labels]
     elif hasattr(value, "placement") and hasattr(value, "status"):
         if value.placement is None:
             raise InputError(f"{argument}: the result has none; its status is {value.status}")
@@ -140,19 +149,16 @@ def _used(labels: Labels, codes: Array) -> tuple[Labels, Array]:
     return labels._replace(names=cells.distinct), cells.codes
 
 
-def _from_mapping(argument: str, held: Mapping[Any, Any], rows: Order, caches: Order) -> Iterator[_Replicas]:
-    def labels(keys: list[Any], order: Order) -> Labels:
-        """An integer that is no name is a position."""
+def _from_mapping(
+    argument: str, held: Mapping[Any, Any], rows: Order, caches: Order, may_be_gone: bool
+) -> Iterator[_Replicas]:
+    def labels(keys: list[Any], order: Order, may_be_gone: bool = False) -> Labels:
+        """An integer that is no name is a position, unless it can be the name of an object that is gone."""
         names = list(map(str, keys))
-        may_be_gone = argument == "current" and order is rows and order.names is not None
         for k in np.flatnonzero(order.find(names) < 0).tolist():
-            if not isinstance(keys[k], int | np.integer):
-                continue
-            inside = 0 <= keys[k] < len(order)
-            if not inside and not may_be_gone:
-                raise InputError(f"{argument}: {order.noun} {keys[k]} is not in the problem")
-            # Among objects whose names are numbers, it is the name of one that is gone.
-            if inside and not (may_be_gone and order.name(keys[k]).isdecimal()):
+            if isinstance(keys[k], int | np.integer) and not (may_be_gone and order.has_numbers_for_names):
+                if not 0 <= keys[k] < len(order):
+                    raise InputError(f"{argument}: {order.noun} {keys[k]} is not in the problem")
                 names[k] = order.name(keys[k])
         return Labels(names, argument)
 
@@ -161,7 +167,10 @@ def _from_mapping(argument: str, held: Mapping[Any, Any], rows: Order, caches: O
             raise InputError(f"{argument}: cache {cache!r} needs a list of {rows.noun}s, not {members!r}")
         count = len(members := list(members))
         yield _Replicas(
-            labels(members, rows), np.arange(count), labels([cache], caches), np.zeros(count, int)
+            labels(members, rows, may_be_gone),
+            np.arange(count),
+            labels([cache], caches),
+            np.zeros(count, int),
         )
 
 

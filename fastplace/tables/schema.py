@@ -1,5 +1,6 @@
 """The columns that a kind of table needs, matched to headings as people write them."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -61,12 +62,13 @@ class Schema(NamedTuple):
         if self.caches and self.required and headings and 0 not in columns.values():
             columns.setdefault(self.required[0], 0)  # a matrix may have anything in its corner
         if self.pairs and len(headings) == 3 and (lacking := self.missing(columns)):
-            by_look = list(map(_is_number, (headings[2], *row[1:]))) == [False, False, True]
+            by_look = list(map(is_number, (headings[2], *row[1:]))) == [False, False, True]
             if (by_look and row[1].strip() not in numbers.NOT_MEASURED) or lacking == [self.required[2]]:
                 columns.update(zip(lacking, sorted({0, 1, 2} - set(columns.values())), strict=False))
         return {key: columns[key] for key in (*self.needed(), *self.optional) if key in columns}
 
 
+@functools.lru_cache(4096)
 def folded(heading: str) -> str:
     """`heading` without case, spaces, hyphens and underscores."""
     return re.sub(r"[\s_\-\ufeff]+", "", unicodedata.normalize("NFKC", heading)).casefold()
@@ -84,7 +86,8 @@ def unit_bytes(heading: str) -> int | None:
     return numbers.unit_size(match[2]) if match else None
 
 
-def _is_number(cell: str) -> bool:
+def is_number(cell: str) -> bool:
+    """Whether `cell` is a number or a time."""
     try:
         numbers.parse_time(cell, ".")
     except ValueError:

@@ -2,7 +2,8 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 from fastplace.common.arrays import Array
 from fastplace.errors import InputError
@@ -39,6 +40,8 @@ class Table:
     def __init__(self, source: str, headings: list[str]) -> None:
         self.source = source
         self.headings = headings
+        self.shortcuts: dict[Key, Callable[[Any], Any]] = {}
+        """Steps that a source may take early, on a column in Arrow, so that fewer distinct cells remain."""
         self.damaged = 0
         self.first_damaged: int | None = None
 

@@ -285,3 +285,24 @@ def test_a_column_that_may_have_been_meant_is_named(table, old, new, message, tm
 def test_capacities_in_bytes_without_lengths_are_pointed_out(tmp_path):
     with pytest.warns(InputWarning, match="without objects.csv each length is 1"):
         load(write_folder(tmp_path, HABITS["sizes"], objects=None))
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("sizes.csv", "call it objects.csv"),
+        ("Object_Sizes.tsv.gz", "call it objects.csv"),
+        ("objects.txt", "call it objects.csv"),
+        ("pins.csv", "call it pinned.csv"),
+        ("install-cost.csv", "call it install_cost.csv"),
+        ("demand.log", "demand is already there"),
+        ("demand-monday.csv", "several logs go into a folder"),
+    ],
+)
+def test_a_file_that_looks_meant_is_named(name, message, tmp_path):
+    write_folder(tmp_path, objects=None)
+    for other in (name, "README.md", "result.csv", "moves.csv", "plan.png", "objects.csv.old"):
+        (tmp_path / other).write_text(TABLES["objects"])
+    with pytest.warns(InputWarning, match=f"'{name}' is not read: .*{message}") as caught:
+        load(tmp_path)
+    assert len(caught) == 1

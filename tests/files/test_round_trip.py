@@ -1,7 +1,9 @@
 """What is saved comes back exactly, and what was saved by an earlier release still opens."""
 
 import json
+import lzma
 import math
+import re
 import shutil
 from pathlib import Path
 
@@ -10,13 +12,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fastplace import InputError, Problem, load, save
+from fastplace import InputError, Problem, TooLargeError, load, save
 from fastplace.common import versions
 from fastplace.files import InputWarning
-from fastplace.model.instance import axes, own_clients
+from fastplace.model.demand import Demand
+from fastplace.model.instance import axes, demand_of, own_clients
 from fastplace.tables.placements import placement_and_links
-from tests.files.samples import CLEAN, EVERY_FEATURE, WITH_MOVES, assert_same
+from tests.files.samples import CLEAN, EVERY_FEATURE, TABLES, WITH_MOVES, assert_same, write_folder
 from tests.oracles.problems import FEATURES, random_problem
+from tests.processes import run_python
 
 FIXTURES = Path(__file__).parent / "fixtures"
 
@@ -199,3 +203,89 @@ def test_paths_that_hold_no_problem(tmp_path):
         save(CLEAN, tmp_path / "problem.xlsx")
     with pytest.raises(InputError, match="expected a Problem or a Result"):
         save(tmp_path / "p.json", tmp_path / "p.json")
+
+
+@each_format
+def test_only_what_is_new_makes_version_2(name, tmp_path):
+    def version(problem):
+        round_trip(problem, path := tmp_path / name)
+        if name.endswith(".npz"):
+            with np.load(path) as arrays:
+                return arrays["version"]
+        return json.loads((path / "fastplace.json" if path.is_dir() else path).read_text())["version"]
+
+    for argument in ("current", "pinned", "move_cost", "move_limit"):
+        assert version(EVERY_FEATURE.replace(**{argument: getattr(WITH_MOVES, argument)})) == 2
+    assert version(Problem([[1], [2]], [[1, 1]], 1, current=[[0, 1], [0, 0]], pinned=np.zeros((2, 2)))) == 2
+    assert version(EVERY_FEATURE.replace(in_bytes=True)) == 1
+    assert version(Problem(np.eye(100), np.ones((100, 1)), 1)) == 1
+    assert version(Problem([[1, 2]], np.arange(2000).reshape(2, 1000) / 8, np.arange(1000))) == 1
+
+
+@each_format
+def test_a_huge_sparse_demand_is_stored_as_its_pairs(name, tmp_path):
+    demand = Demand.from_pairs([0, 5, 19_999], [19_999, 3, 0], [1, 0.5, 7], (20_000, 20_000))
+    save(Problem(demand, np.ones((20_000, 1)), 1), tmp_path / name)
+    assert sum(file.stat().st_size for file in tmp_path.rglob("*")) < 1e6
+    np.testing.assert_equal(tuple(demand_of(load(tmp_path / name)).pairs()), tuple(demand.pairs()))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"demand": [[True]]}, r"demand\[0\]\[0\]: is true, but must be a number"),
+        ({"capacity": "1_0"}, 'capacity: is "1_0", but must be a number'),
+        ({"capacity": {"a": "1_0"}}, "capacity '1_0' is not a number"),
+        ({"capacity": {"a": False}}, "is false"),
+        ({"distance": [[None]]}, r"distance\[0\]\[0\]: is null"),
+        ({"distance": [["nan"]]}, 'is "nan"'),
+        ({"current": "other.csv"}, "current: must list each cache's objects"),
+        ({"retired": [["a", 1]]}, "retired: expected pairs"),
+        ({"demand_count": [1]}, "needs either demand, or all of"),
+    ],
+)
+def test_json_values_that_are_no_numbers(changes, message, tmp_path):
+    (tmp_path / "p.json").write_text(
+        json.dumps({"demand": [[1]], "distance": [[1]], "capacity": 1} | changes)
+    )
+    with pytest.raises(InputError, match=rf"p\.json: .*{message}"):
+        load(tmp_path / "p.json")
+
+
+@pytest.mark.parametrize(
+    "arrays",
+    [
+        {"demand": np.empty((5_000_000_000, 0)), "distance": np.empty((0, 1))},
+        {"demand": np.empty((0, 5_000_000_000)), "distance": np.empty((5_000_000_000, 0))},
+        {"demand": np.empty((0, 0)), "distance": np.empty((0, 5_000_000_000))},
+        {
+            "demand_shape": [5_000_000_000, 1],
+            "demand_object": [0],
+            "demand_client": [0],
+            "demand_count": [1],
+            "distance": [[1]],
+        },
+    ],
+)
+def test_a_tiny_npz_cannot_ask_for_huge_arrays(arrays, tmp_path):
+    np.savez(tmp_path / "p.npz", capacity=1, **arrays)
+    with pytest.raises(TooLargeError):
+        load(tmp_path / "p.npz")
+
+
+def test_a_python_without_lzma(tmp_path):
+    (write_folder(tmp_path, demand=None) / "demand.csv.xz").write_bytes(
+        lzma.compress(TABLES["demand"].encode())
+    )
+    code = f"""
+        import sys
+        sys.modules["_lzma"] = None
+        sys.modules.pop("lzma", None)
+        import fastplace, fastplace.cli
+        print(fastplace.load({str(FIXTURES / "v1" / "problem.npz")!r}).n_objects)
+        try:
+            fastplace.load({str(tmp_path)!r})
+        except fastplace.InputError as error:
+            print(error)
+    """
+    assert re.fullmatch(r"2\n.*built without lzma.*\n", run_python(code))

@@ -10,7 +10,7 @@ from fastplace import InputError, load, save
 from fastplace.files import InputWarning
 from fastplace.files.atomic import atomic_write, check_writable
 from fastplace.tables.formulas import plain_cell, safe_cell
-from tests.files.samples import CLEAN, EVERY_FEATURE, assert_same
+from tests.files.samples import CLEAN, EVERY_FEATURE, WITH_MOVES, assert_same
 
 
 def test_a_failed_write_leaves_the_old_file_and_no_draft(tmp_path):
@@ -87,3 +87,24 @@ def test_a_save_cut_off_at_any_step_leaves_the_old_problem_or_the_new(tmp_path, 
         outcomes.append(found.n_clients == CLEAN.n_clients)
         assert_same(found, CLEAN if outcomes[-1] else EVERY_FEATURE)
     assert outcomes == sorted(outcomes) and outcomes.count(True) > 3 < outcomes.count(False)
+
+
+def test_a_placement_that_no_save_wrote_is_kept(tmp_path):
+    save(WITH_MOVES, tmp_path)
+    save(CLEAN, tmp_path)
+    assert not list(tmp_path.glob("current*"))
+    (tmp_path / "current.csv").write_text("mine")
+    with pytest.warns(InputWarning, match=r"renamed to current\.csv\.old"):
+        save(CLEAN, tmp_path)
+    assert (tmp_path / "current.csv.old").read_text() == "mine"
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot open a folder")
+@pytest.mark.parametrize("name", ["problem.json", "folder"])
+def test_a_save_ends_by_syncing_its_folder(name, tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda descriptor: synced.append(os.fstat(descriptor).st_ino))
+    save(CLEAN, tmp_path / name)
+    assert synced[-1] == tmp_path.stat().st_ino
+    save(CLEAN, tmp_path / name)
+    assert synced[-1] == (tmp_path / name if name == "folder" else tmp_path).stat().st_ino

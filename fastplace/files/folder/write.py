@@ -1,6 +1,7 @@
 """Write a problem's tables into an empty folder."""
 
 import csv
+import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ def name_cells(problem: Problem) -> dict[str, Cells]:
     names = layout.stand_in_names(
         {axis.noun: axis.size for axis in axes(problem)}, {axis.noun: axis.names for axis in axes(problem)}
     )
-    for noun, labels in names.items():
+    for noun, labels in [*names.items(), ("object", tuple(name for name, _ in problem.retired))]:
         for name in labels:
             if cause := _flaw(name):
                 raise _cannot_hold(f"the {noun} name {notices.quoted(name)}, {cause}")
@@ -83,7 +84,8 @@ def write_tables(problem: Problem, names: dict[str, Cells], folder: Path, notes:
     write_rows(folder / "demand.csv", ("object", "client", "demand"), requests)
     for name in stored.keys() & set(layout.PLACEMENTS):
         replicas = ((objects[o], caches[i]) for o, i in np.argwhere(stored[name]).tolist())
-        write_rows(folder / f"{name}.csv", ("object", "cache"), replicas)
+        retired = [(safe_cell(gone), caches[i]) for gone, i in problem.retired if name == "current"]
+        write_rows(folder / f"{name}.csv", ("object", "cache"), itertools.chain(replicas, retired))
     manifest = fields.stamp(stored) | {"unnamed": [axis.noun for axis in axes(problem) if axis.names is None]}
     with atomic_write(folder / layout.MANIFEST) as file:
         file.write(json_text.dumps(manifest | ({"in_bytes": True} if problem.in_bytes else {}) | notes))

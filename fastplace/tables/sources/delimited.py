@@ -13,7 +13,7 @@ from fastplace.common import numbers
 from fastplace.errors import InputError
 from fastplace.tables.column import TEXT_COLUMNS, Cells
 from fastplace.tables.formulas import plain_cell
-from fastplace.tables.schema import Columns, Schema
+from fastplace.tables.schema import Columns, Schema, is_number
 from fastplace.tables.sources import records
 from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
 
@@ -99,7 +99,11 @@ def _find_header(source: str, text: str, schemas: Sequence[Schema]) -> Header:
             return max(complete, key=lambda header: len(header.columns))
     if not found:
         raise InputError(f"{source}: is empty, but needs a header with {', '.join(schemas[0].required)}")
-    return max(found, key=lambda header: (len(header.columns), len(header.headings), -header.line))
+    # A row of data may name caches too, but it has numbers.
+    worded = [header for header in found if header.headings[1:] and not any(map(is_number, header.headings))]
+    if not worded:
+        return max(found, key=lambda header: len(header.headings))
+    return max(worded, key=lambda header: (len(header.columns), len(header.headings)))
 
 
 def _as_header(lines: list[str], start: int, delimiter: str, schemas: Sequence[Schema]) -> Iterator[Header]:

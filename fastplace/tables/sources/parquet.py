@@ -1,7 +1,6 @@
 """A Parquet file, read a few row groups at a time."""
 
 import contextlib
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,7 +11,6 @@ import pyarrow.parquet
 
 from fastplace.common.arrays import Array
 from fastplace.errors import InputError
-from fastplace.tables.column import TEXT_COLUMNS
 from fastplace.tables.schema import Columns
 from fastplace.tables.sources import arrow
 from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
@@ -54,7 +52,7 @@ class ParquetTable(Table):
         for batch in batches if self._file.metadata.num_rows else [empty()]:
             yield (
                 np.arange(row, row + len(batch)),
-                [_plain(batch[name], key in TEXT_COLUMNS) for key, name in names.items()],
+                [arrow.prepared(self, key, batch[name]) for key, name in names.items()],
             )
             row += len(batch)
 
@@ -64,12 +62,3 @@ class ParquetTable(Table):
             yield
         except (pyarrow.ArrowException, OSError, UnicodeError) as error:
             raise InputError(f"{self.source}: cannot be read as Parquet: {error}") from None
-
-
-def _plain(column: Any, as_text: bool) -> Any:
-    """As floats or as text, without nulls."""
-    numeric = not as_text and (
-        pyarrow.types.is_integer(column.type) or pyarrow.types.is_floating(column.type)
-    )
-    column = column.cast("double", safe=False) if numeric else column.cast("string")
-    return column.fill_null(math.nan if numeric else "") if column.null_count else column

@@ -1,9 +1,9 @@
 """Open a file of any format as a table."""
 
 import contextlib
-from collections.abc import Generator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Self, TypeVar
+from typing import Protocol, Self, TypeVar
 
 from fastplace.errors import InputError
 from fastplace.tables.schema import Schema
@@ -13,7 +13,12 @@ from fastplace.tables.sources.delimited import DecimalMarks, DelimitedTable
 from fastplace.tables.sources.workbook import Workbook
 from fastplace.tables.table import Table
 
-Block = TypeVar("Block")
+
+class _Closable(Protocol):
+    def close(self) -> object: ...
+
+
+Opened = TypeVar("Opened", bound=_Closable)
 
 
 class Reader(contextlib.ExitStack):
@@ -34,18 +39,18 @@ class Reader(contextlib.ExitStack):
         if first_bytes(path, 4) == b"PAR1":
             from fastplace.tables.sources.parquet import ParquetTable
 
-            return self.enter_context(contextlib.closing(ParquetTable(path)))
+            return self._closed_later(ParquetTable(path))
         if path.suffix.lower() == ".xlsx":
-            workbook = self.enter_context(contextlib.closing(Workbook(path)))
+            workbook = self._closed_later(Workbook(path))
             return workbook.table(workbook.only_sheet(), schemas, self.marks)
         if log:
             start = self.decoder.first_lines(path)
             if kind := server_logs.kind_of(start):
-                return kind(str(path), start, self._closed_later(self.decoder.utf8_blocks(path)))
+                return self._closed_later(kind(str(path), start, self.decoder.utf8_blocks(path)))
             if "".join(start[:2]).lstrip().replace(" ", "").startswith("[{"):
                 raise InputError(f"{path}: is one JSON array, but a log has one JSON object on each line")
         return DelimitedTable(str(path), self._closed_later(self.decoder.blocks(path)), schemas, self.marks)
 
-    def _closed_later(self, blocks: Generator[Block, None, None]) -> Generator[Block, None, None]:
-        self.callback(blocks.close)
-        return blocks
+    def _closed_later(self, opened: Opened) -> Opened:
+        self.callback(opened.close)
+        return opened

@@ -4,13 +4,16 @@ import re
 
 import numpy as np
 
+from fastplace.common.arrays import Bools
+from fastplace.tables.sources import arrow
 from fastplace.tables.sources.server_logs.lines import TELLING_LINES, Lines, Parsed, ServerLog
 
 # Arrow's matcher is fast on a pattern that it can follow without a choice, and that has four groups or fewer.
 _ADDRESS = r"[\w.:%-]+"
+_WORD, _REST = r'(?:[^ "\\]|\\.)*', r'(?:[^"\\]|\\.)*'
 _LINE = (
-    rf"(?P<remote_addr>{_ADDRESS}) [^\[]*\[[^\[\]]*\] "
-    r'"(?P<request>(?:[^"\\]|\\.)*)" (?P<status>\d\d\d) (?P<body_bytes_sent>\d+|-)[ \n]'
+    rf'(?P<remote_addr>{_ADDRESS}) [^\[]*\[[^\[\]]*\] "{_WORD}(?: (?P<request_uri>{_WORD})(?: {_REST})?)?" '
+    r"(?P<status>\d\d\d) (?P<body_bytes_sent>\d+|-)[ \n]"
 )
 # Apache's vhost_combined starts with the host and its port.
 _HOST = r"[\w.-]+:\d+ "
@@ -29,21 +32,15 @@ class CombinedLog(ServerLog):
         return list(re.compile(_LINE).groupindex)
 
     def parse(self, block: bytes, wanted: list[str]) -> Parsed:
-        import pyarrow
         import pyarrow.compute
 
         lines = Lines(block)
-        buffers = [None, pyarrow.py_buffer(lines.offsets), pyarrow.py_buffer(lines.block)]
-        found = pyarrow.compute.extract_regex(
-            pyarrow.Array.from_buffers(pyarrow.binary(), len(lines), buffers), self._pattern
-        )
-        usable = np.from_dlpack(found.is_valid().cast("uint8")).astype(np.bool_) & self._are_whole(lines)
-        if not usable.all():
-            mask = pyarrow.py_buffer(np.packbits(usable, bitorder="little"))
-            found = found.filter(pyarrow.Array.from_buffers(pyarrow.bool_(), len(lines), [None, mask]))
+        found = pyarrow.compute.extract_regex(arrow.from_block(lines.block, lines.offsets), self._pattern)
+        usable = arrow.to_numpy(found.is_valid()) & self._are_whole(lines)
+        found = found if usable.all() else found.filter(arrow.from_numpy(usable))
         return Parsed(lines, np.flatnonzero(usable), [found.field(name).view("string") for name in wanted])
 
-    def _are_whole(self, lines: Lines) -> np.ndarray:
+    def _are_whole(self, lines: Lines) -> Bools:
         """A line that is cut short leaves a quote open or, at the very end, lacks its last fields."""
         quotes = np.flatnonzero(lines.bytes == ord('"'))
         escaped = (lines.bytes[quotes - 1] == ord("\\")) & (

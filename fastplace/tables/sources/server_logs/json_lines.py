@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
+from fastplace.tables.sources import arrow
 from fastplace.tables.sources.server_logs.lines import TELLING_LINES, Lines, Parsed, ServerLog
 
 # Arrow refuses a whole block for one bad line. Such a block is split, down to a few lines that `json` reads.
@@ -36,10 +37,10 @@ class JsonLog(ServerLog):
         # Arrow would also take several objects on a line, or one over several lines.
         regular = lines.start_with("{") & (lines.bytes[lines.offsets[1:] - 2] == ord("}"))
         parts = list(self._parts(lines, np.flatnonzero(~lines.start_with("\n")), regular, wanted))
-        columns = [
-            pyarrow.chunked_array(chunks, "string")
-            for chunks in zip(*(found for _, found in parts), strict=True)
-        ]
+        columns = parts[0][1]
+        if len(parts) > 1:
+            chunks = zip(*(found for _, found in parts), strict=True)
+            columns = [pyarrow.concat_arrays([chunk.cast("string") for chunk in column]) for column in chunks]
         return Parsed(lines, np.concatenate([rows for rows, _ in parts]), columns)
 
     def _parts(
@@ -76,19 +77,17 @@ class JsonLog(ServerLog):
             )
             for _ in range(max(len(self._paths[name]) for name in wanted) - 1):
                 table = table.flatten()
-            columns = [table[name].combine_chunks().cast("string") for name in wanted]
+            columns = [table[name].combine_chunks() for name in wanted]
             for column in columns:
                 column.validate(full=True)  # an escape may spell half of a character
         except (pyarrow.ArrowInvalid, KeyError):
             return None
-        return [column.fill_null("") if column.null_count else column for column in columns]
+        return columns
 
     def _with_json(self, lines: Lines, rows: Ints, wanted: list[str]) -> tuple[Ints, list[Any]]:
-        import pyarrow
-
         records = {i: dict(_leaves(record)) for i in rows.tolist() if (record := _record(lines[i].decode()))}
         columns = [[_text(record.get(self._paths[name])) for record in records.values()] for name in wanted]
-        return np.array(list(records), np.int64), [pyarrow.array(cells, "string") for cells in columns]
+        return np.array(list(records), np.int64), list(map(arrow.from_text, columns))
 
 
 def _record(line: str) -> dict[str, Any] | None:

@@ -1,10 +1,8 @@
 """What the formats share: blocks of lines, parsed side by side, with a count of the damaged ones."""
 
+import contextlib
 import functools
-import itertools
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Generator, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,14 +10,13 @@ import numpy as np
 from fastplace.common import text
 from fastplace.common.arrays import Array, Bools, Ints
 from fastplace.errors import TooLargeError
-from fastplace.runtime import machine
 from fastplace.tables.schema import Columns
 from fastplace.tables.sources import arrow
+from fastplace.tables.sources.server_logs.ahead import in_order
 from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
 
 # A format is told by this many lines, since the very first may be damaged.
 TELLING_LINES = 20
-_MOST_THREADS = 4
 
 
 class Lines:
@@ -62,7 +59,16 @@ class Parsed(NamedTuple):
     rows: Ints
     """The lines that are requests."""
     columns: list[Any]
-    """Their wanted fields, as Arrow's text."""
+    """Their wanted fields, in Arrow."""
+
+
+class _Piece(NamedTuple):
+    """The same without the block's text, so that many can wait their turn."""
+
+    lines: int
+    damaged: Ints
+    rows: Ints
+    columns: list[Any]
 
 
 class ServerLog(Table):
@@ -70,13 +76,14 @@ class ServerLog(Table):
 
     raw = True
 
-    def __init__(self, source: str, start: list[str], blocks: Iterator[bytes]) -> None:
+    def __init__(self, source: str, start: list[str], blocks: Generator[bytes, None, None]) -> None:
         if not arrow.can_start():
             raise TooLargeError(
                 f"{source}: reading it needs {text.size(arrow.ADDRESS_SPACE)} under `ulimit -v`"
             )
         self.start = start[:SAMPLE_ROWS]
         self.blocks = blocks
+        self._running = contextlib.ExitStack()
         super().__init__(source, self.fields())
 
     @staticmethod
@@ -98,31 +105,30 @@ class ServerLog(Table):
 
     def sample(self, position: int) -> list[str]:
         parsed = self.parse("\n".join(self.start).encode(), [self.headings[position]])
-        return parsed.columns[0].to_pylist() if len(parsed.rows) else []
+        return [str(cell) for cell in parsed.columns[0].drop_null().to_pylist()] if len(parsed.rows) else []
 
     def batches(self, columns: Columns) -> Iterator[Batch]:
-        return arrow.gathered(self._pieces([self.headings[position] for position in columns.values()]))
+        return arrow.gathered(self._pieces(columns))
 
-    def _pieces(self, wanted: list[str]) -> Iterator[tuple[Array, list[Any]]]:
+    def close(self) -> None:
+        """Stop the threads, and then let go of the file."""
+        self._running.close()
+        self.blocks.close()
+
+    def _pieces(self, columns: Columns) -> Iterator[tuple[Array, list[Any]]]:
+        jobs = self.jobs([self.headings[position] for position in columns.values()])
+        results = in_order(functools.partial(self._piece, job, columns) for job in jobs)
         line = 1
-        for lines, rows, columns in _side_by_side(self.jobs(wanted)):
-            if len(rows) < len(lines):
-                others = np.setdiff1d(np.flatnonzero(~lines.start_with("#")), rows, assume_unique=True)
-                self.leave_out(line + np.array([i for i in others.tolist() if lines[i].strip()]))
-            if len(rows):
-                yield line + rows, columns
-            line += len(lines)
+        for piece in self._running.enter_context(contextlib.closing(results)):
+            self.leave_out(line + piece.damaged)
+            if len(piece.rows):
+                yield line + piece.rows, piece.columns
+            line += piece.lines
 
-
-def _side_by_side(jobs: Iterator[Callable[[], Parsed]]) -> Iterator[Parsed]:
-    """The results in order. Arrow and decompression both let go of the interpreter's lock."""
-    yield from (job() for job in itertools.islice(jobs, 1))  # a small file needs no thread
-    threads = min(machine.usable_cores(), _MOST_THREADS)
-    running: deque[Future[Parsed]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
-        for job in jobs:
-            running.append(pool.submit(job))
-            if len(running) > 2 * threads:
-                yield running.popleft().result()
-        while running:
-            yield running.popleft().result()
+    def _piece(self, job: Callable[[], Parsed], columns: Columns) -> _Piece:
+        lines, rows, found = job()
+        others = ~lines.start_with("#")
+        others[rows] = False
+        damaged = np.array([i for i in np.flatnonzero(others).tolist() if lines[i].strip()], np.int64)
+        keyed = zip(columns, found, strict=True) if len(rows) else ()
+        return _Piece(len(lines), damaged, rows, [arrow.prepared(self, key, column) for key, column in keyed])

@@ -1,0 +1,40 @@
+"""Read and parse blocks in other threads, while this one counts the earlier ones."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from fastplace.runtime import machine
+
+_MOST_THREADS = 4
+_MOST_AHEAD = 64
+
+Done = TypeVar("Done")
+
+
+def in_order(jobs: Iterator[Callable[[], Done]]) -> Generator[Done, None, None]:
+    """The result of each job. Threads take turns at `jobs`, which reads the file, then work side by side."""
+
+    def work(my_turn: threading.Event, next_turn: threading.Event) -> Done | None:
+        my_turn.wait()
+        try:
+            job = next(jobs, None)
+        finally:
+            next_turn.set()
+        return None if job is None else job()
+
+    pool = ThreadPoolExecutor(min(machine.usable_cores(), _MOST_THREADS))
+    waiting: deque[Future[Done | None]] = deque()
+    turn = threading.Event()
+    turn.set()
+    try:
+        while True:
+            for _ in range(min(3, _MOST_AHEAD - len(waiting))):  # a few at a time, since most files are small
+                waiting.append(pool.submit(work, turn, turn := threading.Event()))
+            if (done := waiting.popleft().result()) is None:
+                return
+            yield done
+    finally:
+        pool.shutdown(cancel_futures=True)
