@@ -28,12 +28,14 @@ def percent(share: float) -> str:
 
 def number(value: float) -> str:
     """Whole numbers in full, others to ten digits."""
+    if math.isfinite(value) and value != int(value):
+        value = float(f"{value:.10g}")
     return f"{value:,.0f}" if abs(value) < 1e15 and value == int(value) else f"{value:,.10g}"
 
 
-def rounded(value: float) -> str:
-    """To six digits, for a figure that is read and not compared."""
-    return number(float(f"{value:.6g}")) if abs(value) < 1e12 else f"{value:.6g}"
+def saving(value: float, cost: float) -> str:
+    """To six digits, with an exponent where `cost` has one."""
+    return f"{value:.6g}" if 1e15 <= cost < math.inf else number(float(f"{value:.6g}"))
 
 
 def size(count: float) -> str:

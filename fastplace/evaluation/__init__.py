@@ -120,7 +120,8 @@ class Evaluation(Answer):
 
     def _part(self, amount: float) -> str:
         share = amount / self.cost
-        return f"{text.rounded(amount)} ({f'{share:.2%}' if share >= 1e-4 else f'{share:.1g}'} of the cost)"
+        shown = f"{share:.2%}" if share >= 1e-4 else f"{share:.1g}"
+        return f"{text.saving(amount, self.cost)} ({shown} of the cost)"
 
     def _is_beaten(self) -> bool:
         return self.best is not None and relative_gap(self.cost, self.best.cost) > OPTIMAL_GAP

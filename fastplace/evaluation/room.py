@@ -52,12 +52,15 @@ class RoomSavings(Summarised):
         listed = sorted(listed_caches(self.saving, all_caches).tolist(), key=lambda i: -self.saving[i])
         for i in listed:
             share = f"{self.saving[i] / base.cost:.2%}" if 0 < base.cost < math.inf else "-"
-            bounds = [text.rounded(self.at_least[i]), text.rounded(self.at_most[i])] * is_open
+            bounds = [
+                text.saving(self.at_least[i], base.cost),
+                text.saving(self.at_most[i], base.cost),
+            ] * is_open
             rows.append(
                 [
                     str(names[i]),
                     text.length(self.extra[i], in_bytes),
-                    text.rounded(self.saving[i]),
+                    text.saving(self.saving[i], base.cost),
                     share,
                     *bounds,
                 ]

@@ -12,7 +12,8 @@ from fastplace.common import text
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEAD = 3
+# Characters that are kept on each side of the part in which names differ.
+_CONTEXT = 3
 
 
 def literal(name: object, longest: int = 24) -> str:
@@ -28,10 +29,7 @@ def labels(names: Iterable[object], longest: int = 24) -> list[str]:
         alike[_shortened(name, longest)].append(name)
     shown = {}
     for short, group in alike.items():
-        start = max(len(os.path.commonprefix(group)) - _LEAD, 0)  # noqa: RUF071
-        for name in group:
-            rest = _shortened(name[start:], longest - _LEAD - 1)
-            shown[name] = short if len(group) == 1 else f"{name[:_LEAD]}…{rest}"
+        shown |= {group[0]: short} if len(group) == 1 else _told_apart(group, longest)
     uses = Counter(shown.values())
     return [(shown[name] if uses[shown[name]] == 1 else name).replace("$", r"\$") for name in whole]
 
@@ -55,6 +53,22 @@ def _shortened(name: str, longest: int) -> str:
     return name if len(name) <= keep else f"{name[: keep // 2]}…{name[len(name) + 1 - keep // 2 :]}"
 
 
+def _told_apart(names: list[str], longest: int) -> dict[str, str]:
+    """Each name's beginning, and the part between what all of them begin and end with."""
+    start = max(_shared_length(names) - _CONTEXT, 0)
+    left_off = max(_shared_length([name[start:][::-1] for name in names]) - _CONTEXT, 0)
+    shown = {}
+    for name in names:
+        part = _shortened(name[start : len(name) - left_off], longest - _CONTEXT - 2) + "…" * (left_off > 0)
+        lead = min(max(longest - text.width(part) - 1, 0) * len(name) // text.width(name), start)
+        shown[name] = name[:lead] + "…" * (lead < start) + part
+    return shown
+
+
+def _shared_length(names: list[str]) -> int:
+    return len(os.path.commonprefix(names))  # noqa: RUF071
+
+
 def _lacking(properties: Any, chars: set[str]) -> set[str]:
     from matplotlib import font_manager
 
@@ -63,11 +77,13 @@ def _lacking(properties: Any, chars: set[str]) -> set[str]:
 
 
 def _family_with(char: str) -> str | None:
-    return next((family for family, font in _installed_fonts() if font.get_char_index(ord(char))), None)
+    return next(
+        (family for family, font in _installed_fonts().items() if font.get_char_index(ord(char))), None
+    )
 
 
 @functools.cache
-def _installed_fonts() -> list[tuple[str, Any]]:
+def _installed_fonts() -> dict[str, Any]:
     """One face of each family, plain ones first. Matplotlib's own list misses what was installed after it."""
     from matplotlib import font_manager, ft2font
 
@@ -75,14 +91,12 @@ def _installed_fonts() -> list[tuple[str, Any]]:
     for path in sorted(set(font_manager.findSystemFonts()) - {entry.fname for entry in manager.ttflist}):
         with contextlib.suppress(OSError, RuntimeError, ValueError):
             manager.addfont(path)
-    fonts = []
-    for family in sorted(
-        {entry.name for entry in manager.ttflist}, key=lambda name: ("Sans" not in name, name)
+    fonts: dict[str, Any] = {}
+    for entry in sorted(
+        manager.ttflist, key=lambda entry: ("Sans" not in entry.name, entry.name, entry.fname)
     ):
-        if (
-            not family.replace(" ", "").lstrip(".").startswith("LastResort")
-        ):  # it has a box for every character
+        is_boxes = "LastResort" in entry.name.replace(" ", "")  # it claims every character
+        if entry.name not in fonts and not is_boxes:
             with contextlib.suppress(OSError, RuntimeError, ValueError):
-                face = manager.findfont(font_manager.FontProperties([family]), fallback_to_default=False)
-                fonts.append((family, ft2font.FT2Font(face)))
+                fonts[entry.name] = ft2font.FT2Font(entry.fname)
     return fonts

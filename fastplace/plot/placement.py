@@ -121,7 +121,7 @@ def _draw_replicas(axes: Any, problem: Problem, placement: Bools) -> None:
     axes.stairs(most, edges, baseline=fewest, fill=True, color="#d4e6f1", label="fewest to most")
     top = max(replicas.max(), 1)
     axes.set(xscale="log", xlim=(1, max(edges[-1], 10)), ylim=(-0.04 * top, 1.22 * top))
-    axes.set_yticks(range(0, top + 1, 1 + top // 10))
+    axes.set_yticks([tick for tick in axes.get_yticks() if 0 <= tick <= top])
     axes.legend(loc="upper right", ncols=2)
 
 
@@ -131,7 +131,8 @@ def _folded(table: Floats, weight: Floats, names: Any) -> tuple[Floats, list[str
     if len(table) > MOST_NAMED:
         kept, others = np.split(np.argsort(-weight, kind="stable"), [MOST_NAMED - 1])
         table = np.vstack([table[kept], table[others].sum(axis=0)])
-    shown = labels([names[k] if names else k for k in kept.tolist()], LABEL_LENGTH)
+    every = labels(names or range(len(weight)), LABEL_LENGTH)
+    shown = [every[k] for k in kept.tolist()]
     return table, shown + [f"{len(weight) - len(kept):,} others"] * (len(kept) < len(weight)), kept
 
 

@@ -85,7 +85,7 @@ class Answer(Summarised):
         """A pandas table with a row for each replica: `object`, `cache`, `length` and, if known, `added`."""
         import pandas
 
-        cache, obj = np.nonzero(placement_of(self).T)
+        obj, cache = _cache_by_cache(placement_of(self))
         columns = {
             "object": _named(self.problem and self.problem.object_names, obj),
             "cache": _named(cache_names(self), cache),
@@ -175,9 +175,16 @@ def cache_names(answer: Answer) -> Any:
 
 def by_cache(marks: Bools, rows: Any, caches: Any) -> dict[Any, list[Any]]:
     """The rows that each cache's column marks: their names in `rows`, or else their positions."""
-    cache, row = np.nonzero(marks.T)
+    row, cache = _cache_by_cache(marks)
     names, ends = _named(rows, row), cache.searchsorted(np.arange(len(caches) + 1)).tolist()
     return {name: names[ends[i] : ends[i + 1]] for i, name in enumerate(caches)}
+
+
+def _cache_by_cache(marks: Bools) -> tuple[Ints, Ints]:
+    """The row and cache of each mark. Sorting them is far quicker than reading the matrix by columns."""
+    row, cache = np.divmod(np.flatnonzero(marks), marks.shape[1])
+    order = cache.argsort(kind="stable")
+    return row[order], cache[order]
 
 
 def _named(names: Any, positions: Ints) -> list[Any]:

@@ -77,4 +77,4 @@ class Plan(NamedTuple):
         return int((self.start.any(axis=1) & self.goal.any(axis=1) & ~kept).sum())
 
     def _retired(self) -> tuple[tuple[str, int], ...]:
-        return getattr(self.problem, "retired", ()) if self.start is self.problem.current else ()
+        return self.problem.retired if self.start is self.problem.current else ()

@@ -144,3 +144,76 @@ def test_generate_names_its_choices(tmp_path):
     assert all(name in usage for name in (*generator.FAMILIES, *generator.VARIANTS))
     assert "family" in run("generate", "-o", tmp_path / "p.json", "--family", "x", code=2).stderr
     assert "PATH" in run("generate", code=2).stderr
+
+
+@pytest.fixture
+def today(tmp_path):
+    (tmp_path / "today.csv").write_text("object,cache\ncafé film,Zürich\n", "utf-8")
+    return tmp_path / "today.csv"
+
+
+MOVES = "action,object,cache,length\ndrop,café film,Zürich,500\nadd,café film,us,500\nadd,'=1+1,Zürich,1000\n"
+
+
+def test_solve_saves_the_moves(folder, today, tmp_path):
+    answer = strict_json(
+        run("solve", folder, "--current", today, "--moves", tmp_path / "m.csv", "--json").stdout
+    )
+    assert (tmp_path / "m.csv").read_text("utf-8") == MOVES
+    assert [answer["caches"]["Zürich"][key] for key in ("adds", "drops", "copied")] == [1, 1, 1000]
+    assert answer["before"]["mean_distance"] > answer["mean_distance"] and answer["hit_ratio"] == 1
+    assert "--current" in run("solve", folder, "--moves", tmp_path / "m.csv", code=2).stderr
+    assert "that is read" in run("solve", folder, "--current", today, "--moves", today, code=2).stderr
+    assert "two outputs" in run("solve", folder, "-o", today, "--moves", today, code=2).stderr
+
+
+@pytest.mark.parametrize("flag", [[], ["--current"]])
+def test_evaluate_saves_our_placement_and_the_way_to_it(flag, folder, today, tmp_path):
+    run("evaluate", folder, *flag, today, "--moves", tmp_path / "m.csv", "-o", tmp_path / "r.csv")
+    assert (tmp_path / "m.csv").read_text("utf-8") == MOVES
+    assert "ours saves   nothing" in run("evaluate", folder, tmp_path / "r.csv").stdout
+
+
+@pytest.mark.parametrize("rule", ["popular", "greedy"])
+def test_evaluate_a_baseline(rule):
+    answer, problem = (
+        strict_json(run("evaluate", EXAMPLE, "--baseline", rule, "--json").stdout),
+        fastplace.load(EXAMPLE),
+    )
+    expected = fastplace.evaluate(problem, fastplace.baseline(problem, rule))
+    assert (answer["name"], answer["placement"]) == (rule, expected.to_dict())
+    assert answer["excess"] == expected.excess > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "Give a PLACEMENT"),
+        (["p.csv", "--baseline", "greedy"], "not both"),
+        (["p.csv", "--no-compare", "-o", "r.csv"], "--no-compare"),
+        (["p.csv", "--column", "url"], "ROLE=NAME"),
+    ],
+)
+def test_evaluate_refuses_what_is_unclear(arguments, message):
+    assert message in run("evaluate", EXAMPLE, *arguments, code=2).stderr
+
+
+def test_columns_reach_the_reader(tmp_path):
+    folder = write_folder(tmp_path, demand="what,who\n=1+1,NA\n")
+    done = run("solve", folder, "--column", "object=what", "--column", "client=who", "--json")
+    assert "=1+1" in strict_json(done.stdout)["placement"]["Zürich"]
+
+
+def test_room():
+    caches = strict_json(run("room", EXAMPLE, "1GB", "--json").stdout)["caches"]
+    problem = fastplace.load(EXAMPLE)
+    expected = milp(problem) - milp(problem.replace(capacity={"virginia": 17e9}))
+    assert caches["virginia"]["saving"] == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_stall_exits_with_0_and_names_the_flags(tmp_path, monkeypatch):
+    monkeypatch.setattr("fastplace.engines.settings.STALL_WORK", 10**6)
+    monkeypatch.setattr("fastplace.engines.settings.USEFUL_GAIN", 0.999)
+    fastplace.save(fastplace.generate("video", 8, 300), tmp_path / "p.npz")
+    done = run("solve", tmp_path / "p.npz")
+    assert done.stdout.startswith("status       stalled") and "--time-limit" in done.stderr

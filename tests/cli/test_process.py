@@ -60,7 +60,8 @@ def test_a_second_ctrl_c_quits(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a pseudo-terminal")
-def test_live_line_then_ctrl_c_prints_and_saves_the_best_so_far(tmp_path):
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=["ctrl-c", "sigterm"])
+def test_live_line_then_a_signal_prints_and_saves_the_best_so_far(number, tmp_path):
     problem = fastplace.generate("video", 8, 300)
     fastplace.save(problem, tmp_path / "p.npz")
     terminal, far_end = os.openpty()
@@ -73,7 +74,7 @@ def test_live_line_then_ctrl_c_prints_and_saves_the_best_so_far(tmp_path):
             while not re.search(rb"cost \d.* bound \d.* gap \d", shown):
                 assert time.monotonic() < deadline and process.poll() is None, shown[-500:]
                 shown += os.read(terminal, 4096) if select.select([terminal], [], [], 0.1)[0] else b""
-            process.send_signal(signal.SIGINT)
+            process.send_signal(number)
             answer = json.loads(process.communicate(timeout=100)[0])
         finally:
             process.kill()

@@ -7,7 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from fastplace import InputError, Problem, evaluate, save, solve
+from fastplace import InputError, Problem, evaluate, generate, save, solve
 from tests.files.samples import CLEAN
 from tests.oracles.model import Model, fits
 from tests.oracles.problems import FEATURES, random_problem
@@ -143,3 +143,22 @@ def test_every_form_of_placement(tmp_path):
 def test_bad_placements(placement, message):
     with pytest.raises(InputError, match=f"placement.*{message}"):
         evaluate(CLEAN, placement)
+
+
+@pytest.mark.parametrize("options", [{"time_limit": 0}, {"progress": lambda *_: True}])
+def test_a_search_that_ended_early_never_says_that_we_save_nothing(options):
+    problem = generate("bytes", 4, 200)
+    evaluation = evaluate(problem, solve(problem, gap=0.01), **options)
+    assert math.isnan(evaluation.excess) and evaluation.max_excess > 0
+    assert "ours saves   not known, at most" in str(evaluation) and "nothing" not in str(evaluation)
+
+
+def test_a_search_that_settled_for_a_gap_gives_the_most_that_is_left():
+    problem = generate("bytes", 4, 200)
+    assert "ours saves   at most" in str(evaluate(problem, solve(problem), gap=0.05))
+
+
+def test_our_best_keeps_what_it_can_of_the_placement():
+    problem = Problem(np.ones((4, 1)), [[1]], 2, origin_distance=2)
+    evaluation = evaluate(problem, [[0], [1], [0], [1]])
+    assert evaluation.best.problem is problem and evaluation.best.moves(evaluation.placement) == []

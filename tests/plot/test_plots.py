@@ -1,3 +1,4 @@
+import itertools
 from xml.etree import ElementTree
 
 import numpy as np
@@ -6,11 +7,13 @@ from click.testing import CliRunner
 
 import fastplace
 from fastplace.cli import main
-from fastplace.plot import check_plot_path, plot_capacity, plot_placement
+from fastplace.plot import check_plot_path, plot_capacity, plot_moves, plot_placement, series
 from fastplace.plot.placement import served_requests
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import as_line
 from fastplace.sweeps.run import record
+from tests.oracles import Model, random_problem
+from tests.processes import EXAMPLE
 
 
 def texts(svg):
@@ -92,3 +95,36 @@ def test_the_command_tells_a_sweep_from_a_problem(tmp_path, monkeypatch):
     assert "Cost against capacity" in texts(tmp_path / "cost.svg")
     refused = CliRunner().invoke(main, "plot problem.json -y cost")
     assert (refused.exit_code, "is for sweep files" in refused.stderr) == (2, True)
+
+
+def test_each_point_of_cost_against_moves_is_the_cheapest_for_so_much_moved():
+    for seed in range(4):
+        given = random_problem(seed, ["origin", "install", "current"], objects=4, caches=2)
+        line = plot_moves(fastplace.Problem(**given), gap=0).axes[0].lines[0]
+        model, options = Model(given), []
+        for marks in itertools.product([False, True], repeat=8):
+            held = np.reshape(marks, (4, 2))
+            if (given["length"] @ held <= given["capacity"]).all():
+                cost = sum(sum(model.parts(o, np.flatnonzero(row).tolist())) for o, row in enumerate(held))
+                options.append(((given["length"] @ (held & ~given["current"])).sum(), cost))
+        points = line.get_xydata()
+        assert points[0, 0] == 0 and points[-1, 1] == pytest.approx(min(cost for _, cost in options))
+        for moved, cost in points:
+            assert cost == pytest.approx(min(c for m, c in options if m <= moved))
+
+
+def test_the_command_draws_moves_where_there_is_a_current_placement(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "today.json").write_text('{"virginia": ["os-image.iso"]}')
+    done = CliRunner().invoke(main, ["plot", str(EXAMPLE), "--current", "today.json", "-o", "moves.svg"])
+    assert done.exit_code == 0 and {"Cost against bytes moved", "10 GB"} <= set(texts("moves.svg"))
+    refused = CliRunner().invoke(main, ["plot", str(EXAMPLE), "-x", "moves"])
+    assert (refused.exit_code, "exists today" in refused.stderr) == (2, True)
+
+
+def test_a_hard_problem_is_cut_short(monkeypatch):
+    monkeypatch.setattr(series, "DEFAULT_GAP", 0)
+    monkeypatch.setattr(series, "DEFAULT_SECONDS", 0.2)
+    problem = fastplace.generate("video", 6, 200, shape="cluster", taste="same")
+    assert len(plot_capacity(problem, scales=[1], time_limit=None).axes[0].lines[0].get_ydata()) == 1
+    assert series.with_limits({"gap": 0, "time_limit": None}) == {"gap": 0, "time_limit": None}
