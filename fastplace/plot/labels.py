@@ -27,7 +27,7 @@ def labels(names: Iterable[object], longest: int = 24) -> list[str]:
     alike = defaultdict(list)
     for name in set(whole):
         alike[_shortened(name, longest)].append(name)
-    shown = {}
+    shown: dict[str, str] = {}
     for short, group in alike.items():
         shown |= {group[0]: short} if len(group) == 1 else _told_apart(group, longest)
     uses = Counter(shown.values())
