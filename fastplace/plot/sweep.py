@@ -14,7 +14,7 @@ from fastplace.curves.fit import fit_power_law
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
 from fastplace.plot.figure import GREY, line_style, new_figure
-from fastplace.plot.labels import literal
+from fastplace.plot.labels import labels, literal
 from fastplace.status import Status
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import FINISHED, Record, completed, read_records, run_of
@@ -102,9 +102,11 @@ def _is_number(value: Any) -> bool:
 
 def _grouped(runs: list[Record], fields: Sequence[str]) -> dict[str, list[Record]]:
     """The runs of each line, under its label."""
+    ordered = sorted(runs, key=lambda run: [_order(run.get(name)) for name in fields])
+    words = [labels([_described(name, run.get(name)) for run in ordered], 40) for name in fields]
     lines = defaultdict(list)
-    for run in sorted(runs, key=lambda run: [_order(run.get(name)) for name in fields]):
-        lines[", ".join(_described(name, run.get(name)) for name in fields)].append(run)
+    for run, *label in zip(ordered, *words, strict=True):
+        lines[", ".join(label)].append(run)
     return lines
 
 
@@ -115,8 +117,8 @@ def _order(value: Any) -> tuple[float, str]:
 
 def _described(name: str, value: Any) -> str:
     if isinstance(value, str):
-        return literal(value, 40)
-    return literal(f"{name.replace('_', ' ')} {text.number(value) if _is_number(value) else value}", 40)
+        return value
+    return f"{name.replace('_', ' ')} {text.number(value) if _is_number(value) else value}"
 
 
 def _draw(axes: Any, lines: dict[str, list[Record]], runs: list[Record], x: str, y: str) -> None:
@@ -133,7 +135,7 @@ def _draw(axes: Any, lines: dict[str, list[Record]], runs: list[Record], x: str,
             columns[run[x] if numeric else values.index(str(run[x])) + offset].append(run)
         _draw_line(axes, dict(sorted(columns.items())), y, label, line_style(index), numeric)
     if not numeric:
-        axes.set_xticks(range(len(values)), [literal(value) for value in values])
+        axes.set_xticks(range(len(values)), labels(values))
         axes.set_xlim(-0.5, len(values) - 0.5)
     elif not log_x and all(value == int(value) for value in values):
         axes.locator_params(axis="x", integer=True, min_n_ticks=1)

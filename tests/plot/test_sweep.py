@@ -60,6 +60,11 @@ def test_clients_and_tastes_that_follow_from_the_shape_tell_no_lines_apart():
     assert legend(plot_sweep(old + new)) == ["cells: slope 2.00", "random: slope 1.00"]
 
 
+def test_long_names_that_differ_in_the_middle_keep_their_own_lines():
+    first, second = (cubic_records(machine=f"{'a' * 40}{digit}{'z' * 40}") for digit in "12")
+    assert len(set(legend(plot_sweep(first + second, by="machine")))) == 2
+
+
 def test_text_in_records_stays_text(tmp_path):
     plot_sweep(cubic_records(machine="_$x^$"), tmp_path / "sweep.svg", x="family", by="machine")
     assert {"_$x^$", "unit"} <= {text.strip() for text in texts(tmp_path / "sweep.svg") if text}
