@@ -49,18 +49,24 @@ def choose_fonts(figure: "Figure") -> str:
 
 
 def _shortened(name: str, longest: int) -> str:
-    keep = longest * len(name) // max(text.width(name), 1)
-    return name if len(name) <= keep else f"{name[: keep // 2]}…{name[len(name) + 1 - keep // 2 :]}"
+    if (width := text.width(name)) <= longest:
+        return name
+    keep = longest * len(name) // width
+    return f"{name[: keep // 2]}…{name[len(name) + 1 - keep // 2 :]}"
 
 
 def _told_apart(names: list[str], longest: int) -> dict[str, str]:
     """Each name's beginning, and the part between what all of them begin and end with."""
     start = max(_shared_length(names) - _CONTEXT, 0)
     left_off = max(_shared_length([name[start:][::-1] for name in names]) - _CONTEXT, 0)
+    middles = [name[start : len(name) - left_off] for name in names]
+    room = longest - _CONTEXT - 2
+    while len({_shortened(middle, room) for middle in middles}) < len(names):
+        room += 2 + room // 8
     shown = {}
-    for name in names:
-        part = _shortened(name[start : len(name) - left_off], longest - _CONTEXT - 2) + "…" * (left_off > 0)
-        lead = min(max(longest - text.width(part) - 1, 0) * len(name) // text.width(name), start)
+    for name, middle in zip(names, middles, strict=True):
+        part = _shortened(middle, room) + "…" * (left_off > 0)
+        lead = min(max(longest - text.width(part) - 1, 0) * len(name) // max(text.width(name), 1), start)
         shown[name] = name[:lead] + "…" * (lead < start) + part
     return shown
 

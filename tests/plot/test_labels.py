@@ -29,6 +29,8 @@ def test_labels_keep_the_part_that_differs():
         "edge-ca…te-fra.pr…",
         "x",
     ]
+    wide = [f"東京都千代田区データセンター第{number}棟キャッシュ" for number in "一二"]
+    assert labels.labels(wide, 18) == ["東…ター第一棟キャ…", "東…ター第二棟キャ…"]
 
 
 @pytest.fixture

@@ -1,37 +1,18 @@
 import itertools
-from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from click.testing import CliRunner
 
 import fastplace
+from fastplace import solver
 from fastplace.cli import main
-from fastplace.plot import check_plot_path, plot_capacity, plot_moves, plot_placement, series
+from fastplace.plot import check_plot_path, plot_capacity, plot_moves, plot_placement
 from fastplace.plot.placement import served_requests
-from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import as_line
-from fastplace.sweeps.run import record
 from tests.oracles import Model, random_problem
+from tests.plot.test_sweep import cubic_records, legend, texts
 from tests.processes import EXAMPLE
-
-
-def texts(svg):
-    return [element.text for element in ElementTree.parse(svg).iter("{http://www.w3.org/2000/svg}text")]
-
-
-def legend(figure):
-    return [label.get_text() for label in figure.axes[0].get_legend().get_texts()]
-
-
-def cubic_records(**fields):
-    """Times of N^3 times 1, 2 and 9, by seed."""
-    return [
-        record(Run(objects=n, capacity_share=0.4, seed=seed), status="optimal", seconds=n**3 * factor)
-        | fields
-        for n in (1, 10, 100)
-        for seed, factor in enumerate((1, 2, 9))
-    ]
 
 
 @pytest.mark.parametrize("variant", ["plain", "page", "redundant"])
@@ -122,9 +103,19 @@ def test_the_command_draws_moves_where_there_is_a_current_placement(tmp_path, mo
     assert (refused.exit_code, "exists today" in refused.stderr) == (2, True)
 
 
-def test_a_hard_problem_is_cut_short(monkeypatch):
-    monkeypatch.setattr(series, "DEFAULT_GAP", 0)
-    monkeypatch.setattr(series, "DEFAULT_SECONDS", 0.2)
-    problem = fastplace.generate("video", 6, 200, shape="cluster", taste="same")
-    assert len(plot_capacity(problem, scales=[1], time_limit=None).axes[0].lines[0].get_ydata()) == 1
-    assert series.with_limits({"gap": 0, "time_limit": None}) == {"gap": 0, "time_limit": None}
+@pytest.mark.parametrize(
+    ("given", "limits"),
+    [({"time_limit": None}, (1e-3, 3)), ({"time_limit": 9}, (1e-3, 9)), ({"gap": 0}, (0, None))],
+)
+def test_each_solve_is_cut_short_unless_the_caller_sets_a_gap(given, limits, monkeypatch):
+    seen, run = set(), solver._run
+
+    def spy(options, *arguments):
+        seen.add((options.gap, options.time_limit))
+        return run(options, *arguments)
+
+    monkeypatch.setattr(solver, "_run", spy)
+    problem = fastplace.Problem([[2], [1]], [[1]], 1, origin_distance=2, current=[[0], [1]])
+    plot_capacity(problem, scales=[1], **given)
+    plot_moves(problem, **given)
+    assert seen == {limits}
