@@ -13,8 +13,7 @@ from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
 from fastplace.engines import certify, settings, ties
 from fastplace.engines.choices.table import GivenCosts, ProblemCosts
-from fastplace.engines.core import solve_core
-from fastplace.engines.dispatch import run_engine
+from fastplace.engines.dispatch import problem_task, run_engine
 from fastplace.engines.options import Options
 from fastplace.engines.task import Outcome, Task
 from fastplace.engines.units import Units
@@ -165,7 +164,10 @@ def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
         best = _with_current(problem.current, there, best, outcome, options, budget)
     if best is None:
         verdict = certify.unplaced(
-            outcome, lambda: cause or simple_cause(problem, options.epsilon) or general_cause(problem)
+            outcome,
+            lambda: (
+                cause or simple_cause(problem, options.epsilon) or outcome.reason or general_cause(problem)
+            ),
         )
         return _unplaced(verdict, problem.capacity, budget, problem)
     augmented = options.epsilon > 0 and any(violations(best))
@@ -206,11 +208,9 @@ def _search(
     def search(units: Units) -> tuple[Outcome, Bools | None]:
         if problem.max_clients is not None:
             return jit.load_kernels("fastplace.engines.pages").solve_pages(problem, units, options, budget)
-        costs = ProblemCosts(problem, budget)
-        task = Task(costs, problem.length, problem.capacity, units, options.epsilon, options.gap)
-        task = task if cutoff == math.inf else dataclasses.replace(task, cutoff=cutoff)
-        if most_work < math.inf:
-            return solve_core(task, budget, lambda work: work > most_work), None
+        task = problem_task(problem, units, options, budget)
+        if cutoff < math.inf or most_work < math.inf:
+            task = dataclasses.replace(task, cutoff=cutoff, most_work=most_work)
         return run_engine(task, options.method, budget), None
 
     def check(placement: Bools, links: Bools | None) -> Score:

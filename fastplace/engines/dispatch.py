@@ -1,10 +1,18 @@
 """Choose an engine and run it."""
 
+import math
 from types import ModuleType
 
+from fastplace.common.arrays import Bools
+from fastplace.engines import settings
+from fastplace.engines.choices.table import ProblemCosts
 from fastplace.engines.core import solve_core
+from fastplace.engines.options import Options
 from fastplace.engines.task import Outcome, Task
+from fastplace.engines.units import Units
 from fastplace.errors import TooLargeError
+from fastplace.model.instance import Instance
+from fastplace.model.rules.updates import updates_of
 from fastplace.runtime import jit
 from fastplace.runtime.budget import Budget
 
@@ -13,10 +21,22 @@ LEAST_CORE_WORK = 20_000_000
 TRANSITIONS_PER_WORK = 8
 
 
+def problem_task(
+    problem: Instance, units: Units, options: Options, budget: Budget, links: Bools | None = None
+) -> Task:
+    """With clients reading only over `links`, if given. Its table is made only where that is the quicker way."""
+    caches = problem.n_caches
+    large = caches > settings.LISTED_CACHES or problem.n_clients << caches > settings.LISTED_RATES
+    deferred = large and options.method != "dense" and updates_of(problem) is None
+    costs = ProblemCosts(problem, budget, links, deferred=deferred)
+    return Task(costs, problem.length, problem.capacity, units, options.epsilon, options.gap)
+
+
 def run_engine(task: Task, method: str, budget: Budget) -> Outcome:
     """Solve `task` with `method`. A limit ends in `Outcome.halted`, not in an exception."""
-    if method == "auto":
+    if method == "auto" and task.most_work == math.inf:
         return _core_then_dense(task, budget)
+    method = "core" if method == "auto" else method
     budget.statistics.method = method
     outcome: Outcome = _dense().solve_dense(task, budget) if method == "dense" else solve_core(task, budget)
     return outcome
@@ -28,7 +48,7 @@ def _core_then_dense(task: Task, budget: Budget) -> Outcome:
 
     def gives_up(work: int) -> bool:
         nonlocal dense_work
-        if dense_work is None and work > LEAST_CORE_WORK:
+        if dense_work is None and work > LEAST_CORE_WORK and not task.costs.deferred:
             dense_work = _dense().table_work(task) / TRANSITIONS_PER_WORK
         return dense_work is not None and work > dense_work
 
@@ -41,7 +61,8 @@ def _core_then_dense(task: Task, budget: Budget) -> Outcome:
     except TooLargeError:
         second = run_engine(task, "core", budget)
     best = second if second.cost <= first.cost else first
-    return Outcome(best.placement, best.cost, max(first.bound, second.bound), first.prices, second.halted)
+    bound, work = max(first.bound, second.bound), first.work + second.work
+    return Outcome(best.placement, best.cost, bound, first.prices, second.halted, work=work)
 
 
 def _dense() -> ModuleType:

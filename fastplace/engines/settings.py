@@ -143,3 +143,23 @@ TIE_ENTRIES = 4096
 """Up to so many objects times caches it may change every object; beyond, only those that have changed."""
 TIE_WORK = 100_000_000
 """The most work that it may take."""
+
+# Many caches
+
+LISTED_CACHES, LISTED_RATES = 12, 1 << 23
+"""Beyond so many caches, or so many costs of clients in configurations, choices are searched and not listed."""
+HANDED_ENTRIES, TABLE_PASSES = 1 << 24, 10
+"""A table up to this size takes over from a search that has done the work of so many passes over it."""
+TARGETS = 3
+"""The caches that are listed for each replica to move to."""
+WALK_REACH = 0.3
+"""The reduced cost, as a share of a typical price, up to which the walk lists moves."""
+PRICING_SWEEPS = 24
+SHARED_OBJECTS = 200
+"""With fewer objects to price, handing some to a thread costs more than it gains."""
+IDLE_PRICINGS = 3
+"""Column generation ends when so many rounds in a row change nothing."""
+ROUNDING_WAIT = 300_000_000
+"""The least work on prices between two roundings of an unfinished relaxation."""
+GRACE_SECONDS = 0.15
+"""How far past the time limit the greedy pass may go."""

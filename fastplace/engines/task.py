@@ -23,6 +23,8 @@ class Task:
     """`None` tries for the optimum for a fixed amount of work, then settles for `SETTLED_GAP`."""
     cutoff: float = math.inf
     """A cost that the caller already has: the engine may stop once its bound is within the gap of it."""
+    most_work: float = math.inf
+    """After this much counted work the engine gives up."""
 
 
 @dataclass
@@ -38,4 +40,7 @@ class Outcome:
     halted: Status | None = None
     """The limit that ended the search early."""
     gave_up: bool = False
-    """Whether the search stopped short to let another engine take over."""
+    """Whether the search stopped short to let another engine take over, or at `Task.most_work`."""
+    work: int = 0
+    reason: str = ""
+    """Why there is no placement, where one bound shows it."""

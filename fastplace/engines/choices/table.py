@@ -32,6 +32,8 @@ class CostTable(ABC):
     """No placement costs less."""
     current = _NO_INTS
     """Under move limits, the caches that hold each object today: there a replica loads no such limit."""
+    deferred = False
+    """Whether it has no rows yet."""
 
     def __init__(self, objects: int, caches: int) -> None:
         self.objects = objects
@@ -121,17 +123,26 @@ class _Terms(NamedTuple):
 class ProblemCosts(CostTable):
     """Rows computed from a problem, with clients reading only over `links` where those are given."""
 
-    def __init__(self, problem: Instance, budget: Budget, links: Bools | None = None) -> None:
-        validation.check_subsets("the cost table", problem.n_caches, "Use solve() with method='auto'")
+    def __init__(
+        self, problem: Instance, budget: Budget, links: Bools | None = None, *, deferred: bool = False
+    ) -> None:
+        """A `deferred` table has no rows until `tabulate` is called, and may be of any size."""
         super().__init__(problem.n_objects, problem.n_caches)
-        self._demand, clients = demand_of(problem), problem.n_clients
+        self.problem, self.links, self.deferred, self._demand = problem, links, deferred, demand_of(problem)
+        terms = len(self._demand.rows().count) // max(self.objects, 1)
+        self.row_work = self.width * (LANES + terms) // LANES + terms
+        if not deferred:
+            self.tabulate(budget)
+
+    def tabulate(self, budget: Budget) -> None:
+        """Work out each client's cost in each configuration."""
+        problem, links = self.problem, self.links
+        validation.check_subsets("the cost table", problem.n_caches, "Use solve() with method='auto'")
+        clients, self.deferred = problem.n_clients, False
         write_rate, roots, root_row = _NO_FLOATS, _NO_INTS, np.empty(0, np.int64)
         if updates := updates_of(problem):
             write_rate, roots = updates.rate, np.flatnonzero(np.bincount(updates.root))
             root_row = clients + np.searchsorted(roots, updates.root)
-        requests = self._demand.rows()
-        terms = len(requests.count) // max(self.objects, 1)
-        self.row_work = self.width * (LANES + terms) // LANES + terms
         budget.reserve(8 * (clients + len(roots)) * self.width)
         rates = np.full((clients + len(roots), self.width), np.inf)
         distance = access.source_distances(problem, links)
@@ -153,7 +164,7 @@ class ProblemCosts(CostTable):
             self.current = current
         self._terms = _Terms(
             rates=rates,
-            demand=requests,
+            demand=self._demand.rows(),
             length=problem.length,
             install=problem.install_cost.reshape(-1, self.caches),
             write_rate=write_rate,

@@ -3,6 +3,6 @@
 pricing -> incumbents -> tree -> frontier (pruned by decomposition), all driven by search.py
 """
 
-from fastplace.engines.core.search import solve_core
+from fastplace.engines.core.engine import solve_core
 
 __all__ = ["solve_core"]

@@ -1,17 +1,13 @@
-"""The core engine from start to end: prices, a first placement, then the tree beside the heuristics."""
+"""The search over a cost table from start to end: prices, a first placement, then the tree beside the heuristics."""
 
-import contextlib
 import math
-from collections.abc import Callable
-
-import numpy as np
 
 from fastplace.engines import settings
 from fastplace.engines.core import allowance
 from fastplace.engines.core.choices import Core
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.incumbents import heuristics
-from fastplace.engines.core.incumbents.rescue import prepare_rescue, rescue
+from fastplace.engines.core.incumbents.rescue import rescue
 from fastplace.engines.core.jobs import Ledger
 from fastplace.engines.core.narrow import narrow
 from fastplace.engines.core.pricing.prices import Priced, price_table, reach_for
@@ -21,42 +17,11 @@ from fastplace.engines.core.schedule import Schedule
 from fastplace.engines.core.tree.branching import long_split_objects
 from fastplace.engines.core.tree.bundles import bundled
 from fastplace.engines.core.tree.tree import Tree
-from fastplace.engines.task import Outcome, Task
-from fastplace.runtime.budget import Budget, Halt
-from fastplace.status import Status
 
 
-def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | None = None) -> Outcome:
-    """Solve `task`, or return the best placement and bound at a limit or once `gives_up(work)` holds."""
-    goal, search, halted = Goal(task, budget, gives_up), None, None
-    try:
-        budget.enter("prices")
-        prepare_rescue()
-        budget.check()
-        search = _Search(goal)
-        search.run()
-    except Halt as halt:
-        halted = halt.status
-    except MemoryError:
-        halted = Status.MEMORY_LIMIT
-    if halted and search and goal.best == math.inf:
-        with contextlib.suppress(MemoryError):
-            patience = settings.STOPPING_SECONDS if halted == Status.STOPPED else math.inf
-            search.rescue(min(budget.time_limit, budget.elapsed() + patience))
-    prices = None
-    if search and search.priced:
-        prices = np.array([price / task.units.unit for price in search.priced.vertex.prices.tolist()])
-    return Outcome(
-        goal.placement,
-        goal.cost,
-        goal.bound,
-        prices,
-        halted,
-        gave_up=goal.over and not (goal.reached or halted),
-    )
+class TableSearch:
+    """Runs jobs for one task."""
 
-
-class _Search:
     def __init__(self, goal: Goal) -> None:
         self.goal, self.units = goal, goal.task.units
         self.screener = Screener(

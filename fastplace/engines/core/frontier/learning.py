@@ -50,7 +50,7 @@ def _learn_from(frontier: Frontier, side: int, s: int, lp: Simplex) -> None:
         add_load(room, layers.config[layers.start[o]], layers.length[o])
     cost = states.info[s].cost
     bound, pivots = maximise(
-        layers, first, last, room, frontier.prices, run.limit - cost, 0, 6 * len(room), 0.0, lp
+        layers, first, last, room, frontier.prices, run.limit - cost, 0, 6 * len(room), 0.0, lp, None
     )
     run.work += (pivots + 3) * (100 + 3 * (layers.start[last] - layers.start[first]))
     if cost + bound > best + 0.02 * (run.limit - best):

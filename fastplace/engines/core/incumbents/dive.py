@@ -78,7 +78,7 @@ class _Path:
     def _price(self, first: int, room: Ints, prices: Floats) -> float:
         choices, enough = self.choices, self.limit + abs(self.limit)
         value, made = simplex.maximise(
-            choices, first, len(choices.length), room, prices, enough, 0, 10 * len(room), 0.0, self.lp
+            choices, first, len(choices.length), room, prices, enough, 0, 10 * len(room), 0.0, self.lp, None
         )
         self.ledger.spend(12_000 + (made + 4) * (200 + 2 * int(len(choices.cost) - choices.start[first])))
         return value

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.engines.core.choices import PRICE_TABLE, Choices, add_load, look_up, price_of, tabulate
-from fastplace.engines.core.pricing import heap
+from fastplace.engines.core.choices import PRICE_TABLE, Choices
+from fastplace.engines.core.pricing import heap, rows
+from fastplace.engines.core.pricing.rows import RowLists
 from fastplace.runtime.jit import inner, kernel
 
 NO_OBJECT = -1
@@ -42,6 +43,8 @@ class Simplex(NamedTuple):
 
     key: Ints
     """Each object's best choice."""
+    key_amount: Floats
+    """How much of a split object's length its key holds."""
     slots: Array
     """M of SLOT."""
     box: Array
@@ -49,6 +52,8 @@ class Simplex(NamedTuple):
     slack: Floats
     """The room that the keys leave."""
     direction: Floats
+    column: Floats
+    """What enters, in terms of the slots."""
     run: Array
     """One RUN."""
     inverse: Floats
@@ -80,10 +85,12 @@ def workspace(choices: Choices, caches: int) -> Simplex:
     box["high"] = np.inf
     return Simplex(
         key=np.empty(objects, np.int64),
+        key_amount=np.empty(objects),
         slots=np.zeros(caches, SLOT),
         box=box,
         slack=np.empty(caches),
         direction=np.empty(caches),
+        column=np.empty(caches),
         run=np.empty(1, RUN),
         inverse=np.empty((caches, caches)),
         value=np.empty(size),
@@ -105,6 +112,7 @@ def maximise(
     last_pivot: int,
     bound: float,
     lp: Simplex,
+    lists: RowLists | None,
 ) -> tuple[float, int]:
     """Move `prices` to the best for objects first to last - 1. Returns the bound and the next pivot's number.
 
@@ -112,22 +120,22 @@ def maximise(
     Where the objects cannot fit, the prices end at a point whose bound is above `enough`.
     """
     if first_pivot == 0:
-        bound = _start(choices, first, last, capacity, prices, lp)
+        bound = _start(choices, first, last, capacity, prices, lp, lists)
     for pivot in range(first_pivot, last_pivot):
-        slot = _leaving_slot(choices, prices, lp)
+        slot = _leaving_slot(choices, prices, lp, lists)
         if slot < 0:
             _unshake(choices, prices, lp)
             return bound, pivot
-        slope = _set_direction(choices, first, last, slot, lp)
-        step, gain, slope, owner, entering = _climb(choices, first, last, prices, slope, lp)
+        slope = _set_direction(choices, first, last, slot, lp, lists)
+        step, gain, slope, owner, entering = _climb(choices, first, last, prices, slope, lp, lists)
         if entering < 0:
             beyond = 8 * max(enough - bound - gain, 0.0)
             _move(prices, step + beyond / slope, lp)
             return bound + gain + beyond, pivot
         bound += gain
         _move(prices, step, lp)
-        _enter(choices, slot, owner, entering, prices, lp)
-    _find_amounts(lp)
+        _enter(choices, slot, owner, entering, prices, lp, lists)
+    _find_amounts(choices, lp, lists)
     return bound, last_pivot
 
 
@@ -139,7 +147,15 @@ def _move(prices: Floats, step: float, lp: Simplex) -> None:
 
 
 @inner
-def _start(choices: Choices, first: int, last: int, capacity: Ints, prices: Floats, lp: Simplex) -> float:
+def _start(
+    choices: Choices,
+    first: int,
+    last: int,
+    capacity: Ints,
+    prices: Floats,
+    lp: Simplex,
+    lists: RowLists | None,
+) -> float:
     """Begin at any prices, each held in place by its own slot."""
     bound, mass, least = 0.0, 0.0, np.inf
     for i in range(len(prices)):
@@ -147,19 +163,19 @@ def _start(choices: Choices, first: int, last: int, capacity: Ints, prices: Floa
         bound -= prices[i] * capacity[i]
         for k in range(len(prices)):
             lp.inverse[i, k] = i == k
-    tabulate(prices, lp.table)
+    rows.prepare(prices, lp.table, lists)
     for c in range(choices.start[first], choices.start[last]):
         least = min(least, abs(choices.cost[c]) if choices.cost[c] else np.inf)
     least = least if least < np.inf else 1.0
     for o in range(first, last):
         per_unit, key, lowest = 1 / choices.length[o], choices.start[o], np.inf
         for c in range(choices.start[o], choices.start[o + 1]):
-            cost, price = choices.cost[c] * per_unit, look_up(lp.table, choices.config[c])
+            cost, price = choices.cost[c] * per_unit, rows.price(choices, c, prices, lp.table, lists)
             value = cost + price + _noise(c) * (abs(cost) + price + least * per_unit)
             lp.value[c], lp.rate[c] = value, 0.0
             key, lowest = (c, value) if value < lowest else (key, lowest)
         lp.key[o] = key
-        add_load(lp.slack, choices.config[key], -choices.length[o])
+        rows.change_load(choices, key, -1, -choices.length[o], lp.slack, lists)
         bound += lowest * choices.length[o]
         mass += choices.length[o]
     lp.run[0].last_step, lp.run[0].tolerance = 0.0, 1e-13 * mass
@@ -174,19 +190,21 @@ def _noise(index: int) -> float:
 
 
 @inner
-def _find_amounts(lp: Simplex) -> None:
+def _find_amounts(choices: Choices, lp: Simplex, lists: RowLists | None) -> None:
     """How much of its object each tied choice takes, and how much room each held price leaves."""
     for slot in range(len(lp.inverse)):
-        amount = 0.0
-        for i in range(len(lp.inverse)):
-            amount += lp.inverse[slot, i] * lp.slack[i]
-        lp.slots[slot].amount = amount
+        lp.slots[slot].amount = rows.dot(lp.inverse[slot], lp.slack, lists)
+        if lp.slots[slot].owner != NO_OBJECT:
+            lp.key_amount[lp.slots[slot].owner] = choices.length[lp.slots[slot].owner]
+    for slot in range(len(lp.inverse)):
+        if lp.slots[slot].owner != NO_OBJECT:
+            lp.key_amount[lp.slots[slot].owner] -= lp.slots[slot].amount
 
 
 @inner
-def _leaving_slot(choices: Choices, prices: Floats, lp: Simplex) -> int:
+def _leaving_slot(choices: Choices, prices: Floats, lp: Simplex, lists: RowLists | None) -> int:
     """The slot whose edge is steepest, or -1 at the top."""
-    _find_amounts(lp)
+    _find_amounts(choices, lp, lists)
     leaving, steepest, key_leaves = -1, 0.0, False
     for slot in range(len(prices)):
         o, amount, overdrawn = lp.slots[slot].owner, lp.slots[slot].amount, 0.0
@@ -195,61 +213,50 @@ def _leaving_slot(choices: Choices, prices: Floats, lp: Simplex) -> int:
             can_move = prices[i] > lp.box[i].low if amount > 0 else prices[i] < lp.box[i].high
             wrong = abs(amount) if can_move else 0.0
         else:
-            overdrawn = -key_amount(choices, o, lp)
+            overdrawn = -lp.key_amount[o]
             wrong = max(-amount, overdrawn)
         if wrong > lp.run[0].tolerance:
-            norm = 0.0
-            for i in range(len(prices)):
-                norm += lp.inverse[slot, i] * lp.inverse[slot, i]
+            norm = rows.dot(lp.inverse[slot], lp.inverse[slot], lists)
             if wrong * wrong > steepest * norm:
                 leaving, steepest, key_leaves = slot, wrong * wrong / norm, wrong == overdrawn
     if key_leaves:
-        _swap_key(choices, leaving, lp)
+        _swap_key(choices, leaving, lp, lists)
     return leaving
 
 
 @inner
-def key_amount(choices: Choices, o: int, lp: Simplex) -> float:
-    """How much of an object's length its key holds."""
-    amount = 1.0 * choices.length[o]
-    for slot in range(len(lp.inverse)):
-        amount -= lp.slots[slot].amount if lp.slots[slot].owner == o else 0.0
-    return amount
-
-
-@inner
-def _swap_key(choices: Choices, slot: int, lp: Simplex) -> None:
+def _swap_key(choices: Choices, slot: int, lp: Simplex, lists: RowLists | None) -> None:
     o, key = lp.slots[slot].owner, lp.key[lp.slots[slot].owner]
-    lp.slots[slot].amount = key_amount(choices, o, lp)
+    lp.slots[slot].amount = lp.key_amount[o]
+    for other in range(len(lp.inverse)):
+        for i in range(len(lp.inverse) if other != slot and lp.slots[other].owner == o else 0):
+            lp.inverse[slot, i] += lp.inverse[other, i]
     for i in range(len(lp.inverse)):
-        total = 0.0
-        for other in range(len(lp.inverse)):
-            total += lp.inverse[other, i] if lp.slots[other].owner == o else 0.0
-        lp.inverse[slot, i] = -total
-    _change_key(choices, o, lp.slots[slot].held, lp)
+        lp.inverse[slot, i] = -lp.inverse[slot, i]
+    _change_key(choices, o, lp.slots[slot].held, lp, lists)
     lp.slots[slot].held = key
 
 
 @inner
-def _change_key(choices: Choices, o: int, key: int, lp: Simplex) -> None:
-    old, new = choices.config[lp.key[o]], choices.config[key]
-    for i in range(len(lp.inverse)):
-        lp.slack[i] += choices.length[o] * ((old >> i & 1) - (new >> i & 1))
+def _change_key(choices: Choices, o: int, key: int, lp: Simplex, lists: RowLists | None) -> None:
+    rows.change_load(choices, key, lp.key[o], -choices.length[o], lp.slack, lists)
     lp.key[o] = key
 
 
 @inner
-def _set_direction(choices: Choices, first: int, last: int, slot: int, lp: Simplex) -> float:
+def _set_direction(
+    choices: Choices, first: int, last: int, slot: int, lp: Simplex, lists: RowLists | None
+) -> float:
     """Free `slot`, and bring the values up to date with the step before. Returns the edge's slope."""
     amount = lp.slots[slot].amount
     for i in range(len(lp.inverse)):
         lp.direction[i] = -lp.inverse[slot, i] if amount > 0 else lp.inverse[slot, i]
     lp.slots[slot].owner = NO_OBJECT
-    tabulate(lp.direction, lp.table)
+    rows.prepare(lp.direction, lp.table, lists)
     last_step = lp.run[0].last_step
     for c in range(np.uint64(choices.start[first]), np.uint64(choices.start[last])):
         lp.value[c] += last_step * lp.rate[c]
-        lp.rate[c] = look_up(lp.table, choices.config[c])
+        lp.rate[c] = rows.price(choices, c, lp.direction, lp.table, lists)
     return abs(amount)
 
 
@@ -290,7 +297,7 @@ def _nearest_wall(choices: Choices, prices: Floats, lp: Simplex) -> tuple[float,
 
 @inner
 def _climb(
-    choices: Choices, first: int, last: int, prices: Floats, slope: float, lp: Simplex
+    choices: Choices, first: int, last: int, prices: Floats, slope: float, lp: Simplex, lists: RowLists | None
 ) -> tuple[float, float, float, int, int]:
     """Follow the edge to its top. Returns the step, the gain, the last slope and what enters the slot.
 
@@ -316,28 +323,40 @@ def _climb(
             wall, owner, entering = step, o, rival
             break
         gain, reached, slope = gain + slope * (step - reached), step, slope - drop
-        _change_key(choices, o, rival, lp)
+        _change_key(choices, o, rival, lp, lists)
         count = heap.postpone_first(lp.events, count, _next_key(choices, o, lp)[0], wall)
     step = wall if entering >= 0 else reached
     return step, gain + slope * (step - reached), slope, owner, entering
 
 
 @inner
-def _enter(choices: Choices, slot: int, owner: int, entering: int, prices: Floats, lp: Simplex) -> None:
+def _enter(
+    choices: Choices,
+    slot: int,
+    owner: int,
+    entering: int,
+    prices: Floats,
+    lp: Simplex,
+    lists: RowLists | None,
+) -> None:
     if owner == NO_OBJECT:
-        gained, lost = 1 << entering, 0
         prices[entering] = _wall(lp, entering)
-    else:
-        gained, lost = choices.config[entering], choices.config[lp.key[owner]]
     lp.slots[slot].owner, lp.slots[slot].held = owner, entering
-    scale = 1 / (price_of(gained, lp.inverse[slot]) - price_of(lost, lp.inverse[slot]))
-    for i in range(len(prices)):
-        lp.inverse[slot, i] *= scale
     for other in range(len(prices)):
-        weight = price_of(gained & ~lost, lp.inverse[other]) - price_of(lost & ~gained, lp.inverse[other])
+        row = lp.inverse[other]
+        lp.column[other] = (
+            row[entering]
+            if owner == NO_OBJECT
+            else rows.price_change(choices, entering, lp.key[owner], row, lists)
+        )
+    pivot, scale = lp.inverse[slot], 1 / lp.column[slot]
+    for i in range(len(prices)):
+        pivot[i] *= scale
+    for other in range(len(prices)):
+        row, weight = lp.inverse[other], lp.column[other]
         if other != slot and weight:
             for i in range(len(prices)):
-                lp.inverse[other, i] -= weight * lp.inverse[slot, i]
+                row[i] -= weight * pivot[i]
 
 
 @inner

@@ -78,7 +78,17 @@ def relax(
     while True:
         until = min(made + at_once, most)
         value, made = simplex.maximise(
-            core.choices, 0, objects, core.capacity, prices, enough - core.constant, made, until, value, lp
+            core.choices,
+            0,
+            objects,
+            core.capacity,
+            prices,
+            enough - core.constant,
+            made,
+            until,
+            value,
+            lp,
+            None,
         )
         if made < until or made == most:
             return Vertex(core, prices, core.constant + value, lp, 20_000 + (made + 4) * pivot_work)

@@ -1,0 +1,226 @@
+"""One object in one set of caches: what it costs, and what adding, dropping or moving a replica would change."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.engines.choices.network import (
+    Network,
+    clear,
+    is_pinned,
+    origin_cost,
+    replica_cost,
+    spread,
+)
+from fastplace.runtime import simd
+from fastplace.runtime.jit import inner, kernel, outlined
+from fastplace.runtime.simd import LANES
+
+NOWHERE = -1
+MOVE = np.dtype([("dropped", "i4"), ("added", "i4"), ("change", "f8")])
+TALLY = np.dtype([("replicas", "i8"), ("readings", "i8"), ("work", "i8")])
+READING = np.dtype([("request", "i8"), ("previous", "i8")])
+
+
+class Survey(NamedTuple):
+    """Scratch for one thread, and the findings on the last object."""
+
+    tally: Array
+    caches: Ints
+    """Those that hold it."""
+    held: Floats
+    """The same, as 0 or 1 for each cache."""
+    gain: Floats
+    """What requests would save from a new replica."""
+    loss: Floats
+    """What they would lose with a held one."""
+    last: Floats
+    """For each of its requests, the cost of the last source that it needs."""
+    spare: Floats
+    """And that of the next one."""
+    readings: Array
+    """Lists of the requests that read from each replica."""
+    latest: Ints
+    """The head of each list."""
+    costs: Floats
+    sources: Ints
+    """These two rank the sources of one request."""
+    charge: Floats
+    reduced: Floats
+
+
+def new_survey(network: Network) -> Survey:
+    """Room for any object of `network`."""
+    width, requests, sources = network.width, network.most_requests, int(network.redundancy.max(initial=1))
+    return Survey(
+        tally=np.zeros(1, TALLY),
+        caches=np.empty(width, np.int64),
+        held=np.zeros(width),
+        gain=np.zeros(width),
+        loss=np.zeros(width),
+        last=np.empty(requests),
+        spare=np.empty(requests),
+        readings=np.empty(requests * sources, READING),
+        latest=np.empty(width, np.int64),
+        costs=np.empty(sources + 1),
+        sources=np.empty(sources + 1, np.int64),
+        charge=np.empty(width),
+        reduced=np.empty(width),
+    )
+
+
+@outlined
+def inspect(network: Network, o: int, held: Bools, survey: Survey) -> float:
+    """Survey object o in the caches `held`, and return its cost."""
+    tally, first, cost = survey.tally[0], network.requests.start[o], 0.0
+    tally.replicas = tally.readings = 0
+    clear(survey.gain)
+    clear(survey.held)
+    for i in range(len(held)):
+        if held[i]:
+            survey.caches[tally.replicas], survey.held[i], survey.loss[i], survey.latest[i] = (
+                i,
+                1.0,
+                0.0,
+                NOWHERE,
+            )
+            tally.replicas, cost = tally.replicas + 1, cost + replica_cost(network, o, i)
+    blocks = 0
+    for q in range(first, network.requests.start[o + 1]):
+        needed = network.redundancy[network.requests.client[q]]
+        if needed == 1:
+            _find_nearest(network, q, survey)
+        else:
+            _rank_sources(network, q, needed, survey)
+        survey.last[q - first], survey.spare[q - first] = survey.costs[needed - 1], survey.costs[needed]
+        for rank in range(needed):
+            cost += survey.costs[rank]
+            _note_reading(survey, q, survey.sources[rank], survey.costs[needed] - survey.costs[rank])
+        blocks += 6 + spread(network, q, survey.costs[needed - 1], np.inf, survey.gain)
+    tally.work += 60 + len(held) + 2 * blocks
+    return cost
+
+
+@kernel
+def cost_again(network: Network, placement: Bools, objects: Ints, survey: Survey, cost: Floats) -> None:
+    """Set the cost of these objects."""
+    for o in objects:
+        cost[o] = inspect(network, o, placement[o], survey)
+
+
+@inner
+def _note_reading(survey: Survey, q: int, i: int, loss: float) -> None:
+    if i != NOWHERE:
+        tally = survey.tally[0]
+        reading = survey.readings[tally.readings]
+        reading.request, reading.previous = q, survey.latest[i]
+        survey.latest[i], tally.readings = tally.readings, tally.readings + 1
+        survey.loss[i] += loss
+
+
+@inner
+def _find_nearest(network: Network, q: int, survey: Survey) -> None:
+    """`_rank_sources` for one source, by the shorter of two lists: the replicas or the client's blocks."""
+    links, j, weight = network.links, network.requests.client[q], network.requests.weight[q]
+    nearest, second, source = network.origin[j], np.inf, NOWHERE
+    if survey.tally[0].replicas <= 4 * (links.start[j + 1] - links.start[j]):
+        for k in range(survey.tally[0].replicas):
+            i = survey.caches[k]
+            distance = network.distance[np.uint64(j), np.uint64(i)]
+            source = i if distance < nearest else source
+            nearest, second = min(nearest, distance), min(second, max(nearest, distance))
+    else:
+        for block in range(links.start[j], links.start[j + 1]):
+            if links.nearest[block] >= second:
+                break
+            lanes = simd.at_most(simd.splat(1.0), simd.load(survey.held, links.cache[block]))
+            lanes &= ~simd.at_most(simd.splat(second), simd.load(links.distance, block * LANES))
+            while lanes:
+                distance = links.distance[block * LANES + simd.lowest_bit(lanes)]
+                source = links.cache[block] + simd.lowest_bit(lanes) if distance < nearest else source
+                nearest, second, lanes = (
+                    min(nearest, distance),
+                    min(second, max(nearest, distance)),
+                    lanes & lanes - 1,
+                )
+    survey.costs[0] = weight * nearest if nearest < np.inf else network.penalty
+    survey.costs[1] = weight * second if second < np.inf else network.penalty
+    survey.sources[0] = source
+
+
+@inner
+def _rank_sources(network: Network, q: int, needed: int, survey: Survey) -> None:
+    """Sort the cheapest sources of request q, one more than it needs."""
+    costs, sources = survey.costs, survey.sources
+    for rank in range(needed + 1):
+        costs[rank], sources[rank] = network.penalty if rank else origin_cost(network, q), NOWHERE
+    for k in range(survey.tally[0].replicas):
+        i, rank = survey.caches[k], needed
+        cost = network.requests.weight[q] * network.distance[network.requests.client[q], i]
+        if cost < costs[rank]:
+            while rank and cost < costs[rank - 1]:
+                costs[rank], sources[rank], rank = costs[rank - 1], sources[rank - 1], rank - 1
+            costs[rank], sources[rank] = cost, i
+    survey.tally[0].work += 10 + 2 * survey.tally[0].replicas
+
+
+@outlined
+def list_moves(network: Network, o: int, survey: Survey, targets: int, reach: float, moves: Array) -> int:
+    """List the surveyed object's drops, and its best adds and shifts at the survey's charges. Returns the count.
+
+    Each replica gets up to `targets` places to go, at a reduced cost of at most `reach`.
+    """
+    replicas, count = survey.tally[0].replicas, 0
+    targets = min(targets, len(moves) // (replicas + 2) - 1)
+    for k in range(-1 if replicas < network.max_replicas[o] else 0, replicas):
+        i = survey.caches[k] if k >= 0 else NOWHERE
+        if count + 2 * targets + 1 > len(moves) or (k >= 0 and is_pinned(network, o, i)):
+            continue
+        change, refund = 0.0, 0.0
+        if k >= 0:
+            change, refund = survey.loss[i] - replica_cost(network, o, i), survey.charge[i] - survey.loss[i]
+            moves[count].dropped, moves[count].added, moves[count].change = i, NOWHERE, change
+            count += 1
+        _price_targets(network, o, i, survey)
+        for _ in range(targets if k >= 0 else 2 * targets):
+            target = _lowest(survey.reduced)
+            if not survey.reduced[target] - refund <= reach:
+                break
+            saving = survey.charge[target] - survey.reduced[target]
+            moves[count].dropped, moves[count].added = i, target
+            moves[count].change = change + replica_cost(network, o, target) - saving
+            survey.reduced[target], count = np.inf, count + 1
+    survey.tally[0].work += (replicas + count + 1) * (10 + len(survey.gain) // 6)
+    return count
+
+
+@inner
+def _price_targets(network: Network, o: int, dropped: int, survey: Survey) -> None:
+    """Set `reduced` to each other cache's charge, less what requests save there once `dropped` is gone."""
+    saving, first = survey.reduced, network.requests.start[o]
+    for at in range(0, len(saving), LANES):
+        simd.store(saving, at, simd.load(survey.gain, at))
+    place, blocks = NOWHERE if dropped == NOWHERE else survey.latest[dropped], 0
+    while place != NOWHERE:
+        q, place = survey.readings[place].request, survey.readings[place].previous
+        spare = survey.spare[q - first]
+        blocks += 3 + spread(network, q, spare, spare - survey.last[q - first], saving)
+    for at in range(0, len(saving), LANES):
+        taken = simd.if_above(simd.load(survey.held, at), simd.splat(0.0), simd.splat(np.inf))
+        charge = simd.add(simd.load(survey.charge, at), taken)
+        simd.store(saving, at, simd.subtract(charge, simd.load(saving, at)))
+    survey.tally[0].work += 2 * blocks
+
+
+@inner
+def _lowest(row: Floats) -> int:
+    lowest = simd.splat(np.inf)
+    for at in range(0, len(row), LANES):
+        lowest = simd.minimum(lowest, simd.load(row, at))
+    level = simd.splat(simd.smallest(lowest))
+    for at in range(0, len(row), LANES):
+        lanes = simd.at_most(simd.load(row, at), level)
+        if lanes:
+            return at + simd.lowest_bit(lanes)
+    return 0
