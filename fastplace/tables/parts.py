@@ -108,7 +108,7 @@ def _read_demand(value: Any, distance: Any) -> Any:
         return Demand.from_pairs(entries.row, entries.col, entries.data, entries.shape)
     # A node of a graph may itself be a pair.
     nodes = isinstance(value, Mapping) and isinstance(distance, Mapping) and value.keys() <= distance.keys()
-    if frames.is_flat(value) or (nodes and all(map(np.isscalar, value.values()))):
+    if (frames.is_flat(value) or (nodes and all(map(np.isscalar, value.values())))) and len(value):
         weights = grids.read_vector(frames.flat_table("demand", value), "demand", "client")
         return Grid(weights.values[None, :], (None, *weights.labels))
     table = frames.as_table("demand", value, AXES["demand"])
@@ -116,4 +116,8 @@ def _read_demand(value: Any, distance: Any) -> Any:
         return value
     if logs.is_log(table):
         return logs.Log("demand", [(table, "")], {}, table.index if isinstance(value, Mapping) else None)
-    return grids.read_wide(table, "demand", "object")
+    try:
+        return grids.read_wide(table, "demand", "object")
+    except InputError as error:
+        hint = ". If this is a log, call its columns object and client" * ("not a number" in str(error))
+        raise type(error)(f"{error}{hint}") from None

@@ -130,11 +130,7 @@ def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator
             for names, order, size in zip(sides, (rows, caches), marks.shape, strict=True)
         )
         return iter([_Replicas(*_used(down, row), *_used(across, cache))])
-    return np.reshape(value, (1, -1)) if len(rows) == 1 and _is_vector(argument, value) else value
-
-
-def _is_vector(argument: str, value: Any) -> bool:
-    return not isinstance(value, validation.Owned) and validation.real_array(argument, value).ndim == 1
+    return value
 
 
 def _by_position(argument: str, order: Order, size: int) -> Iterable[str]:

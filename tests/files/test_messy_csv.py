@@ -293,6 +293,7 @@ def test_capacities_in_bytes_without_lengths_are_pointed_out(tmp_path):
         ("sizes.csv", "call it objects.csv"),
         ("Object_Sizes.tsv.gz", "call it objects.csv"),
         ("objects.txt", "call it objects.csv"),
+        ("inventory.csv", "call it objects.csv"),
         ("pins.csv", "call it pinned.csv"),
         ("install-cost.csv", "call it install_cost.csv"),
         ("demand.log", "demand is already there"),
@@ -301,8 +302,9 @@ def test_capacities_in_bytes_without_lengths_are_pointed_out(tmp_path):
 )
 def test_a_file_that_looks_meant_is_named(name, message, tmp_path):
     write_folder(tmp_path, objects=None)
-    for other in (name, "README.md", "result.csv", "moves.csv", "plan.png", "objects.csv.old"):
-        (tmp_path / other).write_text(TABLES["objects"])
+    (tmp_path / name).write_text(TABLES["objects"])
+    for other in ("README.md", "result.csv", "moves.csv", "plan.png", "objects.csv.old"):
+        (tmp_path / other).write_text("object,cache,length\n")
     with pytest.warns(InputWarning, match=f"'{name}' is not read: .*{message}") as caught:
         load(tmp_path)
     assert len(caught) == 1

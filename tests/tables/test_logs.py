@@ -17,7 +17,7 @@ import pytest
 from fastplace import InputError, Problem, load, solve
 from fastplace.files import InputWarning
 from fastplace.model.instance import demand_of
-from fastplace.tables import tally
+from fastplace.tables.logs import tally
 from fastplace.tables.sources import decoding
 from tests.tables import logs
 from tests.tables.logs import (
@@ -89,7 +89,7 @@ def test_rotated_and_compressed_logs(tmp_path):
         load(write(tmp_path / "twice", {"demand.log": data, "demand.log.gz": packed[1]}))
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("kind", ["cloudfront", "combined", "nginx json"])
 def test_a_log_that_windows_saved(kind, encoding, tmp_path):
     assert_counted(load(write(tmp_path, {"demand.log": RAW[kind](GOOD).encode(encoding)})))

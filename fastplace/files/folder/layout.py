@@ -1,5 +1,6 @@
 """Which files make a folder's problem, and the names that stand in where a problem has none."""
 
+import contextlib
 import difflib
 import os
 import re
@@ -9,6 +10,7 @@ from pathlib import Path
 from fastplace.errors import InputError
 from fastplace.tables import notices
 from fastplace.tables.schema import folded
+from fastplace.tables.sources import decoding
 
 REQUIRED = ("caches", "distance", "demand")
 PLACEMENTS = ("current", "pinned")
@@ -23,7 +25,7 @@ _CSV = re.compile(rf"(\w+)\.[ct]sv{_PACKED}")
 _OTHER = re.compile(rf"(\w+)\.(parquet|xlsx)|((?:cache_)?distance|current|pinned)\.json{_PACKED}")
 # A folder of logs, or a log with its rotations: demand.log, demand.log.2.gz, demand.log-20240301.
 _LOG = re.compile(rf"(demand)(\.(log|jsonl|ndjson|json)([.-]\d[\d-]*)?{_PACKED})?")
-_DATA = re.compile(r"(.+?)\.([ct]sv|txt|log|jsonl?|ndjson|parquet|xlsx?)\b.*(?<!\.old)(?<!\.bak)")
+_DATA = re.compile(r".+\.([ct]sv|txt|log|jsonl?|ndjson|parquet|xlsx?)\b.*(?<!\.old)(?<!\.bak)")
 # What people call each table.
 _MEANT = {
     "objects": "object size length file item content video catalog",
@@ -66,31 +68,18 @@ def find_tables(folder: Path) -> dict[str, list[Path]]:
         if len(formats) > 1 or len(unpacked) < len(paths):
             raise InputError(f"{folder}: has both {' and '.join(path.name for path in paths[:2])}; keep one")
     read = {path for paths in found.values() for path in paths}
-    unread = [path.name for path in _entries(folder) if path not in read and path.name != MANIFEST]
-    unread = [
-        name
-        for name in unread
-        if not name.startswith((".", "~")) and (_DATA.fullmatch(name.lower()) or table_of(name))
-    ]
-    check_tables(folder, found, {name: name.partition(".")[0] for name in unread}, ".csv")
+    unread = [path for path in _entries(folder) if path not in read and not path.name.startswith((".", "~"))]
+    meant = {path.name: _meant_by_file(path, found) for path in unread}
+    _check_tables(folder, found, meant, ".csv")
     return found
 
 
-def check_tables(source: Path, found: Iterable[str], unread: dict[str, str], suffix: str) -> None:
-    """Refuse a problem that lacks a table, and warn of `unread` files or sheets, by stem, that look meant."""
-    meant = {name: table for name, stem in unread.items() if (table := _meant(stem, found))}
-    if missing := [table for table in REQUIRED if table not in found]:
-        hints = [f". If {name} is {table}, rename it" for name, table in meant.items() if table in missing]
-        lacking = " and no ".join(table + (suffix or " sheet") for table in missing)
-        raise InputError(f"{source}: has no {lacking}{''.join(hints[:1])}")
-    for table in dict.fromkeys(meant.values()):
-        names = notices.listed([name for name in meant if meant[name] == table])
-        cure = (
-            f"the table {table} is already there" if table in found else f"to use it, call it {table}{suffix}"
-        )
-        if table == "demand" and suffix:
-            cure += "; several logs go into a folder called demand"
-        notices.warn(source, f"{names} is not read: {cure}")
+def find_sheets(workbook: Path, titles: list[str]) -> dict[str, str]:
+    """The sheet of each table that is there."""
+    tables = {folded(table): table for table in TABLES}
+    found = {tables[key]: title for title in titles if (key := folded(title.removesuffix(".csv"))) in tables}
+    _check_tables(workbook, found, {t: _meant(t, found) for t in titles if t not in found.values()}, "")
+    return found
 
 
 def log_files(paths: Iterable[Path]) -> list[tuple[Path, str]]:
@@ -125,6 +114,40 @@ def is_part_of(path: Path, problem: Path) -> bool:
 def _entries(folder: Path) -> list[Path]:
     with notices.reading(folder):
         return sorted(folder.iterdir())
+
+
+def _check_tables(source: Path, found: Iterable[str], meant: dict[str, str | None], suffix: str) -> None:
+    """Refuse a problem that lacks a table, and warn of what is not read but looks meant for one."""
+    if missing := [table for table in REQUIRED if table not in found]:
+        hints = [f". If {name} is {table}, rename it" for name, table in meant.items() if table in missing][
+            :1
+        ]
+        hints += [". A log may be demand.log, demand.parquet or a folder called demand"] * bool(
+            suffix and "demand" in missing
+        )
+        lacking = " and no ".join(table + (suffix or " sheet") for table in missing)
+        raise InputError(f"{source}: has no {lacking}{''.join(hints)}")
+    for table in filter(None, dict.fromkeys(meant.values())):
+        names = notices.listed([name for name in meant if meant[name] == table])
+        cure = (
+            f"the table {table} is already there" if table in found else f"to use it, call it {table}{suffix}"
+        )
+        if table == "demand" and suffix:
+            cure += "; several logs go into a folder called demand"
+        notices.warn(source, f"{names} is not read: {cure}")
+
+
+def _meant_by_file(path: Path, found: Iterable[str]) -> str | None:
+    """By its name or, since lengths of 1 are the worst to assume in silence, by a heading like `size`."""
+    if not (_DATA.fullmatch(path.name.lower()) or table_of(path.name)):
+        return None
+    table = _meant(path.name.partition(".")[0], found)
+    if table is None and "objects" not in found and path.suffix.lower() in (".csv", ".tsv"):
+        with contextlib.suppress(InputError):
+            header = decoding.first_bytes(path, 1000).replace(b"\0", b"").lower().partition(b"\n")[0]
+            # A saved placement or plan has lengths too, beside its caches.
+            return "objects" if re.search(b"length|size|bytes", header) and b"cache" not in header else None
+    return table
 
 
 def _meant(stem: str, found: Iterable[str]) -> str | None:

@@ -12,7 +12,7 @@ from fastplace.files.folder import layout
 from fastplace.problem import Problem
 from fastplace.tables import logs, named, notices
 from fastplace.tables.placements import SCHEMA, Stored
-from fastplace.tables.schema import Schema, folded
+from fastplace.tables.schema import Schema
 from fastplace.tables.sources import decoding, frames, json_file
 from fastplace.tables.sources.delimited import DecimalMarks
 from fastplace.tables.sources.reader import Reader
@@ -67,15 +67,7 @@ def read_workbook(path: Path, options: ReadOptions) -> Problem:
     """The problem in a workbook with a sheet for each table."""
     with contextlib.closing(Workbook(path)) as workbook:
         marks = DecimalMarks(options.decimal)
-        names = {folded(table): table for table in layout.TABLES}
-        sheets = {
-            names[key]: title
-            for title in workbook.sheets
-            if (key := folded(title.removesuffix(".csv"))) in names
-        }
-        layout.check_tables(
-            path, sheets, {title: title for title in workbook.sheets if title not in sheets.values()}, ""
-        )
+        sheets = layout.find_sheets(path, workbook.sheets)
 
         def open_table(name: str, schemas: Sequence[Schema]) -> Table | None:
             return workbook.table(sheets[name], schemas, marks) if name in sheets else None

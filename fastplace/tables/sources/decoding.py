@@ -63,7 +63,8 @@ class Decoder:
     def first_lines(self, path: Path) -> list[str]:
         """The lines at the start of `path`, roughly decoded, to tell its format by."""
         start = first_bytes(path, _START)
-        text = start.decode(_marked_encoding(path, start) or self._given or "utf-8", "replace")
+        encoding = _marked_encoding(path, start) or self._given or "utf-8"
+        text = _mended(start) if encoding == "utf-8" else start.decode(encoding, "replace")
         return text.lstrip("\ufeff").replace("\r", "").split("\n")
 
     def utf8_blocks(self, path: Path) -> Generator[bytes, None, None]:
@@ -74,7 +75,7 @@ class Decoder:
         with notices.reading(path), _open(path) as file:
             while block := file.read(BLOCK_SIZE):
                 block += file.readline(MAX_LINE)
-                yield block if block.isascii() else block.decode("utf-8-sig", "replace").encode()
+                yield block if block.isascii() else _mended(block).encode()
 
     def pieces(self, path: Path) -> Iterator[str]:
         """The text of `path`, cut anywhere."""
@@ -159,6 +160,12 @@ def _marked_encoding(path: Path, start: bytes) -> str | None:
     if len(start) >= 8 and start[:8].count(0) == 4:
         return "utf-16-be" if start[0] == 0 else "utf-16-le"
     return None
+
+
+def _mended(data: bytes) -> str:
+    """UTF-8 with any stray byte read as Latin-1, so that names that differ stay different."""
+    text = data.decode("utf-8-sig", "surrogateescape")
+    return re.sub("[\udc80-\udcff]", lambda stray: chr(ord(stray[0]) & 0xFF), text)
 
 
 def _mostly_utf8(data: bytes) -> bool:

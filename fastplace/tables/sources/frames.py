@@ -149,6 +149,8 @@ def _dict_table(argument: str, value: Mapping[Any, Any], nouns: Sequence[str]) -
         if find_column(keys, nouns[0]) is not None:
             return MemoryTable(argument, keys, rows.__getitem__)
         matrix = validation.real_array(argument, rows)
+        if matrix.ndim != 2:
+            raise InputError(f"{argument}: each {nouns[0]} needs one number for each {nouns[1]}")
         table = MemoryTable(argument, range(matrix.shape[1]), lambda i: matrix[:, i], index)
         table.numbered = True
         return table

@@ -52,7 +52,7 @@ class Workbook:
         return DelimitedTable(source, self._blocks(source, sheet), schemas, marks)
 
     def _blocks(self, source: str, sheet: str) -> Iterator[str]:
-        rows, has_blanks = self._rows(self._values, sheet), False
+        rows, width, has_blanks = self._rows(self._values, sheet), 0, False
         while True:
             with self._explained():
                 part = list(itertools.islice(rows, _ROWS_AT_ONCE))
@@ -60,7 +60,7 @@ class Workbook:
                 break
             has_blanks |= any(None in row for row in part)
             # A row ends at its last filled cell, and the header may be wider.
-            width, text = max(map(len, part)), io.StringIO()
+            width, text = max(width, *map(len, part)), io.StringIO()
             csv.writer(text).writerows([*map(_text, row), *[""] * (width - len(row))] for row in part)
             yield text.getvalue()
         if has_blanks:

@@ -1,6 +1,5 @@
 """Add up the rows of a log, batch by batch, so that memory follows the distinct pairs and not the rows."""
 
-import difflib
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -11,31 +10,14 @@ from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.errors import InputError
 from fastplace.model.demand import Demand
 from fastplace.tables import notices
-from fastplace.tables.clients import Clients
-from fastplace.tables.column import Cells, Column
+from fastplace.tables.column import Column
+from fastplace.tables.logs import fields
+from fastplace.tables.logs.clients import Clients
+from fastplace.tables.logs.tally import Tally
 from fastplace.tables.order import Labels, Order
-from fastplace.tables.schema import Columns, Key, Schema, folded
+from fastplace.tables.schema import Key, folded
 from fastplace.tables.table import Table
-from fastplace.tables.tally import Tally
 
-# After each role's own name: the fields of W3C and CloudFront, of Cloudflare, and of nginx.
-_WITH_QUERY = ("cs-uri", "ClientRequestURI", "request_uri", "request")
-_HEADINGS = {
-    "object": ("object", "cs-uri-stem", "ClientRequestPath", *_WITH_QUERY),
-    "client": (
-        *("client", "x-edge-location", "c-country", "c-ip"),
-        *("EdgeColoCode", "ClientCountry", "ClientIP", "remote_addr"),
-    ),
-    "demand": ("demand",),
-    "length": (
-        *("length", "sc-bytes", "sc-content-len"),
-        *("EdgeResponseBytes", "EdgeResponseBodyBytes", "body_bytes_sent", "bytes_sent"),
-    ),
-    "status": ("status", "sc-status", "EdgeResponseStatus", "status_code", "http_status"),
-}
-# What people call a column of request counts. Ignoring one would count each row as a single request.
-_COUNTS = frozenset({"count", "counts", "downloads", "frequency", "hits", "len", "n", "requests", "weight"})
-_LIKE_A_LENGTH = re.compile("bytes|size|length|lenght")
 _REQUEST_LINE = re.compile(r"[A-Z]+ (.+?)(?: HTTP/[\d.]+)?")
 
 
@@ -51,27 +33,6 @@ class Log(NamedTuple):
     """Those of a dict, whose order counts."""
 
 
-def schema(columns: Mapping[str, str]) -> Schema:
-    """The columns of a log, given the headings that the user chose."""
-    if not isinstance(columns, Mapping) or not all(isinstance(name, str) for name in columns.values()):
-        raise InputError(f"columns: expected a dict such as {{'object': 'url'}}, got {columns!r}")
-    for role in columns.keys() - _HEADINGS.keys():
-        raise InputError(f"columns: {role!r} is not one of {', '.join(_HEADINGS)}")
-    chosen = set(map(folded, columns.values()))
-    if len(chosen) < len(columns):
-        raise InputError("columns: one column is given two roles")
-    aliases = {
-        role: [name for name in names if folded(name) not in chosen] for role, names in _HEADINGS.items()
-    }
-    aliases |= {role: [name] for role, name in columns.items()}
-    return Schema(("object", "client"), ("demand", "length", "status"), aliases=aliases)
-
-
-def is_log(table: Table) -> bool:
-    """Whether a table in memory has a row for each request or pair, and not a column for each client."""
-    return {"object", "client"} <= table.match(schema({})).keys()
-
-
 def count(log: Log, objects: Order, clients: Order, with_length: bool) -> dict[str, Any]:
     """`demand`, and if wanted the `length` of each object, which is the largest in its rows."""
     counter = _Counter(log, objects, Clients(clients), with_length)
@@ -85,7 +46,6 @@ class _Counter:
 
     def __init__(self, log: Log, objects: Order, clients: Clients, with_length: bool) -> None:
         self.log, self.objects, self.clients, self.with_length = log, objects, clients, with_length
-        self.schema = schema(log.columns)
         self.cuts_queries = "object" not in log.columns and "?" not in "".join(objects.names or ())
         self.saw_queries = False
         self.tally = Tally()
@@ -97,9 +57,12 @@ class _Counter:
 
     def add(self, table: Table, path: str) -> None:
         """Count one table."""
-        columns, site = self._choose_columns(table, path)
+        columns, site = fields.choose(table, self.log.columns, self.clients, path)
+        self.notes |= dict.fromkeys(fields.ignored(table, columns, self.with_length))
+        unwanted = ["length"] * (not self.with_length) + ["client"] * (site is not None)
+        columns = {key: position for key, position in columns.items() if key not in unwanted}
         heading = folded(table.headings[columns["object"]])
-        cuts_queries = self.cuts_queries and heading in map(folded, _WITH_QUERY)
+        cuts_queries = self.cuts_queries and heading in map(folded, fields.WITH_QUERY)
         table.shortcuts = {"client": self.clients.shortcut}
         if cuts_queries and heading != "request":
             table.shortcuts["object"] = self._cut_in_arrow
@@ -112,7 +75,7 @@ class _Counter:
             if "length" in batch:
                 self._take_lengths(rows, batch["length"])
         if self.saw_queries and cuts_queries:
-            cure = _choose(table.in_memory, table.headings[columns["object"]], "object")
+            cure = fields.how_to_use(table, table.headings[columns["object"]], "object")
             self._note(f"query strings are cut from the names of objects. To keep them, {cure}")
         self.damaged += table.damaged
         if table.damaged and not self.first_damaged:
@@ -128,6 +91,8 @@ class _Counter:
             self._note(f"left out {damaged}")
         if self.failed:
             self._note(f"left out {notices.counted(self.failed, 'failed request')}, by their status")
+        if not self.with_length and (heading := self.log.columns.get("length")):
+            self._note(f"the column {heading!r} is ignored, since the objects already have lengths")
         shape = len(self.objects), len(self.clients.order)
         found: dict[str, Any] = {"demand": Demand.from_pairs(rows, columns, counts, shape)}
         if self.length is not None:
@@ -142,53 +107,6 @@ class _Counter:
     def _note(self, message: str) -> None:
         """Once, however many files give cause."""
         self.notes[message] = None
-
-    def _choose_columns(self, table: Table, path: str) -> tuple[Columns, int | None]:
-        """The columns to read, and the client of every row where that is the log's own site."""
-        columns = table.match(self.schema)
-        for role, heading in self.log.columns.items():
-            if role not in columns:
-                table.select(Schema([heading]))
-        # Of the columns that could be the client, take the first that holds what the distances list.
-        candidates = self.schema.candidates(table.headings).get("client", [])
-        site = None if "client" in self.log.columns else self.clients.site_of(path)
-        if site is not None or len(candidates) > 1:
-            fitting = [i for i in candidates if self.clients.find(table.sample(i)).max(initial=-1) >= 0]
-            columns |= {"client": fitting[0]} if fitting else {}
-            site = None if fitting else site
-        required = ["object", "client"][: 2 if site is None else 1]
-        for role in required:
-            how = (
-                "rename it"
-                if table.in_memory
-                else f"say which with --column {role}=NAME (columns= in Python)"
-            )
-            table.select(self.schema._replace(required=[role]), f"; if one of them is the {role}, {how}")
-        self._note_ignored(table, columns)
-        unwanted = ["length"] * (not self.with_length) + ["client"] * (site is not None)
-        return {key: position for key, position in columns.items() if key not in unwanted}, site
-
-    def _note_ignored(self, table: Table, columns: Columns) -> None:
-        if "length" in self.log.columns and not self.with_length:
-            self._note(
-                f"the column {self.log.columns['length']!r} is ignored, since the objects have lengths"
-            )
-        for position, heading in enumerate(table.headings):
-            if position in columns.values():
-                continue
-            plain, ignored = folded(heading), f"the column {notices.quoted(heading)} is ignored"
-            meant = (
-                plain in _COUNTS or "demand" in plain or difflib.get_close_matches(plain, ["demand"], 1, 0.8)
-            )
-            if "demand" not in columns and table.in_memory and plain in _COUNTS:
-                advice = f"rename {heading!r}, or drop it to count each row once"
-                raise InputError(f"{table.source}: the table has no column 'demand'; {advice}")
-            if "demand" not in columns and meant:
-                cure = _choose(table.in_memory, heading, "demand")
-                self._note(f"{ignored}, so each row is one request. If it counts requests, {cure}")
-            elif self.with_length and "length" not in columns and _LIKE_A_LENGTH.search(plain):
-                cure = _choose(table.in_memory, heading, "length")
-                self._note(f"{ignored}, so each object has length 1. If it is the object's size, {cure}")
 
     def _usable_rows(self, table: Table, batch: dict[Key, Column]) -> dict[Key, Column]:
         failed = damaged = np.zeros(len(batch["object"].lines), np.bool_)
@@ -219,6 +137,7 @@ class _Counter:
         return labels._replace(names=names)
 
     def _cut_in_arrow(self, urls: Any) -> Any:
+        """The same cut before the names are told apart, since each request may have a query of its own."""
         import pyarrow.compute
 
         if b"?" not in bytes(urls.buffers()[2] or b""):
@@ -239,12 +158,5 @@ class _Counter:
 
 
 def _rows_like(column: Column, pattern: str) -> Bools:
-    cells: Cells = column.cells
+    cells = column.cells
     return np.array([bool(re.fullmatch(pattern, cell)) for cell in cells.distinct], np.bool_)[cells.codes]
-
-
-def _choose(in_memory: bool, heading: str, role: str) -> str:
-    """How the user gives a column its role."""
-    if in_memory:
-        return f"rename {heading!r} to {role!r}"
-    return f"give --column {role}={heading} (columns={{{role!r}: {heading!r}}})"
