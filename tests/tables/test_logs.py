@@ -296,7 +296,9 @@ def test_a_log_without_one_good_line_is_an_error(tmp_path):
         load(write(tmp_path, {"demand.log": '[\n  {"object": "a",\n "client": "b"}]'}))
 
 
-def test_a_wide_log_is_held_as_its_pairs(tmp_path, monkeypatch):
+@pytest.mark.parametrize("entries_per_row", [0, 100, 1000])
+def test_a_wide_log_is_held_as_its_pairs(entries_per_row, tmp_path, monkeypatch):
+    monkeypatch.setattr(tally, "_ENTRIES_PER_ROW", entries_per_row)
     monkeypatch.setattr(decoding, "BLOCK_SIZE", 2000)
     monkeypatch.setattr(tally, "_FEWEST_TO_MERGE", 50)
     rng = random.Random(0)

@@ -8,7 +8,6 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.errors import InputError
-from fastplace.model.demand import Demand
 from fastplace.tables import notices
 from fastplace.tables.column import Column
 from fastplace.tables.logs import fields
@@ -48,7 +47,7 @@ class _Counter:
         self.log, self.objects, self.clients, self.with_length = log, objects, clients, with_length
         self.cuts_queries = "object" not in log.columns and "?" not in "".join(objects.names or ())
         self.saw_queries = False
-        self.tally = Tally()
+        self.tally = Tally(len(clients.order))
         self.length: Floats | None = None
         self.in_bytes = False
         self.failed = 0.0
@@ -83,18 +82,16 @@ class _Counter:
 
     def arguments(self) -> dict[str, Any]:
         """What was counted, with a notice of all that was not."""
-        rows, columns, counts = self.tally.pairs()
         if self.damaged:
             damaged = f"{notices.counted(self.damaged, 'damaged line')}, starting at {self.first_damaged}"
-            if not len(rows):
+            if not self.tally:
                 raise InputError(f"{self.log.source}: has no usable request, and {damaged}")
             self._note(f"left out {damaged}")
         if self.failed:
             self._note(f"left out {notices.counted(self.failed, 'failed request')}, by their status")
         if not self.with_length and (heading := self.log.columns.get("length")):
             self._note(f"the column {heading!r} is ignored, since the objects already have lengths")
-        shape = len(self.objects), len(self.clients.order)
-        found: dict[str, Any] = {"demand": Demand.from_pairs(rows, columns, counts, shape)}
+        found: dict[str, Any] = {"demand": self.tally.demand(len(self.objects))}
         if self.length is not None:
             found["length"] = length = np.nan_to_num(self._lengths(), posinf=np.inf, neginf=-np.inf)
             found |= {"in_bytes": True} if self.in_bytes else {}

@@ -3,22 +3,35 @@
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
+from fastplace.model.demand import Demand
 
-_CLIENT_BITS = 32
 _FEWEST_TO_MERGE = 1 << 20
+# Adding into a matrix is the fastest, so that is done while it has few entries for the rows so far.
+_ENTRIES_PER_ROW, _MOST_ENTRIES = 32, 1 << 25
 
 
 class Tally:
-    """Sorted runs of keys with their sums. They are merged as they double, so the work stays n log n."""
+    """A small matrix, and beyond that sorted runs of its places. Runs are merged each time they double."""
 
-    def __init__(self) -> None:
+    def __init__(self, clients: int) -> None:
+        self._clients = clients
+        self._matrix = np.zeros(0)
         self._keys = [np.zeros(0, np.int64)]
         self._sums = [np.zeros(0)]
-        self._waiting = 0
+        self._rows = self._waiting = 0
 
     def add(self, objects: Ints, clients: Ints | int, counts: Floats | None) -> None:
         """Add `counts`, or one request for each row."""
-        keys = objects << _CLIENT_BITS | clients
+        keys = objects * self._clients + clients
+        self._rows += len(keys)
+        size = int(keys.max(initial=0)) + 1
+        if size <= min(_ENTRIES_PER_ROW * self._rows, _MOST_ENTRIES) and (
+            counts is None or counts.min(initial=0) >= 0
+        ):
+            self._matrix.resize(max(size, len(self._matrix)), refcheck=False)
+            with np.errstate(over="ignore"):  # `Problem` refuses the sum
+                np.add.at(self._matrix, keys, 1.0 if counts is None else counts)
+            return
         if counts is None:  # sorting keys alone is several times faster than ordering them
             keys.sort()
             starts = _starts(keys)
@@ -29,10 +42,20 @@ class Tally:
         if self._waiting > max(len(self._keys[0]), _FEWEST_TO_MERGE):
             self._merge()
 
-    def pairs(self) -> tuple[Ints, Ints, Floats]:
-        """The objects, the clients and their sums."""
+    def __bool__(self) -> bool:
+        return self._rows > 0
+
+    def demand(self, objects: int) -> Demand:
+        """All that was added."""
+        shape = objects, self._clients
+        if len(self._keys) == 1 and not len(self._keys[0]) and objects * self._clients <= _MOST_ENTRIES:
+            self._matrix.resize(objects * self._clients, refcheck=False)
+            return Demand.from_matrix(self._matrix.reshape(shape), copy=False)
+        self._keys.append(np.flatnonzero(self._matrix))
+        self._sums.append(self._matrix[self._keys[-1]])
+        self._matrix = np.zeros(0)
         self._merge()
-        return self._keys[0] >> _CLIENT_BITS, self._keys[0] & (1 << _CLIENT_BITS) - 1, self._sums[0]
+        return Demand.from_pairs(*np.divmod(self._keys[0], max(self._clients, 1)), self._sums[0], shape)
 
     def _merge(self) -> None:
         keys, counts = np.concatenate(self._keys), np.concatenate(self._sums)

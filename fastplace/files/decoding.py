@@ -1,1 +1,0 @@
-from fastplace.tables.sources.decoding import Decoder  # noqa: F401

@@ -1,1 +1,0 @@
-from fastplace.tables.notices import about  # noqa: F401
