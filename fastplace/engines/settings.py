@@ -81,18 +81,43 @@ REST_WEIGHT = 0.3
 MULTIPLIER_ROUNDS = 20
 MULTIPLIER_WORK = 0.75
 """Multipliers wait until a frontier has cost this share of what they will."""
+MULTIPLIER_SHARE, MOST_MULTIPLIER_EFFORT = 1.0, 30
+"""Later they get this share of the last frontier's work, up to so many times the rounds."""
+LEAST_RESTART_STEP, ASCENT_GAIN = 0.01, 0.02
+"""An ascent ends once its step is below this, and its last rounds closed less than this share."""
+NARROWING_SHARE = 0.8
+"""Where multipliers leave less than this share of the choices, they climb again on those."""
+ALIKE = 1e-6
+"""Caches whose prices and multipliers are this close, relatively, are taken for twins."""
 MULTIPLIER_GAIN = 0.2
 """Multipliers that add less to the bound than this share of what is already proven are not used."""
 MULTIPLIER_OBJECTS = 3000
 """The knapsacks are sorted by insertion, which takes too long beyond this."""
-FIRST_STEP, LONGER_STEP, SHORTER_STEP, IDLE_ROUNDS = 0.1, 1.1, 0.67, 10
+FIRST_STEP, LONGER_STEP, SHORTER_STEP, IDLE_ROUNDS = 0.1, 1.15, 0.87, 2
 """The volume algorithm's step, and its factors after a gain and after so many rounds with none (compiled)."""
-SUBGRADIENT_WEIGHT = 0.1
+SUBGRADIENT_WEIGHT = 0.07
 """The least weight of a new subgradient in the direction (compiled)."""
 KNAPSACK_TOLERANCE = 0.002
 """The knapsacks may leave this share of the distance to the target unproven (compiled)."""
-LIST_ENTRIES = 1 << 17
-"""The least room for the knapsack lists of one frontier."""
+LIST_PER_WIDTH, MOST_LIST = 1024, 1 << 22
+"""The entries in a frontier's knapsack lists, for each unit of its width and at most."""
+
+# The pool
+
+POOL_AFTER, POOL_SHARE = 30_000_000, 0.06
+"""The pool's bound is tried after so much work and each time that doubles, for this share of it."""
+EXACT_POOL_SHARE = 20
+"""Its share once it has proven as much as the tree, or where only one cache has a price."""
+POOL_REACH = 7
+"""Each aim lies this many times as far beyond the last as that does beyond the prices' bound."""
+POOL_GAIN = 0.15
+"""A node is split by numbers of replicas where the pool proves this share of what the prices leave open."""
+POOL_AGAIN = 5_000_000
+"""Where it did not, it is tried again once a frontier has cost this much."""
+SHOWN = 2
+"""The packer sees choices whose reduced costs add up to this many times what a placement may have."""
+UNPOOL_TRIES, PACKING_WORK_PER_WIDTH = 6, 100_000
+"""So many of the pool's solutions are tried, each with this work on packing for a beam's unit of width."""
 
 # Packing
 

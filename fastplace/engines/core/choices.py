@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
+from fastplace.model.configurations import as_placement
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
 
@@ -65,6 +66,11 @@ class Core:
     def cost_of(self, taken: Ints) -> float:
         """The whole placement's cost, given a choice for each object here."""
         return self.constant + float(self.choices.cost[taken].sum())
+
+    def fits(self, taken: Ints) -> bool:
+        """Whether a choice for each object here keeps the capacities."""
+        load = self.choices.length @ as_placement(self.choices.config[taken], len(self.capacity))
+        return bool((load <= self.capacity).all())
 
     def bound_at(self, prices: Floats) -> float:
         """The Lagrangian bound at any prices."""

@@ -48,6 +48,7 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
         halted,
         gave_up=goal.over and not (goal.reached or halted),
         work=goal.work,
+        reason=goal.reason,
     )
 
 

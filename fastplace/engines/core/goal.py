@@ -21,6 +21,8 @@ class Goal:
         """The incumbent as a configuration for each object, where it was given so."""
         self.cost = math.inf
         self.bound = task.costs.floor
+        self.reason = ""
+        """Why there is no placement, where one bound shows it."""
         self._placement: Bools | None = None
 
     @property
@@ -65,6 +67,12 @@ class Goal:
         if bound > self.bound:
             self.bound = bound
             self.budget.report(self.cost, bound)
+
+    def refute(self, reason: str) -> None:
+        """Note that there is no placement, if there is a `reason`."""
+        if reason:
+            self.reason = reason
+            self.prove(math.inf)
 
     @property
     def best(self) -> float:

@@ -23,8 +23,7 @@ Steps = Generator[None, None, Value]
 class Ledger:
     """What a job has found and done since its last pause. Jobs only read the goal; this is how they write."""
 
-    most_width: int = 0
-    """Of a frontier, within the memory limit."""
+    most_bytes: float = math.inf
     found: list[Callable[[Goal], None]] = field(default_factory=list)
     limit: float = math.inf
     """The goal's, at the last pause."""
@@ -35,8 +34,8 @@ class Ledger:
     states: int = 0
     transitions: int = 0
     nodes: int = 0
-    width: int = 0
-    """Of its widest frontier."""
+    bytes: int = 0
+    """The most that it has held."""
     deadline: float = math.inf
     """On this thread's clock, which leaves out compile time."""
 
@@ -45,14 +44,20 @@ class Ledger:
         if _clock() > self.deadline:
             raise Halt(Status.TIME_LIMIT)
 
+    def hold(self, size: int) -> bool:
+        """Note that the job is about to hold so many bytes, if it may."""
+        if size <= self.most_bytes:
+            self.bytes = max(self.bytes, size)
+        return size <= self.most_bytes
+
     def offer(self, core: Core, taken: Ints) -> None:
         """Note a placement, given as a choice for each object of `core`."""
         self.found.append(lambda goal: goal.offer(core, taken))
         self.cost = min(self.cost, core.cost_of(taken))
 
-    def offer_placement(self, placement: Bools, cost: float) -> None:
-        """Note an (N, M) placement."""
-        self.found.append(lambda goal: goal.keep(None, cost, placement))
+    def offer_placement(self, placement: Bools, cost: float, choice: Ints | None = None) -> None:
+        """Note an (N, M) placement, and its configurations where there are such."""
+        self.found.append(lambda goal: goal.keep(choice, cost, placement))
         self.cost = min(self.cost, cost)
 
     def spend(self, work: int) -> None:

@@ -1,15 +1,21 @@
 """Share the work between the tree, which proves, and beams, which find placements."""
 
 import math
+from typing import cast
+
+import numpy as np
 
 from fastplace.engines import settings
 from fastplace.engines.core.choices import Core
 from fastplace.engines.core.frontier.layout import bytes_needed
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.incumbents import heuristics
+from fastplace.engines.core.incumbents.first_packing import first_packing
 from fastplace.engines.core.incumbents.polish import Polisher
-from fastplace.engines.core.jobs import Job, Ledger, Steps, advance_all
+from fastplace.engines.core.incumbents.unpooling import unpool
+from fastplace.engines.core.jobs import Job, Ledger, Steps, Value, advance_all
 from fastplace.engines.core.pricing.vertex import Vertex, restrict
+from fastplace.engines.core.tree import pooling
 from fastplace.engines.core.tree.tree import Tree
 from fastplace.engines.core.tree.visit import Visit
 
@@ -23,16 +29,22 @@ class Schedule:
         """Bytes in use apart from the tree and the frontiers."""
         self.wide: Vertex | None = None
         """The vertex with the allowance of `epsilon`, once the search uses it."""
-        self._polisher = Polisher(len(vertex.prices))
+        self._polisher = Polisher(goal.task.costs.caches, len(vertex.prices))
         self._polish_work = self._beams = self._beam_work = self._last_beam_work = self._failures = 0
+        self._unpoolings, self._next_pool_trial = 0, settings.POOL_AFTER
+        ledger = Ledger()
+        self._packing = [Job(first_packing(goal.task, ledger), ledger, goal.refute, heuristic=True)]
+
+    def pack(self) -> None:
+        """Without a placement, give the packer a slice of work."""
+        if self._packing and self.goal.best == math.inf:
+            self._packing = advance_all(self._packing, self.goal)
 
     def improve(self, vertex: Vertex, limit: float, width: int) -> None:
         """Run one heuristic search to its end."""
         ledger = self._ledger(0)
         steps = heuristics.improve(vertex, limit, width, ledger, must_dive=self.goal.cost == math.inf)
-        jobs = [Job(steps, ledger, lambda _: None)]
-        while jobs:
-            jobs = advance_all(jobs, self.goal)
+        self._run(steps, ledger)
         self._beam_work += ledger.total
         self._last_beam_work = ledger.total
 
@@ -49,14 +61,18 @@ class Schedule:
             young = root.size > settings.LARGE_ROOT and goal.work - start < 2000 * root.size
             if young and 3 * (goal.limit - root.bound) < tree.ceiling - root.bound:
                 return False
+            if goal.work > self._next_pool_trial and not tree.pooled:
+                jobs = [] if self._try_pool(tree) else jobs
+                continue
             while len(jobs) < (settings.JOBS if goal.work > settings.SECOND_JOB_WORK else 1):
                 job = self._next_job(tree, jobs)
                 if job is None:
                     break
                 jobs.append(job)
-            frontiers = sum(bytes_needed(job.ledger.width, len(root.prices)) for job in jobs)
-            goal.budget.reserve(self.held + tree.bytes + frontiers)
+            goal.budget.reserve(self.held + tree.bytes + sum(job.ledger.bytes for job in jobs))
             jobs = advance_all(jobs, goal)
+            if most_work == math.inf:  # or else the allowance of `epsilon` is yet to come
+                self.pack()
 
     def _next_job(self, tree: Tree, jobs: list[Job]) -> Job | None:
         ledger = self._ledger(tree.bytes)
@@ -65,7 +81,8 @@ class Schedule:
                 steps = self._polisher.steps(tree.root, tree.improvement, ledger)
                 return Job(steps, ledger, lambda _: self._count_polish(ledger), heuristic=True)
             if self._beam_is_due(idle=not tree.waiting):
-                steps = self._improve(tree, ledger)
+                unpooling = self._unpoolings > 0 and self._beams % 2 == 0
+                steps = self._unpool(tree, ledger) if unpooling else self._improve(tree, ledger)
                 return Job(steps, ledger, lambda _: self._count_beam(ledger), heuristic=True)
         if not tree.waiting:
             return None
@@ -99,6 +116,40 @@ class Schedule:
             broad, first_failed = self._beams % 2 == 1, self._beams == self._failures == 1
             yield from heuristics.improve(start, limit, width, ledger, broad=broad, must_dive=first_failed)
 
+    def _try_pool(self, tree: Tree) -> bool:
+        """Returns whether the tree starts again, to branch on numbers of replicas first."""
+        goal, root, ledger = self.goal, tree.root, self._ledger(tree.bytes)
+        vertex = restrict(root, root.prices, tree.improvement, np.ones(root.size, np.bool_), ledger)
+        bound = None
+        if vertex is not None and vertex.prices.any():
+            bound = self._run(pooling.trial(tree, vertex, goal.work, ledger), ledger)
+        self._next_pool_trial = 2 * goal.work
+        if vertex is None or bound is None:
+            return False
+        goal.prove(min(bound, tree.ceiling))
+        if not goal.reached:
+            self._run(self._unpool(tree, ledger), ledger)
+        if not pooling.proves_much(bound, vertex, tree.limit):
+            return False
+        tree.restart(bound, pooled=True)
+        return True
+
+    def _unpool(self, tree: Tree, ledger: Ledger) -> Steps[None]:
+        self._unpoolings += 1
+        node, limit, width = tree.nodes.best(), tree.improvement, settings.FIRST_BEAM << self._unpoolings
+        allowed = (
+            tree.allowed(node) if node and self._unpoolings % 2 == 0 else np.ones(tree.root.size, np.bool_)
+        )
+        if vertex := restrict(tree.root, tree.root.prices, limit, allowed, ledger):
+            yield from unpool(vertex, self.goal.bound, limit, width, ledger)
+
+    def _run(self, steps: Steps[Value], ledger: Ledger) -> Value:
+        """Run one job to its end."""
+        job = Job(steps, ledger, lambda _: None)
+        while advance_all([job], self.goal):
+            self.goal.budget.reserve(self.held + ledger.bytes)
+        return cast(Value, job.value)
+
     def _count_beam(self, ledger: Ledger) -> None:
         self._beams += 1
         self._beam_work, self._last_beam_work = self._beam_work + ledger.total, ledger.total
@@ -108,15 +159,11 @@ class Schedule:
         self._polish_work += ledger.total
 
     def _ledger(self, tree_bytes: int) -> Ledger:
-        """For a job whose frontiers leave room for the other job's, and for the tree to grow."""
-        width, caches = settings.MOST_WIDTH, len(self.vertex.prices)
-        while width > 1:
-            if self.goal.budget.fits(
-                self.held + tree_bytes + (settings.JOBS + 1) * bytes_needed(width, caches)
-            ):
-                break
-            width //= 2
-        return Ledger(width)
+        """For a job that leaves room for the other job, and for the tree to grow."""
+        size = bytes_needed(settings.MOST_WIDTH, len(self.vertex.prices))
+        if not self.goal.budget.fits(self.held + tree_bytes + (settings.JOBS + 1) * size):
+            size = (self.goal.budget.memory_limit - self.held - tree_bytes) // (settings.JOBS + 1)
+        return Ledger(size)
 
 
 def _mostly_bundles(root: Core) -> bool:

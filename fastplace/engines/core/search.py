@@ -1,4 +1,4 @@
-"""The search over a cost table from start to end: prices, a first placement, then the tree beside the heuristics."""
+"""The search over a cost table: prices, a first placement, then the tree beside the heuristics."""
 
 import math
 
@@ -50,6 +50,7 @@ class TableSearch:
             if self.screener.small:
                 self._search(priced, schedule, settings.STRICT_WORK)
             self._use_allowance(priced.vertex, schedule)
+        schedule.pack()
         self._search(priced, schedule, math.inf)
 
     def rescue(self, deadline: float) -> None:

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-KINDS = ["random", "subset sum", "ties", "equal objects", "penalty", "negative", "free", "packing"]
+KINDS = ["random", "subset sum", "ties", "equal objects", "penalty", "negative", "free", "packing", "alike"]
 
 _NO_HEURISTICS = {"FIRST_BEAM": 1, "HEURISTIC_SHARE": 0.0, "SECOND_JOB_WORK": math.inf}
 _NARROW = {"FIRST_WIDTH": 1, "BRANCHING_WIDTH": 1, "MOST_WIDTH": 2}
+_POOL = {"POOL_AFTER": 0, "POOL_SHARE": 1e6, "POOL_GAIN": 0.0, "POOL_AGAIN": 0}
 SETTINGS = {
     "default": {},
     "frontier": {
@@ -29,7 +30,8 @@ SETTINGS = {
         "MULTIPLIER_WORK": 0.0,
         "MULTIPLIER_GAIN": -math.inf,
         "MULTIPLIER_ROUNDS": 4,
-        "LIST_ENTRIES": 1,
+        "LIST_PER_WIDTH": 1,
+        "NARROWING_SHARE": 1.0,
     },
     "multipliers and branching": {
         **_NARROW,
@@ -38,6 +40,8 @@ SETTINGS = {
         "SECOND_JOB_WORK": 0,
         "STRICT_WORK": 0,
     },
+    "pool": {**_NO_HEURISTICS, **_POOL, "FIRST_WIDTH": 1},
+    "pool and packing": {**_POOL, "FIRST_WIDTH": 1, "FIRST_BEAM": 1, "SECOND_JOB_WORK": 0},
     "samples and blocks": {"WHOLE_ENTRIES": 0, "WHOLE_OBJECTS": 0, "KEPT_ENTRIES": 0, "FIRST_CORE": 1},
 }
 
@@ -59,6 +63,12 @@ def hard_table(seed, kind, objects, caches, longest):
     elif kind == "equal objects":
         copies = rng.integers(0, 2, objects)
         cost, length = cost[copies] + rng.integers(0, 2), length[copies]
+    elif kind == "alike":
+        missed = np.where(inside.any(axis=1), 1 - inside.mean(axis=1), rng.choice([3, 3, np.inf]))
+        cost = (1 + length * demand[:, 0])[:, None] * missed
+        capacity[:] = np.ceil(
+            length.sum() * rng.uniform(*(0.3, 1.3) if missed[0] < np.inf else (1, 1.5)) / caches
+        )
     elif kind == "negative":
         cost -= cost[:, :1] * rng.choice([0.5, 1.0])
     elif kind in ("penalty", "packing", "free"):

@@ -102,7 +102,7 @@ def test_multipliers_bound_the_optimum_and_close_much_of_what_prices_leave():
         core.prices = vertex.relax(core, 1e9).prices
         core.bound = core.bound_at(core.prices)
         multipliers = Multipliers(core)
-        finish(multipliers.climb(optimum + 1, 100, Ledger(1)))
+        finish(multipliers.climb(optimum + 1, 100, Ledger()))
         assert multipliers.bound <= optimum + 1e-9
         closed.append((multipliers.bound - core.bound) / (optimum - core.bound + 1e-6))
     assert np.median(closed) > 0.8
@@ -115,7 +115,7 @@ def test_a_frontier_of_any_width_gives_a_valid_bound_and_a_wide_one_the_optimum(
         table = hard_table(seed, kind, 12, 3, 12)
         optimum, start = full_table(*table).flat[-1], vertex.relax(whole_core(*table), 1e9)
         for width in (1, 3, 20, 50_000):
-            ledger = Ledger(width)
+            ledger = Ledger()
             bound = finish(search(start, optimum + 50, width, ledger, beam=beam))
             assert bound <= optimum + 1e-9 <= ledger.cost + 2e-9
         assert ledger.cost == pytest.approx(optimum)

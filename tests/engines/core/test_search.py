@@ -11,9 +11,9 @@ from fastplace.engines import dispatch
 from fastplace.engines.core import allowance, search
 from fastplace.engines.core.decomposition import lists
 from fastplace.engines.core.frontier import join
-from fastplace.engines.core.incumbents import heuristics
+from fastplace.engines.core.incumbents import heuristics, unpooling
 from fastplace.engines.core.pricing import prices
-from fastplace.engines.core.tree import branching
+from fastplace.engines.core.tree import branching, pooling
 from tests.engines.core.tables import KINDS, SETTINGS, hard_table
 from tests.oracles.checks import assert_optimal
 from tests.oracles.exhaustive import exhaustive_costs
@@ -64,6 +64,9 @@ def test_the_optimum_is_that_of_the_full_table_in_any_units(tune, settings, kind
         ("branching", heuristics, "dive"),
         ("multipliers", lists, "tabulate"),
         ("multipliers and branching", branching, "by_cache"),
+        ("multipliers", branching, "only"),
+        ("pool", pooling, "parts"),
+        ("pool and packing", unpooling, "Packer"),
         ("samples and blocks", prices, "screen_rows"),
     ],
 )
@@ -72,7 +75,7 @@ def test_the_settings_reach_their_mechanisms(tune, monkeypatch, settings, module
     calls, function = Counter(), getattr(module, name)
     monkeypatch.setattr(module, name, lambda *arguments: calls.update([name]) or function(*arguments))
     for seed in range(8):
-        for kind in ("subset sum", "negative", "packing"):
+        for kind in ("subset sum", "negative", "packing", "alike"):
             solve(hard_table(seed, kind, *TINY[seed % len(TINY)]))
     assert calls[name] >= 3
 

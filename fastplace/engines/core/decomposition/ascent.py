@@ -15,6 +15,8 @@ from fastplace.engines import knapsack, settings
 from fastplace.engines.core.choices import ROUNDING, Choices, Core, add_load, price_of
 from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.knapsack import Knapsack
+from fastplace.model.configurations import as_choice, as_placement
+from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
 
 ASCENT = np.dtype(
@@ -31,6 +33,8 @@ class Decomposition(NamedTuple):
     candidates: Ints
     """(M, objects): the objects that may or may not use a cache, by falling multiplier per length."""
     counts: Ints
+    twins: Ints
+    """The set of caches that look just like each, or 0. Their best multipliers are equal."""
     best: Floats
     """(objects, M), like the next five: the multipliers of the best bound."""
     trial: Floats
@@ -48,10 +52,19 @@ class Decomposition(NamedTuple):
     trial_profit: Floats
 
 
+class WarmStart(NamedTuple):
+    """Where an ascent ended."""
+
+    objects: Ints
+    values: Floats
+    """`nan` where an object had no say in a cache."""
+    step: float
+
+
 class Multipliers:
     """Multipliers for one core."""
 
-    def __init__(self, core: Core, start: Floats | None = None) -> None:
+    def __init__(self, core: Core, start: WarmStart | None = None) -> None:
         objects, caches = shape = len(core.members), len(core.prices)
         self.core = core
         self._parts = parts = Decomposition(
@@ -59,6 +72,7 @@ class Multipliers:
             room=core.capacity.copy(),
             candidates=np.empty((caches, objects), np.int64),
             counts=np.zeros(caches, np.int64),
+            twins=np.zeros(caches, np.int64),
             best=np.zeros(shape),
             trial=np.zeros(shape),
             direction=np.zeros(shape),
@@ -70,9 +84,16 @@ class Multipliers:
             best_profit=np.empty(caches),
             trial_profit=np.empty(caches),
         )
-        _open(parts, core.prices, np.zeros(shape) if start is None else start)
+        known = np.full(shape, np.nan)
+        if start is not None:
+            _, here, there = np.intersect1d(
+                core.members, start.objects, assume_unique=True, return_indices=True
+            )
+            known[here] = start.values[there]
+        _open(parts, core.prices, known)
+        _find_twins(parts, core.prices)
         self._ascent = parts.ascent[0]
-        self._ascent["bound"], self._ascent["step"] = -math.inf, settings.FIRST_STEP
+        self._ascent["bound"], self._ascent["step"] = -math.inf, start.step if start else settings.FIRST_STEP
         self.values = parts.best
         self.most = parts.best_profit
         self.usage = parts.usage
@@ -82,17 +103,47 @@ class Multipliers:
         """The best so far."""
         return self.core.constant + float(self._ascent["bound"]) - ROUNDING * abs(self.core.constant)
 
+    def warm_start(self) -> WarmStart:
+        """For another core with the same parent."""
+        step = min(max(float(self._ascent["step"]), settings.LEAST_RESTART_STEP), settings.FIRST_STEP)
+        parts = self._parts
+        known = np.full(self.values.shape, np.nan)
+        for i, count in enumerate(parts.counts.tolist()):
+            known[parts.candidates[i, :count], i] = self.values[parts.candidates[i, :count], i]
+        return WarmStart(self.core.members, known, step)
+
+    def reduced_costs(self) -> Floats:
+        """A placement costs at least the bound plus this, for any one of its choices."""
+        choices, sizes = self.core.choices, np.diff(self.core.choices.start)
+        paid = self.values.repeat(sizes, axis=0) * as_placement(choices.config, self.values.shape[1])
+        value = choices.cost + paid.sum(axis=1)
+        reduced: Floats = value - np.minimum.reduceat(value, choices.start[:-1]).repeat(sizes)
+        return reduced
+
     def climb(self, limit: float, rounds: int, ledger: Ledger) -> Steps[None]:
-        """Raise the bound for some rounds, or until it reaches `limit`."""
+        """Raise the bound for some rounds, until it reaches `limit`, or until it has all but stopped."""
         core, ascent = self.core, self._ascent
         ascent["target"] = limit + 0.1 * (limit - core.bound) - core.constant
-        while ascent["rounds"] < rounds and self.bound < limit:
-            ascent["work"] = 0
-            _climb(self._parts, rounds, limit - core.constant, core.bound - core.constant)
-            ledger.spend(5000 + int(ascent["work"]))
-            if ascent["bound"] >= limit - core.constant:
+        while ascent["rounds"] < rounds and ascent["bound"] < limit - core.constant:
+            before, until = self.bound, min(int(ascent["rounds"]) + settings.MULTIPLIER_ROUNDS, rounds)
+            while ascent["rounds"] < until and ascent["bound"] < limit - core.constant:
+                ascent["work"] = 0
+                _climb(self._parts, until, limit - core.constant, core.bound - core.constant)
+                ledger.spend(5000 + int(ascent["work"]))
+                yield
+            if (
+                self.bound - before < settings.ASCENT_GAIN * (limit - before)
+                and ascent["step"] < settings.LEAST_RESTART_STEP
+            ):
                 return
-            yield
+
+
+def _find_twins(parts: Decomposition, prices: Floats) -> None:
+    """A wrong guess only slows the ascent."""
+    same = (parts.room[:, None] == parts.room) & (np.abs(prices[:, None] - prices) <= settings.ALIKE * prices)
+    for i in np.flatnonzero(same.sum(axis=1) > 1).tolist():
+        apart = np.abs(parts.best - parts.best[:, i, None]).max(axis=0)
+        parts.twins[i] = as_choice((same[i] & (apart <= settings.ALIKE * parts.best.max()))[None])[0]
 
 
 @kernel
@@ -107,7 +158,9 @@ def _open(parts: Decomposition, prices: Floats, start: Floats) -> None:
             if (ever & ~always) >> i & 1:
                 parts.candidates[i, parts.counts[i]] = o
                 parts.counts[i] += 1
-                multiplier = start[o, i] or _first_multiplier(choices, o, i, prices)
+                multiplier = (
+                    _first_multiplier(choices, o, i, prices) if np.isnan(start[o, i]) else start[o, i]
+                )
                 parts.best[o, i] = parts.trial[o, i] = multiplier
 
 
@@ -129,7 +182,7 @@ def _climb(parts: Decomposition, rounds: int, limit: float, floor: float) -> Non
     ascent = parts.ascent[0]
     while ascent.rounds < rounds and ascent.bound < limit and ascent.work < settings.SLICE:
         tolerance = settings.KNAPSACK_TOLERANCE * (ascent.target - max(ascent.bound, floor)) / len(parts.room)
-        weight = max(settings.SUBGRADIENT_WEIGHT, 1 / (ascent.rounds + 1))
+        weight = max(settings.SUBGRADIENT_WEIGHT, 3 / (ascent.rounds + 3))
         bound = _pay(parts, weight)
         for i in range(len(parts.room)):
             parts.trial_profit[i] = _best_profit(parts, i, max(tolerance, 0.0))
@@ -210,8 +263,17 @@ def _turn(parts: Decomposition, weight: float) -> tuple[float, float]:
     agreement = norm = 0.0
     for i in range(len(parts.room)):
         for o in parts.candidates[i, : parts.counts[i]]:
-            slope = parts.chosen[o, i] - parts.packed[o, i]
+            slope = (
+                parts.chosen[o, i] - parts.packed[o, i]
+                if parts.twins[i] == 0
+                else _mean_slope(parts, o, parts.twins[i])
+            )
             agreement += slope * parts.direction[o, i]
             parts.direction[o, i] += weight * (slope - parts.direction[o, i])
             norm += parts.direction[o, i] ** 2
     return agreement, norm
+
+
+@inner
+def _mean_slope(parts: Decomposition, o: int, caches: int) -> float:
+    return (price_of(caches, parts.chosen[o]) - price_of(caches, parts.packed[o])) / simd.bit_count(caches)

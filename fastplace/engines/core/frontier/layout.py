@@ -84,9 +84,17 @@ def bytes_needed(width: int, caches: int) -> int:
     return 16 * list_entries(width) + _room(width) * (8 * state + 12 * (8 + 24) + 50 + 16 * caches)
 
 
+def widest(most_bytes: float, caches: int) -> int:
+    """The largest width whose run fits in memory."""
+    width = settings.MOST_WIDTH
+    while width > 1 and bytes_needed(width, caches) > most_bytes:
+        width //= 2
+    return width
+
+
 def list_entries(width: int) -> int:
     """The room for a run's knapsack lists."""
-    return min(max(256 * width, min(settings.LIST_ENTRIES, 1024 * width)), 1 << 21)
+    return min(settings.LIST_PER_WIDTH * width, settings.MOST_LIST)
 
 
 def are_alike(rising: Ints) -> bool:

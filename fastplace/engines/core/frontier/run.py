@@ -10,7 +10,7 @@ from fastplace.engines.core.choices import ROUNDING
 from fastplace.engines.core.decomposition import lists
 from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.frontier import join, layers, states
-from fastplace.engines.core.frontier.layout import Frontier, lay_out, list_entries
+from fastplace.engines.core.frontier.layout import Frontier, bytes_needed, lay_out, list_entries, widest
 from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.core.pricing import simplex
 from fastplace.engines.core.pricing.vertex import Vertex
@@ -30,8 +30,8 @@ def search(
     A frontier that outgrows the width loses its worst states. An exact run then lowers its limit to
     their level, and so proves as much as the width allows. A beam goes on, and proves nothing.
     """
-    core, width = vertex.core, min(width, ledger.most_width)
-    ledger.width = max(ledger.width, width)
+    core, width = vertex.core, min(width, widest(ledger.most_bytes, len(vertex.prices)))
+    ledger.bytes = max(ledger.bytes, bytes_needed(width, len(vertex.prices)))
     layout = lay_out(vertex, limit, width, beam)
     frontier, order, base = layout.frontier, layout.order, layout.base
     ledger.spend(60_000 + 20 * core.size)

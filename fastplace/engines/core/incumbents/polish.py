@@ -18,8 +18,13 @@ SHORTEST = 0
 class Polisher:
     """Goes round the parts, until a whole round finds nothing."""
 
-    def __init__(self, caches: int) -> None:
-        singles = [1 << i for i in range(caches)] if caches >= settings.POLISH_CACHES else []
+    def __init__(self, caches: int, rows: int) -> None:
+        """Rows beyond the caches are their move limits."""
+        singles = (
+            [sum(1 << row for row in range(i, rows, caches)) for i in range(caches)]
+            if caches >= settings.POLISH_CACHES
+            else []
+        )
         self._groups = [SHORTEST, *singles, *(a | b for a, b in itertools.combinations(singles, 2))]
         self._next = self._untried = 0
         self._placement: Ints | None = None

@@ -7,9 +7,10 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
 from fastplace.engines import settings
-from fastplace.engines.core.choices import Core
+from fastplace.engines.core.choices import Choices, Core
 from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.pricing.vertex import Vertex
+from fastplace.runtime.jit import kernel
 
 
 def long_split_objects(vertex: Vertex) -> list[int]:
@@ -51,6 +52,22 @@ def keeping(root: Core, allowed: Bools, o: int, keep: Callable[[Ints], Bools]) -
     return mask
 
 
+def only(root: Core, part: Core, kept: Bools) -> Bools:
+    """A mask of the root's choices that are `kept` or settled in `part`, which was narrowed from the root."""
+    mask = root.choices.config == part.settled.repeat(np.diff(root.choices.start))
+    _mark(root.choices, part.choices, part.members, kept, mask)
+    return mask
+
+
+@kernel
+def _mark(root: Choices, part: Choices, members: Ints, kept: Bools, mask: Bools) -> None:
+    for o in range(len(members)):
+        own = part.start[o]
+        for c in range(root.start[members[o]], root.start[members[o] + 1]):
+            same = own < part.start[o + 1] and root.config[c] == part.config[own]
+            mask[c], own = same and kept[own], own + same
+
+
 def by_choice(root: Core, allowed: Bools, o: int, configurations: list[int]) -> list[Bools]:
     """Masks that share out `allowed`: one for each of these configurations of object o, one for the rest."""
     masks = [keeping(root, allowed, o, partial(np.equal, config)) for config in configurations]
@@ -65,6 +82,25 @@ def by_cache(root: Core, allowed: Bools, o: int, cache: int) -> list[Bools]:
     return [
         keeping(root, allowed, o, lambda configs: configs >> cache & 1 == 0),
         keeping(root, allowed, o, lambda configs: configs >> cache & 1 == 1),
+    ]
+
+
+def by_replicas(root: Core, allowed: Bools, vertex: Vertex, caches: int) -> list[Bools]:
+    """Masks that share out `allowed` by how many of `caches` hold the longest object that is in doubt there.
+
+    Unlike the others, this split treats alike caches alike. It is empty where no object is in doubt.
+    """
+    length = vertex.core.choices.length
+    for o in sorted(_stakes(vertex), key=lambda o: (-length[o], o)):
+        counts = {(config & caches).bit_count() for config in likely_configurations(vertex, o)}
+        if len(counts) > 1:
+            break
+    else:
+        return []
+    member, few = vertex.core.members[o], min(counts)
+    return [
+        keeping(root, allowed, member, lambda configs: np.bitwise_count(configs & caches) <= few),
+        keeping(root, allowed, member, lambda configs: np.bitwise_count(configs & caches) > few),
     ]
 
 

@@ -1,23 +1,16 @@
 """The open nodes of a best-first branch and bound over one core."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.common.arrays import Array, Bools, Floats
 from fastplace.engines import settings
 from fastplace.engines.core.choices import Core
+from fastplace.engines.core.decomposition.ascent import WarmStart
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.tree.cost_step import find_cost_step
 from fastplace.engines.nodes import NodeQueue
-
-
-class WarmStart(NamedTuple):
-    """The last multipliers of some objects of the root."""
-
-    objects: Ints
-    values: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +28,8 @@ class Node:
     trials: int = 0
     """How many kinds of branching have been tried on it, and found to gain little."""
     multipliers: WarmStart | None = None
+    pooled: bool = False
+    """Whether the pool's bound is to be worked out for it."""
 
     @property
     def bytes(self) -> int:
@@ -49,10 +44,13 @@ class Tree:
         """Placements outside `root` cost at least `ceiling`."""
         self.root, self.ceiling, self.goal = root, ceiling, goal
         self._cost_step = find_cost_step(root, 1e-10 * abs(root.bound))
-        first = Node(
-            root.bound, np.full(root.size // 8 + 1, 255, np.uint8), root.prices, settings.FIRST_WIDTH
-        )
-        self.nodes, self.bytes = NodeQueue(first), first.bytes
+        self.restart(root.bound, pooled=False)
+
+    def restart(self, bound: float, pooled: bool) -> None:
+        """Begin with one node, and forget all others."""
+        everything = np.full(self.root.size // 8 + 1, 255, np.uint8)
+        first = Node(bound, everything, self.root.prices, settings.FIRST_WIDTH, pooled=pooled)
+        self.nodes, self.bytes, self.pooled = NodeQueue(first), first.bytes, pooled
 
     @property
     def bound(self) -> float:

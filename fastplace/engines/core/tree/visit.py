@@ -8,11 +8,13 @@ import numpy as np
 from fastplace.common.arrays import Bools, Floats
 from fastplace.engines import settings
 from fastplace.engines.core.decomposition.ascent import Multipliers
+from fastplace.engines.core.frontier.layout import widest
 from fastplace.engines.core.frontier.run import search
 from fastplace.engines.core.jobs import Ledger, Steps
+from fastplace.engines.core.pool import Pool
 from fastplace.engines.core.pricing.vertex import Vertex, restrict
-from fastplace.engines.core.tree import branching
-from fastplace.engines.core.tree.tree import Node, Tree, WarmStart
+from fastplace.engines.core.tree import branching, pooling
+from fastplace.engines.core.tree.tree import Node, Tree
 from fastplace.engines.stopping import CLOSE_ENOUGH
 
 
@@ -39,37 +41,71 @@ class Visit:
             self.ledger.offer(vertex.core, vertex.key)
             return []
         self.bound, self.node = max(self.bound, vertex.core.bound), replace(self.node, prices=vertex.prices)
-        children = yield from self._branch_if_it_pays(vertex, self._candidates(vertex))
+        children = None
+        pool_is_due = self.node.pooled or (self.tree.pooled and self.node.spent > settings.POOL_AGAIN)
+        if pool_is_due and vertex.prices.any():
+            children = yield from self._use_pool(Pool(vertex))
+        if children is None:
+            children = yield from self._branch_if_it_pays(vertex, self._candidates(vertex))
         if children is not None:
             return children
         return (yield from self._run_frontier(vertex))
 
     def _run_frontier(self, vertex: Vertex) -> Steps[list[Node]]:
-        node, ledger, aim = self.node, self.ledger, self._aim(vertex)
-        near: Vertex | None = vertex
-        if aim < self.limit:
-            near = restrict(self.tree.root, vertex.prices, aim, self.allowed, ledger)
+        ledger, aim = self.ledger, self._aim(vertex)
+        near, multipliers = yield from self._narrow_to(aim, vertex)
         if near is None:
-            return [replace(node, bound=aim)]
-        multipliers = yield from self._multipliers(near, aim)
-        before = ledger.total
+            return [replace(self.node, bound=aim)] if aim < self.limit else []
+        node, before = self.node, ledger.total
         if self.bound < aim:
             proven = yield from search(
                 near, min(aim, self.tree.limit), node.width, ledger, multipliers=multipliers
             )
             self.bound = max(self.bound, proven)
-        self.limit = min(self.limit, self.tree.limit, ledger.cost)
-        if _reaches(self.bound, self.limit):
-            self.limit = min(self.limit, self.bound)
+        if self._closes():
             return []
         node = replace(node, bound=self.bound, spent=max(ledger.total - before, 1))
-        if multipliers is not None:
-            node = replace(node, multipliers=WarmStart(near.core.members, multipliers.values.copy()))
         if _reaches(self.bound, aim):
             return [node]
-        if node.width < min(settings.BRANCHING_WIDTH, ledger.most_width):
+        if node.width < min(settings.BRANCHING_WIDTH, widest(ledger.most_bytes, len(vertex.prices))):
             return [replace(node, width=settings.WIDENING * node.width)]
         return self._halves(node, near if len(near.key) else vertex, multipliers)
+
+    def _narrow_to(self, aim: float, vertex: Vertex) -> Steps[tuple[Vertex | None, Multipliers | None]]:
+        """What a placement below `aim` can use, by prices and then by multipliers, with those multipliers."""
+        root = self.tree.root
+        near = restrict(root, vertex.prices, aim, self.allowed, self.ledger) if aim < self.limit else vertex
+        multipliers = yield from self._multipliers(near, aim)
+        if near is None or multipliers is None or self.bound >= aim:
+            return near, multipliers
+        kept = multipliers.reduced_costs() < aim - multipliers.bound
+        if kept.mean() >= settings.NARROWING_SHARE:
+            return near, multipliers
+        near = restrict(root, near.prices, aim, branching.only(root, near.core, kept), self.ledger)
+        return near, (yield from self._multipliers(near, aim))
+
+    def _closes(self) -> bool:
+        """Bring the limit up to date, and say whether the bound has reached it."""
+        self.limit = min(self.limit, self.tree.limit, self.ledger.cost)
+        closes = _reaches(self.bound, self.limit)
+        if closes:
+            self.limit = min(self.limit, self.bound)
+        return closes
+
+    def _use_pool(self, pool: Pool) -> Steps[list[Node] | None]:
+        """Raise the bound by the pool. Where it proves much, narrow and split by the numbers of replicas."""
+        bound = yield from pool.solve(self.limit, math.inf, self.ledger)
+        self.node, self.bound = (
+            replace(self.node, pooled=False),
+            max(self.bound, -math.inf if bound is None else bound),
+        )
+        if self._closes():
+            return []
+        if bound is None or not pooling.proves_much(bound, pool.vertex, self.limit):
+            return None
+        masks = yield from pooling.parts(self.tree, pool, self.ledger)
+        node = replace(self.node, bound=self.bound, pooled=len(masks) > 1, spent=0)
+        return [replace(node, packed=np.packbits(mask)) for mask in masks]
 
     def _halves(self, node: Node, vertex: Vertex, multipliers: Multipliers | None) -> list[Node]:
         o, cache = branching.best_split(vertex, multipliers)
@@ -86,28 +122,26 @@ class Visit:
         aim = self.bound + max(1.5 * (self.bound - floor), (self.limit - floor) / 12)
         return aim if self.bound < aim < self.limit - 0.2 * (self.limit - floor) else self.limit
 
-    def _multipliers(self, vertex: Vertex, aim: float) -> Steps[Multipliers | None]:
+    def _multipliers(self, vertex: Vertex | None, aim: float) -> Steps[Multipliers | None]:
         """Multipliers, once the frontier would cost about as much without them, and if they gain enough."""
-        core, objects = vertex.core, len(vertex.key)
+        if vertex is None:
+            return None
+        core, objects, start = vertex.core, len(vertex.key), self.node.multipliers
         work = settings.MULTIPLIER_ROUNDS * (10_000 + 50 * core.size + objects**2 // 4)
-        due = self.node.multipliers is not None or self.node.spent >= settings.MULTIPLIER_WORK * work
+        due = start is not None or self.node.spent >= settings.MULTIPLIER_WORK * work
         if not (due and 0 < objects <= settings.MULTIPLIER_OBJECTS):
             return None
-        multipliers = Multipliers(core, self._last_multipliers(vertex))
-        yield from multipliers.climb(aim, settings.MULTIPLIER_ROUNDS, self.ledger)
+        effort = min(
+            max(settings.MULTIPLIER_SHARE * self.node.spent / work, 1), settings.MOST_MULTIPLIER_EFFORT
+        )
+        multipliers = Multipliers(core, start)
+        yield from multipliers.climb(aim, int(settings.MULTIPLIER_ROUNDS * effort), self.ledger)
         self.bound = max(self.bound, min(multipliers.bound, aim))
         gain, proven = multipliers.bound - core.bound, min(self.bound, aim) - core.bound
-        return multipliers if gain >= settings.MULTIPLIER_GAIN * proven else None
-
-    def _last_multipliers(self, vertex: Vertex) -> Floats:
-        start = np.zeros((len(vertex.key), len(vertex.prices)))
-        if self.node.multipliers is not None:
-            objects, values = self.node.multipliers
-            _, here, there = np.intersect1d(
-                vertex.core.members, objects, assume_unique=True, return_indices=True
-            )
-            start[here] = values[there]
-        return start
+        if gain < settings.MULTIPLIER_GAIN * proven:
+            return None
+        self.node = replace(self.node, multipliers=multipliers.warm_start())
+        return multipliers
 
     def _candidates(self, vertex: Vertex) -> list[int]:
         """Split objects to try branching on: very long ones early, and others once frontiers are costly."""
