@@ -66,7 +66,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, _: Any) -> None:
         self._since = min(self._since, time.monotonic())
         if time.monotonic() >= self._since + QUIET_COMPILE_SECONDS:
-            self._say("Compiling the solver for this machine. Later runs start at once.")
+            self._say("Compiling the solver for this machine. `fastplace compile` does all of it ahead.")
         if self._stop.asked:
             self._say("Stopping after this compilation. Press Ctrl-C again to quit now.")
 

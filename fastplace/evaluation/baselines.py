@@ -3,6 +3,7 @@
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools
+from fastplace.engines.core.incumbents.greedy import greedy_placement
 from fastplace.engines.units import to_units
 from fastplace.errors import InputError
 from fastplace.model import access
@@ -26,8 +27,6 @@ def baseline(problem: Problem, rule: str) -> Bools:
     if rule == "popular":
         return _popular(problem)
     if rule == "greedy":
-        from fastplace.engines.core.incumbents.greedy import greedy_placement
-
         return greedy_placement(problem)
     raise InputError(f"rule: is {rule!r}, but must be popular or greedy")
 
