@@ -40,8 +40,8 @@ def _draw_case(timed: Any, compared: Any, height: float, record: Record) -> None
     ours, (_, peer) = record["ours"], best_run(record["peers"])
     proven = ours["status"] in PROVEN
     timed.plot([ours["seconds"], peer["seconds"]], [height, height], color="0.85", linewidth=0.5)
-    _mark(timed, ours["seconds"], height, _OURS, "o" if proven else ">")
     _mark(timed, peer["seconds"], height, _PEER, "o" if peer["finished"] else ">")
+    _mark(timed, ours["seconds"], height, _OURS, "o" if proven else ">")
     if ratio := speed_up(record):
         marker = ("o" if proven else "<") if peer["finished"] else ">"
         _mark(compared, ratio, height, _OURS if ratio >= 1 else _PEER, marker)

@@ -43,9 +43,12 @@ def time_solve(problem: fastplace.Problem, **options: Any) -> dict[str, Any]:
     def solve() -> fastplace.Result:
         return fastplace.solve(fastplace.Problem(**arguments), **options)
 
-    start = time.perf_counter()
-    result = solve()
-    seconds = time.perf_counter() - start - result.statistics.compile_seconds
+    for _ in range(2):  # again if it had to compile, which also slows the rest of a solve
+        start = time.perf_counter()
+        result = solve()
+        seconds = time.perf_counter() - start - result.statistics.compile_seconds
+        if not result.statistics.compile_seconds:
+            break
     if result.status in PROVEN and seconds < 2 * ENOUGH_SECONDS:
         seconds = median_seconds(solve)
     return summary(result, seconds) | {"overflow": float(result.overflow.max() / problem.length.max())}
