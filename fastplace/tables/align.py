@@ -166,20 +166,17 @@ def _arranged(argument: str, grid: Grid, sides: list[Order], partial: bool) -> A
 
 
 def _filled(values: Floats, default: Floats | float | None) -> Floats:
-    return (
-        values
-        if default is None or not (blank := np.isnan(values)).any()
-        else np.where(blank, default, values)
-    )
+    if default is None or not (blank := np.isnan(values)).any():
+        return values
+    return np.where(blank, default, values)
 
 
 def _default(argument: str, given: dict[str, Any]) -> float:
     """What a blank stands for. Unless it is named here, that is no link or no limit."""
     if argument == "min_replicas":
         return float(given.get("origin_distance") is None)
-    return {"install_cost": 0.0, "write_rate": 0.0, "move_cost": 0.0, "redundancy": 1.0}.get(
-        argument, math.inf
-    )
+    defaults = {"install_cost": 0.0, "write_rate": 0.0, "move_cost": 0.0, "redundancy": 1.0}
+    return defaults.get(argument, math.inf)
 
 
 def _roots(cells: Array, caches: Order, before: Array | None) -> Any:

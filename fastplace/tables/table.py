@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
 from fastplace.common.arrays import Array
@@ -52,6 +52,13 @@ class Table:
     def batches(self, columns: Columns) -> Iterator[Batch]:
         """`columns`, in their order, a few megabytes at a time."""
         raise NotImplementedError
+
+    def continue_with(self, others: Iterable["Table"]) -> None:
+        """Have a raw log read others with the same headings too, since small files are slow one by one."""
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Let go of what reading holds."""
 
     def decimal_marks(self, cells: Sequence[str]) -> tuple[str, str]:
         """The decimal marks possible in a cell like 1.234, and in one like 1,234, given these others."""

@@ -152,6 +152,7 @@ def test_shortest_paths_keep_the_order_of_the_nodes():
         problem = Problem([3, 2, 1], distance, [7, 8, 9])
         assert problem.cache_names == problem.client_names == ("0", "1", "2")
         assert problem.distance.tolist() == [[0, 4, math.inf], [4, 0, math.inf], [math.inf, math.inf, 0]]
+    assert Problem({1: 2, 0: 3}, [[1], [1]], 1).demand.tolist() == [[3, 2]]
     grid = {(0, 1): {(0, 1): 0, (0, 0): 1}, (0, 0): {(0, 0): 0, (0, 1): 1}}
     assert Problem({(0, 0): 5}, grid, 1).demand.tolist() == [[0, 5]]
 

@@ -89,6 +89,19 @@ def test_rotated_and_compressed_logs(tmp_path):
         load(write(tmp_path / "twice", {"demand.log": data, "demand.log.gz": packed[1]}))
 
 
+def test_lines_are_counted_in_their_own_file(tmp_path, monkeypatch):
+    monkeypatch.setattr(decoding, "BLOCK_SIZE", 200)
+    files = {f"demand/{i:02}.log": logs.cloudfront(GOOD) for i in range(30)}
+    files["demand/07.log"] += "cut"
+    with pytest.warns(InputWarning, match=r"1 damaged line, starting at .*07\.log, line 8"):
+        assert_counted(load(write(tmp_path, files)), times=30)
+    files["demand/03.log"] += logs.cloudfront([Request("/a", "", "192.0.2.1", 1)])
+    with pytest.raises(InputError, match=r"03\.log, line 10: client '192\.0\.2\.1'"):
+        load(write(tmp_path, files))
+    with pytest.raises(InputError, match=r"20\.log: cannot be read: it is damaged"):
+        load(write(tmp_path, files | {"demand/03.log": "", "demand/20.log": gzip.compress(b"x" * 99)[:-9]}))
+
+
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("kind", ["cloudfront", "combined", "nginx json"])
 def test_a_log_that_windows_saved(kind, encoding, tmp_path):

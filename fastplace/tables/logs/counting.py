@@ -1,5 +1,7 @@
 """Add up the rows of a log, batch by batch, so that memory follows the distinct pairs and not the rows."""
 
+import contextlib
+import itertools
 import re
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
@@ -14,7 +16,7 @@ from fastplace.tables.logs import fields
 from fastplace.tables.logs.clients import Clients
 from fastplace.tables.logs.tally import Tally
 from fastplace.tables.order import Labels, Order
-from fastplace.tables.schema import Key, folded
+from fastplace.tables.schema import Columns, Key, folded
 from fastplace.tables.table import Table
 
 _REQUEST_LINE = re.compile(r"[A-Z]+ (.+?)(?: HTTP/[\d.]+)?")
@@ -32,11 +34,28 @@ class Log(NamedTuple):
     """Those of a dict, whose order counts."""
 
 
+class _File(NamedTuple):
+    table: Table
+    columns: Columns
+    site: int | None
+
+    def kind(self) -> object:
+        """The same for raw logs that can be read as one."""
+        return (self.table.headings, self.columns, self.site) if self.table.raw else self.table
+
+
 def count(log: Log, objects: Order, clients: Order, with_length: bool) -> dict[str, Any]:
     """`demand`, and if wanted the `length` of each object, which is the largest in its rows."""
     counter = _Counter(log, objects, Clients(clients), with_length)
-    for table, path in log.tables:
-        counter.add(table, path)
+    chosen = (
+        _File(table, *fields.choose(table, log.columns, counter.clients, path)) for table, path in log.tables
+    )
+    for _, alike in itertools.groupby(chosen, _File.kind):
+        first = next(alike)
+        if first.table.raw:
+            first.table.continue_with(file.table for file in alike)
+        with contextlib.closing(first.table):
+            counter.add(*first)
     return counter.arguments()
 
 
@@ -54,9 +73,8 @@ class _Counter:
         self.damaged, self.first_damaged = 0, ""
         self.notes: dict[str, None] = {}
 
-    def add(self, table: Table, path: str) -> None:
-        """Count one table."""
-        columns, site = fields.choose(table, self.log.columns, self.clients, path)
+    def add(self, table: Table, columns: Columns, site: int | None) -> None:
+        """Count one table. A `site` is the client of all its rows."""
         self.notes |= dict.fromkeys(fields.ignored(table, columns, self.with_length))
         unwanted = ["length"] * (not self.with_length) + ["client"] * (site is not None)
         columns = {key: position for key, position in columns.items() if key not in unwanted}

@@ -97,8 +97,9 @@ def is_flat(value: object) -> bool:
 def flat_table(argument: str, value: Any) -> Table:
     """A dict or a Series, with its keys as the labels of one column."""
     if isinstance(value, Mapping):
-        labels = Labels(list(map(str, value)), argument)
-        return MemoryTable(argument, [argument], lambda _: list(value.values()), labels)
+        keys = _in_order(list(value)) if argument == "demand" else list(value)
+        labels = Labels(list(map(str, keys)), argument)
+        return MemoryTable(argument, [argument], lambda _: [value[key] for key in keys], labels)
     return MemoryTable(argument, [argument], lambda _: value, _index_labels(argument, value.index))
 
 

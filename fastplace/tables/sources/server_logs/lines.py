@@ -2,8 +2,9 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Generator, Iterator
-from typing import Any, NamedTuple
+import itertools
+from collections.abc import Callable, Generator, Iterable, Iterator
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
 
 # A format is told by this many lines, since the very first may be damaged.
 TELLING_LINES = 20
+# Where files are read as one, the number of a line also says which file it is in.
+_LINES_PER_FILE = 1 << 40
 
 
 class Lines:
@@ -65,6 +68,7 @@ class Parsed(NamedTuple):
 class _Piece(NamedTuple):
     """The same without the block's text, so that many can wait their turn."""
 
+    file: int
     lines: int
     damaged: Ints
     rows: Ints
@@ -84,6 +88,8 @@ class ServerLog(Table):
         self.start = start[:SAMPLE_ROWS]
         self.blocks = blocks
         self._running = contextlib.ExitStack()
+        self._others: Iterable[ServerLog] = ()
+        self._sources: list[str] = []
         super().__init__(source, self.fields())
 
     @staticmethod
@@ -110,25 +116,41 @@ class ServerLog(Table):
     def batches(self, columns: Columns) -> Iterator[Batch]:
         return arrow.gathered(self._pieces(columns))
 
+    def continue_with(self, others: Iterable[Table]) -> None:
+        self._others = cast(Iterable[ServerLog], others)
+
+    def place(self, line: int | None) -> str:
+        file, line = divmod(line or 0, _LINES_PER_FILE)
+        return f"{self._sources[file]}, line {line}" if line else self.source
+
     def close(self) -> None:
         """Stop the threads, and then let go of the file."""
         self._running.close()
         self.blocks.close()
 
     def _pieces(self, columns: Columns) -> Iterator[tuple[Array, list[Any]]]:
-        jobs = self.jobs([self.headings[position] for position in columns.values()])
-        results = in_order(functools.partial(self._piece, job, columns) for job in jobs)
-        line = 1
-        for piece in self._running.enter_context(contextlib.closing(results)):
+        line = 0
+        for piece in self._running.enter_context(contextlib.closing(in_order(self._all_jobs(columns)))):
+            line = max(line, piece.file * _LINES_PER_FILE + 1)
             self.leave_out(line + piece.damaged)
             if len(piece.rows):
                 yield line + piece.rows, piece.columns
             line += piece.lines
 
-    def _piece(self, job: Callable[[], Parsed], columns: Columns) -> _Piece:
+    def _all_jobs(self, columns: Columns) -> Iterator[Callable[[], _Piece]]:
+        wanted = [self.headings[position] for position in columns.values()]
+        for file, log in enumerate(itertools.chain([self], self._others)):
+            self._sources.append(log.source)
+            log.start = []  # there may be thousands of files
+            for job in log.jobs(wanted):
+                yield functools.partial(self._piece, file, job, columns)
+
+    def _piece(self, file: int, job: Callable[[], Parsed], columns: Columns) -> _Piece:
         lines, rows, found = job()
         others = ~lines.start_with("#")
         others[rows] = False
         damaged = np.array([i for i in np.flatnonzero(others).tolist() if lines[i].strip()], np.int64)
         keyed = zip(columns, found, strict=True) if len(rows) else ()
-        return _Piece(len(lines), damaged, rows, [arrow.prepared(self, key, column) for key, column in keyed])
+        return _Piece(
+            file, len(lines), damaged, rows, [arrow.prepared(self, key, column) for key, column in keyed]
+        )

@@ -22,6 +22,7 @@ class W3CLog(ServerLog):
         return any(line.startswith(_FIELDS) for line in start[:TELLING_LINES])
 
     def fields(self) -> list[str]:
+        self._delimiter = "\t" if any("\t" in line for line in self.start if line[:1] != "#") else " "
         return next(line for line in self.start if line.startswith(_FIELDS)).removeprefix(_FIELDS).split()
 
     def jobs(self, wanted: list[str]) -> Iterator[Callable[[], Parsed]]:
@@ -39,7 +40,7 @@ class W3CLog(ServerLog):
 
     def parse(self, block: bytes, wanted: list[str], fields: list[str] | None = None) -> Parsed:
         fields = fields or self.headings
-        delimiter = "\t" if any("\t" in line for line in self.start if line[:1] != "#") else " "
+        delimiter = self._delimiter
         if delimiter == " " and b'"' in block:
             block = _QUOTED.sub(lambda quoted: quoted[1].replace(b" ", b"+"), block)
         lines = Lines(block)
