@@ -171,14 +171,15 @@ def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
         )
         return _unplaced(verdict, problem.capacity, budget, problem)
     augmented = options.epsilon > 0 and any(violations(best))
+    overflow = (
+        excess(best.load, problem.capacity, problem.length) if augmented else np.zeros(problem.n_caches)
+    )
     return Result(
         **certify.placed(outcome, best.cost, options.gap, augmented)._asdict(),
         placement=best.placement,
         capacity=problem.capacity,
         load=best.load.total,
-        overflow=excess(best.load, problem.capacity, problem.length)
-        if augmented
-        else np.zeros(problem.n_caches),
+        overflow=overflow,
         links=best.links,
         prices=None if outcome.prices is None else outcome.prices[: problem.n_caches],
         access_cost=best.access,
@@ -250,10 +251,12 @@ def _with_current(
         return there
 
     def search(part: Instance, cutoff: float) -> Score | None:
-        budget.nested = True
+        budget.nested, method = True, budget.statistics.method
         # Page placement takes no limit on its work, but its patience is one.
-        exact = dataclasses.replace(options, epsilon=0.0, gap=0.0 if part.max_clients is None else None)
-        return _search(part, exact, budget, cutoff, settings.TIE_WORK)[1]
+        exact = Options("core", gap=0.0 if part.max_clients is None else None)
+        found = _search(part, exact, budget, cutoff, settings.TIE_WORK)[1]
+        budget.statistics.method = method
+        return found
 
     proven = not outcome.halted and relative_gap(best.cost, outcome.bound) <= OPTIMAL_GAP
     return ties.prefer_current(best, current, options.epsilon, search if proven else None)

@@ -166,8 +166,10 @@ def counts(argument: str, value: Any, axis: Axis, *, least: int = 0, unlimited: 
 
 
 def marks(argument: str, value: Any, rows: Axis, caches: Axis) -> Bools:
-    """A new (rows, caches) matrix of true and false."""
+    """A new (rows, caches) matrix of true and false. A vector is the only row."""
     matrix = real_array(argument, value)
+    if (rows.size, *matrix.shape) == (1, caches.size):
+        matrix = matrix[None]
     if matrix.shape != (rows.size, caches.size) and (matrix.size or rows.size):
         raise InputError(
             f"{argument}: has shape {matrix.shape}, but there are {rows.size} {rows.noun}s "

@@ -89,7 +89,7 @@ def test_a_vector_of_weights_is_one_object():
     distance = [[3, 8, 6], [9, 1, 5], [7, 6, 2], [1, 9, 9]]
     problem = Problem([5, 1, 4, 2], distance, 1, max_replicas=2)
     assert problem.demand.shape == (1, 4) and solve(problem).cost == 15 + 5 + 8 + 2
-    assert solve(problem.replace(pinned=[[0, 1, 0]])).cost == 15 + 1 + 24 + 2
+    assert solve(problem.replace(pinned=[0, 1, 0])).cost == 15 + 1 + 24 + 2
 
 
 @pytest.mark.parametrize(

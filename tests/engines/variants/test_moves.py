@@ -40,6 +40,14 @@ def test_the_dense_engine_is_exact_without_a_move_limit():
         np.testing.assert_allclose(cost_matrix(Problem(**problem)), Model(problem).matrix())
 
 
+def test_ties_need_no_second_dense_table():
+    length = [10**9 + 7, 10**9 + 9, 10**9 + 21]
+    problem = Problem([[3, 1], [2, 2], [1, 3]], [[0, 1], [1, 0]], 2.5e9, length=length, current={})
+    result = solve(problem, "dense", epsilon=0.1, memory_limit="10MB")
+    assert_valid(problem, result, exhaustive(problem), epsilon=0.1)
+    assert (result.status, result.statistics.method) == ("optimal", "dense")
+
+
 def test_the_dense_table_refuses_a_move_limit():
     problem = Problem([[1]], [[0]], 1, move_limit=1)
     for call in (lambda: solve(problem, "dense"), lambda: cost_surface(problem)):
