@@ -160,8 +160,10 @@ POLISH_CACHES = 4
 SHORT_OBJECTS, SHORT_WIDTH = 60, 16
 """So many of the shortest objects are placed again, by a beam this many times as wide as the first."""
 
-# Preferring what is there
+# Moves, and preferring what is there
 
+MOVING_OBJECTS = 10_000
+"""`DIVING_OBJECTS` for the first dive under move limits."""
 TIE_SURCHARGE = 1e-6
 """The share of the cost that a second search adds for all that is copied: far above the optimal gap."""
 TIE_ENTRIES = 4096

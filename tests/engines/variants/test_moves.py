@@ -141,8 +141,9 @@ def test_alike_caches_keep_their_contents(monkeypatch):
         assert np.count_nonzero(solve(problem.replace(current=current)).placement != current) == 1
 
 
-def test_current_is_the_first_incumbent():
-    problem = Problem(np.ones((2, 1)), [[1, 2]], 1, current=[[0, 1], [1, 0]])
-    result = solve(problem, time_limit=0)
-    assert result.cost == 3 and result.placement.tolist() == problem.current.tolist()
-    assert solve(problem.replace(current=[[1, 0], [1, 0]]), time_limit=0).cost == math.inf
+@pytest.mark.parametrize(("current", "first"), [([[0, 1], [1, 0]], 1 + 2 * 5), ([[1, 0], [1, 0]], math.inf)])
+def test_current_is_the_first_incumbent_if_it_keeps_the_rules(current, first):
+    problem, seen = Problem([[5], [1]], [[1, 2]], 1, current=current), []
+    result = solve(problem, progress=lambda cost, *_: seen.append(cost) or True)
+    assert seen[0] == first and result.cost <= first
+    assert_valid(problem, result, 5 + 2)
