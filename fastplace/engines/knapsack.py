@@ -1,15 +1,24 @@
-"""A bound on a 0/1 knapsack, as tight as asked for, by a dynamic program around the greedy solution."""
+"""Bounds on what one cache can gain, for every search.
+
+`solve` bounds a 0/1 knapsack as tightly as asked for, by a dynamic program around the greedy solution.
+`relax` gives the linear bound alone. It needs no sorting, so it suits many items whose profits keep changing.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, outlined
+from fastplace.runtime.simd import LANES
 
 PACKING = np.dtype([("weight", "i8"), ("profit", "f8"), ("flips", "i8")])
 MAX_FLIPS = 63
 MAX_PACKINGS = 2048
+MAX_PRICES, PRICE_PRECISION = 24, 1e-5
+# Where the forced items overfill the room, no price is high enough, and it must not overflow.
+HIGHEST_PRICE = 1e200
 
 
 class Knapsack(NamedTuple):
@@ -121,3 +130,67 @@ def _unpack(sack: Knapsack, items: int, split: int, bits: int, flips: int) -> No
         sack.taken[item] = item < split
     for bit in range(bits):
         sack.taken[sack.flipped[bit]] ^= flips >> bit & 1
+
+
+class Unsorted(NamedTuple):
+    """Items in any order, in whole vectors. One is taken where profit > price * weight + forced."""
+
+    weight: Floats
+    forced: Floats
+    """-inf where it must be taken, inf where it must not, else 0."""
+    room: float
+
+
+@outlined
+def priced(sack: Unsorted, profit: Floats, price: float) -> tuple[float, float]:
+    """The profit of the items taken at `price`, and the room left. profit + price * room is a bound."""
+    gained = used = simd.splat(0.0)
+    for o in range(0, len(profit), LANES):
+        worth, weight = simd.load(profit, o), simd.load(sack.weight, o)
+        cost = simd.multiply_add(simd.splat(price), weight, simd.load(sack.forced, o))
+        gained = simd.add(gained, simd.if_above(worth, cost, worth))
+        used = simd.add(used, simd.if_above(worth, cost, weight))
+    return simd.total(gained), sack.room - simd.total(used)
+
+
+@outlined
+def relax(sack: Unsorted, profit: Floats, price: float, taken: Floats) -> tuple[float, float]:
+    """Search from `price` for the lowest bound. Return both, and write a fractional packing to `taken`."""
+    best, best_price, stride = 0.0, price, 0.04
+    low, low_gain, low_spare = -1.0, 0.0, 0.0
+    high, high_gain, high_spare = -1.0, 0.0, 0.0
+    for attempt in range(MAX_PRICES):
+        gained, spare = priced(sack, profit, price)
+        if attempt == 0 or gained + price * spare < best:
+            best, best_price = gained + price * spare, price
+        if spare < 0:
+            low, low_gain, low_spare = price, gained, spare
+        else:
+            high, high_gain, high_spare = price, gained, spare
+        stride *= 3
+        if high == 0 or spare == 0:
+            break
+        if high < 0:
+            price = min(price * (1 + stride), HIGHEST_PRICE) if price else abs(gained) / (sack.room - spare)
+        elif low < 0:
+            price = price / (1 + stride) if stride < 10 else 0.0
+        else:  # the bound is convex in the price: go to where its two tangents meet
+            price = max((low_gain - high_gain) / (high_spare - low_spare), 0.0)
+            if best - (high_gain + price * high_spare) <= PRICE_PRECISION * abs(best):
+                break
+    if low < 0 or high < 0:
+        low, high, high_spare, low_spare = best_price, best_price, 0.0, -1.0
+    mix(sack, profit, high, low, high_spare / (high_spare - low_spare), taken)
+    return best, best_price
+
+
+@inner
+def mix(sack: Unsorted, profit: Floats, high: float, low: float, part: float, taken: Floats) -> None:
+    """Take the items that are worth the price `high`, and `part` of those that are only worth `low`."""
+    for o in range(0, len(profit), LANES):
+        worth, weight, forced = simd.load(profit, o), simd.load(sack.weight, o), simd.load(sack.forced, o)
+        surely = simd.if_above(
+            worth, simd.multiply_add(simd.splat(high), weight, forced), simd.splat(1 - part)
+        )
+        maybe = simd.if_above(worth, simd.multiply_add(simd.splat(low), weight, forced), simd.splat(part))
+        simd.store(taken, o, simd.add(surely, maybe))

@@ -4,6 +4,8 @@ Tests shrink them, so that every mechanism runs on problems small enough for exh
 "compiled" are read by kernels, and so are fixed at import. Work is counted in units of about a nanosecond.
 """
 
+from typing import NamedTuple
+
 # Stopping
 
 PATIENCE = 700_000_000
@@ -122,6 +124,7 @@ UNPOOL_TRIES, PACKING_WORK_PER_WIDTH = 6, 100_000
 # Packing
 
 SUBSET_SUM_BITS = 1 << 27
+"""The most that the multipliers saved for waiting nodes may take."""
 """A capacity is cut to an exact subset sum where it times the objects is no more than this."""
 PACKING_THRESHOLDS = 64
 """About the most lengths at which a bound sets the shorter objects aside."""
@@ -190,3 +193,61 @@ ROUNDING_WAIT = 300_000_000
 """The least work on prices between two roundings of an unfinished relaxation."""
 GRACE_SECONDS = 0.15
 """How far past the time limit the greedy pass may go."""
+
+# Page placement
+
+
+class Climb(NamedTuple):
+    """The link bound's steps shrink from the first to the last, as a share of each multiplier.
+
+    A direction keeps `decay` of itself each round. The climb is repeated while that promises to pay.
+    """
+
+    rounds: int
+    first_step: float
+    last_step: float
+    decay: float
+    repeats: int = 1
+
+
+ROOT_CLIMB, NODE_CLIMB = Climb(56, 0.5, 0.01, 0.6), Climb(32, 0.25, 0.005, 0.65)
+"""Where every cache's sets of clients are listed."""
+FIRST_CROWD_CLIMB, CROWD_ROOT_CLIMB = Climb(40, 0.5, 0.1, 0.65), Climb(200, 0.3, 0.005, 0.85, 3)
+CROWD_NODE_CLIMB, DIVE_CLIMB = Climb(40, 0.1, 0.008, 0.7, 3), Climb(24, 0.1, 0.02, 0.7)
+"""Where they are not, and in a dive."""
+STEP_PER_GAP, LONGEST_STEP = 10, 0.5
+"""A node's first step is at least this many times its gap, up to the longest."""
+HORIZON = 3
+"""A climb is repeated if so many more like it would reach the cutoff."""
+NODE_WORK, CLIMB_SLICE, FOLLOWING_WORK = 200_000, 10_000_000, 50_000_000
+"""What a node costs beside its climb, and the work of a climb and of its followers between two pauses."""
+FIRST_BID = 0.3
+"""Of the request's stake."""
+BID_STRIDE, COPY_STRIDE, SHARING_STRIDE, COMMON_STRIDE, COVER_STRIDE = 0.05, 1.5, 0.1, 0.3, 0.01
+"""A multiplier at 0 moves as if it were this share of its stake (compiled)."""
+REPRICE_EVERY = 8
+"""Rounds after which the candidates that are not taken get a new price (compiled)."""
+SHARE_WEIGHT = 0.05
+"""The least weight of a round in how often a link or a replica was used (compiled)."""
+MOST_LISTED = 600
+"""A cache's sets of clients are listed one by one where they have no more members than this in all."""
+MOST_BOUND_ENTRIES, MOST_OPTIONAL_ENTRIES = 1 << 24, 1 << 22
+"""Of objects times clients and caches, for there to be a link bound; and of each optional multiplier."""
+FLOOR_ENTRIES, FLOOR_SHARE = 8192, 0.7
+"""Beyond so many objects times clients, room costs at least this share of the lowest price seen."""
+FOLLOWED_OBJECTS, SAMPLED_OBJECTS, MOST_FOLLOWED_ROUNDS = 20_000, 6000, 64
+"""More objects than the first follow the climb of a sample of about the second."""
+MANY_PATTERNS, DIVING_PATTERNS = 200, 1e12
+"""With more patterns, the search first tries whether the limits bind at all; and dives for guesses."""
+DIVE_SHARE, RELINKS = 0.25, 2
+"""A dive fixes this share of the open slots at a time. A guess is relinked up to so many times."""
+ROUGH_GAP, PROBING_GAP = 3e-3, 5e-2
+"""With unequal lengths the last digits of a pattern's cost take nearly all the time, so they wait for the
+best pattern. With undecided links, an engine only has to show which of them are wanted."""
+ENGINE_CALL_WORK, ROUGH_WORK, ROUGH_ENTRY_WORK = 400_000, 300_000_000, 300
+"""What an engine run costs beside its own count, and the most that a rough one may count: so much, and
+so much more for each object and cache."""
+FEW_REPLICAS, REPLICA_WEIGHT = 0.2, 3
+"""Replicas are split on only where they are few beside the logarithm of the number of patterns."""
+WARM_START_BYTES = 1 << 27
+"""The most that the multipliers saved for waiting nodes may take."""

@@ -1,35 +1,52 @@
-"""Where to split a node."""
+"""The nodes of the search over links, and where to split them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fastplace.common.arrays import Bools
-from fastplace.engines.pages.bound import Verdict
-from fastplace.engines.pages.nodes import Node
+from fastplace.common.arrays import Array, Bools, Floats
+from fastplace.engines import settings
+from fastplace.engines.pages.bound.links import Replicas, Verdict
 from fastplace.engines.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
 from fastplace.model.access import source_distances
-from fastplace.model.instance import Instance
+from fastplace.model.instance import Instance, demand_of
 
-# Replicas are split on only where they are few beside the logarithm of the number of patterns.
-FEW_REPLICAS = 0.2
-REPLICA_WEIGHT = 3
+
+@dataclass(eq=False)
+class WarmStart:
+    """The multipliers of a bound, which the nodes below it share."""
+
+    multipliers: list[Floats]
+
+
+@dataclass
+class Node:
+    """A settled partial pattern, and a bound for all that complete it."""
+
+    pattern: Array
+    wanted: Bools
+    """(M, K) the links in use when an engine last solved it, or a node above it, with all links open."""
+    bound: float
+    replicas: Replicas = ()
+    start: WarmStart | None = None
+    ripe: bool = False
+    """An engine has solved it roughly and kept the client limits, so only the last digits are open."""
 
 
 class Brancher:
     """Splits on the link or replica with the most at stake that the relaxation is not sure of."""
 
     def __init__(self, problem: Instance, patterns: Patterns) -> None:
-        self._problem, self._patterns = problem, patterns
+        self._patterns = patterns
         distance = source_distances(problem)
         worst = distance.max(axis=1, initial=0.0, where=distance < np.inf)
         worst = np.where(distance[:, -1] < np.inf, worst, 2 * worst)
         saving = np.maximum(worst - distance[:, :-1].T, 0.0)
-        stake = (problem.length @ problem.demand) * saving
+        stake = demand_of(problem).per_client(problem.length) * saving
         largest = stake.max(initial=0.0) or 1.0
-        self._saving = REPLICA_WEIGHT * saving / largest
+        self._saving = settings.REPLICA_WEIGHT * saving / largest
         self._splits_replicas = (
-            patterns.log_count(patterns.root) > FEW_REPLICAS * problem.n_objects * problem.n_caches
+            patterns.log_count(patterns.root) > settings.FEW_REPLICAS * problem.n_objects * problem.n_caches
         )
         self.merit = stake / largest
         """(M, K) from 0 to 1: a client's traffic, times what the cache saves on its worst source."""
@@ -51,8 +68,8 @@ class Brancher:
             rival = urgency[link] if placed else 0.0
             if self._splits_replicas and (replica := self._replica_above(rival, node, verdict)):
                 likely = bool(verdict.held[replica] > 0.5)
-                sides = [(*node.pins, (*replica, held)) for held in (not likely, likely)]
-                return [replace(node, pattern=node.pattern.copy(), pins=pins) for pins in sides]
+                sides = [(*node.replicas, (*replica, held)) for held in (not likely, likely)]
+                return [replace(node, pattern=node.pattern.copy(), replicas=side) for side in sides]
         children = []
         for side, bound in zip((CLOSED, FIXED), bounds, strict=True):
             pattern = node.pattern.copy()
@@ -63,9 +80,7 @@ class Brancher:
 
     def _replica_above(self, urgency: float, node: Node, verdict: Verdict) -> tuple[int, int] | None:
         """With few objects and many clients, no link settles a bound that holds half an object."""
-        problem = self._problem
-        held = verdict.held[:, : problem.n_objects]
         saving = self._saving * np.where(node.pattern == FIXED, 1.0, verdict.share)
-        urgencies = (saving @ problem.demand.T) * problem.length * (np.minimum(held, 1 - held) - 0.01)
+        urgencies = (saving @ verdict.volume) * (np.minimum(verdict.held, 1 - verdict.held) - 0.01)
         i, o = np.unravel_index(urgencies.argmax(), urgencies.shape)
         return (int(i), int(o)) if urgencies[i, o] > urgency else None

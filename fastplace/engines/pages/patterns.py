@@ -6,13 +6,13 @@ from collections import deque
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.engines import settings
 from fastplace.engines.units import Units
 from fastplace.model.access import source_distances
-from fastplace.model.instance import Instance, axes, own_clients
+from fastplace.model.demand import Demand
+from fastplace.model.instance import Instance, axes, demand_of, own_clients
 
 CLOSED, UNDECIDED, FIXED = range(3)
-# A cache's sets of clients are listed one by one where they have no more members than this in all.
-MAX_LISTED = 600
 
 
 class Patterns:
@@ -22,9 +22,10 @@ class Patterns:
         assert problem.max_clients is not None
         sources = source_distances(problem).T
         distance, origin = sources[:-1], sources[-1]
-        asks = problem.demand.any(axis=0)
+        demand, room = demand_of(problem), units.room[: problem.n_caches]
+        asks = demand.per_client() > 0
         useful = asks & (distance < np.where(problem.redundancy == 1, origin, np.inf))
-        useful &= (units.length.min(initial=2**62) <= units.room)[:, None]
+        useful &= (units.length.min(initial=2**62) <= room)[:, None]
         self.own = useful & (np.arange(problem.n_clients) == own_clients(*axes(problem)[1:])[:, None])
         self.limit = problem.max_clients + self.own.sum(axis=1)
         """(M,) links of each cache, its own client's included."""
@@ -33,9 +34,9 @@ class Patterns:
         self._constrained = bool(self.needed.any())
         if self._constrained:
             # Shrunk a little, so that rounding never asks for a link too many.
-            self._needed_room = self.needed * (units.length.astype(float) @ (problem.demand > 0)) * (1 - 1e-9)
-            self._capacity = units.room.astype(float)
-            self._largest_first = np.argsort(-units.room, kind="stable")
+            self._needed_room = self.needed * _requested_lengths(demand, units.length) * (1 - 1e-9)
+            self._capacity = room.astype(float)
+            self._largest_first = np.argsort(-room, kind="stable")
         self.root = useful.astype(np.int8) + self.own
         self.possible = self.settle(self.root)
 
@@ -105,7 +106,16 @@ class Patterns:
 
 def is_listed(undecided: int, slots: int) -> bool:
     """Whether the ways to fill a cache's slots from its undecided links are few enough to list."""
-    return slots <= 1 or (undecided <= MAX_LISTED and math.comb(undecided, slots) * slots <= MAX_LISTED)
+    most = settings.MOST_LISTED
+    return slots <= 1 or (undecided <= most and math.comb(undecided, slots) * slots <= most)
+
+
+def _requested_lengths(demand: Demand, length: Ints) -> Floats:
+    """(K,) of all the objects that a client asks for."""
+    if not demand.is_sparse:
+        return np.einsum("oj,o->j", demand.dense() > 0, length.astype(float))
+    pairs = demand.pairs()
+    return np.bincount(pairs.client, length[pairs.objects()], demand.shape[1]).astype(float)
 
 
 def _seat_all(pattern: Array, missing: list[int], slots: list[int], merit: Floats) -> bool:

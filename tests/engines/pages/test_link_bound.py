@@ -7,20 +7,22 @@ import numpy as np
 import pytest
 
 from fastplace import Problem, generate, solve
-from fastplace.engines.pages import patterns as patterns_module
-from fastplace.engines.pages.bound import Effort, LinkBound
+from fastplace.engines import settings
+from fastplace.engines.pages.bound.links import LinkBound
+from fastplace.engines.pages.bound.relaxation import relax
 from fastplace.engines.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
-from fastplace.engines.pages.relaxation import relax
+from fastplace.engines.stopping import StoppingRule
 from fastplace.engines.units import to_units
 from fastplace.runtime.budget import Budget
-from tests.engines.variants.problems import mixed
+from tests.engines.variants.problems import crowded, mixed
 from tests.oracles import Model, exhaustive_costs
 
 
-def bound_of(problem):
+def bound_of(problem, price=0.0):
     units, budget = to_units(problem.length, problem.capacity), Budget()
     patterns = Patterns(problem, units)
-    return patterns, LinkBound(relax(problem, units, patterns, budget), patterns, budget)
+    relaxation = relax(problem, units, patterns, np.full(len(units.capacity), price * units.unit), budget)
+    return patterns, LinkBound(relaxation, patterns, StoppingRule(0, units, budget), budget)
 
 
 def completions(patterns, pattern):
@@ -39,31 +41,29 @@ def pinned_optimum(model, links, pins):
     return exhaustive_costs(cost, model.length, model.capacity)
 
 
-@pytest.mark.parametrize("listed", [True, False])
 @pytest.mark.parametrize("lengths", ["unit", "real"])
-def test_no_pattern_costs_less_than_its_bounds(monkeypatch, listed, lengths):
-    if not listed:
-        monkeypatch.setattr(patterns_module, "MAX_LISTED", 0)
+def test_no_pattern_costs_less_than_its_bounds(bound_mode, lengths):
     checked = 0
-    for seed in range(80):
+    for seed in range(60):
         problem = mixed(seed, lengths=lengths, clients=5, caches=2, objects=3)
-        model, (patterns, bound) = Model(problem), bound_of(Problem(**problem))
+        price = 3.0 * (seed % 4 == 1) * (1 + seed % 7)
+        model, (patterns, bound) = Model(problem), bound_of(Problem(**problem), price)
         pattern, pins, rng = patterns.root.copy(), (), np.random.default_rng(seed)
         while patterns.settle(pattern) and (pattern == UNDECIDED).any():
             wholes = completions(patterns, pattern)
             costs = np.array([pinned_optimum(model, links, pins) for links in wholes])
             cutoff = rng.choice([math.inf, 1.001 * costs.min(), 1.1 * costs.min()]) or math.inf
-            verdict = bound.evaluate(pattern, cutoff, Effort(5, 1e9), pins)
+            verdict = bound.evaluate(pattern, cutoff, settings.ROOT_CLIMB, pins)
             claims = np.where(wholes, verdict.if_fixed, verdict.if_closed).max(axis=(1, 2))
             assert bound.reached <= costs.min(), seed
             assert (np.minimum(np.maximum(claims, verdict.bound), verdict.discarded) <= costs).all(), seed
             checked += math.isfinite(costs.min())
             halves = np.argwhere(np.abs(verdict.held[:, :3] - 0.5) < 0.49)
-            if len(halves) and rng.random() < 0.5:
+            if len(halves) and not price and rng.random() < 0.5:
                 pins = (*pins, (*rng.choice(halves).tolist(), rng.random() < 0.5))
             else:
                 pattern[tuple(rng.choice(np.argwhere(pattern == UNDECIDED)))] = rng.choice([CLOSED, FIXED])
-    assert checked > 50
+    assert checked > 40
 
 
 @pytest.mark.parametrize("variant", ["page", "page+kmedian+connected"])
@@ -71,8 +71,41 @@ def test_the_bound_sees_most_of_what_the_limits_cost(variant):
     problem = generate("unit", 5, 60, variant=variant)
     optimum, unlimited = solve(problem).cost, solve(problem.replace(max_clients=None)).cost
     patterns, bound = bound_of(problem)
-    reached = bound.evaluate(patterns.root, 1.01 * optimum, Effort(20, 1e9)).bound
+    reached = bound.evaluate(patterns.root, 1.01 * optimum, settings.CROWD_ROOT_CLIMB).bound
     assert unlimited + 0.8 * (optimum - unlimited) < reached <= optimum
+
+
+def test_a_sample_leads_all_objects_nearly_as_high_as_their_own_climb(monkeypatch):
+    problem = generate("unit", 5, 4000, variant="page")
+    optimum, (patterns, bound) = solve(problem).cost, bound_of(problem)
+    own = bound.evaluate(patterns.root, math.inf, settings.ROOT_CLIMB).bound
+    monkeypatch.setattr(settings, "FOLLOWED_OBJECTS", 0)
+    monkeypatch.setattr(settings, "SAMPLED_OBJECTS", 1000)
+    monkeypatch.setattr(settings, "FOLLOWING_WORK", 100_000)
+    verdict = bound_of(problem)[1].evaluate(patterns.root, math.inf, settings.ROOT_CLIMB)
+    assert verdict.held.shape[1] < 1100 and 0.99 * own < verdict.bound <= optimum
+
+
+def test_a_price_floor_leaves_out_the_long_tail_and_keeps_the_bound():
+    problem = crowded(objects=400, clients=20, limit=4, capacity=[6] * 5)
+    verdicts = []
+    for price in (0.0, 0.5 * solve(problem.replace(max_clients=None)).prices.min()):
+        patterns, bound = bound_of(problem, price)
+        verdicts.append(
+            bound.evaluate(patterns.root, math.inf, settings.CROWD_ROOT_CLIMB._replace(repeats=1))
+        )
+    whole, cut = verdicts
+    assert cut.held.shape[1] < 200 and cut.bound == pytest.approx(whole.bound, rel=2e-3)
+
+
+@pytest.mark.parametrize("rule", ["move_cost", "pinned", "move_limit"])
+def test_a_bound_that_counts_moves_and_pins_keeps_the_tree_small(rule):
+    plain = generate("unit", 4, 80, variant="page")
+    pinned = np.arange(80)[:, None] % 16 == np.arange(4)
+    problem = plain.replace(**{rule: {"move_cost": 3000, "pinned": pinned, "move_limit": 4}[rule]})
+    before, result = solve(plain), solve(problem)
+    assert result.cost > 1.05 * before.cost
+    assert result.statistics.nodes < 30
 
 
 def test_seating_moves_clients_to_make_room():

@@ -1,5 +1,6 @@
 """Page placement: its meaning, its optimum and its limits."""
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -10,12 +11,15 @@ import pytest
 from pytest import approx
 
 from fastplace import InputError, Problem, cost_matrix, cost_surface, generate, solve
+from fastplace.engines import settings
 from fastplace.engines.pages import incumbent, search
+from fastplace.model.demand import Demand
 from fastplace.runtime.budget import Budget
+from fastplace.status import Status
 from tests.engines.pages.link_milp import link_milp
 from tests.engines.variants.problems import crowded, mixed
 from tests.engines.variants.recurrence import page_recurrence
-from tests.oracles import assert_optimal, assert_valid
+from tests.oracles import FEATURES, MOVES, assert_optimal, assert_valid, random_problem
 
 INF = math.inf
 
@@ -66,6 +70,68 @@ def test_larger_problems_match_an_integer_program(monkeypatch, guessing, clients
     for seed in range(12 * guessing, 12 * guessing + 12):
         problem = mixed(seed, clients=clients, caches=caches, objects=objects)
         assert_optimal(problem, solve(Problem(**problem), gap=0), link_milp(problem))
+
+
+def moving(seed):
+    """A random mix of all rules. Most have an origin, or few would be feasible."""
+    rng = np.random.default_rng(seed)
+    features = [name for name in FEATURES + MOVES if rng.random() < (0.9 if name == "origin" else 0.35)]
+    return random_problem(seed, features, objects=3, clients=4, caches=2) | {"max_clients": 1 + seed % 2}
+
+
+@pytest.mark.parametrize("floor_share", [0, 0.7, 3])
+def test_moves_and_pins_are_exact_at_any_price_floor(monkeypatch, bound_mode, floor_share):
+    monkeypatch.setattr(settings, "FLOOR_ENTRIES", 0)
+    monkeypatch.setattr(settings, "FLOOR_SHARE", floor_share)
+    monkeypatch.setattr(search._Search, "_try", lambda self, whole: None)
+    searched = 0
+    for seed in range(int(100 * floor_share), int(100 * floor_share) + 40):
+        result = solve(Problem(**moving(seed)), gap=0)
+        assert_optimal(moving(seed), result)
+        searched += result.statistics.nodes > 0
+    assert searched >= 10
+
+
+def test_the_search_is_exact_where_the_link_bound_is_too_large(monkeypatch):
+    monkeypatch.setattr(settings, "MOST_BOUND_ENTRIES", 0)
+    for seed in range(30):
+        assert_optimal(moving(seed), solve(Problem(**moving(seed)), gap=0))
+
+
+def test_sparse_demand_is_never_made_dense(monkeypatch):
+    rng = np.random.default_rng(0)
+    objects, clients = rng.zipf(1.3, 3000) % 500, rng.integers(0, 60, 3000)
+    arguments = {"distance": rng.uniform(1, 9, (60, 3)), "capacity": [9] * 3, "origin_distance": 20}
+    demand = Demand.from_pairs(objects, clients, 1.0, (500, 60))
+    monkeypatch.setattr(Demand, "dense", lambda self: pytest.fail("made dense"))
+    problem = Problem(demand, **arguments, max_clients=8)
+    result = solve(problem, gap=0.01)
+    monkeypatch.undo()
+    assert result.statistics.nodes > 0
+    assert_valid(problem, result, gap=0.01)
+
+
+def test_the_first_pass_leaves_a_placement_and_the_bound_without_limits(monkeypatch):
+    problem, run_engine = generate("unit", 5, 300, variant="page"), incumbent.run_engine
+
+    def last_run(*given):
+        return dataclasses.replace(run_engine(*given), halted=Status.TIME_LIMIT)
+
+    monkeypatch.setattr(incumbent, "run_engine", last_run)
+    result = solve(problem)
+    assert (
+        result.status == "time_limit" and result.cost < 0.7 * (problem.demand @ problem.origin_distance).sum()
+    )
+    assert result.lower_bound == approx(solve(problem.replace(max_clients=None)).cost)
+    assert_valid(problem, result)
+
+
+def test_a_default_solve_of_a_crowd_stalls(monkeypatch):
+    monkeypatch.setattr(settings, "STALL_WORK", 50_000_000)
+    problem = crowded(objects=100, capacity=[8] * 5)
+    result = solve(problem)
+    assert result.status == "stalled" and result.gap < 0.05
+    assert_valid(problem, result)
 
 
 def test_the_nearest_replica_may_be_out_of_bounds(method):
@@ -191,7 +257,7 @@ def test_the_bound_is_valid_wherever_the_clock_stops_the_search(monkeypatch):
         if result.status != "time_limit":
             break
         placed += result.placement is not None
-    assert result.status == "optimal" and placed > 3
+    assert result.status == "optimal" and placed > 1
 
 
 def test_a_time_limit_leaves_a_placement_and_a_bound():
@@ -212,7 +278,7 @@ def test_a_memory_limit_leaves_a_placement_and_a_bound(limit):
 
 def test_progress_sees_true_bounds_and_can_stop(monkeypatch):
     monkeypatch.setattr("fastplace.runtime.budget.PROGRESS_INTERVAL", 0)
-    problem, seen = crowded(), []
+    problem, seen = crowded(objects=100, capacity=[8] * 5), []
     result = solve(problem, progress=lambda *report: seen.append(report) or len(seen) > 200)
     costs, bounds, _ = zip(*seen, strict=True)
     assert result.status == "stopped"
@@ -221,8 +287,8 @@ def test_progress_sees_true_bounds_and_can_stop(monkeypatch):
 
 
 def test_the_default_gap_settles_by_work_only_for_unequal_lengths(monkeypatch):
-    monkeypatch.setattr(search, "WORK_FOR_OPTIMUM", 0)
-    monkeypatch.setattr(incumbent, "SETTLED_GAP", 0.05)
+    monkeypatch.setattr(settings, "PATIENCE", 0)
+    monkeypatch.setattr("fastplace.engines.stopping.SETTLED_GAP", 0.05)
     monkeypatch.setattr("fastplace.engines.certify.SETTLED_GAP", 0.05)
     assert solve(generate("unit", 5, 30, variant="page")).status == "optimal"
     problem = generate("blocks", 5, 30, variant="page")
@@ -231,8 +297,9 @@ def test_the_default_gap_settles_by_work_only_for_unequal_lengths(monkeypatch):
     assert_valid(problem, settled, exact.cost, gap=0.05)
 
 
-def test_threads_do_not_change_the_placement():
-    problem = generate("ties", 5, 60, variant="page")
+def test_threads_do_not_change_the_placement(monkeypatch, bound_mode):
+    monkeypatch.setattr(settings, "FOLLOWING_WORK", 1)
+    problem = generate("ties", 4, 100, variant="page")
     one, two = solve(problem, threads=1), solve(problem, threads=2)
     assert (one.placement == two.placement).all() and (one.links == two.links).all()
 

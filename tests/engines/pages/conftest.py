@@ -1,0 +1,17 @@
+import pytest
+
+from fastplace.engines import settings
+
+BOUND_MODES = {
+    "listed": {},
+    "shared": {"MOST_LISTED": 0},
+    "followed": {"FOLLOWED_OBJECTS": 0, "SAMPLED_OBJECTS": 2, "MOST_OPTIONAL_ENTRIES": 0},
+}
+
+
+@pytest.fixture(params=BOUND_MODES)
+def bound_mode(request, monkeypatch):
+    """Each form of the link bound, on problems small enough for exhaustive search."""
+    for name, value in BOUND_MODES[request.param].items():
+        monkeypatch.setattr(settings, name, value)
+    return request.param
