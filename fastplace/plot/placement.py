@@ -75,7 +75,7 @@ def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:
     scale = np.divide(100, answer.capacity, out=np.zeros(caches), where=limited)
     fill, new = scale * answer.load, scale * (plan.changes().copied if plan else 0)
     rows, is_named = np.arange(caches), caches <= MOST_NAMED
-    order = rows if is_named else np.lexsort((new, -fill.round()))
+    order = rows if is_named else np.lexsort((-fill, new, -fill.round()))
     within, kept = np.minimum(fill, 100)[order], np.minimum(fill - new, 100)[order]
     for left, right, colour, label in (
         (0 * kept, kept, "#a6cee3", "kept"),
