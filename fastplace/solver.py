@@ -59,7 +59,7 @@ def solve(
     Raises:
         KeyboardInterrupt: after Ctrl-C, with the best result so far as its `result`.
     """
-    _check_problem(problem)
+    check_problem(problem)
     options = Options(method, epsilon, gap, time_limit, memory_limit, threads, progress)  # type: ignore[arg-type]
     _check_size(problem, options.method)
     return _run(options, lambda budget: _solve(problem, options, budget))
@@ -92,7 +92,7 @@ def cost_surface(problem: Problem) -> Floats:
 
 
 def _separable_costs(problem: Problem, caller: str, budget: Budget) -> ProblemCosts:
-    _check_problem(problem)
+    check_problem(problem)
     if problem.max_clients is not None:
         raise InputError(
             f"max_clients: {caller} needs each object's cost on its own, but client limits tie the "
@@ -109,7 +109,8 @@ def _separable_costs(problem: Problem, caller: str, budget: Budget) -> ProblemCo
         ) from None
 
 
-def _check_problem(problem: object) -> None:
+def check_problem(problem: object) -> None:
+    """Refuse anything but a `Problem`."""
     if not isinstance(problem, Problem):
         raise InputError(f"problem: expected a fastplace.Problem, got {type(problem).__name__}")
 

@@ -24,7 +24,7 @@ from fastplace.report.layout import Facts, Table
 from fastplace.report.plan import Plan
 from fastplace.report.summary import figures_block
 from fastplace.result import PROVEN, Result
-from fastplace.solver import _check_problem, solve
+from fastplace.solver import check_problem, solve
 from fastplace.tables.placements import placement_and_links
 
 __all__ = ["Evaluation", "baseline", "evaluate", "plan_to_best", "room_savings"]
@@ -140,7 +140,7 @@ def evaluate(
         compare: whether to solve the problem too.
         options: those of `solve`. `epsilon` also gives this placement its allowance.
     """
-    _check_problem(problem)
+    check_problem(problem)
     epsilon = Options(**options).epsilon
     matrix, allowed = _as_matrices(problem, placement, links)
     scored, links_gap = score(problem, matrix, allowed), 0.0

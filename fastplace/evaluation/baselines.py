@@ -11,7 +11,7 @@ from fastplace.model.demand import Demand
 from fastplace.model.instance import demand_of
 from fastplace.model.score import object_costs
 from fastplace.problem import Problem
-from fastplace.solver import _check_problem
+from fastplace.solver import check_problem
 
 _CANDIDATES_PER_BLOCK = 1 << 12
 
@@ -23,7 +23,7 @@ def baseline(problem: Problem, rule: str) -> Bools:
         rule: "popular" fills each cache with what its nearest clients ask for most. "greedy" adds the
             replica that saves most per unit of length, until none fits.
     """
-    _check_problem(problem)
+    check_problem(problem)
     if rule == "popular":
         return _popular(problem)
     if rule == "greedy":

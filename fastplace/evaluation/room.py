@@ -19,7 +19,7 @@ from fastplace.report.answer import cache_names
 from fastplace.report.layout import Facts, Summarised, Table
 from fastplace.report.summary import listed_caches
 from fastplace.result import Result
-from fastplace.solver import _check_problem, solve
+from fastplace.solver import check_problem, solve
 from fastplace.status import Status
 
 
@@ -78,7 +78,7 @@ def room_savings(problem: Problem, extra: Any, **options: Any) -> RoomSavings:
         extra: a length, one for each cache, or a size such as "1GB".
         options: those of `solve`, for each of the solves.
     """
-    _check_problem(problem)
+    check_problem(problem)
     if Options(**options).epsilon:
         raise InputError("epsilon: its allowance is extra room too, and would blur the savings; leave it out")
     amounts = validation.amounts("extra", _parsed(extra), axes(problem).caches, allow_inf=True)

@@ -14,7 +14,7 @@ from fastplace.plot.figure import COLOURS, GREY, check_plot_path, cost_axis, lin
 from fastplace.plot.series import DEFAULT_GAP, with_limits
 from fastplace.problem import Problem
 from fastplace.result import PROVEN, Result
-from fastplace.solver import _check_problem, solve
+from fastplace.solver import check_problem, solve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -33,7 +33,7 @@ class Point(NamedTuple):
 
 def plot_moves(problem: Problem, path: PathLike | None = None, **options: Any) -> "Figure":
     """The least cost for each length that is copied, from `current`. Takes the options of `solve`."""
-    _check_problem(problem)
+    check_problem(problem)
     if problem.current is None:
         raise InputError("current: the cost of moves needs the placement that exists today")
     check_plot_path(path)
