@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
-from fastplace.engines import certify, settings, ties
+from fastplace.engines import certify, kinds, settings, ties
 from fastplace.engines.choices.table import GivenCosts, ProblemCosts
 from fastplace.engines.dispatch import problem_task, run_engine
 from fastplace.engines.options import Options
@@ -62,7 +62,8 @@ def solve(
     check_problem(problem)
     options = Options(method, epsilon, gap, time_limit, memory_limit, threads, progress)  # type: ignore[arg-type]
     _check_size(problem, options.method)
-    return _run(options, lambda budget: _solve(problem, options, budget))
+    with kinds.session(problem, options):
+        return _run(options, lambda budget: _solve(problem, options, budget))
 
 
 def solve_costs(cost: ArrayLike, length: ArrayLike, capacity: ArrayLike, **options: Any) -> Result:
@@ -72,7 +73,8 @@ def solve_costs(cost: ArrayLike, length: ArrayLike, capacity: ArrayLike, **optio
     """
     checked = Options(**options)
     matrix, lengths, capacities = validation.cost_arguments(cost, length, capacity)
-    return _run(checked, lambda budget: _solve_costs(matrix, lengths, capacities, checked, budget))
+    with kinds.costs_session(lengths, capacities, checked):
+        return _run(checked, lambda budget: _solve_costs(matrix, lengths, capacities, checked, budget))
 
 
 def cost_matrix(problem: Problem) -> Floats:

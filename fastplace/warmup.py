@@ -2,31 +2,82 @@
 
 import functools
 from collections.abc import Iterable
+from typing import Any
 
+import numba
+import numpy as np
+
+from fastplace.engines import kinds, settings
 from fastplace.engines.kinds import Kind
+from fastplace.engines.packing import Packer
 from fastplace.generator import generate
+from fastplace.runtime import helper, startup
 from fastplace.solver import solve
 
-# The family, caches and objects of quick problems that between them reach all of an engine's kernels.
-_DENSE_SAMPLES = ("blocks", 2, 8), ("unit", 3, 300)
-_CORE_SAMPLES = ("ties", 3, 40), ("video", 3, 30), ("bytes", 4, 200)
-
-_EVERY_KIND = Kind(), Kind("dense"), Kind("dense", rounded=True), Kind(variant="page+connected+redundant")
+# The helper starts from the other end.
+_EVERY_KIND = [
+    Kind(equal_lengths=True),
+    Kind(),
+    Kind(variant="page+connected"),
+    Kind("dense"),
+    Kind(many_caches=True, equal_lengths=True),
+    Kind(many_caches=True),
+]
+# A sample takes milliseconds. This is for a mix of variants that makes one hard.
+_MOST_SECONDS = 5
 
 
 def warm_up() -> None:
     """Compile the whole solver, or load it from disk, so that no solve in this process has to."""
-    warm_up_for(_EVERY_KIND)
+    if not numba.config.DISABLE_JIT:
+        with kinds.compiling_session(_EVERY_KIND[::-1]):
+            warm_up_for(_EVERY_KIND)
+            _reach_rare_kernels()
 
 
-def warm_up_for(kinds: Iterable[Kind]) -> None:
+def warm_up_for(wanted: Iterable[Kind]) -> None:
     """Compile what these kinds of solve usually need. Returns at once for a kind that was seen before."""
-    for kind in kinds:
-        _solve_samples(kind)
+    wanted = [] if numba.config.DISABLE_JIT else list(wanted)
+    with kinds.compiling_session(wanted[::-1]):
+        for kind in wanted:
+            _solve_samples(kind)
+
+
+def assist() -> None:
+    """The whole life of a helper process."""
+    board, wanted = helper.join()
+    with startup.Lookahead(board):
+        for kind in wanted:
+            _solve_samples(kind)
 
 
 @functools.cache
 def _solve_samples(kind: Kind) -> None:
-    for family, caches, objects in _DENSE_SAMPLES if kind.method == "dense" else _CORE_SAMPLES:
-        problem = generate(family, caches, objects, variant=kind.variant)
-        solve(problem, kind.method, 0.5 * kind.rounded, gap=1e-3, threads=1)
+    """The smallest first, since a helper interprets them."""
+
+    def sample(*arguments: Any, gap: float = 0.0, **more: Any) -> None:
+        problem = generate(*arguments, variant=kind.variant, **more)
+        solve(problem, kind.method, 0.5 * kind.rounded, gap, _MOST_SECONDS, threads=1)
+
+    if kind.method == "dense":
+        sample("blocks", 2, 8)
+        sample("unit", 3, 300)
+    elif kind.many_caches and "connected" not in kind.variant and "page" not in kind.variant:
+        sample("unit", 21, 6, 1, gap=2e-3, shape="globe", clients=3)
+        if not kind.equal_lengths:
+            sample("bytes", 21, 400, gap=3e-2, shape="globe", clients=8)
+    elif kind.equal_lengths:
+        sample("unit", 3, 20)
+    else:
+        sample("bytes", 3, 10)
+        sample("bytes", 3, 20, 4, gap=1e-4)
+        sample("video", 3, 14, gap=1e-4)
+        sample("bytes", 4, 30, 4, gap=1e-4)
+
+
+@functools.cache
+def _reach_rare_kernels() -> None:
+    Packer(np.array([5, 4, 4, 3, 3, 3]), np.ones(6, np.int64), np.array([11, 11])).advance(0)
+    pages = generate("unit", 4, 10, variant="page")
+    solve(pages.replace(current=np.eye(10, 4, dtype=np.bool_)), threads=1)
+    solve(generate("unit", 4, 3 * settings.FOLLOWED_OBJECTS, 1, variant="page"), gap=1e-3, threads=1)

@@ -113,13 +113,15 @@ class User:
         return done.stderr
 
     def generate(self) -> str:
-        self.fastplace("generate", "problem", "--family", "blocks", "--objects", 40)
+        self.fastplace("generate", "problem", "--family", "blocks", "--objects", 60)
         return "problem"
 
 
 def check_first_use(place: Path) -> None:
     user = User(place)
     problem = user.generate()
+    expect(user.solve(ROOT / "examples" / "cdn", "tiny problem") == "", "a tiny problem was not silent")
+    expect(not any(place.glob("**/*.nbc")), "a tiny problem compiled something")
     expect(any(place.glob("env/lib/*/site-packages/fastplace/py.typed")), "py.typed is not installed")
     expect("Compiling" in user.solve(problem, "first run"), "the first run did not say that it compiles")
     expect(user.solve(problem, "second run") == "", "the second run was not silent")

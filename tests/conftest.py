@@ -2,7 +2,12 @@
 
 import pytest
 
+from fastplace.runtime import startup
+
 pytest.register_assert_rewrite("tests.oracles")
+
+# Most tests solve tiny problems, and it is the compiled code that they are there to test.
+startup.steps_left = 0
 
 
 @pytest.fixture(params=["dense", "core"])

@@ -6,6 +6,14 @@ import click
 @click.command("compile", short_help="Compile the solver now, so that no later solve has to.")
 def compile_ahead() -> None:
     """Compile the whole solver for this machine and keep it on disk, for images and servers."""
+    from fastplace.errors import InputError
+    from fastplace.runtime import disk_cache
     from fastplace.warmup import warm_up
 
+    click.echo("Compiling the whole solver for this machine, where it is not on disk yet.", err=True)
     warm_up()
+    if disk_cache.unsaved:
+        places = " or ".join(str(folder.parent) for folder in disk_cache.FOLDERS)
+        raise InputError(
+            f"the compiled solver could not be saved in {places}; set NUMBA_CACHE_DIR to a folder with room"
+        )

@@ -1,11 +1,20 @@
 """Sort solves by the kernels that they need, so that those can be compiled ahead."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
+from fastplace.common.arrays import Floats
+from fastplace.engines import settings
+from fastplace.engines.options import Options
 from fastplace.model.instance import Instance
+from fastplace.runtime import helper, startup
 
-# Beyond this many caches, a solve may go without the table of configurations.
-FEW_CACHES = 10
+# Beyond this many caches, a solve goes without the table of configurations.
+FEW_CACHES = settings.LISTED_CACHES
+# A problem is tiny, and worth interpreting, while (objects + clients) x caches is at most this.
+TINY = 100
+
+_HELPER = "from fastplace.warmup import assist; assist()"
 
 
 class Kind(NamedTuple):
@@ -31,6 +40,35 @@ def kind_of(problem: Instance, method: str, epsilon: float) -> Kind:
         method,
         variant="+".join(name for name, used in features.items() if used) or "plain",
         rounded=epsilon > 0,
-        equal_lengths=bool((problem.length == problem.length[:1]).all()),
+        equal_lengths=_are_equal(problem.length),
         many_caches=problem.n_caches > FEW_CACHES,
     )
+
+
+def session(problem: Instance, options: Options) -> startup.Session:
+    """To be held open during a solve."""
+    size = (problem.n_objects + problem.n_clients) * problem.n_caches
+    return _session(size, options, lambda: kind_of(problem, options.method, options.epsilon))
+
+
+def costs_session(length: Floats, capacity: Floats, options: Options) -> startup.Session:
+    """The same for a cost matrix."""
+
+    def kind() -> Kind:
+        return Kind(options.method, rounded=options.epsilon > 0, equal_lengths=_are_equal(length))
+
+    return _session(len(length) * len(capacity), options, kind)
+
+
+def compiling_session(kinds: list[Kind]) -> startup.Session:
+    """One that interprets nothing, with a helper that works through `kinds`."""
+    return startup.Session(0, lambda: helper.running(_HELPER, kinds))
+
+
+def _session(size: int, options: Options, kind: Callable[[], Kind]) -> startup.Session:
+    steps = startup.SOLVE_STEPS if size <= TINY else 0
+    return startup.Session(steps, None if options.threads == 1 else lambda: helper.running(_HELPER, [kind()]))
+
+
+def _are_equal(length: Floats) -> bool:
+    return bool((length == length[:1]).all())

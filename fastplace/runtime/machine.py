@@ -31,6 +31,17 @@ def usable_cores() -> int:
     return max(cores, 1)
 
 
+@functools.cache
+def processor() -> tuple[str, str, str]:
+    """The platform, the model and the instruction sets, as LLVM names them."""
+    from llvmlite import binding
+
+    features = ""
+    with contextlib.suppress(RuntimeError):  # some platforms do not say
+        features = binding.get_host_cpu_features().flatten()
+    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+
+
 def default_memory_limit() -> int:
     """A share of what is free. Read at most once a second, since sweeps solve thousands of problems."""
     return int(DEFAULT_MEMORY_SHARE * min(_free_memory(int(time.monotonic())), free_address_space()))

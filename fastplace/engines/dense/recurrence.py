@@ -11,12 +11,14 @@ from typing import Any
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats
-from fastplace.engines.dense import lanes
 from fastplace.engines.dense.grid import BLOCK, PATTERN, Grid, row_size, seek
 from fastplace.engines.dense.layers import Layers
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, outlined
 from fastplace.runtime.simd import LANES
+
+FLAG_BASE = 2.0**52
+"""Added to a whole number, it leaves that number in the low bits of the float."""
 
 # What else a vector and a list of moves cost, measured in moves of one vector.
 _VECTOR_WORK = 4
@@ -28,7 +30,7 @@ def apply_layer(layers: Layers, k: int, grid: Grid, table: Floats, start: int, s
     """Update the states of the grid's box from `stop` down to `start`. Returns the work done."""
     axes, length, row = grid.axes, layers.length[k], row_size(grid)
     lowest, roomy = (axes[0].low & -LANES, length) if grid.row_axes == 1 else (0, row)
-    flags, work = lanes.FLAG_BASE, 0
+    flags, work = FLAG_BASE, 0
     for i in range(grid.row_axes):
         flags += axes[i].guard + (min(length, axes[i].extent) - 1) * axes[i].unit
     state = seek(axes, grid.row_axes, stop - 1)
@@ -157,4 +159,4 @@ def _store_block(table: Floats, at: int, a: Any, b: Any, c: Any, d: Any) -> None
 
 @inner
 def _relax(best: Any, table: Floats, source: int, cost: Any, short: Any, guards: int) -> Any:
-    return simd.minimum(lanes.forbid(simd.add(simd.load(table, source), cost), short, guards), best)
+    return simd.minimum(simd.forbid(simd.add(simd.load(table, source), cost), short, guards), best)

@@ -1,0 +1,186 @@
+"""Every use of Numba's private parts. Each saves time, and is left out where this Numba lacks it.
+
+docs/compiling.md has the gains, which `scripts/cold_start.py --shortcuts` measures.
+"""
+
+import contextlib
+import functools
+import importlib
+import pickle
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numba.extending
+
+# What each shortcut needs, as "module of numba.core:attribute".
+NEEDS = {
+    "no_reference_counts": ["cpu:CPUTargetOptions._nrt"],
+    "no_wrappers": ["cpu:CPUTargetOptions.no_cpython_wrapper", "cpu:CPUTargetOptions.no_cfunc_wrapper"],
+    "no_literal_copies": ["dispatcher:Dispatcher.get_call_template", "types.misc:unliteral"],
+    "optimise_once": [
+        "compiler:Compiler.define_pipelines",
+        "codegen:CPUCodeLibrary._optimize_final_module",
+        "codegen:CPUCodegen.create_library",
+    ],
+    "no_stack_copies": [
+        "compiler:Compiler.define_pipelines",
+        "compiler_machinery:register_pass",
+        "typed_passes:NativeLowering.lowering_class",
+        "lowering:Lower._find_singly_assigned_variable",
+        "lowering:Lower.delvar",
+        "analysis:compute_cfg_from_blocks",
+    ],
+    "whole_tuples": ["datamodel.models:TupleModel.from_argument"],
+    "own_cache": [
+        "caching:NullCache.load_overload",
+        "caching:NullCache.save_overload",
+        "compiler:CompileResult._reduce",
+        "compiler:CompileResult._rebuild",
+        "codegen:CodeLibrary.has_dynamic_globals",
+        "serialize:dumps",
+    ],
+}
+
+
+def _exists(part: str) -> bool:
+    module, _, names = part.partition(":")
+    try:
+        value = importlib.import_module(f"numba.core.{module}")
+        for name in names.split("."):
+            value = getattr(value, name)
+    except (ImportError, AttributeError):
+        return False
+    return True
+
+
+IN_USE = {name for name, parts in NEEDS.items() if all(map(_exists, parts))}
+# This one leans on how Numba's parts work, not only on their names, so it waits for each release to be tried.
+NEWEST_TRIED = 0, 68
+if numba.version_info.short > NEWEST_TRIED:
+    IN_USE.discard("no_stack_copies")
+
+
+def njit(function: Callable[..., Any], *, callee: bool, **options: Any) -> Any:
+    """`numba.njit`, for a function that allocates nothing. Python cannot call a `callee`."""
+    if "no_reference_counts" in IN_USE:
+        options["_nrt"] = False
+    if "no_wrappers" in IN_USE:
+        options |= {"no_cfunc_wrapper": True, "no_cpython_wrapper": callee}
+    if "whole_tuples" in IN_USE:
+        _pass_tuples_whole()
+    if {"optimise_once", "no_stack_copies"} & IN_USE:
+        options["pipeline_class"] = _compiler(callee)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if "no_literal_copies" in IN_USE and dispatcher is not function:
+        # Numba would compile a copy for each constant argument, such as a counter that starts at 0.
+        template, plain = dispatcher.get_call_template, numba.core.types.misc.unliteral
+        dispatcher.get_call_template = lambda types, keywords: template(tuple(map(plain, types)), keywords)
+    return dispatcher
+
+
+@functools.cache
+def _compiler(callee: bool) -> type:
+    class Compiler(numba.core.compiler.Compiler):
+        def define_pipelines(self) -> Any:
+            if callee and "optimise_once" in IN_USE:
+                # The kernel that the callee ends up in is optimised as a whole anyway.
+                self.state.library = self.state.targetctx.codegen().create_library("callee")
+                self.state.library._optimize_final_module = lambda: None
+            (pipeline,) = super().define_pipelines()
+            if {"no_stack_copies", "no_reference_counts"} <= IN_USE:
+                plain = numba.core.typed_passes.NativeLowering
+                pipeline.passes = [
+                    (_lowering() if step is plain else step, name) for step, name in pipeline.passes
+                ]
+                pipeline.finalize()
+            return [pipeline]
+
+    return Compiler
+
+
+@functools.cache
+def _lowering() -> type:
+    """Numba copies a tuple of fifty arrays to and from the stack at each use, and LLVM has to undo that."""
+
+    class Lower(numba.core.lowering.Lower):
+        def _find_singly_assigned_variable(self) -> None:
+            super()._find_singly_assigned_variable()
+            large = numba.types.BaseTuple, numba.types.Array
+            self._singly_assigned_vars |= {
+                name
+                for name in _assigned_before_every_use(self.blocks)
+                if isinstance(self.typeof(name), large)
+            }
+
+        def delvar(self, name: str) -> None:
+            """There is no reference count to lower."""
+
+    @numba.core.compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+    class Lowering(numba.core.typed_passes.NativeLowering):
+        _name = "fastplace_lowering"
+        lowering_class = Lower
+
+    return Lowering
+
+
+def _assigned_before_every_use(blocks: dict[int, Any]) -> set[str]:
+    """Once, in a block that every path to a use goes through, and that is lowered first."""
+    dominators = numba.core.analysis.compute_cfg_from_blocks(blocks).dominators()
+    assigned, used = defaultdict(list), defaultdict(set)
+    for label, block in blocks.items():
+        for statement in block.body:
+            if isinstance(statement, numba.core.ir.Assign):
+                assigned[statement.target.name].append(label)
+            for variable in statement.list_vars():
+                used[variable.name].add(label)
+    return {
+        name
+        for name, (home, *others) in assigned.items()
+        if not others and all(home <= label and home in dominators.get(label, ()) for label in used[name])
+    }
+
+
+@functools.cache
+def _pass_tuples_whole() -> None:
+    """Numba takes a tuple apart into hundreds of arguments at each call. The host's tuples stay that way."""
+    plain = numba.core.datamodel.models.TupleModel
+
+    class Whole(plain):  # type: ignore[misc, valid-type]
+        def get_argument_type(self) -> Any:
+            return self.get_value_type()
+
+        def as_argument(self, builder: Any, value: Any) -> Any:
+            return value
+
+        from_argument = as_argument
+
+    @numba.extending.register_model(numba.types.NamedTuple)
+    def model(manager: Any, kind: Any) -> Any:
+        return (Whole if kind.instance_class.__module__.startswith("fastplace.") else plain)(manager, kind)
+
+
+def use_own_cache(
+    dispatcher: Any, load: Callable[[Any], bytes | None], save: Callable[[Any, bytes | None], None]
+) -> None:
+    """Have `load(signature)` tried before compiling, and `save(signature, data)` called after it.
+
+    Numba's own cache first imports every part of the compiler, which a hit does not need.
+    """
+
+    class Cache(numba.core.caching.NullCache):
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            if data := load(signature):
+                with contextlib.suppress(Exception):
+                    return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(data))
+            return None
+
+        def save_overload(self, signature: Any, compiled: Any) -> None:
+            data = None
+            with contextlib.suppress(Exception):
+                if not compiled.library.has_dynamic_globals:  # addresses that only this process has
+                    data = numba.core.serialize.dumps(compiled._reduce())
+            save(signature, data)
+
+    dispatcher._cache = Cache()

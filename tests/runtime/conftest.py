@@ -1,0 +1,18 @@
+import shutil
+
+import pytest
+
+from tests.runtime.toy import ANSWER, Toy
+
+
+@pytest.fixture(scope="session")
+def _compiled_toy(tmp_path_factory):
+    toy = Toy(tmp_path_factory.mktemp("toy")).create()
+    assert toy.run() == (ANSWER, True)
+    return toy
+
+
+@pytest.fixture
+def toy(_compiled_toy, tmp_path):
+    """With `read` in its disk cache."""
+    return Toy(shutil.copytree(_compiled_toy.root, tmp_path / "toy"))
