@@ -10,8 +10,10 @@ from typing import NamedTuple
 
 PATIENCE = 700_000_000
 """With `gap=None`, the work after which a search settles."""
-STALL_WORK, USEFUL_GAIN = 12_000_000_000, 0.1
+STALL_WORK, USEFUL_GAIN = 8_000_000_000, 0.1
 """A search has stalled when so much work has not closed this share of what was left to prove."""
+STALL_STARTS = 3
+"""A large problem gets longer: this many times the work that it took to start."""
 STRICT_WORK = 10_000_000
 """With `epsilon`, the work spent on an answer that needs no allowance."""
 STOPPING_SECONDS = 0.5

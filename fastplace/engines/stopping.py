@@ -29,7 +29,7 @@ class StoppingRule:
         """In units of about a nanosecond."""
         self._units = units
         self._may_stall = gap is None and budget.time_limit == math.inf
-        self._unproven, self._last_gain = math.inf, 0
+        self._unproven, self._last_gain, self._window = math.inf, 0, 0
 
     def spend(self, work: int) -> None:
         """Count work."""
@@ -46,9 +46,12 @@ class StoppingRule:
     def check(self, cost: float, bound: float) -> None:
         """Raise `Halt` if the search has stalled: for too long, it has closed too little of what is open."""
         unproven = self.enough(cost) - bound
+        if not self._window:
+            # The first check follows the first passes over the problem, which show what a step costs.
+            self._window, self._last_gain = settings.STALL_WORK + settings.STALL_STARTS * self.work, self.work
         if unproven <= 0 or unproven < (1 - settings.USEFUL_GAIN) * self._unproven:
             self._unproven, self._last_gain = unproven, self.work
-        elif self._may_stall and self.work - self._last_gain > settings.STALL_WORK:
+        elif self._may_stall and self.work - self._last_gain > self._window:
             raise Halt(Status.STALLED)
 
     def limit(self, cost: float) -> float:

@@ -7,8 +7,14 @@ from fastplace.common.arrays import Bools, Ints
 from fastplace.engines.core.choices import Core
 from fastplace.engines.stopping import StoppingRule, improvement
 from fastplace.engines.task import Task
-from fastplace.model.configurations import as_placement
+from fastplace.model.configurations import as_choice, as_placement
 from fastplace.runtime.budget import Budget
+
+
+def configurations(task: Task, placement: Bools) -> Ints:
+    """The rows that each object loads: its caches, and then any move limits."""
+    choice, current = as_choice(placement), task.costs.current
+    return choice | (choice & ~current) << task.costs.caches if len(current) else choice
 
 
 class Goal:
@@ -17,20 +23,26 @@ class Goal:
     def __init__(self, task: Task, budget: Budget, gives_up: Callable[[int], bool] | None = None) -> None:
         self.task, self.budget, self._gives_up = task, budget, gives_up
         self.rule = StoppingRule(task.gap, task.units, budget)
-        self.choice: Ints | None = None
-        """The incumbent as a configuration for each object, where it was given so."""
         self.cost = math.inf
         self.bound = task.costs.floor
         self.reason = ""
         """Why there is no placement, where one bound shows it."""
+        self._choice: Ints | None = None
         self._placement: Bools | None = None
 
     @property
     def placement(self) -> Bools | None:
         """The incumbent, (N, M)."""
-        if self._placement is None and self.choice is not None:
-            self._placement = as_placement(self.choice, self.task.costs.caches)
+        if self._placement is None and self._choice is not None:
+            self._placement = as_placement(self._choice, self.task.costs.caches)
         return self._placement
+
+    @property
+    def choice(self) -> Ints | None:
+        """The incumbent as a configuration for each object, for a search over a table."""
+        if self._choice is None and self._placement is not None:
+            self._choice = configurations(self.task, self._placement)
+        return self._choice
 
     @property
     def work(self) -> int:
@@ -57,9 +69,9 @@ class Goal:
             self.keep(config, cost)
 
     def keep(self, choice: Ints | None, cost: float, placement: Bools | None = None) -> None:
-        """Keep a configuration for each object, an (N, M) placement or both, if that is the best so far."""
+        """Keep a configuration for each object, or else an (N, M) placement, if that is the best so far."""
         if cost < self.cost:
-            self.choice, self._placement, self.cost = choice, placement, cost
+            self._choice, self._placement, self.cost = choice, placement, cost
             self.budget.report(cost, self.bound)
 
     def prove(self, bound: float) -> None:

@@ -55,9 +55,9 @@ class Ledger:
         self.found.append(lambda goal: goal.offer(core, taken))
         self.cost = min(self.cost, core.cost_of(taken))
 
-    def offer_placement(self, placement: Bools, cost: float, choice: Ints | None = None) -> None:
-        """Note an (N, M) placement, and its configurations where there are such."""
-        self.found.append(lambda goal: goal.keep(choice, cost, placement))
+    def offer_placement(self, placement: Bools, cost: float) -> None:
+        """Note an (N, M) placement."""
+        self.found.append(lambda goal: goal.keep(None, cost, placement))
         self.cost = min(self.cost, cost)
 
     def spend(self, work: int) -> None:

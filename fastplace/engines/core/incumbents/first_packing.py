@@ -4,6 +4,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
 from fastplace.engines import settings
+from fastplace.engines.core.goal import configurations
 from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.packing import Packer
 from fastplace.engines.task import Task
@@ -25,7 +26,7 @@ def first_packing(task: Task, ledger: Ledger) -> Steps[str]:
         ledger.spend(1000 + packer.advance(settings.SLICE // 4))
         yield
     if packer.placement is not None:
-        yield from _offer(task, as_choice(packer.placement | forced), ledger)
+        yield from _offer(task, packer.placement | forced, ledger)
     beside = "apart from the replicas that have no choice of cache, " if forced.any() else ""
     return packer.reason and beside + packer.reason
 
@@ -49,14 +50,15 @@ def _needs(task: Task, ledger: Ledger) -> Steps[tuple[Bools, Ints, Bools]]:
     return placed, fewest - placed.sum(axis=1), as_placement(homes, costs.caches)
 
 
-def _offer(task: Task, column: Ints, ledger: Ledger) -> Steps[None]:
+def _offer(task: Task, placement: Bools, ledger: Ledger) -> Steps[None]:
     """The packer knows neither the move limits nor which sets of caches serve every client."""
-    costs, units, cost = task.costs, task.units, 0.0
-    choice = column | (column & ~costs.current) << costs.caches if len(costs.current) else column
+    costs, units, column, cost = task.costs, task.units, as_choice(placement), 0.0
     for start in range(0, costs.objects, costs.block):
         objects = np.arange(start, min(start + costs.block, costs.objects))
         cost += float(costs.rows(objects)[objects - start, column[objects]].sum())
         ledger.spend(len(objects) * costs.row_work)
         yield
-    if (units.length @ as_placement(choice, len(units.capacity)) <= units.capacity).all():
-        ledger.offer_placement(as_placement(column, costs.caches), cost, choice)
+    if (
+        units.length @ as_placement(configurations(task, placement), len(units.capacity)) <= units.capacity
+    ).all():
+        ledger.offer_placement(placement, cost)
