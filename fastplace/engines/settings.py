@@ -89,6 +89,10 @@ MULTIPLIER_SHARE, MOST_MULTIPLIER_EFFORT = 1.0, 30
 """Later they get this share of the last frontier's work, up to so many times the rounds."""
 LEAST_RESTART_STEP, ASCENT_GAIN = 0.01, 0.02
 """An ascent ends once its step is below this, and its last rounds closed less than this share."""
+LONG_ASCENT = 200
+"""With this many rounds, an ascent among twin caches starts again from the first step."""
+FAR_AHEAD, PROBING_BEHIND = 0.5, 0.1
+"""Where multipliers prove this share of what prices leave open, probes get this share of their effort."""
 NARROWING_SHARE = 0.8
 """Where multipliers leave less than this share of the choices, they climb again on those."""
 ALIKE = 1e-6
@@ -134,7 +138,7 @@ COMPLETION_REPLICAS = 1000
 """With more, the exact search would never end."""
 MOST_EXCHANGED = 16
 """The most replicas that a cache offers for an exchange."""
-UPHILL = 0.5
+UPHILL = 0.15
 """The largest share by which an exchange may raise the overflow (compiled)."""
 
 # Heuristics

@@ -80,8 +80,9 @@ class Schedule:
             if self._polish_is_due():
                 steps = self._polisher.steps(tree.root, tree.improvement, ledger)
                 return Job(steps, ledger, lambda _: self._count_polish(ledger), heuristic=True)
-            if self._beam_is_due(idle=not tree.waiting):
-                unpooling = self._unpoolings > 0 and self._beams % 2 == 0
+            packing = self._packing_is_due(tree)
+            if packing or self._beam_is_due(idle=not tree.waiting):
+                unpooling = packing or (self._unpoolings > 0 and self._beams % 2 == 0)
                 steps = self._unpool(tree, ledger) if unpooling else self._improve(tree, ledger)
                 return Job(steps, ledger, lambda _: self._count_beam(ledger), heuristic=True)
         if not tree.waiting:
@@ -93,6 +94,11 @@ class Schedule:
         """Only once a problem has shown itself hard."""
         share = settings.POLISH_SHARE * (self.goal.work - settings.POLISH_AFTER)
         return self._polish_work < share and self._polisher.has_work(self.goal.choice)
+
+    def _packing_is_due(self, tree: Tree) -> bool:
+        """On alike caches the pool's optimum usually fits, and only packing it is left: that gets half."""
+        alike = np.ptp(tree.root.prices) <= settings.ALIKE * tree.root.prices.max()
+        return bool(tree.pooled and alike and 2 * self._beam_work < self.goal.work)
 
     def _beam_is_due(self, idle: bool) -> bool:
         """Beams get a share of the work, a smaller one each time that they find nothing."""
@@ -136,7 +142,11 @@ class Schedule:
 
     def _unpool(self, tree: Tree, ledger: Ledger) -> Steps[None]:
         self._unpoolings += 1
-        node, limit, width = tree.nodes.best(), tree.improvement, settings.FIRST_BEAM << self._unpoolings
+        node, limit = tree.nodes.best(), tree.improvement
+        width = min(
+            settings.FIRST_BEAM << 2 * min(self._unpoolings, 10) - 1,
+            1 + self.goal.work // settings.PACKING_WORK_PER_WIDTH,
+        )
         allowed = (
             tree.allowed(node) if node and self._unpoolings % 2 == 0 else np.ones(tree.root.size, np.bool_)
         )

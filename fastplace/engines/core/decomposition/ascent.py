@@ -20,7 +20,15 @@ from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
 
 ASCENT = np.dtype(
-    [("bound", "f8"), ("target", "f8"), ("step", "f8"), ("idle", "i8"), ("rounds", "i8"), ("work", "i8")]
+    [
+        ("bound", "f8"),
+        ("target", "f8"),
+        ("step", "f8"),
+        ("idle", "i8"),
+        ("most_idle", "i8"),
+        ("rounds", "i8"),
+        ("work", "i8"),
+    ]
 )
 
 
@@ -123,9 +131,14 @@ class Multipliers:
     def climb(self, limit: float, rounds: int, ledger: Ledger) -> Steps[None]:
         """Raise the bound for some rounds, until it reaches `limit`, or until it has all but stopped."""
         core, ascent = self.core, self._ascent
+        ascent["most_idle"] = settings.IDLE_ROUNDS
+        if rounds >= settings.LONG_ASCENT and self._parts.twins.any():
+            # Twins tie, and short steps do not get past the kinks.
+            ascent["step"], ascent["most_idle"] = settings.FIRST_STEP, 2 * settings.IDLE_ROUNDS
         ascent["target"] = limit + 0.1 * (limit - core.bound) - core.constant
         while ascent["rounds"] < rounds and ascent["bound"] < limit - core.constant:
-            before, until = self.bound, min(int(ascent["rounds"]) + settings.MULTIPLIER_ROUNDS, rounds)
+            done = int(ascent["rounds"])
+            before, until = self.bound, min(done + settings.MULTIPLIER_ROUNDS, rounds) if done else 1
             while ascent["rounds"] < until and ascent["bound"] < limit - core.constant:
                 ascent["work"] = 0
                 _climb(self._parts, until, limit - core.constant, core.bound - core.constant)
@@ -193,7 +206,7 @@ def _climb(parts: Decomposition, rounds: int, limit: float, floor: float) -> Non
         if improved:
             ascent.bound, ascent.idle = bound, 0
             ascent.step = min(ascent.step * settings.LONGER_STEP, 2.0) if agreement >= 0 else ascent.step
-        elif ascent.idle >= settings.IDLE_ROUNDS:
+        elif ascent.idle >= ascent.most_idle:
             ascent.step, ascent.idle = ascent.step * settings.SHORTER_STEP, 0
         step = ascent.step * max(ascent.target - ascent.bound, 0.0) / max(norm, 1e-6)
         _step(parts, step, improved)

@@ -102,14 +102,14 @@ def are_alike(rising: Ints) -> bool:
     return not len(rising) or bool(rising[-1 - len(rising) // 10] < 2.5 * rising[len(rising) // 10])
 
 
-def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
-    """Prepare a run below `limit`."""
+def lay_out(vertex: Vertex, limit: float, width: int, beam: bool, probing: float) -> Layout:
+    """Prepare a run below `limit`, with this share of the usual effort on probes."""
     core, caches, order = vertex.core, len(vertex.prices), _order(vertex)
     ordered, source = Choices.empty(len(order), core.size), np.empty(core.size, np.int64)
     slack, room = core.capacity.copy(), core.capacity.copy()
     key_cost, magnitude, most = _arrange(core.choices, order, vertex.key, slack, room, ordered, source)
     width, base = max(min(width, settings.LAYER_TRANSITIONS // most), 1), core.constant + key_cost
-    size = max(min(width * caches // 64, 8 << min(caches, 4), (1 << 21) // most), 1)
+    size = max(min(width * caches // 64, int(probing * (8 << min(caches, 4))), (1 << 21) // most), 1)
     pools = probes.allocate(size, caches), probes.allocate(size, caches)
     size, fresh = len(pools[0].offset), 2 * _room(width) + 2
     temperature = max(settings.TEMPERATURE * (limit - vertex.value), 1e-300) if beam else 0.0
@@ -118,9 +118,9 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
         describe_rest(ordered, vertex.prices, temperature, rest)
     run, tallies = np.zeros(1, RUN), np.ones(2, TALLY)
     run["limit"], run["width"], run["back"] = limit - base, width, len(order)
-    run["beam"], run["share"] = settings.GUIDE_WEIGHT * temperature, settings.LEARNING_SHARE
+    run["beam"], run["share"] = settings.GUIDE_WEIGHT * temperature, probing * settings.LEARNING_SHARE
     # The first layers decide most, so side 0 may learn ahead of its work.
-    tallies["credit"] = int(settings.LEARNING_SHARE * width * 20 * (len(order) if beam else 8)), 0
+    tallies["credit"] = int(probing * settings.LEARNING_SHARE * width * 20 * (len(order) if beam else 8)), 0
     frontier = Frontier(
         layers=ordered,
         run=run,

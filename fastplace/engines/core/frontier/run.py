@@ -32,7 +32,11 @@ def search(
     """
     core, width = vertex.core, min(width, widest(ledger.most_bytes, len(vertex.prices)))
     ledger.bytes = max(ledger.bytes, bytes_needed(width, len(vertex.prices)))
-    layout = lay_out(vertex, limit, width, beam)
+    # Probes are prices, and prune little that multipliers far ahead of the prices do not.
+    ahead = multipliers is not None and multipliers.bound - core.bound > settings.FAR_AHEAD * (
+        limit - core.bound
+    )
+    layout = lay_out(vertex, limit, width, beam, settings.PROBING_BEHIND if ahead else 1.0)
     frontier, order, base = layout.frontier, layout.order, layout.base
     ledger.spend(60_000 + 20 * core.size)
     if multipliers is not None:
