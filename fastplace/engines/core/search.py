@@ -7,6 +7,7 @@ from fastplace.engines.core import allowance
 from fastplace.engines.core.choices import Core
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.incumbents import heuristics
+from fastplace.engines.core.incumbents.moving import dive_under_move_limits
 from fastplace.engines.core.incumbents.rescue import rescue
 from fastplace.engines.core.jobs import Ledger
 from fastplace.engines.core.narrow import narrow
@@ -39,6 +40,8 @@ class TableSearch:
                 return
         goal.budget.enter("search")
         self._round(priced.vertex)
+        if len(goal.task.costs.current) and not goal.reached:
+            dive_under_move_limits(goal, self.screener, priced.vertex.prices, self._limit)
         if goal.reached:
             return
         start = self._room_to_dive(priced.vertex)
