@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from fastplace.engines.choices.table import CostTable
+from fastplace.engines.core.pricing.screen import Sieve, screen_rows
+
 KINDS = ["random", "subset sum", "ties", "equal objects", "penalty", "negative", "free", "packing", "alike"]
 
 _NO_HEURISTICS = {"FIRST_BEAM": 1, "HEURISTIC_SHARE": 0.0, "SECOND_JOB_WORK": math.inf}
@@ -77,3 +80,21 @@ def hard_table(seed, kind, objects, caches, longest):
         cost = np.zeros_like(cost) if kind == "free" else cost
         cost[:, 0] = 1e15 if kind == "penalty" else rng.choice([1.0, np.inf]) if kind == "free" else np.inf
     return cost, length, capacity
+
+
+def whole_core(cost, length, capacity):
+    length = length.astype(np.int64)
+    return screen_rows(
+        cost,
+        length,
+        CostTable.current,
+        Sieve(np.zeros(3), capacity.astype(np.int64), math.inf, 0.0, 3, whole=False),
+    )
+
+
+def finish(steps):
+    while True:
+        try:
+            next(steps)
+        except StopIteration as stop:
+            return stop.value

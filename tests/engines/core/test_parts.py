@@ -9,35 +9,15 @@ from numba import njit
 from scipy.optimize import linprog
 
 from fastplace.engines import knapsack, settings
-from fastplace.engines.choices.table import CostTable
 from fastplace.engines.core.choices import Choices, Core
 from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.frontier.run import search
 from fastplace.engines.core.jobs import Ledger
 from fastplace.engines.core.pricing import vertex
-from fastplace.engines.core.pricing.screen import Sieve, screen_rows
 from fastplace.engines.core.tree.bundles import bundled
 from fastplace.engines.core.tree.cost_step import find_cost_step
-from tests.engines.core.tables import hard_table
+from tests.engines.core.tables import finish, hard_table, whole_core
 from tests.oracles.table import full_table
-
-
-def whole_core(cost, length, capacity):
-    length = length.astype(np.int64)
-    return screen_rows(
-        cost,
-        length,
-        CostTable.current,
-        Sieve(np.zeros(3), capacity.astype(np.int64), math.inf, 0.0, 3, whole=False),
-    )
-
-
-def finish(steps):
-    while True:
-        try:
-            next(steps)
-        except StopIteration as stop:
-            return stop.value
 
 
 def copies(count, costs):
