@@ -4,7 +4,6 @@ import math
 from types import ModuleType
 
 from fastplace.common.arrays import Bools
-from fastplace.engines import settings
 from fastplace.engines.choices.table import ProblemCosts
 from fastplace.engines.core import solve_core
 from fastplace.engines.options import Options
@@ -12,7 +11,6 @@ from fastplace.engines.task import Outcome, Task
 from fastplace.engines.units import Units
 from fastplace.errors import TooLargeError
 from fastplace.model.instance import Instance
-from fastplace.model.rules.updates import updates_of
 from fastplace.runtime import jit
 from fastplace.runtime.budget import Budget
 
@@ -24,11 +22,8 @@ TRANSITIONS_PER_WORK = 8
 def problem_task(
     problem: Instance, units: Units, options: Options, budget: Budget, links: Bools | None = None
 ) -> Task:
-    """With clients reading only over `links`, if given. Its table is made only where that is the quicker way."""
-    caches = problem.n_caches
-    large = caches > settings.LISTED_CACHES or problem.n_clients << caches > settings.LISTED_RATES
-    deferred = large and options.method != "dense" and updates_of(problem) is None
-    costs = ProblemCosts(problem, budget, links, deferred=deferred)
+    """With clients reading only over `links`, if given. The core engine makes the table, if it wants one."""
+    costs = ProblemCosts(problem, budget, links, deferred=options.method != "dense")
     return Task(costs, problem.length, problem.capacity, units, options.epsilon, options.gap)
 
 

@@ -180,23 +180,44 @@ TIE_ENTRIES = 4096
 TIE_WORK = 100_000_000
 """The most work that it may take."""
 
-# Many caches
+# Without a table
 
 LISTED_CACHES, LISTED_RATES = 12, 1 << 23
-"""Beyond so many caches, or so many costs of clients in configurations, choices are searched and not listed."""
+"""Beyond so many caches, or costs of clients in configurations, choices are searched and not listed."""
 HANDED_ENTRIES, TABLE_PASSES = 1 << 24, 10
 """A table up to this size takes over from a search that has done the work of so many passes over it."""
 TARGETS = 3
-"""The caches that are listed for each replica to move to."""
-WALK_REACH = 0.3
-"""The reduced cost, as a share of a typical price, up to which the walk lists moves."""
-PRICING_SWEEPS = 24
+"""The caches that are listed for each replica to move to (compiled)."""
+FIRST_SOFTNESS, MOST_SOFTNESS, ROUNDS_PER_SOFTNESS = 0.005, 0.1, 6
+"""Of an object's shares, as a part of its cost per replica, and the rounds between changes (compiled)."""
+BIDDING_ROUNDS, BIDDING_WORK, BIDDING_GAIN = 400, 40_000_000, 0.1
+"""A node of an object's search is split after so much, or when those rounds gain less (compiled)."""
+FIRST_PATIENCE = 1_000_000
+"""The work on one object in a pass. It doubles while unfinished objects hold the bound back."""
+PRICING_TOLERANCE = 0.1
+"""What pricing may leave unproven, as a share of what the relaxation does."""
 SHARED_OBJECTS = 200
 """With fewer objects to price, handing some to a thread costs more than it gains."""
-IDLE_PRICINGS = 3
-"""Column generation ends when so many rounds in a row change nothing."""
+FIRST_BOX, NODE_BOX, LEAST_BOX = 0.05, 0.03, 0.001
+"""How far prices may move in a round, as a share of a typical price."""
+FAILED_BOX, CROWDED_WALLS = 0.6, 0.15
+"""The box shrinks to this after a step that lost, and may grow where it held this share of the prices."""
+COLUMN_REACH, KEPT_COLUMNS = 0.8, 10
+"""Moves within this share of the box become columns. So many for each row are kept beyond it."""
+IDLE_PRICINGS, BOXED_PRICINGS, TWIN_PRICINGS = 3, 3, 1
+"""Rounds that end column generation: idle ones in a row, boxed ones at a node, any after pooling twins."""
+BRANCHING_SHARE = 0.1
+"""A node is split once pricing could prove no more than this share of what it lacks."""
+PROXIMAL_CACHES, PROXIMAL_ROUNDS, PROXIMAL_SOFTNESS = 100, 30, 0.1
+"""From so many caches with few links, prices are smoothed so often, at this share of a typical one."""
+WALK_REACH, WALKERS_PER_ROW = 0.3, 100
+"""The walk lists moves up to this share of a typical price. Of very many objects it moves about so many."""
 ROUNDING_WAIT = 300_000_000
 """The least work on prices between two roundings of an unfinished relaxation."""
+PACKING_SLICES = 20
+"""The packer's turn between two walks, while there is no placement."""
+TWIN_SHARE, POOLED_WORK, SHARING_WORK = 0.8, 300_000_000, 100_000
+"""Twins are pooled if that leaves this share of the caches; the work on that, and on sharing a replica."""
 GRACE_SECONDS = 0.15
 """How far past the time limit the greedy pass may go."""
 

@@ -1,8 +1,8 @@
 """A lower bound on one object's best choice at given charges, which is a facility location problem.
 
-Each request makes a bid, and a cache collects what the bid leaves over its own distance. No choice costs less
-than the bids, plus the reduced costs (charge less collection) of the caches where those are negative. Any bids
-give a bound; `rebid` only makes it higher.
+Each request makes a bid, and a cache collects what the bid leaves over its own distance. No choice costs
+less than the bids, plus the reduced costs (charge less collection) of the caches where those are negative.
+Any bids give a bound; `rebid` only makes it higher.
 """
 
 from typing import Any, NamedTuple
@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.common.gaps import ROUNDING
 from fastplace.engines.choices.network import Network, clear, origin_cost, spread
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, outlined
 from fastplace.runtime.simd import LANES
 
-ROUNDING = 2e-14
 TERMS = np.dtype(
     [
         ("constant", "f8"),  # the charges of the caches that are forced
@@ -119,8 +119,9 @@ def rebid(
 ) -> float:
     """After `evaluate`, one round of the method of multipliers. Returns the next surcharge.
 
-    A cache opens further than its last share as its reduced cost falls below 0, fully at `softness`. Each request
-    in turn bids just enough to be served. Without softness this is Erlenkotter's ascent, which ties bring to a halt.
+    A cache opens further than its last share as its reduced cost falls below 0, fully at `softness`.
+    Each request in turn bids just enough to be served. Without softness this is Erlenkotter's ascent,
+    which ties bring to a halt.
     """
     links, urge, blocks = network.links, auction.urge, 0
     shift = auction.terms[0].surcharge - surcharge
@@ -153,7 +154,7 @@ def _left(bid: float, cost: Any) -> Any:
 
 @inner
 def _gather_sources(network: Network, q: int, bid: float, most: float, auction: Auction) -> tuple[int, int]:
-    """List the sources that a bid up to `most` opens at all. Returns their count, and the end of the blocks read."""
+    """List the sources that a bid up to `most` opens. Returns their count, and the end of the blocks read."""
     links, j, weight = network.links, network.requests.client[q], network.requests.weight[q]
     sources, count, block = auction.sources, 1, links.start[j]
     sources[0].cost, sources[0].opens = origin_cost(network, q), -np.inf
@@ -209,7 +210,7 @@ def _clearing_bid(sources: Array, count: int, needed: int, bid: float, most: flo
 
 @inner
 def _clearing_surcharge(auction: Auction, softness: float, surcharge: float) -> float:
-    """How far the surcharge must rise for the free caches to be open by no more than their limit, by bisection."""
+    """How far the surcharge must rise for the free caches' shares to keep their limit, by bisection."""
     low, high, urge = -surcharge, 0.0, auction.urge
     for i in range(len(urge)):
         high = high if auction.forced[i] else max(high, urge[i])

@@ -1,7 +1,7 @@
 """A problem as requests and links, for searches that never list the configurations.
 
 Every rule is put in one of three forms: a request, a charge for a replica, or a replica that is forced.
-A source that is missing costs `penalty`, which is more than any placement, so every object always has a choice.
+A missing source costs `penalty`, which is more than any placement, so every object always has a choice.
 """
 
 from typing import NamedTuple
@@ -82,7 +82,7 @@ def network_of(problem: Instance, units: Units, links: Bools | None = None) -> N
     distance[(distance >= origin[:, None]) & (redundancy == 1)[:, None]] = np.inf
     network = Network(
         requests,
-        _blocks(distance),
+        link_blocks(distance),
         distance,
         origin,
         redundancy,
@@ -100,7 +100,7 @@ def network_of(problem: Instance, units: Units, links: Bools | None = None) -> N
 
 
 def _with_min_replicas(problem: Instance) -> tuple[Requests, Ints]:
-    """A least number of replicas is a free request by a client that needs so many sources and has no origin."""
+    """A least number of replicas is a free request by a client that needs so many, and has no origin."""
     pairs = demand_of(problem).pairs()
     sizes = np.diff(pairs.start)
     weight = pairs.count * np.repeat(problem.length, sizes)
@@ -112,7 +112,8 @@ def _with_min_replicas(problem: Instance) -> tuple[Requests, Ints]:
     return Requests(start, client, np.insert(weight, ends, 0.0)), counts
 
 
-def _blocks(distance: Floats) -> Links:
+def link_blocks(distance: Floats) -> Links:
+    """From (K, M) distances."""
     clients, caches = distance.shape
     padded = np.full((clients, -(-caches // LANES) * LANES), np.inf)
     padded[:, :caches] = distance
@@ -245,7 +246,7 @@ def origin_cost(network: Network, q: int) -> float:
 
 @inner
 def spread(network: Network, q: int, level: float, most: float, saving: Floats) -> int:
-    """Add to each cache what request q would pay it less than `level`, up to `most`. Returns the blocks read."""
+    """Add to each cache how far below `level` it serves request q, up to `most`. Returns the blocks read."""
     links, j, weight = network.links, network.requests.client[q], network.requests.weight[q]
     first = block = links.start[np.uint64(j)]
     end = links.start[np.uint64(j + 1)]

@@ -1,4 +1,4 @@
-"""One object in one set of caches: what it costs, and what adding, dropping or moving a replica would change."""
+"""One object in one set of caches: its cost, and what adding, dropping or moving a replica would change."""
 
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ from fastplace.runtime.jit import inner, kernel, outlined
 from fastplace.runtime.simd import LANES
 
 NOWHERE = -1
+NOISES, BLUR = 1024, 0.05
 MOVE = np.dtype([("dropped", "i4"), ("added", "i4"), ("change", "f8")])
 TALLY = np.dtype([("replicas", "i8"), ("readings", "i8"), ("work", "i8")])
 READING = np.dtype([("request", "i8"), ("previous", "i8")])
@@ -48,6 +49,8 @@ class Survey(NamedTuple):
     """These two rank the sources of one request."""
     charge: Floats
     reduced: Floats
+    noise: Floats
+    """From -1 to 0. It spreads tied objects over their targets."""
 
 
 def new_survey(network: Network) -> Survey:
@@ -67,6 +70,7 @@ def new_survey(network: Network) -> Survey:
         sources=np.empty(sources + 1, np.int64),
         charge=np.empty(width),
         reduced=np.empty(width),
+        noise=np.arange(NOISES + width, dtype=np.float64) ** 2 * 0.6180339887498949 % -1.0,
     )
 
 
@@ -167,7 +171,7 @@ def _rank_sources(network: Network, q: int, needed: int, survey: Survey) -> None
 
 @outlined
 def list_moves(network: Network, o: int, survey: Survey, targets: int, reach: float, moves: Array) -> int:
-    """List the surveyed object's drops, and its best adds and shifts at the survey's charges. Returns the count.
+    """List the object's drops, and its best adds and shifts at the survey's charges. Returns the count.
 
     Each replica gets up to `targets` places to go, at a reduced cost of at most `reach`.
     """
@@ -182,12 +186,13 @@ def list_moves(network: Network, o: int, survey: Survey, targets: int, reach: fl
             change, refund = survey.loss[i] - replica_cost(network, o, i), survey.charge[i] - survey.loss[i]
             moves[count].dropped, moves[count].added, moves[count].change = i, NOWHERE, change
             count += 1
-        _price_targets(network, o, i, survey)
+        noise, blur = survey.noise[(o * 89 + k * 13) & NOISES - 1 :], BLUR * reach
+        _price_targets(network, o, i, survey, noise, blur)
         for _ in range(targets if k >= 0 else 2 * targets):
             target = _lowest(survey.reduced)
             if not survey.reduced[target] - refund <= reach:
                 break
-            saving = survey.charge[target] - survey.reduced[target]
+            saving = survey.charge[target] + blur * noise[target] - survey.reduced[target]
             moves[count].dropped, moves[count].added = i, target
             moves[count].change = change + replica_cost(network, o, target) - saving
             survey.reduced[target], count = np.inf, count + 1
@@ -196,7 +201,9 @@ def list_moves(network: Network, o: int, survey: Survey, targets: int, reach: fl
 
 
 @inner
-def _price_targets(network: Network, o: int, dropped: int, survey: Survey) -> None:
+def _price_targets(
+    network: Network, o: int, dropped: int, survey: Survey, noise: Floats, blur: float
+) -> None:
     """Set `reduced` to each other cache's charge, less what requests save there once `dropped` is gone."""
     saving, first = survey.reduced, network.requests.start[o]
     for at in range(0, len(saving), LANES):
@@ -208,7 +215,9 @@ def _price_targets(network: Network, o: int, dropped: int, survey: Survey) -> No
         blocks += 3 + spread(network, q, spare, spare - survey.last[q - first], saving)
     for at in range(0, len(saving), LANES):
         taken = simd.if_above(simd.load(survey.held, at), simd.splat(0.0), simd.splat(np.inf))
-        charge = simd.add(simd.load(survey.charge, at), taken)
+        charge = simd.multiply_add(
+            simd.splat(blur), simd.load(noise, at), simd.add(simd.load(survey.charge, at), taken)
+        )
         simd.store(saving, at, simd.subtract(charge, simd.load(saving, at)))
     survey.tally[0].work += 2 * blocks
 

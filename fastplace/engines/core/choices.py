@@ -6,12 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
+from fastplace.common.gaps import ROUNDING
 from fastplace.model.configurations import as_placement
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
-
-# Every bound is lowered by this share of the size of its terms, so that rounding cannot make it too high.
-ROUNDING = 2e-14
 
 
 class Choices(NamedTuple):

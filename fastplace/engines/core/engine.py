@@ -1,4 +1,4 @@
-"""The core engine's entry: search with a table or without one, and come back with a good answer at any limit."""
+"""The core engine's entry: search with a table or without, and come back with a good answer at any limit."""
 
 import contextlib
 import functools
@@ -61,7 +61,7 @@ class _Engine:
 
     @functools.cached_property
     def _wide(self) -> "WideSearch":
-        search: WideSearch = jit.load_kernels("fastplace.engines.core.wide.search").WideSearch(
+        search: WideSearch = jit.load_kernels("fastplace.engines.core.wide.search").search_without_table(
             self.goal, self._costs
         )
         return search
@@ -70,18 +70,22 @@ class _Engine:
     def prices(self) -> Floats | None:
         if self._table and self._table.priced:
             return self._table.priced.vertex.prices
-        return self._wide.prices if "_wide" in vars(self) else None
+        return self._wide.prices if "_wide" in vars(self) and self._table is None else None
 
     def run(self) -> None:
         goal, costs = self.goal, self._costs
         goal.budget.check()
-        if costs and costs.deferred:
+        if costs and (
+            costs.caches > settings.LISTED_CACHES
+            or costs.problem.n_clients * costs.width > settings.LISTED_RATES
+        ):
             self._wide.run(self._work_before_table(costs))
             if goal.over or self._wide.finished:
                 return
-            costs.tabulate(goal.budget)
         elif costs and 4e-9 * costs.objects * costs.row_work > goal.budget.time_limit and costs.width > 256:
             self._wide.start(goal.budget.time_limit)  # the table may not get through its first pass
+        if isinstance(goal.task.costs, ProblemCosts) and goal.task.costs.deferred:
+            goal.task.costs.tabulate(goal.budget)
         prepare_rescue()
         self._table = TableSearch(goal)
         self._table.run()
@@ -98,10 +102,7 @@ class _Engine:
 
     def _work_before_table(self, costs: ProblemCosts) -> float:
         """Only frontiers prove unequal lengths to the last digit, so a table that fits gets its turn."""
-        if costs.caches > MAX_LISTED_CACHES or not self.goal.budget.fits(
-            32 * costs.problem.n_clients * costs.width
-        ):
-            return math.inf
-        if costs.objects * costs.width > settings.HANDED_ENTRIES:
+        large = costs.caches > MAX_LISTED_CACHES or costs.objects * costs.width > settings.HANDED_ENTRIES
+        if large or not self.goal.budget.fits(32 * costs.problem.n_clients * costs.width):
             return math.inf
         return settings.TABLE_PASSES * (costs.objects + costs.problem.n_clients) * costs.row_work

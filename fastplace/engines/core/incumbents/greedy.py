@@ -113,7 +113,7 @@ def _advance(network: Network, greedy: Greedy, work: int) -> bool:
             for parent in range(progress.offers // 2 if progress.seen == len(greedy.cost) else -1, -1, -1):
                 _sink(offers, progress.offers, parent)
         elif progress.offers:
-            o, i = np.int64(offers[0].object), np.int64(offers[0].cache)
+            o, i = int(np.int64(offers[0].object)), int(np.int64(offers[0].cache))
             if fits(network, greedy.load, o, i):
                 greedy.placement[o, i], greedy.prices[i] = True, offers[0].saving
                 add_replica(network, greedy.load, o, i, 1)

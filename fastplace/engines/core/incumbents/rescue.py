@@ -6,13 +6,12 @@ import math
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints, frozen
+from fastplace.engines import settings
 from fastplace.engines.choices.table import new_caches, with_moves
 from fastplace.engines.core.choices import PRICE_TABLE, ROUNDING, add_load, look_up, tabulate, too_small
 from fastplace.engines.core.goal import Goal
 from fastplace.runtime import simd
 from fastplace.runtime.jit import kernel
-
-GRACE_SECONDS = 0.08
 
 
 @functools.cache
@@ -39,7 +38,7 @@ def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
     bound, table = -float(prices @ room) * (1 + ROUNDING), np.empty(PRICE_TABLE)
     spare = max(min(spare, 1 << 62), -1)
     for start in range(0, costs.objects, costs.block):
-        if budget.elapsed() > deadline + GRACE_SECONDS:
+        if budget.elapsed() > deadline + settings.GRACE_SECONDS / 2:
             bound = -math.inf
             break
         part = slice(start, min(start + costs.block, costs.objects))

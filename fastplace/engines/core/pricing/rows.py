@@ -15,7 +15,7 @@ from fastplace.runtime.simd import LANES
 
 
 class RowLists(NamedTuple):
-    """Choice c adds its object's length, times `sign[k]`, to `row[k]`, for k in range(start[c], start[c + 1])."""
+    """Choice c adds `sign[k]` times its length to `row[k]`, for k in range(start[c], start[c + 1])."""
 
     start: Ints
     row: Ints

@@ -51,6 +51,10 @@ class Simplex(NamedTuple):
     """M of BOX."""
     slack: Floats
     """The room that the keys leave."""
+    counted: Floats
+    """The slack behind the amounts."""
+    norm: Floats
+    """The square of each row of the inverse, or -1 since that row changed."""
     direction: Floats
     column: Floats
     """What enters, in terms of the slots."""
@@ -89,6 +93,8 @@ def workspace(choices: Choices, caches: int) -> Simplex:
         slots=np.zeros(caches, SLOT),
         box=box,
         slack=np.empty(caches),
+        counted=np.zeros(caches),
+        norm=np.empty(caches),
         direction=np.empty(caches),
         column=np.empty(caches),
         run=np.empty(1, RUN),
@@ -160,7 +166,7 @@ def _start(
     bound, mass, least = 0.0, 0.0, np.inf
     for i in range(len(prices)):
         lp.slots[i].owner, lp.slots[i].held, lp.slack[i] = NO_OBJECT, i, capacity[i]
-        bound -= prices[i] * capacity[i]
+        bound, lp.norm[i] = bound - prices[i] * capacity[i], -1.0
         for k in range(len(prices)):
             lp.inverse[i, k] = i == k
     rows.prepare(prices, lp.table, lists)
@@ -192,8 +198,16 @@ def _noise(index: int) -> float:
 @inner
 def _find_amounts(choices: Choices, lp: Simplex, lists: RowLists | None) -> None:
     """How much of its object each tied choice takes, and how much room each held price leaves."""
+    if lists is not None:  # a pivot changes few of many rows
+        for i in range(len(lp.inverse)):
+            change, lp.counted[i] = lp.slack[i] - lp.counted[i], lp.slack[i]
+            for slot in range(len(lp.inverse) if change else 0):
+                lp.slots[slot].amount += lp.inverse[slot, i] * change
     for slot in range(len(lp.inverse)):
-        lp.slots[slot].amount = rows.dot(lp.inverse[slot], lp.slack, lists)
+        if lists is None or lp.norm[slot] < 0:
+            lp.slots[slot].amount = rows.dot(lp.inverse[slot], lp.slack, lists)
+        if lp.norm[slot] < 0:
+            lp.norm[slot] = rows.dot(lp.inverse[slot], lp.inverse[slot], lists)
         if lp.slots[slot].owner != NO_OBJECT:
             lp.key_amount[lp.slots[slot].owner] = choices.length[lp.slots[slot].owner]
     for slot in range(len(lp.inverse)):
@@ -216,7 +230,7 @@ def _leaving_slot(choices: Choices, prices: Floats, lp: Simplex, lists: RowLists
             overdrawn = -lp.key_amount[o]
             wrong = max(-amount, overdrawn)
         if wrong > lp.run[0].tolerance:
-            norm = rows.dot(lp.inverse[slot], lp.inverse[slot], lists)
+            norm = lp.norm[slot]
             if wrong * wrong > steepest * norm:
                 leaving, steepest, key_leaves = slot, wrong * wrong / norm, wrong == overdrawn
     if key_leaves:
@@ -234,7 +248,7 @@ def _swap_key(choices: Choices, slot: int, lp: Simplex, lists: RowLists | None) 
     for i in range(len(lp.inverse)):
         lp.inverse[slot, i] = -lp.inverse[slot, i]
     _change_key(choices, o, lp.slots[slot].held, lp, lists)
-    lp.slots[slot].held = key
+    lp.slots[slot].held, lp.norm[slot] = key, -1.0
 
 
 @inner
@@ -354,6 +368,7 @@ def _enter(
         pivot[i] *= scale
     for other in range(len(prices)):
         row, weight = lp.inverse[other], lp.column[other]
+        lp.norm[other] = -1.0 if weight else lp.norm[other]
         if other != slot and weight:
             for i in range(len(prices)):
                 row[i] -= weight * pivot[i]

@@ -1,1 +1,1 @@
-"""The core engine's stages for caches too many for a table: each object's choices are searched, never listed."""
+"""The core engine's stages for caches too many for a table: choices are searched, and never listed."""

@@ -1,22 +1,22 @@
-"""Branch and price: a best-first tree over whether one object is in one cache, with the best prices at each node."""
+"""Branch and price: a best-first tree over whether an object is in a cache, priced anew at each node."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Floats
+from fastplace.common.arrays import Floats, Ints
 from fastplace.engines import settings
-from fastplace.engines.choices.locate import FREE, IN, OUT
 from fastplace.engines.choices.network import loads_of
+from fastplace.engines.choices.searcher import FREE, IN, OUT
 from fastplace.engines.core.jobs import Ledger, Steps
+from fastplace.engines.core.wide.columns import Columns
 from fastplace.engines.core.wide.master import Master
-from fastplace.engines.core.wide.pool import Pool
+from fastplace.engines.core.wide.walker import Start
 from fastplace.engines.nodes import NodeQueue
 from fastplace.engines.stopping import CLOSE_ENOUGH
-
-Y = dict(box=0.01, early=0.1, rule=0, log=0)
 
 
 class Decision(NamedTuple):
@@ -34,7 +34,7 @@ class Node:
     bound: float
     decisions: tuple[Decision, ...]
     prices: Floats
-    pool: Pool
+    columns: Columns
 
 
 class PricedTree:
@@ -42,13 +42,15 @@ class PricedTree:
 
     def __init__(self, master: Master) -> None:
         self.master, self.network = master, master.pricer.network
-        self.queue = NodeQueue(Node(master.bound, (), master.prices, master.pool))
+        self.queue = NodeQueue(Node(master.bound, (), master.prices, master.columns))
+        self.vertex: Start | None = None
+        """Of the last node that was split."""
         self._decisions: tuple[Decision, ...] = ()
 
     @property
     def bytes(self) -> int:
-        """Of the nodes that wait. Two share a pool."""
-        return len(self.queue) * (1000 + self.master.pool.bytes // 2)
+        """Of the nodes that wait. Two share their columns."""
+        return len(self.queue) * (1000 + self.master.columns.bytes // 2)
 
     def steps(self, ledger: Ledger) -> Steps[None]:
         """Until no node is below the limit."""
@@ -70,40 +72,39 @@ class PricedTree:
         for decision in set(node.decisions) - set(self._decisions):
             self.master.pricer.decide(decision.owner, decision.cache, decision.side)
         self._decisions = node.decisions
-        self.master.restart(node.prices, node.pool, Y["box"])
+        self.master.restart(node.prices, node.columns, settings.NODE_BOX)
 
     def _visit(self, node: Node, ledger: Ledger) -> Steps[list[Node]]:
-        master, answers = self.master, self.master.pricer.answers
+        master = self.master
         if node.decisions and node.decisions[-1].side == IN and self._is_overfull():
             node.bound = math.inf
             return []
-        for turn in range(1 << 30):
-            if turn or node.decisions:
-                yield from master.improve(ledger, self._limit(ledger))
-            node.bound, limit = max(node.bound, master.bound), self._limit(ledger)
-            if node.bound >= limit - CLOSE_ENOUGH * limit:
+        for turn in itertools.count():
+            if turn or master.bound == -math.inf:
+                yield from master.price(ledger)
+                if not self._closes(node, ledger):
+                    yield from master.move(ledger)
+            if self._closes(node, ledger):
                 return []
-            unproven = master.mixture.value - node.bound
-            solved = not master.mixture.boxed and unproven < Y["early"] * (limit - master.mixture.value)
-            if (solved and not master.mixture.whole) or master.idle >= settings.IDLE_PRICINGS:
+            # Once more pricing could add little to what the node lacks, branching gains more.
+            mixture = master.mixture
+            near = mixture.value - node.bound < settings.BRANCHING_SHARE * (
+                self._limit(ledger) - mixture.value
+            )
+            ripe = near and len(mixture.split) > 0 and (turn >= settings.BOXED_PRICINGS or not mixture.boxed)
+            if ripe or master.idle >= settings.IDLE_PRICINGS:
                 break
         split = self._split()
-        if Y["log"]:
-            print(
-                len(node.decisions),
-                turn,
-                node.bound,
-                limit,
-                (master.mixture.share < 0.999).sum(),
-                split,
-                ledger.total / 1e9,
-            )
         if split is None:
-            node.bound = self._only_cost(ledger)
+            node.bound = master.offer(master.pricer.answers.placement.copy(), ledger)  # all is decided
             return []
-        assert answers.decided[split] == FREE
+        self.vertex = master.rounded()
         sides = [(*node.decisions, Decision(*split, side)) for side in (OUT, IN)]
-        return [Node(node.bound, decisions, master.prices, master.pool) for decisions in sides]
+        return [Node(node.bound, decisions, master.prices, master.columns) for decisions in sides]
+
+    def _closes(self, node: Node, ledger: Ledger) -> bool:
+        node.bound = max(node.bound, self.master.bound)
+        return node.bound >= self._limit(ledger) * (1 - CLOSE_ENOUGH)
 
     def _is_overfull(self) -> bool:
         forced = self.master.pricer.answers.decided == IN
@@ -111,24 +112,24 @@ class PricedTree:
             forced |= self.network.pinned
         return bool((loads_of(self.network, forced) > self.network.capacity).any())
 
-    def _split(self) -> tuple[int, int] | None:
-        """The replica that the relaxation is least sure of or, where rounding hides that, any that is free."""
-        master, answers = self.master, self.master.pricer.answers
-        mixture, caches = master.mixture, answers.placement.shape[1]
-        split = mixture.share < 1 - 1e-9
-        owners, group = np.unique(mixture.pool.owner[split], return_inverse=True)
+    def _stakes(self) -> tuple[Ints, Floats]:
+        """The split objects and, for each replica, the price of the part that rounding would change."""
+        master, caches = self.master, self.network.distance.shape[1]
+        mixture, split = master.mixture, master.mixture.split
+        owners, group = np.unique(mixture.columns.owner[split], return_inverse=True)
         share = np.zeros((len(owners), caches))
-        np.add.at(share, group, mixture.pool[split].placement(caches) * mixture.share[split, None])
-        doubt = np.minimum(share, 1 - share) * (answers.decided[owners] == FREE)
-        if doubt.max(initial=0.0) > 1e-9:
-            stake = doubt * self.network.length[owners, None] * (master.prices[:caches] + 0.1 * master.scale)
-            if Y["rule"] == 1:
-                stake = stake * stake.sum(axis=1, keepdims=True)
-            if Y["rule"] == 2:
-                stake = doubt * answers.cost[owners, None]
-            if Y["rule"] == 3:
-                stake = stake * answers.cost[owners, None]
-            place, cache = divmod(int(stake.argmax()), caches)
+        np.add.at(share, group, mixture.columns[split].placement(caches) * mixture.share[split, None])
+        doubt = np.minimum(share, 1 - share)
+        doubt *= (doubt > 1e-9) & (master.pricer.answers.decided[owners] == FREE)
+        price = master.prices[:caches] + 0.1 * master.scale
+        return owners, doubt * self.network.length[owners, None] * price
+
+    def _split(self) -> tuple[int, int] | None:
+        """The replica with most at stake or, where rounding errors hide that, any that is free."""
+        answers, caches = self.master.pricer.answers, self.network.distance.shape[1]
+        owners, stake = self._stakes()
+        if stake.any():
+            place, cache = divmod(int((stake * stake.sum(axis=1, keepdims=True)).argmax()), caches)
             return int(owners[place]), cache
         free = (answers.decided == FREE) * (1 + answers.placement)
         if len(self.network.pinned):
@@ -138,7 +139,3 @@ class PricedTree:
             return o, int(answers.doubt[o])
         o, cache = divmod(int(free.argmax()), caches)
         return (o, cache) if free[o, cache] else None
-
-    def _only_cost(self, ledger: Ledger) -> float:
-        """Of a node that has decided everything."""
-        return self.master.offer(self.master.pricer.answers.placement.copy(), np.zeros(0, np.int64), ledger)

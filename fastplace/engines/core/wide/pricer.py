@@ -1,30 +1,33 @@
-"""A pass over the objects at given prices: the bound, each object's best choice, and the choices near those."""
+"""A pass over the objects at given prices: the bound, each object's best choice, and those near it."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.common.gaps import ROUNDING
 from fastplace.engines import settings
-from fastplace.engines.choices.bids import ROUNDING
-from fastplace.engines.choices.locate import FREE, IN, OUT, Answers, Effort, Searcher, locate, new_searcher
+from fastplace.engines.choices.locate import locate
 from fastplace.engines.choices.network import Network, loads_of
-from fastplace.engines.choices.survey import MOVE
+from fastplace.engines.choices.searcher import FREE, IN, OUT, Answers, Effort, Searcher, new_searcher
 from fastplace.engines.core.jobs import Ledger, Steps
-from fastplace.engines.core.wide.pool import Pool
+from fastplace.engines.core.wide.columns import Columns
 from fastplace.runtime.threads import parallel_map
+
+
+class _Part(NamedTuple):
+    objects: Ints
+    searcher: Searcher
 
 
 class Pricer:
     """Remembers each object's answer, and searches again only where the prices have moved far enough."""
 
-    def __init__(self, network: Network, placement: Bools) -> None:
+    def __init__(self, network: Network, placement: Bools, threads: int) -> None:
         objects, requests = len(network.length), network.requests
-        self.network, self.load, self.prices = (
-            network,
-            loads_of(network, placement),
-            np.zeros(len(network.capacity)),
-        )
+        self.network, self.load = network, loads_of(network, placement)
+        self.prices = np.zeros(len(network.capacity))
         self.answers = Answers(
             placement=placement.copy(),
             cost=np.full(objects, np.nan),
@@ -35,7 +38,8 @@ class Pricer:
             decided=np.zeros(placement.shape, np.int8),
             bids=np.empty(len(requests.weight)),
         )
-        self.threads = 1
+        self.threads = threads
+        """0 within a job, which has one thread and must count its work as it goes."""
         self.gave_up = False
         """Whether the last pass ran out of patience with some object."""
         self._constrained = np.zeros(objects, np.bool_)
@@ -46,60 +50,52 @@ class Pricer:
         self.answers.decided[o, i], self.answers.leeway[o] = side, -math.inf
         self._constrained[o] = (self.answers.decided[o] != FREE).any()
 
-    def allowed(self, pool: Pool) -> Pool:
+    def allowed(self, columns: Columns) -> Columns:
         """The choices that keep the decisions."""
-        doubtful, kept = np.flatnonzero(self._constrained[pool.owner]), np.ones(len(pool.owner), np.bool_)
-        if not len(doubtful):
-            return pool
-        decided = self.answers.decided[pool.owner[doubtful]]
-        kept[doubtful] = (decided != np.where(pool[doubtful].placement(decided.shape[1]), OUT, IN)).all(
-            axis=1
-        )
-        return pool[kept]
+        doubtful = np.flatnonzero(self._constrained[columns.owner])
+        decided, kept = self.answers.decided[columns.owner[doubtful]], np.ones(len(columns.owner), np.bool_)
+        forbidding = np.where(columns[doubtful].placement(decided.shape[1]), OUT, IN)
+        kept[doubtful] = (decided != forbidding).all(axis=1)
+        return columns[kept]
 
-    def price(self, prices: Floats, effort: Effort, ledger: Ledger) -> Steps[Pool]:
-        """Bring the answers up to `prices`. Returns new choices."""
+    def price(self, prices: Floats, effort: Effort, ledger: Ledger) -> Steps[Columns]:
+        """Bring the answers up to `prices`. Returns their former choices, and moves from the new ones."""
         answers, caches = self.answers, self.answers.placement.shape[1]
         answers.leeway[:] -= np.abs(prices - self.prices).reshape(-1, caches).sum(axis=0).max()
         self.prices = prices
         objects = np.flatnonzero((answers.leeway < effort.reach) | self._unproven(effort))
-        found = [Pool.of(objects[answers.cost[objects] < math.inf], answers.placement, answers.cost)]
-        lanes = self.threads if len(objects) > settings.SHARED_OBJECTS else 1
-        self._searchers += [
-            new_searcher(self.network, settings.TARGETS) for _ in range(lanes - len(self._searchers))
-        ]
-        busy = [(objects[k::lanes].copy(), searcher) for k, searcher in enumerate(self._searchers[:lanes])]
-        for _, searcher in busy:
-            searcher.cursor.fill(0)
-        moves, movers = [np.zeros(0, MOVE)], [objects[:0]]
+        former = Columns.of(objects[answers.cost[objects] < math.inf], answers.placement, answers.cost)
+        movers, moves = yield from self._search(objects, effort, ledger)
+        ledger.spend(150_000 + 3 * len(answers.cost))
+        return Columns.of(movers, answers.placement, answers.cost).after(moves) + former
 
-        def advance(lane: tuple[Ints, Searcher]) -> int:
-            return locate(
-                self.network,
-                lane[0],
-                prices,
-                effort,
-                answers,
-                lane[1],
-                settings.SLICE * (1 if lanes == 1 else 8),
-            )
+    def _search(self, objects: Ints, effort: Effort, ledger: Ledger) -> Steps[tuple[Ints, Array]]:
+        """Objects are independent, so any thread may have any. Returns the movers and their moves."""
+        parts = max(self.threads, 1) if len(objects) > settings.SHARED_OBJECTS else 1
+        self._searchers += [new_searcher(self.network) for _ in range(parts - len(self._searchers))]
+        busy = [_Part(objects[k::parts].copy(), self._searchers[k]) for k in range(parts)]
+        for part in busy:
+            part.searcher.cursor.fill(0)
+        moves, movers, work, most = [], [], 0, settings.SLICE * (8 if self.threads else 1)
+
+        def advance(part: _Part) -> int:
+            return locate(self.network, part.objects, self.prices, effort, self.answers, part.searcher, most)
 
         while busy:
-            ledger.spend(sum(parallel_map(advance, busy, lanes)))
-            for _, searcher in busy:
+            work += sum(parallel_map(advance, busy, parts))
+            for searcher in (part.searcher for part in busy):
                 count, searcher.cursor["moves"] = int(searcher.cursor["moves"][0]), 0
                 moves.append(searcher.moves[:count].copy())
                 movers.append(searcher.movers[:count].copy())
                 self.load += searcher.load
                 searcher.load.fill(0)
-            busy = [(part, searcher) for part, searcher in busy if searcher.cursor["place"][0] < len(part)]
+            busy = [part for part in busy if part.searcher.cursor["place"][0] < len(part.objects)]
+            if not (self.threads and busy):  # where it pauses depends on the threads, and no decision may
+                ledger.spend(work)
+                work = 0
             yield
-        self.gave_up = any(searcher.cursor["abandoned"][0] for searcher in self._searchers[:lanes])
-        ledger.spend(150_000 + 3 * len(answers.cost))
-        return (
-            Pool.of(np.concatenate(movers), answers.placement, answers.cost).after(np.concatenate(moves))
-            + found[0]
-        )
+        self.gave_up = any(searcher.cursor["abandoned"][0] for searcher in self._searchers[:parts])
+        return np.concatenate(movers), np.concatenate(moves)
 
     def _unproven(self, effort: Effort) -> Bools:
         return self.answers.shortfall > (effort.tolerance + 1e-11) * self.answers.worth

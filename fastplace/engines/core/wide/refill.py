@@ -1,4 +1,4 @@
-"""The walk's large step: one cache takes its best knapsack, and so fits exactly, while the others give way."""
+"""The walk's large step: one cache takes its best knapsack, and so fits, while the others give way."""
 
 from typing import NamedTuple
 
@@ -65,7 +65,10 @@ def index(walk: Walk, refill: Refill) -> int:
 def repack(
     network: Network, walk: Walk, refill: Refill, caches: Ints, friction: float, tolerance: float, work: int
 ) -> tuple[int, int]:
-    """Repack `caches` in turn, for about this much work. At infinite `friction`, no other cache takes on a load. Returns how many, and the work."""
+    """Repack `caches` in turn, for about this much work. Returns how many, and the work.
+
+    At infinite `friction` no other cache takes on a load.
+    """
     tally = walk.survey.tally[0]
     tally.work = 0
     for done in range(len(caches)):
@@ -79,7 +82,7 @@ def repack(
                 for item in refill.items[:count]:
                     taken, move = item.place >= 0 and refill.sack.taken[item.place] > 0, walk.moves[item.move]
                     if taken == (move.added == i):
-                        apply(network, walk, item.walker, np.int64(move.dropped), np.int64(move.added))
+                        apply(network, walk, item.walker, move.dropped, move.added)
     return len(caches), tally.work
 
 
@@ -104,7 +107,7 @@ def _list_items(network: Network, walk: Walk, refill: Refill, i: int, new: bool,
 
 @inner
 def _spill(network: Network, walk: Walk, o: int, i: int, change: int, friction: float) -> float:
-    """What a change of load in another cache costs: its price, and friction if it leaves that cache further off.
+    """What a change of load in another cache costs: its price, and friction for leaving it further off.
 
     Bringing it nearer earns nothing, or every tied object would make the same move at once.
     """
@@ -124,7 +127,7 @@ def _spill(network: Network, walk: Walk, o: int, i: int, change: int, friction: 
 def _pack(
     network: Network, walk: Walk, refill: Refill, i: int, new: bool, count: int, tolerance: float
 ) -> bool:
-    """Returns whether the knapsack has a better packing than the cache, or one that fits where that does not."""
+    """Whether the knapsack has a better packing than the cache, or one that fits where that does not."""
     row, sack, order, known = walk.placement.shape[1] + i, refill.sack, refill.order, 0.0
     room = network.capacity[i] - walk.load[i]
     room = min(room, network.capacity[row] - walk.load[row]) if new else room

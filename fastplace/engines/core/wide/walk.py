@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.engines import settings
 from fastplace.engines.choices.network import Network, add_replica, limit_row, set_charges
 from fastplace.engines.choices.survey import NOWHERE, Survey, inspect, list_moves
 from fastplace.runtime.jit import inner, kernel, outlined
@@ -22,7 +23,6 @@ CLIMATE = np.dtype(
         ("hottest", "f8"),  # and at most this
         ("reach", "f8"),  # the reduced cost per unit of length up to which moves are listed
         ("learning", "f8"),  # the share of the pressure that a price takes on after a sweep
-        ("targets", "i8"),
         ("refresh", "i8"),  # sweeps after which a list is made anew
         ("sweep", "i8"),
         ("cursor", "i8"),
@@ -61,7 +61,7 @@ def relist(network: Network, walk: Walk, w: int) -> None:
     set_charges(network, o, walk.prices, walk.survey.charge)
     reach = climate.reach * network.length[o]
     walker.moves, walker.listed = (
-        list_moves(network, o, walk.survey, climate.targets, reach, moves),
+        list_moves(network, o, walk.survey, settings.TARGETS, reach, moves),
         climate.sweep,
     )
 
@@ -119,7 +119,7 @@ def _visit(network: Network, walk: Walk, w: int) -> None:
         walk.survey.tally[0].work += 15 + 4 * walker.moves
         if best < 0:
             break
-        apply(network, walk, w, np.int64(walk.moves[best].dropped), np.int64(walk.moves[best].added))
+        apply(network, walk, w, walk.moves[best].dropped, walk.moves[best].added)
     # An object with no move in sight rests for a few sweeps.
     walker.wake = climate.sweep + 1 + int(min(max(8 * nearest / (climate.reach * length + 1e-300), 0.0), 8.0))
 

@@ -21,16 +21,18 @@ class Start(NamedTuple):
     cost: Floats
     """Of each object."""
     prices: Floats
+    movable: Bools
+    """The objects that are worth a look."""
 
 
 class Walker:
     """Moves some objects of its own copy of a placement."""
 
-    def __init__(self, network: Network, start: Start, movable: Bools, scale: float, seed: int) -> None:
+    def __init__(self, network: Network, start: Start, scale: float, seed: int) -> None:
         """`scale` is a typical price."""
         self.network, self.scale, self._rng = network, scale, np.random.default_rng(seed)
         replicas, caches = np.count_nonzero(start.placement, axis=1), start.placement.shape[1]
-        objects = self._rng.permutation(np.flatnonzero((movable | (replicas > 0)) & (network.length > 0)))
+        objects = np.flatnonzero(start.movable & (network.length > 0))
         walkers = np.zeros(len(objects), WALKER)
         room = (np.minimum(3 * replicas[objects] // 2 + 3, caches) + 2) * (settings.TARGETS + 1)
         walkers["object"], walkers["room"], walkers["first"] = objects, room, room.cumsum() - room
@@ -49,44 +51,38 @@ class Walker:
             survey=new_survey(network),
         )
         self._climate = climate = self.walk.climate[0]
-        climate["draw"], climate["targets"], climate["refresh"] = 1, settings.TARGETS, 1 << 29
+        climate["draw"], climate["refresh"] = 1, 1 << 29
         climate["reach"] = settings.WALK_REACH * scale
-        self._held = np.sort(np.repeat(network.length, replicas))
-        self._held = self._held[self._held > 0] if self._held.any() else np.ones(1, np.int64)
+        self._held = np.sort(np.repeat(network.length.astype(np.float64), replicas))
+        self._held = self._held[self._held > 0] if self._held.any() else np.ones(1)
+        """The lengths of the replicas."""
 
-    @property
-    def start(self) -> Start:
-        """Where it is now."""
-        return Start(self.walk.placement, self.walk.cost, self.walk.prices)
-
-    def find_prices(self, sweeps: int, ledger: Ledger) -> Steps[None]:
-        """Let each price follow its load, in ever smaller steps."""
+    def find_prices(self, ledger: Ledger) -> Steps[None]:
+        """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones."""
         walk, climate = self.walk, self._climate
-        climate["hottest"], climate["learning"], climate["refresh"] = math.inf, 0.3, 6
-        for stiffness in np.geomspace(3.0, 0.3, sweeps):
-            self.scale = scale = typical_price(walk.prices) or self.scale
-            climate["heat"], climate["reach"] = 0.005 * scale, settings.WALK_REACH * scale
-            walk.stiffness[:] = stiffness * (walk.prices + 0.2 * scale) / np.maximum(walk.aim, 1.0)
+        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), 14, 80))
+        climate["learning"], climate["refresh"] = max(0.3, 7 / sweeps), 6
+        first = 3 / np.maximum(walk.aim, self._held.mean())
+        last = 0.3 / np.maximum(walk.aim, 160 * self._held.mean())
+        for stage in np.linspace(0.0, 1.0, sweeps):
+            self.scale = typical_price(walk.prices) or self.scale
+            climate["reach"] = settings.WALK_REACH * self.scale
+            walk.stiffness[:] = first * (last / first) ** stage * (walk.prices + 0.2 * self.scale)
             yield from self._wander(1, ledger)
 
     def freeze(self, sweeps: int, heat: float, ledger: Ledger) -> Steps[None]:
-        """Cool down and stiffen the prices, so that the longest objects settle first and the shortest last."""
+        """Cool down and stiffen the prices, so that long objects settle first and short ones last."""
         walk, climate, held, stages = self.walk, self._climate, self._held, min(sweeps, 20 + sweeps // 50)
         longest, shortest = held[held.cumsum().searchsorted(0.9 * held.sum())], held[len(held) // 20]
-        prices, climate["learning"] = walk.prices.copy(), X["eta"]
-        climate["refresh"] = X["refresh"]
+        prices, climate["learning"], climate["heat"] = walk.prices.copy(), 0.1, heat * self.scale
         for stage in np.linspace(0.0, 1.0, stages):
-            length = longest * (shortest / longest) ** (stage * X["lp"])
-            climate["heat"] = heat * X["cool"] ** stage * self.scale
-            climate["hottest"] = climate["heat"] * length
-            walk.stiffness[:] = (
-                max(X["k0"], X["kh"] * heat) * X["k1"] ** stage * (walk.prices + self.scale) / (2 * length)
-            )
+            length = longest * (shortest / longest) ** stage
+            climate["hottest"], stiffness = climate["heat"] * length, max(0.003, heat) * 100**stage
+            walk.stiffness[:] = stiffness * (walk.prices + self.scale) / (2 * length)
             yield from self._wander(sweeps // stages, ledger)
-        if X["reset"]:
-            walk.prices[:] = prices
+        walk.prices[:] = prices
 
-    def settle(self, rounds: int, slack: float, ledger: Ledger, first: float = 0.005) -> Steps[float]:
+    def settle(self, rounds: int, first: float, slack: float, ledger: Ledger) -> Steps[float]:
         """Refill the caches against rising friction until all fit, and offer the placement. Returns its cost.
 
         The knapsacks together may give away about `slack`.
@@ -96,7 +92,7 @@ class Walker:
             walk.stiffness[:] = 1e-6 * self.scale / self._held[-1]
             yield from self._wander(1, ledger)
         refill = refilling.new_refill(walk)
-        for friction in [*np.geomspace(first, 0.3, rounds), *[math.inf] * 8]:
+        for friction in [*np.geomspace(min(first, 0.3), 0.3, rounds), *[math.inf] * 8]:
             climate["moved"] = 0
             yield from self._repack(refill, friction, slack, ledger)
             if friction == math.inf and not climate["moved"]:
@@ -127,9 +123,6 @@ class Walker:
             yield
 
 
-X = dict(eta=0.1, lp=1.0, cool=4.0, k0=0.003, kh=0.0, k1=100.0, reset=1, refresh=1 << 29)
-
-
 def typical_price(prices: Floats) -> float:
     """The mean of those above 0, or 0."""
-    return float(prices.sum()) / max(np.count_nonzero(prices), 1)
+    return float(prices.sum()) / max(int(np.count_nonzero(prices)), 1)

@@ -14,8 +14,8 @@ from fastplace.runtime import simd
 from fastplace.runtime.jit import kernel
 
 
-class Columns(NamedTuple):
-    """A pool as the simplex reads it."""
+class Program(NamedTuple):
+    """Columns as the simplex reads it."""
 
     objects: Ints
     choices: Choices
@@ -24,7 +24,7 @@ class Columns(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Pool:
+class Columns:
     """Choices in any order, each with its caches as a row of bits."""
 
     owner: Ints
@@ -32,34 +32,34 @@ class Pool:
     bits: Array
 
     @staticmethod
-    def of(objects: Ints, placement: Bools, cost: Floats) -> "Pool":
+    def of(objects: Ints, placement: Bools, cost: Floats) -> "Columns":
         """What these objects have in a placement."""
         bits = np.zeros((len(objects), -(-placement.shape[1] // 64) * 8), np.uint8)
         bits[:, : -(-placement.shape[1] // 8)] = np.packbits(placement[objects], axis=1, bitorder="little")
-        return Pool(objects, cost[objects], bits.view("<i8"))
+        return Columns(objects, cost[objects], bits.view("<i8"))
 
     @property
     def bytes(self) -> int:
         """Its memory."""
         return self.owner.nbytes + self.cost.nbytes + self.bits.nbytes
 
-    def __getitem__(self, kept: Array) -> "Pool":
-        return Pool(self.owner[kept], self.cost[kept], self.bits[kept])
+    def __getitem__(self, kept: Array | slice) -> "Columns":
+        return Columns(self.owner[kept], self.cost[kept], self.bits[kept])
 
-    def __add__(self, other: "Pool") -> "Pool":
-        return Pool(
+    def __add__(self, other: "Columns") -> "Columns":
+        return Columns(
             np.concatenate([self.owner, other.owner]),
             np.concatenate([self.cost, other.cost]),
             np.concatenate([self.bits, other.bits]),
         )
 
-    def after(self, moves: Array) -> "Pool":
+    def after(self, moves: Array) -> "Columns":
         """Each choice after a move of its own."""
         bits = self.bits.copy()
         for caches in (moves["dropped"], moves["added"]):
             moved = np.flatnonzero(caches != NOWHERE)
             bits[moved, caches[moved] >> 6] ^= 1 << (caches[moved] & 63).astype(np.int64)
-        return Pool(self.owner, self.cost + moves["change"], bits)
+        return Columns(self.owner, self.cost + moves["change"], bits)
 
     def uses(self, cache: int) -> Bools:
         """Which choices have a replica there."""
@@ -69,18 +69,18 @@ class Pool:
         """A row for each choice."""
         return np.unpackbits(self.bits.view(np.uint8), axis=1, count=caches, bitorder="little").view(np.bool_)
 
-    def distinct(self) -> "Pool":
+    def distinct(self) -> "Columns":
         """The first of equal choices, by object and otherwise in the same order."""
         mixed = self.owner.astype(np.uint64)
         for word in self.bits.view(np.uint64).T:
-            # Two choices that mix alike only lose the pool a column, and no bound rests on the pool.
+            # Two choices that mix alike only cost a column, and no bound rests on the columns.
             mixed = mixed * np.uint64(0x9E3779B97F4A7C15)
             mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9) + word
         first = np.unique(mixed, return_index=True)[1]
         return self[first[np.argsort(self.owner[first] * len(mixed) + first)]]
 
-    def columns(self, network: Network) -> Columns:
-        """For a pool that is in the order of its objects."""
+    def program(self, network: Network) -> Program:
+        """For columns that are in the order of their objects."""
         start = (
             np.flatnonzero(np.diff(self.owner, prepend=-1, append=-1))
             if len(self.owner)
@@ -95,7 +95,7 @@ class Pool:
         )
         lists = RowLists(np.zeros(len(self.owner) + 1, np.int64), np.empty(most, np.int64), np.empty(most))
         _list_rows(network, self.owner, self.bits, changed, lists)
-        return Columns(objects, Choices(start, self.owner, self.cost, network.length[objects]), lists)
+        return Program(objects, Choices(start, self.owner, self.cost, network.length[objects]), lists)
 
 
 @kernel

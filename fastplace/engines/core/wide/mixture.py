@@ -1,0 +1,88 @@
+"""The linear relaxation over the columns at hand, solved by the simplex within a box of prices."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Floats, Ints
+from fastplace.engines import settings
+from fastplace.engines.core.jobs import Ledger, Steps
+from fastplace.engines.core.pricing import simplex
+from fastplace.engines.core.wide.columns import Columns, Program
+from fastplace.engines.core.wide.pricer import Pricer
+
+
+class Mixture(NamedTuple):
+    """A vertex of the linear relaxation. Objects without columns have the pricer's choice."""
+
+    columns: Columns
+    share: Floats
+    """Of its object that each column takes."""
+    reduced: Floats
+    """Each column's reduced cost per unit of length."""
+    prices: Floats
+    value: float
+    boxed: bool
+    """Whether the box kept a price from its best, so that the loads may not fit."""
+
+    @property
+    def split(self) -> Ints:
+        """The columns that take only a part of their objects."""
+        return np.flatnonzero((self.share > 1e-9) & (self.share < 1 - 1e-9))
+
+    def nearest(self, count: int) -> Ints:
+        """The columns in use, and about `count` others, those of least reduced cost."""
+        rank = np.count_nonzero(self.share) + count
+        level = np.partition(self.reduced, rank)[rank] if rank < len(self.reduced) else math.inf
+        return np.flatnonzero((self.reduced <= level) | (self.share > 0))
+
+
+def mix(pricer: Pricer, columns: Columns, center: Floats, widths: Floats, ledger: Ledger) -> Steps[Mixture]:
+    """The best prices within `widths` of `center`, for `columns` and the pricer's own choices."""
+    answers, network = pricer.answers, pricer.network
+    columns = (Columns.of(np.unique(columns.owner), answers.placement, answers.cost) + columns).distinct()
+    columns = columns[(np.bincount(columns.owner)[columns.owner] > 1) & (network.length[columns.owner] > 0)]
+    program, prices = columns.program(network), center.copy()
+    lp = simplex.workspace(program.choices, len(prices))
+    lp.box["low"], lp.box["high"] = np.maximum(prices - widths, 0.0), prices + widths
+    ledger.spend(300_000 + 200 * len(columns.owner))
+    value, finished = yield from _pivot(program, network.capacity - pricer.load, prices, lp, ledger)
+    value += float(answers.cost.sum() - answers.cost[program.objects].sum())
+    priced = lp.value + lp.run["last_step"] * lp.rate
+    reduced = priced - np.repeat(priced[lp.key], np.diff(program.choices.start))
+    return Mixture(
+        columns, _shares(program, lp), reduced, prices, value, not finished or _is_boxed(prices, lp)
+    )
+
+
+def _pivot(
+    program: Program, room: Ints, prices: Floats, lp: simplex.Simplex, ledger: Ledger
+) -> Steps[tuple[float, bool]]:
+    """Returns the value, and whether it is the best."""
+    choices, objects, most = program.choices, len(program.objects), 100 + 50 * len(prices)
+    pivot_work = 200 + 5 * len(choices.cost) + 40 * len(prices)
+    value, made, until = 0.0, 0, 0
+    while made == until < most:
+        first, until = made, min(made + settings.SLICE // pivot_work + 1, most)
+        value, made = simplex.maximise(
+            choices, 0, objects, room, prices, math.inf, first, until, value, lp, program.lists
+        )
+        ledger.spend((made - first + 1) * pivot_work)
+        yield
+    return value, made < most
+
+
+def _shares(program: Program, lp: simplex.Simplex) -> Floats:
+    share, tied = np.zeros(len(lp.value)), lp.slots[lp.slots["owner"] != simplex.NO_OBJECT]
+    length = program.choices.length[tied["owner"]]
+    share[lp.key] = 1.0
+    share[tied["held"]] = tied["amount"] / length
+    share[lp.key[tied["owner"]]] = lp.key_amount[tied["owner"]] / length
+    return share
+
+
+def _is_boxed(prices: Floats, lp: simplex.Simplex) -> bool:
+    """Whether a row is overloaded, or has a price and room to spare."""
+    held, spare = lp.slots[lp.slots["owner"] == simplex.NO_OBJECT], 1e3 * lp.run["tolerance"][0]
+    return bool(((held["amount"] < -spare) | ((held["amount"] > spare) & (prices[held["held"]] > 0))).any())
