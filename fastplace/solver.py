@@ -1,7 +1,6 @@
 """The entry points: problem -> engine -> checked result."""
 
 import contextlib
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,25 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fastplace.common.arrays import Bools, Floats
-from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
-from fastplace.engines import certify, kinds, settings, ties
+from fastplace.engines import certify, kinds
 from fastplace.engines.choices.table import GivenCosts, ProblemCosts
-from fastplace.engines.dispatch import problem_task, run_engine
+from fastplace.engines.dispatch import run_engine
 from fastplace.engines.options import Options
+from fastplace.engines.placing import best_placement
 from fastplace.engines.task import Outcome, Task
 from fastplace.engines.units import Units
 from fastplace.errors import InputError, TooLargeError
 from fastplace.model import validation
 from fastplace.model.configurations import as_choice
-from fastplace.model.infeasibility import general_cause, simple_cause
-from fastplace.model.instance import Instance
 from fastplace.model.loads import Loads, allowance, excess, is_over, loads
-from fastplace.model.rules.scored import Score
 from fastplace.model.rules.updates import updates_of
-from fastplace.model.score import score, violations
+from fastplace.model.score import violations
 from fastplace.problem import Problem
 from fastplace.result import Result
-from fastplace.runtime import jit
 from fastplace.runtime.budget import Budget, Halt, Progress
 from fastplace.runtime.interrupt import Interrupt
 
@@ -120,9 +115,6 @@ def check_problem(problem: object) -> None:
 def _check_size(problem: Problem, method: str) -> None:
     """Refuse at once what needs a table that cannot be made."""
     updates_of(problem)
-    if problem.max_clients is not None:
-        advice = "Merge caches, or leave max_clients out and cut links with `inf` distances"
-        validation.check_subsets("max_clients: page placement", problem.n_caches, advice)
     if method == "dense":
         validation.check_subsets("method: 'dense'", problem.n_caches, "Use method='auto'")
         _refuse_move_limit(problem, "method='dense'")
@@ -157,22 +149,9 @@ def _run(options: Options, solve_within: Callable[[Budget], Result]) -> Result:
 
 
 def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
-    there = _current(problem, None, options.epsilon)
-    cutoff = math.inf if there is None else there.cost
-    budget.report(cutoff, 0.0)
-    cause = simple_cause(problem, options.epsilon) if there is None and _is_worth_a_look(problem) else ""
-    outcome, best = (Outcome(bound=math.inf), None) if cause else _search(problem, options, budget, cutoff)
-    outcome.bound = max(outcome.bound, 0.0)
-    if problem.current is not None:
-        best = _with_current(problem.current, there, best, outcome, options, budget)
+    outcome, best = best_placement(problem, options, budget)
     if best is None:
-        verdict = certify.unplaced(
-            outcome,
-            lambda: (
-                cause or simple_cause(problem, options.epsilon) or outcome.reason or general_cause(problem)
-            ),
-        )
-        return _unplaced(verdict, problem.capacity, budget, problem)
+        return _unplaced(outcome, problem.capacity, budget, problem)
     augmented = options.epsilon > 0 and any(violations(best))
     overflow = (
         excess(best.load, problem.capacity, problem.length) if augmented else np.zeros(problem.n_caches)
@@ -194,77 +173,6 @@ def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
     )
 
 
-def _is_worth_a_look(problem: Problem) -> bool:
-    """Whether to look for a simple cause of infeasibility ahead of the search, and not only after it."""
-    if problem.pinned is not None:
-        return True
-    # With few caches the search is as quick, and with an origin the caches may mostly stay empty.
-    return problem.n_caches > validation.MAX_LISTED_CACHES and (
-        problem.origin_distance is None or bool(problem.min_replicas.any())
-    )
-
-
-def _search(
-    problem: Instance, options: Options, budget: Budget, cutoff: float, most_work: float = math.inf
-) -> tuple[Outcome, Score | None]:
-    """What the engine found, and its placement scored and checked."""
-
-    def search(units: Units) -> tuple[Outcome, Bools | None]:
-        if problem.max_clients is not None:
-            return jit.load_kernels("fastplace.engines.pages").solve_pages(problem, units, options, budget)
-        task = problem_task(problem, units, options, budget)
-        if cutoff < math.inf or most_work < math.inf:
-            task = dataclasses.replace(task, cutoff=cutoff, most_work=most_work)
-        return run_engine(task, options.method, budget), None
-
-    def check(placement: Bools, links: Bools | None) -> Score:
-        scored = score(problem, placement, links)
-        for violation in violations(scored, options.epsilon):
-            raise certify.BrokenRuleError(violation)
-        return scored
-
-    limits = problem.capacity
-    if problem.move_limit is not None:
-        limits = np.concatenate([limits, problem.move_limit])
-    return certify.checked_search(search, check, problem.length, limits, options.epsilon, budget)
-
-
-def _current(problem: Instance, links: Bools | None, epsilon: float) -> Score | None:
-    """Today's placement, if it keeps the rules."""
-    if problem.current is None:
-        return None
-    there = score(problem, problem.current.copy(), links)
-    return None if any(violations(there, epsilon)) else there
-
-
-def _with_current(
-    current: Bools,
-    there: Score | None,
-    best: Score | None,
-    outcome: Outcome,
-    options: Options,
-    budget: Budget,
-) -> Score | None:
-    """Today's placement where the engine's is no cheaper, and else the engine's with no needless change."""
-    if best is None:
-        return there
-    if there is None and best.allowed is not None:
-        there = _current(best.problem, best.allowed, options.epsilon)
-    if there is not None and ties.is_no_dearer(there.cost, best.cost):
-        return there
-
-    def search(part: Instance, cutoff: float) -> Score | None:
-        budget.nested, method = True, budget.statistics.method
-        # Page placement takes no limit on its work, but its patience is one.
-        exact = Options("core", gap=0.0 if part.max_clients is None else None)
-        found = _search(part, exact, budget, cutoff, settings.TIE_WORK)[1]
-        budget.statistics.method = method
-        return found
-
-    proven = not outcome.halted and relative_gap(best.cost, outcome.bound) <= OPTIMAL_GAP
-    return ties.prefer_current(best, current, options.epsilon, search if proven else None)
-
-
 def _solve_costs(
     matrix: Floats, length: Floats, capacity: Floats, options: Options, budget: Budget
 ) -> Result:
@@ -281,9 +189,8 @@ def _solve_costs(
 
     outcome, checked = certify.checked_search(search, check, length, capacity, options.epsilon, budget)
     if checked is None:
-        return _unplaced(
-            certify.unplaced(outcome, lambda: "no placement fits the capacities"), capacity, budget
-        )
+        outcome.reason = outcome.reason or "no placement fits the capacities"
+        return _unplaced(outcome, capacity, budget)
     cost, load = checked
     overflow = excess(load, capacity, length)
     return Result(
@@ -297,12 +204,10 @@ def _solve_costs(
     )
 
 
-def _unplaced(
-    verdict: certify.Verdict, capacity: Floats, budget: Budget, problem: Problem | None = None
-) -> Result:
+def _unplaced(outcome: Outcome, capacity: Floats, budget: Budget, problem: Problem | None = None) -> Result:
     load, overflow = np.zeros((2, len(capacity)))
     return Result(
-        **verdict._asdict(),
+        **certify.unplaced(outcome)._asdict(),
         placement=None,
         capacity=capacity,
         load=load,

@@ -30,7 +30,7 @@ def test_the_status_follows_from_the_gap(halted, bound, gap, status):
 
 def test_a_stalled_solve_says_how_to_go_on():
     outcome = Outcome(bound=0.5, halted=Status.STALLED)
-    for verdict in (certify.placed(outcome, 1.0, None, False), certify.unplaced(outcome, str)):
+    for verdict in (certify.placed(outcome, 1.0, None, False), certify.unplaced(outcome)):
         assert verdict.status == "stalled" and "give a time_limit, or a gap" in verdict.reason
 
 

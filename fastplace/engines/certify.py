@@ -92,10 +92,10 @@ def placed(outcome: Outcome, cost: float, wanted_gap: float | None, augmented: b
     )
 
 
-def unplaced(outcome: Outcome, why_infeasible: Callable[[], str]) -> Verdict:
+def unplaced(outcome: Outcome) -> Verdict:
     """Infeasible where that is proven, and else the limit that was reached."""
     if outcome.bound == math.inf:
-        status, reason = Status.INFEASIBLE, why_infeasible()
+        status, reason = Status.INFEASIBLE, outcome.reason
     elif outcome.halted:
         status = outcome.halted
         reason = f"{_HALT_REASONS[status]} before a placement was found{_ADVICE.get(status, '')}"

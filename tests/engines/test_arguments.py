@@ -7,13 +7,15 @@ import pytest
 
 import fastplace
 from fastplace import solver
+from fastplace.engines import placing
 
 GOOD = {"cost": [[1, 0], [2, 0]], "length": [1, 1], "capacity": [1]}
 
 
 @pytest.fixture(autouse=True)
 def no_engine(monkeypatch):
-    monkeypatch.setattr(solver, "run_engine", lambda *_: pytest.fail("an engine ran"))
+    for caller in (solver, placing):
+        monkeypatch.setattr(caller, "run_engine", lambda *_: pytest.fail("an engine ran"))
 
 
 @pytest.mark.parametrize(

@@ -99,7 +99,6 @@ def test_a_vector_of_weights_is_one_object():
         (cost_matrix, "cost_matrix"),
         (cost_surface, "cost_surface"),
         (lambda problem: solve(problem.replace(write_rate=1, root=0)), "write_rate: connected placement"),
-        (lambda problem: solve(problem.replace(max_clients=1)), "max_clients: page placement"),
     ],
 )
 def test_what_lists_every_set_of_caches_names_its_limit(call, subject):
