@@ -13,6 +13,7 @@ from fastplace.model.validation import Axis
 
 # A smaller matrix is kept as it is given, since counting its zeros would cost more than they do.
 _FEWEST_CLIENTS, _FEWEST_ENTRIES = 16, 1 << 12
+_SAMPLED_ROWS = 1024
 _NO_START = frozen(np.empty(0, np.int64))
 
 
@@ -45,7 +46,9 @@ class Demand:
         large = clients >= _FEWEST_CLIENTS and objects * clients >= _FEWEST_ENTRIES
         if large and matrix.dtype.kind != "O":
             validation.check_entries("demand", shape)
-            if _is_sparse(int(np.count_nonzero(matrix)), shape):
+            # Some of the rows are enough to tell a dense matrix, which is then not read twice.
+            parts = matrix[:: objects // _SAMPLED_ROWS + 1], matrix
+            if all(_is_sparse(int(np.count_nonzero(part)), part.shape) for part in parts):
                 return cls(_pairs_of(matrix), shape)
         return cls(validation.floats("demand", matrix, copy), shape)
 
