@@ -18,6 +18,8 @@ MAX_ENTRIES = 4_000_000_000
 MAX_COST = 1e250
 # Asking what memory is free takes longer than building a small problem.
 _ALWAYS_FITS = 1 << 24
+# Up to this size argmax is quicker to call than max. It copies a read-only array.
+_SMALL = 4096
 _INFINITY_BITS = 0x7FF << 52
 _SMALLER = ". Merge clients that are near each other, or drop objects that are hardly requested"
 
@@ -188,8 +190,10 @@ def check_range(
         return 0.0
     # As unsigned integers, negative numbers and NaN lie above inf, so one pass clears the usual array.
     bits = array.view(np.uint64)
-    top = bits.argmax()
-    if bits.item(top) < _INFINITY_BITS:
+    if array.size > _SMALL:
+        if (largest := bits.max()) < _INFINITY_BITS:
+            return float(largest.view(np.float64))
+    elif bits.item(top := bits.argmax()) < _INFINITY_BITS:
         return array.item(top)
     if not array.min() >= 0:
         cause = "must be a number of 0 or more, not negative or NaN"
@@ -212,7 +216,7 @@ def reject(
 
 def largest_finite(array: Floats) -> float:
     """The largest entry below `inf`, or 0."""
-    small = 0 < array.size <= 4096  # where argmax is quicker to call than max
+    small = 0 < array.size <= _SMALL
     largest = max(array.item(array.argmax()), 0.0) if small else float(array.max(initial=0.0))
     return largest if largest < math.inf else float(array.max(initial=0.0, where=array < math.inf))
 

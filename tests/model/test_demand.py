@@ -48,6 +48,14 @@ def test_a_bad_count_is_named_and_does_not_hide_in_a_sum(bad):
         Problem(demand, np.ones((100, 1)), 1)
 
 
+def test_a_large_dense_matrix_is_checked_too():
+    demand = np.ones((100, 100))
+    for bad, message in ((-1, r"demand\[7, 9\]"), (1e300, r"demand reaches 1e\+300")):
+        demand[7, 9] = bad
+        with pytest.raises(InputError, match=message):
+            Problem(demand, np.ones((100, 1)), 1)
+
+
 def test_a_position_out_of_range_is_refused():
     with pytest.raises(InputError, match="each client must be a position from 0 to 1"):
         Demand.from_pairs([0], [2], [1], (2, 2))
