@@ -25,7 +25,7 @@ GOOD = {
 NUMBERS = [
     name
     for name, value in vars(EVERY_FEATURE).items()
-    if value is not None and np.asarray(value).dtype.kind in "fi"
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fi"
 ]
 
 

@@ -36,7 +36,7 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
         client_names=clients.names,
         cache_names=caches.names,
         in_bytes=bool(given["in_bytes"]),
-        retired=_retired(given["retired"], caches) if given["retired"] else (),
+        retired=() if given["retired"] is None else _retired(given["retired"], caches),
     )
     if given["origin_distance"] is not None:
         fields["origin_distance"] = amounts(
