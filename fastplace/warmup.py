@@ -12,7 +12,7 @@ from fastplace.engines.kinds import Kind
 from fastplace.engines.packing import Packer
 from fastplace.generator import generate
 from fastplace.runtime import helper, startup
-from fastplace.solver import solve
+from fastplace.solver import cost_surface, solve
 
 # The helper starts from the other end.
 _EVERY_KIND = [
@@ -65,7 +65,7 @@ def _solve_samples(kind: Kind) -> None:
     elif kind.many_caches and "connected" not in kind.variant and "page" not in kind.variant:
         sample("unit", 21, 6, 1, gap=2e-3, shape="globe", clients=3)
         if not kind.equal_lengths:
-            sample("bytes", 21, 400, gap=3e-2, shape="globe", clients=8)
+            sample("bytes", 21, 400, gap=1e-2, shape="globe", clients=8)
     elif kind.equal_lengths:
         sample("unit", 3, 20)
     else:
@@ -77,7 +77,9 @@ def _solve_samples(kind: Kind) -> None:
 
 @functools.cache
 def _reach_rare_kernels() -> None:
-    Packer(np.array([5, 4, 4, 3, 3, 3]), np.ones(6, np.int64), np.array([11, 11])).advance(0)
+    Packer(np.array([10, 10, 8, 5, 4, 3, 3]), np.ones(7, np.int64), np.full(3, 15)).advance(0)
+    solve(generate("bytes", 4, 200, 1), memory_limit=10_000, threads=1)
+    cost_surface(generate("blocks", 2, 8))
     pages = generate("unit", 4, 10, variant="page")
     solve(pages.replace(current=np.eye(10, 4, dtype=np.bool_)), threads=1)
     solve(generate("unit", 4, 3 * settings.FOLLOWED_OBJECTS, 1, variant="page"), gap=1e-3, threads=1)

@@ -34,7 +34,7 @@ def test_every_kernel_is_within_the_sources_that_the_disk_cache_watches():
 
 
 def solve_many_kinds():
-    quick = {"gap": 1e-2, "time_limit": 0.3}
+    quick = {"gap": 1e-2, "time_limit": 0.05}
     for family in ("unit", "ties", "blocks", "bytes", "video"):
         for variant in ("plain", "page", "kmedian+connected", "redundant"):
             solve(generate(family, 4, 60, 1, variant=variant, origin=variant != "redundant"), **quick)
@@ -106,6 +106,7 @@ def test_every_kernel_gives_the_same_bits_when_interpreted(monkeypatch):
         )
 
     monkeypatch.setattr(Kernel, "__call__", call)
+    monkeypatch.setattr(warmup, "_MOST_SECONDS", None)
     warmup._solve_samples.cache_clear()
     warmup._reach_rare_kernels.cache_clear()
     fastplace.warm_up()
@@ -114,7 +115,7 @@ def test_every_kernel_gives_the_same_bits_when_interpreted(monkeypatch):
 
 _TINY = f"""
 import fastplace
-readme = fastplace.Problem([[9, 1], [2, 8], [5, 5]], [[0, 4], [4, 0]], [3, 3], [2, 1, 2], origin_distance=10)
+readme = fastplace.Problem([[9, 1], [2, 8], [5, 5]], [[0, 4], [4, 0]], [3, 3], length=[2, 1, 2], origin_distance=10)
 results = [
     fastplace.solve(readme),
     fastplace.solve(readme, "dense"),
