@@ -85,8 +85,8 @@ REST_WEIGHT = 0.3
 MULTIPLIER_ROUNDS = 20
 MULTIPLIER_WORK = 0.75
 """Multipliers wait until a frontier has cost this share of what they will."""
-MULTIPLIER_SHARE, MOST_MULTIPLIER_EFFORT = 1.0, 30
-"""Later they get this share of the last frontier's work, up to so many times the rounds."""
+LONGER_ASCENT_AFTER, MOST_MULTIPLIER_EFFORT = 5_000_000, 30
+"""What the last frontier cost beyond this, they may spend too, on up to so many times the rounds."""
 LEAST_RESTART_STEP, ASCENT_GAIN = 0.01, 0.02
 """An ascent ends once its step is below this, and its last rounds closed less than this share."""
 LONG_ASCENT = 200
@@ -109,11 +109,15 @@ KNAPSACK_TOLERANCE = 0.002
 """The knapsacks may leave this share of the distance to the target unproven (compiled)."""
 LIST_PER_WIDTH, MOST_LIST = 1024, 1 << 22
 """The entries in a frontier's knapsack lists, for each unit of its width and at most."""
+FINE_LIST_WIDTH, COARSE_LIST = 2048, 1 << 17
+"""A narrower frontier costs less than fine lists would, and gets no more than so many entries."""
 
 # The pool
 
 POOL_AFTER, POOL_SHARE = 30_000_000, 0.06
-"""The pool's bound is tried after so much work and each time that doubles, for this share of it."""
+"""The pool's bound is tried after so much work and each time that triples, for this share of it."""
+POOL_WORK_PER_CHOICE = 500
+"""A large root waits longer."""
 EXACT_POOL_SHARE = 20
 """Its share once it has proven as much as the tree, or where only one cache has a price."""
 POOL_REACH = 7

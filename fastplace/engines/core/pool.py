@@ -18,6 +18,7 @@ from fastplace.engines.core.pricing.vertex import Vertex
 
 # The prices, as multiples of the pool's, at which the objects that a state has not decided are bounded.
 _RATES = np.concatenate([1 - np.geomspace(1, 1e-4, 16), [1], 1 + np.geomspace(1e-4, 10, 20)])
+_LAYER_WORK = 48_000
 
 
 class Pareto(NamedTuple):
@@ -93,7 +94,9 @@ class Pool:
         usable, held, until = self._reduced < limit - self._floor, 0, ledger.total + most_work
         movable = np.flatnonzero(usable.sum(axis=1) > 1)
         movable = movable[np.argsort(-self.vertex.core.choices.length[movable], kind="stable")]
-        ledger.spend(100_000 + 20 * usable.size + 8000 * len(movable))
+        ledger.spend(100_000 + 20 * usable.size)
+        if _LAYER_WORK * len(movable) > most_work:
+            return None
         self.limit, self._layers = limit, [self._options(o, usable[o]) for o in movable.tolist()]
         start = Pareto(np.zeros(1, np.int64), np.zeros(1))
         front, back = self._sides = [start], [start]
@@ -112,7 +115,7 @@ class Pool:
             held, made = held + len(side[-1].load), len(side[-1].load) * len(self._layers[layer].load)
             if ledger.total > until or not ledger.hold(16 * held + 80 * made):
                 return None
-            ledger.spend(40_000 + 25 * made)
+            ledger.spend(_LAYER_WORK + 25 * made)
             states = side[-1].extended(self._layers[layer])
             room = self._slack - states.load
             bound = states.cost + self._least_within(least[last] - least[first], room)

@@ -32,8 +32,13 @@ class Schedule:
         self._polisher = Polisher(goal.task.costs.caches, len(vertex.prices))
         self._polish_work = self._beams = self._beam_work = self._last_beam_work = self._failures = 0
         self._unpoolings, self._next_pool_trial = 0, settings.POOL_AFTER
-        ledger = Ledger()
+        self._start, ledger = goal.work, Ledger()
         self._packing = [Job(first_packing(goal.task, ledger), ledger, goal.refute, heuristic=True)]
+
+    @property
+    def work(self) -> int:
+        """Since pricing ended: shares are of this."""
+        return self.goal.work - self._start
 
     def pack(self) -> None:
         """Without a placement, give the packer a slice of work."""
@@ -50,21 +55,24 @@ class Schedule:
 
     def search(self, tree: Tree, most_work: float) -> bool:
         """Work on a tree while that is of use. Returns whether it was searched to its end."""
-        goal, root, start = self.goal, tree.root, self.goal.work
+        goal, root, start = self.goal, tree.root, self.work
         jobs: list[Job] = []
         while True:
             goal.prove(tree.bound)
-            if goal.over or goal.work > most_work:
+            if goal.over or self.work > most_work:
                 return False
             if not tree.waiting and all(job.heuristic for job in jobs):
                 return True
-            young = root.size > settings.LARGE_ROOT and goal.work - start < 2000 * root.size
+            young = root.size > settings.LARGE_ROOT and self.work - start < 2000 * root.size
             if young and 3 * (goal.limit - root.bound) < tree.ceiling - root.bound:
                 return False
-            if goal.work > self._next_pool_trial and not tree.pooled:
+            if (
+                self.work > self._next_pool_trial + settings.POOL_WORK_PER_CHOICE * root.size
+                and not tree.pooled
+            ):
                 jobs = [] if self._try_pool(tree) else jobs
                 continue
-            while len(jobs) < (settings.JOBS if goal.work > settings.SECOND_JOB_WORK else 1):
+            while len(jobs) < (settings.JOBS if self.work > settings.SECOND_JOB_WORK else 1):
                 job = self._next_job(tree, jobs)
                 if job is None:
                     break
@@ -92,13 +100,13 @@ class Schedule:
 
     def _polish_is_due(self) -> bool:
         """Only once a problem has shown itself hard."""
-        share = settings.POLISH_SHARE * (self.goal.work - settings.POLISH_AFTER)
+        share = settings.POLISH_SHARE * (self.work - settings.POLISH_AFTER)
         return self._polish_work < share and self._polisher.has_work(self.goal.choice)
 
     def _packing_is_due(self, tree: Tree) -> bool:
         """On alike caches the pool's optimum usually fits, and only packing it is left: that gets half."""
         alike = np.ptp(tree.root.prices) <= settings.ALIKE * tree.root.prices.max()
-        return bool(tree.pooled and alike and 2 * self._beam_work < self.goal.work)
+        return bool(tree.pooled and alike and 2 * self._beam_work < self.work)
 
     def _beam_is_due(self, idle: bool) -> bool:
         """Beams get a share of the work, a smaller one each time that they find nothing."""
@@ -108,7 +116,7 @@ class Schedule:
             * (2 if idle else 1)
         )
         after_next = self._beam_work + 2 * self._last_beam_work + 100_000
-        return after_next < share * (self.goal.work - self._beam_work - self._polish_work)
+        return after_next < share * (self.work - self._beam_work - self._polish_work)
 
     def _improve(self, tree: Tree, ledger: Ledger) -> Steps[None]:
         """A beam near the best node's vertex or, by turns, near one that the tree does not see."""
@@ -117,7 +125,7 @@ class Schedule:
         if node and (self._beams % 2 or (self.wide is None and not _mostly_bundles(tree.root))):
             start = restrict(tree.root, node.prices, limit, tree.allowed(node), ledger)
         if start is not None:
-            affordable = max(2 * settings.FIRST_BEAM, self.goal.work // settings.WORK_PER_BEAM_WIDTH)
+            affordable = max(2 * settings.FIRST_BEAM, self.work // settings.WORK_PER_BEAM_WIDTH)
             width = min(settings.FIRST_BEAM << min(self._beams + 1, 16), affordable)
             broad, first_failed = self._beams % 2 == 1, self._beams == self._failures == 1
             yield from heuristics.improve(start, limit, width, ledger, broad=broad, must_dive=first_failed)
@@ -128,8 +136,8 @@ class Schedule:
         vertex = restrict(root, root.prices, tree.improvement, np.ones(root.size, np.bool_), ledger)
         bound = None
         if vertex is not None and vertex.prices.any():
-            bound = self._run(pooling.trial(tree, vertex, goal.work, ledger), ledger)
-        self._next_pool_trial = 2 * goal.work
+            bound = self._run(pooling.trial(tree, vertex, self.work, ledger), ledger)
+        self._next_pool_trial = 3 * self.work
         if vertex is None or bound is None:
             return False
         goal.prove(min(bound, tree.ceiling))
@@ -145,7 +153,7 @@ class Schedule:
         node, limit = tree.nodes.best(), tree.improvement
         width = min(
             settings.FIRST_BEAM << 2 * min(self._unpoolings, 10) - 1,
-            1 + self.goal.work // settings.PACKING_WORK_PER_WIDTH,
+            1 + self.work // settings.PACKING_WORK_PER_WIDTH,
         )
         allowed = (
             tree.allowed(node) if node and self._unpoolings % 2 == 0 else np.ones(tree.root.size, np.bool_)

@@ -96,7 +96,7 @@ class TableSearch:
         goal, screener, prices = self.goal, self.screener, priced.vertex.prices
         core, ceiling = priced.vertex.core, priced.ceiling
         size, least_reach, screened = settings.FIRST_CORE, 0.0, False
-        while not goal.over and goal.work <= most_work:
+        while not goal.over and schedule.work <= most_work:
             goal.check()
             limit = self._limit
             if ceiling < limit and not screened:

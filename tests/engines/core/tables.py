@@ -11,7 +11,7 @@ KINDS = ["random", "subset sum", "ties", "equal objects", "penalty", "negative",
 
 _NO_HEURISTICS = {"FIRST_BEAM": 1, "HEURISTIC_SHARE": 0.0, "SECOND_JOB_WORK": math.inf}
 _NARROW = {"FIRST_WIDTH": 1, "BRANCHING_WIDTH": 1, "MOST_WIDTH": 2}
-_POOL = {"POOL_AFTER": 0, "POOL_SHARE": 1e6, "POOL_GAIN": 0.0, "POOL_AGAIN": 0}
+_POOL = {"POOL_AFTER": 0, "POOL_WORK_PER_CHOICE": 0, "POOL_SHARE": 1e6, "POOL_GAIN": 0.0, "POOL_AGAIN": 0}
 SETTINGS = {
     "default": {},
     "frontier": {

@@ -94,6 +94,8 @@ def widest(most_bytes: float, caches: int) -> int:
 
 def list_entries(width: int) -> int:
     """The room for a run's knapsack lists."""
+    if width < settings.FINE_LIST_WIDTH:
+        return min(settings.LIST_PER_WIDTH * width, settings.COARSE_LIST)
     return min(settings.LIST_PER_WIDTH * width, settings.MOST_LIST)
 
 

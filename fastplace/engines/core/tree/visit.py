@@ -131,9 +131,8 @@ class Visit:
         due = start is not None or self.node.spent >= settings.MULTIPLIER_WORK * work
         if not (due and 0 < objects <= settings.MULTIPLIER_OBJECTS):
             return None
-        effort = min(
-            max(settings.MULTIPLIER_SHARE * self.node.spent / work, 1), settings.MOST_MULTIPLIER_EFFORT
-        )
+        effort = (self.node.spent - settings.LONGER_ASCENT_AFTER) / work
+        effort = min(max(effort, 1), settings.MOST_MULTIPLIER_EFFORT)
         multipliers = Multipliers(core, start)
         yield from multipliers.climb(aim, int(settings.MULTIPLIER_ROUNDS * effort), self.ledger)
         self.bound = max(self.bound, min(multipliers.bound, aim))
