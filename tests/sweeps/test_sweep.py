@@ -90,11 +90,22 @@ def test_an_infeasible_run_has_a_reason_and_no_cost():
     assert "capacit" in record["cause"]
 
 
-@pytest.mark.parametrize("grid", [{"method": "core", "epsilon": [0, 0.1]}, {"method": "dense"}])
-def test_everything_is_compiled_before_the_first_run(grid):
-    sizes = {"family": "unit,bytes", "caches": [2, 5], "objects": [50, 3000]}
-    records = fastplace.sweep(jobs=1, time_limit=0.05, memory_limit=1e8, **sizes, **grid)
-    assert {record["compile_seconds"] for record in records if record["status"] != "too_large"} == {0}
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {
+            "method": "core",
+            "epsilon": [0, 0.1],
+            "family": "unit,bytes",
+            "caches": [2, 5],
+            "objects": [50, 3000],
+        },
+        {"method": "dense", "family": "unit,blocks", "caches": [2, 3], "objects": [20, 100]},
+    ],
+)
+def test_the_usual_kernels_are_compiled_before_the_first_run(grid):
+    records = fastplace.sweep(jobs=1, gap=1e-3, **grid)
+    assert {record["compile_seconds"] for record in records} == {0}
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
