@@ -243,14 +243,16 @@ class Climb(NamedTuple):
 
 ROOT_CLIMB, NODE_CLIMB = Climb(56, 0.5, 0.01, 0.6), Climb(32, 0.25, 0.005, 0.65)
 """Where every cache's sets of clients are listed."""
+FOLLOWED_ROOT_CLIMB, FOLLOWED_NODE_CLIMB = Climb(40, 0.5, 0.015, 0.6), Climb(12, 0.15, 0.02, 0.5, 3)
+"""The same where a round costs much more than a node, since very many objects follow it."""
 FIRST_CROWD_CLIMB, CROWD_ROOT_CLIMB = Climb(40, 0.5, 0.1, 0.65), Climb(200, 0.3, 0.005, 0.85, 3)
 CROWD_NODE_CLIMB, DIVE_CLIMB = Climb(40, 0.1, 0.008, 0.7, 3), Climb(24, 0.1, 0.02, 0.7)
-"""Where they are not, and in a dive."""
+"""Where the sets are not listed, and in a dive."""
 STEP_PER_GAP, LONGEST_STEP = 10, 0.5
 """A node's first step is at least this many times its gap, up to the longest."""
 HORIZON = 3
 """A climb is repeated if so many more like it would reach the cutoff."""
-NODE_WORK, CLIMB_SLICE, FOLLOWING_WORK = 200_000, 10_000_000, 50_000_000
+NODE_WORK, CLIMB_SLICE, FOLLOWING_WORK = 200_000, 10_000_000, 25_000_000
 """What a node costs beside its climb, and the work of a climb and of its followers between two pauses."""
 FIRST_BID = 0.3
 """Of the request's stake."""
@@ -268,6 +270,8 @@ FLOOR_ENTRIES, FLOOR_SHARE = 8192, 0.7
 """Beyond so many objects times clients, room costs at least this share of the lowest price seen."""
 FOLLOWED_OBJECTS, SAMPLED_OBJECTS, MOST_FOLLOWED_ROUNDS = 20_000, 6000, 64
 """More objects than the first follow the climb of a sample of about the second."""
+SAMPLE_MARGIN = 1e-3
+"""The sample climbs until it is past the cutoff by this share."""
 MANY_PATTERNS, DIVING_PATTERNS = 200, 1e12
 """With more patterns, the search first tries whether the limits bind at all; and dives for guesses."""
 DIVE_SHARE, RELINKS = 0.25, 2

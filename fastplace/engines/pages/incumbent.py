@@ -82,10 +82,9 @@ class Incumbent:
             final = gap <= rule.gap and not outcome.gave_up
         rule.spend(settings.ENGINE_CALL_WORK + outcome.work)
         excess, self.latest = None, outcome.placement
-        if outcome.prices is not None:
-            self.lowest_prices = np.minimum(
-                outcome.prices, math.inf if self.lowest_prices is None else self.lowest_prices
-            )
+        if outcome.prices is not None and outcome.placement is not None:
+            seen = outcome.prices if self.lowest_prices is None else self.lowest_prices
+            self.lowest_prices = np.minimum(outcome.prices, seen)
         if outcome.placement is not None:
             if partial:
                 links = score(self._problem, outcome.placement, links).links

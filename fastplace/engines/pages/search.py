@@ -112,7 +112,9 @@ class _Search:
 
     def _visit(self, node: Node) -> None:
         """Close the node, or queue what is left of it."""
-        verdict = self._tighten(self.bound, node) if self.bound and not node.ripe else None
+        is_whole = UNDECIDED not in node.pattern
+        is_solved = node.ripe or (is_whole and node.pattern.tobytes() in self.incumbent.trials)
+        verdict = self._tighten(self.bound, node) if self.bound and not is_solved else None
         self.visited += 1
         self.budget.statistics.nodes += 1
         self.incumbent.rule.spend(settings.NODE_WORK + 50 * node.pattern.size)
@@ -151,6 +153,8 @@ class _Search:
             bound.restore(node.start.multipliers)
         if self.crowded:
             plan = settings.CROWD_NODE_CLIMB if self.visited else settings.CROWD_ROOT_CLIMB
+        elif bound.is_followed:
+            plan = settings.FOLLOWED_NODE_CLIMB if self.visited else settings.FOLLOWED_ROOT_CLIMB
         else:
             plan = settings.NODE_CLIMB if self.visited else settings.ROOT_CLIMB
         verdict = self._evaluate(bound, node, plan)

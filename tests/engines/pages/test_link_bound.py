@@ -8,6 +8,7 @@ import pytest
 
 from fastplace import Problem, generate, solve
 from fastplace.engines import settings
+from fastplace.engines.pages.bound.contenders import contenders
 from fastplace.engines.pages.bound.links import LinkBound
 from fastplace.engines.pages.bound.relaxation import relax
 from fastplace.engines.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
@@ -21,6 +22,8 @@ from tests.oracles import Model, exhaustive_costs
 def bound_of(problem, price=0.0):
     units, budget = to_units(problem.length, problem.capacity), Budget()
     patterns = Patterns(problem, units)
+    if not patterns.possible:
+        return patterns, None
     relaxation = relax(problem, units, patterns, np.full(len(units.capacity), price * units.unit), budget)
     return patterns, LinkBound(relaxation, patterns, StoppingRule(0, units, budget), budget)
 
@@ -34,9 +37,9 @@ def completions(patterns, pattern):
     return np.array(list(itertools.product(*rows)))
 
 
-def pinned_optimum(model, links, pins):
+def optimum_with(model, links, replicas):
     cost = np.array(model.matrix(links.T))
-    for i, o, held in pins:
+    for i, o, held in replicas:
         cost[o, np.arange(cost.shape[1]) >> i & 1 != held] = math.inf
     return exhaustive_costs(cost, model.length, model.capacity)
 
@@ -48,19 +51,19 @@ def test_no_pattern_costs_less_than_its_bounds(bound_mode, lengths):
         problem = mixed(seed, lengths=lengths, clients=5, caches=2, objects=3)
         price = 3.0 * (seed % 4 == 1) * (1 + seed % 7)
         model, (patterns, bound) = Model(problem), bound_of(Problem(**problem), price)
-        pattern, pins, rng = patterns.root.copy(), (), np.random.default_rng(seed)
+        pattern, replicas, rng = patterns.root.copy(), (), np.random.default_rng(seed)
         while patterns.settle(pattern) and (pattern == UNDECIDED).any():
             wholes = completions(patterns, pattern)
-            costs = np.array([pinned_optimum(model, links, pins) for links in wholes])
+            costs = np.array([optimum_with(model, links, replicas) for links in wholes])
             cutoff = rng.choice([math.inf, 1.001 * costs.min(), 1.1 * costs.min()]) or math.inf
-            verdict = bound.evaluate(pattern, cutoff, settings.ROOT_CLIMB, pins)
+            verdict = bound.evaluate(pattern, cutoff, settings.ROOT_CLIMB, replicas)
             claims = np.where(wholes, verdict.if_fixed, verdict.if_closed).max(axis=(1, 2))
             assert bound.reached <= costs.min(), seed
             assert (np.minimum(np.maximum(claims, verdict.bound), verdict.discarded) <= costs).all(), seed
             checked += math.isfinite(costs.min())
             halves = np.argwhere(np.abs(verdict.held[:, :3] - 0.5) < 0.49)
             if len(halves) and not price and rng.random() < 0.5:
-                pins = (*pins, (*rng.choice(halves).tolist(), rng.random() < 0.5))
+                replicas = (*replicas, (*rng.choice(halves).tolist(), rng.random() < 0.5))
             else:
                 pattern[tuple(rng.choice(np.argwhere(pattern == UNDECIDED)))] = rng.choice([CLOSED, FIXED])
     assert checked > 40
@@ -106,6 +109,17 @@ def test_a_bound_that_counts_moves_and_pins_keeps_the_tree_small(rule):
     before, result = solve(plain), solve(problem)
     assert result.cost > 1.05 * before.cost
     assert result.statistics.nodes < 30
+
+
+@pytest.mark.parametrize("limit", [0, 1, 3, 9])
+def test_the_contenders_are_the_objects_that_some_set_of_clients_pays_for(limit):
+    problem = crowded(objects=300, clients=6, caches=3, limit=limit, install_cost=[0, 5, 9])
+    units = to_units(problem.length, problem.capacity)
+    kept, rest = contenders(problem, units, Patterns(problem, units), np.full(3, 12.0), Budget())
+    savings = problem.demand[:, :, None] * (problem.origin_distance[:, None] - problem.distance)
+    pays = (-np.sort(-savings, axis=1)[:, :limit].sum(axis=1) > 12 + problem.install_cost).any(axis=1)
+    assert kept.tolist() == np.flatnonzero(pays).tolist() and not pays.all()
+    assert rest == pytest.approx((problem.demand[~pays] @ problem.origin_distance).sum())
 
 
 def test_seating_moves_clients_to_make_room():

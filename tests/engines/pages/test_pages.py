@@ -9,10 +9,12 @@ import pickle
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.optimize import linear_sum_assignment
 
 from fastplace import InputError, Problem, cost_matrix, cost_surface, generate, solve
 from fastplace.engines import settings
 from fastplace.engines.pages import incumbent, search
+from fastplace.engines.task import Outcome
 from fastplace.model.demand import Demand
 from fastplace.runtime.budget import Budget
 from fastplace.status import Status
@@ -109,6 +111,26 @@ def test_sparse_demand_is_never_made_dense(monkeypatch):
     monkeypatch.undo()
     assert result.statistics.nodes > 0
     assert_valid(problem, result, gap=0.01)
+    monkeypatch.setattr("fastplace.model.demand._FEWEST_CLIENTS", 99)
+    matrix = solve(Problem(demand.dense().copy(), **arguments, max_clients=8), gap=0.01)
+    assert (matrix.cost, matrix.lower_bound) == approx((result.cost, result.lower_bound), rel=5e-3)
+
+
+def test_more_caches_than_a_table_can_list():
+    # Each client has two caches in reach, and each cache room for one of its two clients.
+    distance = np.where(np.eye(24) + np.eye(24, k=1) > 0, 1 + np.arange(24) % 3, INF)[:-1]
+    demand = np.random.default_rng(0).integers(1, 9, (1, 23))
+    result = solve(Problem(demand, distance, np.ones(24), origin_distance=9, max_clients=1), gap=0)
+    seats = np.hstack([distance, np.full((23, 23), 9)]) * demand.T
+    assert result.status == "optimal" and result.cost == seats[linear_sum_assignment(seats)].sum()
+
+
+def test_todays_placement_is_the_first_incumbent(monkeypatch):
+    problem = generate("unit", 5, 60, variant="page")
+    best = solve(problem)
+    monkeypatch.setattr(incumbent, "run_engine", lambda *_: Outcome(halted=Status.TIME_LIMIT))
+    result = solve(problem.replace(current=best.placement))
+    assert (result.placement == best.placement).all() and result.cost < 1.05 * best.cost
 
 
 def test_the_first_pass_leaves_a_placement_and_the_bound_without_limits(monkeypatch):

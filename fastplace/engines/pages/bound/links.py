@@ -48,12 +48,15 @@ class LinkBound:
         self._listed = np.full_like(patterns.root, -1)
         self._rows = [0] * len(patterns.root)
         """How many each cache passes over in a round."""
+        self._sampling_error = math.inf
+        """How far the sample's last bound was above the true one."""
         self._whole_costs = relaxation.whole_costs
         self._pinned = arrays.objects.forced.copy()
         self._replicas: Replicas = ()
         self._multipliers = () if self._followers else arrays.value
         """Copying the followers' bids would cost more than it gains."""
         self.memory, self.saved_bytes = relaxation.memory, sum(rows.nbytes for rows in self._multipliers)
+        self.is_followed = self._followers is not None
         self.reached = 0.0
         """A bound for the last pattern, even where a limit cut its evaluation short."""
 
@@ -81,11 +84,9 @@ class LinkBound:
             self._force(replicas)
         choices.candidates["if_taken"] = choices.candidates["if_left"] = self.reached = bound = 0.0
         if known:  # the further off the cutoff is, the further the multipliers have to go
-            stretch = (
-                min(settings.STEP_PER_GAP * (1 - known / cutoff), settings.LONGEST_STEP) / plan.first_step
-            )
-            if stretch > 1:
-                plan = plan._replace(first_step=stretch * plan.first_step, last_step=stretch * plan.last_step)
+            step = min(settings.STEP_PER_GAP * (1 - known / cutoff), settings.LONGEST_STEP)
+            if step > plan.first_step:
+                plan = plan._replace(first_step=step, last_step=step / plan.first_step * plan.last_step)
         for _ in range(plan.repeats):
             before, bound = bound or known, max(bound, self._climb(cutoff, plan))
             if not bound < cutoff <= bound + settings.HORIZON * (bound - before):
@@ -113,16 +114,21 @@ class LinkBound:
         rows = sum(self._rows) + 5 * len(arrays.objects.volume) + caches * len(arrays.objects.joint)
         work, visits = rows * (len(arrays.objects.size) // 3 + 15), plan.rounds * caches
         chunk = max(settings.CLIMB_SLICE * caches // work, 1)
+        enough = cutoff
+        if self._followers:  # they are spared the rounds after the sample has safely passed the cutoff
+            enough, chunk = cutoff * (1 + settings.SAMPLE_MARGIN) + self._sampling_error, caches
         for done in range(0, visits, chunk):
             ascent.ascend(arrays, min(chunk, visits - done))
             if not self._followers:
                 self.reached = max(self.reached, min(float(climb["best"]), cutoff))
             self._budget.check()
-            if climb["best"] >= climb["cutoff"]:
+            if climb["best"] >= enough:
                 break
         self._rule.spend(int(climb["rounds"]) * work)
         if self._followers:
+            estimate = float(climb["best"])
             self._rule.spend(self._followers.follow(arrays, plan.first_step))
+            self._sampling_error = estimate - float(climb["best"])
         self.reached = max(self.reached, min(float(climb["best"]), cutoff))
         return float(climb["best"])
 

@@ -10,6 +10,7 @@ from fastplace.engines.choices.table import ProblemCosts
 from fastplace.engines.pages.bound import arrays as layout
 from fastplace.engines.pages.bound.arrays import Arrays, Choices, Multipliers, Network, Objects, Scratch
 from fastplace.engines.pages.bound.ascent import ROUNDING
+from fastplace.engines.pages.bound.contenders import contenders, replica_costs
 from fastplace.engines.pages.bound.earnings import UNLIMITED
 from fastplace.engines.pages.bound.followers import Followers
 from fastplace.engines.pages.patterns import CLOSED, Patterns
@@ -46,7 +47,7 @@ def relax(
     objects of a large problem are then not worth a replica, and need no multipliers.
     """
     (clients, caches), capacity = problem.distance.shape, units.capacity[: problem.n_caches].astype(float)
-    kept, rest = _contenders(problem, units, patterns, floor, budget)
+    kept, rest = contenders(problem, units, patterns, floor, budget)
     width, listed = _width(len(kept)), max(clients, settings.MOST_LISTED) + 1
     if width * (clients + caches) > settings.MOST_BOUND_ENTRIES:
         return None
@@ -55,10 +56,9 @@ def relax(
     def afford(rows: int) -> bool:
         """Copies and sharing only tighten the bound, so they can be left out."""
         nonlocal memory
-        fits = rows * width <= settings.MOST_OPTIONAL_ENTRIES and budget.fits(
-            2 * (memory + 16 * rows * width)
-        )
-        memory += fits * 16 * rows * width
+        entries = rows * width
+        fits = entries <= settings.MOST_OPTIONAL_ENTRIES and budget.fits(2 * (memory + 16 * entries))
+        memory += fits * 16 * entries
         return fits
 
     coupled = _is_coupled(problem, patterns) and afford((1 << caches) + 2 * caches)
@@ -89,48 +89,15 @@ def _are_whole(objects: Objects, distance: Floats, nearest: Floats) -> bool:
     return all(np.array_equal(term, np.rint(term)) for term in terms)
 
 
-def _contenders(
-    problem: Instance, units: Units, patterns: Patterns, floor: Floats, budget: Budget
-) -> tuple[Ints, float]:
-    """The objects that may be worth a replica at the prices `floor`, and the cost of the others with none.
-
-    No replica saves more than it would as the only one, read by every client.
-    """
-    if not floor.any():
-        return np.arange(problem.n_objects), 0.0
-    demand, distance, needy = demand_of(problem), source_distances(problem), patterns.needed > 0
-    origin = np.where(distance[:, -1] < np.inf, distance[:, -1], 0.0)
-    kept = (demand.per_object(needy) > 0) | (problem.min_replicas > 0)
-    if problem.pinned is not None:
-        kept |= problem.pinned.any(axis=1)
-    for i, links in enumerate(patterns.root != CLOSED):
-        saving = problem.length * demand.per_object(np.maximum(origin - distance[:, i], 0.0) * links)
-        kept |= saving > _replica_costs(problem, units, i, floor, slice(None))
-        budget.check()
-    return np.flatnonzero(kept), float((problem.length * demand.per_object(origin))[~kept].sum())
-
-
-def _replica_costs(problem: Instance, units: Units, i: int, floor: Floats, objects: Ints | slice) -> Floats:
-    """Of some objects in cache i."""
-    size, install = units.length[objects], problem.install_cost
-    cost = (install[i] if install.ndim == 1 else install[objects, i]) + floor[i] * size
-    new = True if problem.current is None else ~problem.current[objects, i]
-    if problem.move_cost is not None:
-        cost += problem.move_cost[i] * problem.length[objects] * new
-    if (row := problem.n_caches + i) < len(floor):
-        cost += np.where(size * new <= units.capacity[row], floor[row] * size * new, np.inf)
-    return np.where(size <= units.capacity[i], cost, np.inf)
-
-
 def _objects(
     problem: Instance, units: Units, kept: Ints, floor: Floats, coupled: bool, budget: Budget
 ) -> Objects:
     """With the stakes still at 0."""
-    volume = _padded(_requests(demand_of(problem), kept).T * problem.length[kept])
+    volume = _padded(_requests(demand_of(problem), kept) * problem.length[kept])
     install, forced = np.zeros((2, problem.n_caches, volume.shape[1]))
     for i in range(problem.n_caches):
         budget.check()
-        install[i, : len(kept)] = _replica_costs(problem, units, i, floor, kept)
+        install[i, : len(kept)] = replica_costs(problem, units, i, floor, kept)
     if problem.pinned is not None:
         forced[:, : len(kept)][problem.pinned[kept].T] = -np.inf
     joint = np.zeros((0, volume.shape[1]))
@@ -143,11 +110,13 @@ def _objects(
 
 
 def _requests(demand: Demand, objects: Ints) -> Floats:
-    return (
-        np.array([*map(demand.row, objects)]).reshape(-1, demand.shape[1])
-        if demand.is_sparse
-        else demand.dense()[objects]
-    )
+    """(K, objects) for rising `objects`."""
+    if not demand.is_sparse:
+        return demand.dense()[objects].T
+    pairs, counts = demand.pairs(), np.zeros((demand.shape[1], len(objects)))
+    wanted = np.isin(owner := pairs.objects(), objects)
+    counts[pairs.client[wanted], np.searchsorted(objects, owner[wanted])] = pairs.count[wanted]
+    return counts
 
 
 def _set_stakes(
@@ -158,10 +127,9 @@ def _set_stakes(
     np.multiply(objects.volume, _largest(distance.T, FAR)[:, None], out=stake)
     replicas = _largest(objects.install, np.inf) + _largest(objects.joint, np.inf) / caches
     ceiling = 1.01 * float(least + stake.sum(axis=1) @ problem.redundancy + caches * replicas.sum()) or 1.0
-    if (
-        patterns.needed.any()
-    ):  # a request that only a cache can serve must bid, even where all cost it the same
-        needy = _padded((_requests(demand_of(problem), kept) > 0).T & (patterns.needed > 0)[:, None])
+    if patterns.needed.any():
+        # A request that only a cache can serve must bid, even where all cost it the same.
+        needy = _padded((_requests(demand_of(problem), kept) > 0) & (patterns.needed > 0)[:, None])
         np.copyto(stake, needy * (ceiling / needy.sum() / caches), where=stake == 0)
     objects.stake[-1] = stake.mean(axis=0) + replicas * bool(len(objects.joint))
     return ceiling
