@@ -214,6 +214,10 @@ BRANCHING_SHARE = 0.1
 """A node is split once pricing could prove no more than this share of what it lacks."""
 PROXIMAL_CACHES, PROXIMAL_ROUNDS, PROXIMAL_SOFTNESS = 100, 30, 0.1
 """From so many caches with few links, prices are smoothed so often, at this share of a typical one."""
+SACK_OBJECTS, SACK_ENTRIES = 60, 1_000_000
+"""Knapsacks bound caches that hold up to so many objects each, of up to so many objects times caches."""
+SACK_ROUNDS = 100
+"""Their rounds between two walks."""
 WALK_REACH, WALKERS_PER_ROW = 0.3, 100
 """The walk lists moves up to this share of a typical price. Of very many objects it moves about so many."""
 ROUNDING_WAIT = 300_000_000

@@ -263,6 +263,18 @@ def spread(network: Network, q: int, level: float, most: float, saving: Floats) 
 
 
 @inner
+def served_by(network: Network, q: int, level: float, share: Floats) -> float:
+    """The sum of `share` over the caches that serve request q for less than `level`."""
+    links, j, weight = network.links, network.requests.client[q], network.requests.weight[q]
+    block, total = links.start[j], simd.splat(0.0)
+    while block < links.start[j + 1] and weight * links.nearest[block] < level:
+        cost = simd.multiply(simd.splat(weight), simd.load(links.distance, block * LANES))
+        total = simd.add(total, simd.if_above(simd.splat(level), cost, simd.load(share, links.cache[block])))
+        block += 1
+    return simd.total(total)
+
+
+@inner
 def clear(row: Floats) -> None:
     """Set a row of whole vectors to 0."""
     for at in range(0, len(row), LANES):

@@ -12,6 +12,7 @@ from fastplace.engines.choices.survey import cost_again, new_survey
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.core.pricing.prices import GOLDEN
+from fastplace.engines.core.wide.sacks import Sacks
 from fastplace.engines.core.wide.walker import Start, Walker
 from fastplace.engines.packing import Packer
 
@@ -42,11 +43,14 @@ class Improver:
             yield from walker.freeze(40, 0.0005, ledger)
         yield from walker.settle(6, 0.01, self._slack, ledger)
 
-    def steps(self, root: Start, ledger: Ledger) -> Steps[None]:
+    def steps(self, root: Start, sacks: Sacks | None, ledger: Ledger) -> Steps[None]:
         """Walk from each kind of start in turn, at many temperatures, and for ever longer."""
         best, lowest, packer = root, math.inf, None
         for turn in itertools.count():
             start = (self.latest or root, best, root, best)[turn % 4]
+            if sacks and not sacks.converged and self.goal.best < math.inf:
+                yield from self._climb(sacks, ledger)
+                start = start_at(self.network, sacks.placement, root.prices) if turn % 2 == 0 else start
             if turn and min(ledger.limit, ledger.cost) == math.inf:
                 packer = packer or self._packer()
                 if (packed := (yield from self._pack(packer, root.prices, ledger))) is not None:
@@ -58,6 +62,11 @@ class Improver:
             cost = yield from walker.settle(6 + turn // 8, heat / 3 + 0.003, self._slack, ledger)
             if cost < lowest:
                 best, lowest = start._replace(placement=walker.walk.placement, cost=walker.walk.cost), cost
+
+    def _climb(self, sacks: Sacks, ledger: Ledger) -> Steps[None]:
+        for _ in sacks.climb(settings.SACK_ROUNDS, self.goal.best, ledger):
+            ledger.found.append(lambda goal: goal.prove(sacks.bound))
+            yield
 
     def _walker(self, start: Start, roomy: bool = True) -> Walker:
         return Walker(self._roomy if roomy else self.network, start, self.scale, next(self._seeds))

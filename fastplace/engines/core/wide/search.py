@@ -13,7 +13,7 @@ from fastplace.engines.choices.table import ProblemCosts
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.incumbents import greedy as greedily
 from fastplace.engines.core.jobs import Job, Ledger, Steps, advance_all
-from fastplace.engines.core.wide import proximal
+from fastplace.engines.core.wide import proximal, sacks
 from fastplace.engines.core.wide.branching import PricedTree
 from fastplace.engines.core.wide.improver import Improver, start_at
 from fastplace.engines.core.wide.master import Master
@@ -163,10 +163,11 @@ class WideSearch:
     def _branch(self, master: Master, start: Start, most_work: float) -> None:
         goal, tree, held = self.goal, PricedTree(master), bytes_needed(self.network)
         master.pricer.threads = 0
+        bound = sacks.Sacks(master.pricer) if sacks.suits(master.pricer) else None
         proving, walking = Ledger(limit=goal.limit), Ledger(limit=goal.improvement)
         jobs = [
             Job(tree.steps(proving), proving, lambda _: None),
-            Job(self._improver.steps(start, walking), walking, lambda _: None, heuristic=True),
+            Job(self._improver.steps(start, bound, walking), walking, lambda _: None, heuristic=True),
         ]
         while not (self.finished or goal.over or goal.work > most_work):
             goal.budget.reserve(held + tree.bytes)

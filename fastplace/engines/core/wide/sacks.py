@@ -1,0 +1,205 @@
+"""A bound that knows that objects are whole, for caches that hold few of them.
+
+As in `choices/bids.py` each request bids, but a cache now collects only from a set of objects that fits it:
+a knapsack. Any bids give a bound. Those of pricing give about that of the prices, and the volume algorithm
+moves on from there.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Bools, Floats
+from fastplace.common.gaps import ROUNDING
+from fastplace.engines import knapsack, settings
+from fastplace.engines.choices.bids import highest_bid, payment
+from fastplace.engines.choices.network import (
+    Network,
+    clear,
+    is_pinned,
+    origin_cost,
+    served_by,
+    set_charges,
+    spread,
+)
+from fastplace.engines.core.jobs import Ledger, Steps
+from fastplace.engines.core.pricing import heap
+from fastplace.engines.core.wide.pricer import Pricer
+from fastplace.engines.knapsack import Knapsack
+from fastplace.runtime.jit import inner, kernel, merged
+
+TOTALS = np.dtype([("bound", "f8"), ("magnitude", "f8"), ("work", "i8")])
+
+
+class Market(NamedTuple):
+    """Bids, and what the caches make of them."""
+
+    bids: Floats
+    limit_prices: Floats
+    """Those of the move limits, which stay as they are, after a 0 for each cache."""
+    profit: Floats
+    """(M, N) what a replica collects beyond its cost."""
+    packed: Bools
+    """(M, N) each cache's best packing so far."""
+    rates: Floats
+    """The profit per length at which each cache fills up."""
+    slope: Floats
+    """How many sources each request is short of."""
+    totals: Array
+    row: Floats
+    charge: Floats
+    order: heap.Heap
+    items: Array
+    sack: Knapsack
+
+
+def suits(pricer: Pricer) -> bool:
+    """Whether whole objects may waste room that matters, and a round is cheap. It knows no `max_replicas`."""
+    network, placement = pricer.network, pricer.answers.placement
+    few = (
+        placement.size <= settings.SACK_ENTRIES
+        and placement.sum() <= settings.SACK_OBJECTS * placement.shape[1]
+    )
+    lumpy = (
+        network.length.max(initial=0) > 1 and network.length.min() > 0 and len(network.requests.weight) > 0
+    )
+    return few and lumpy and bool((network.max_replicas >= placement.shape[1]).all())
+
+
+class Sacks:
+    """The volume algorithm, from the pricer's bids."""
+
+    def __init__(self, pricer: Pricer) -> None:
+        self.network = network = pricer.network
+        (objects, caches), requests = pricer.answers.placement.shape, network.requests
+        self.bound, self._bids, self._pace, self._idle = -math.inf, pricer.answers.bids.copy(), 0.1, 0
+        self._market = Market(
+            bids=self._bids.copy(),
+            limit_prices=pricer.prices * (np.arange(len(pricer.prices)) >= caches),
+            profit=np.empty((caches, objects)),
+            packed=np.zeros((caches, objects), np.bool_),
+            rates=pricer.prices[:caches].copy(),
+            slope=np.empty(len(self._bids)),
+            totals=np.zeros(1, TOTALS),
+            row=np.empty(network.width),
+            charge=np.empty(network.width),
+            order=heap.Heap(np.empty(objects), np.empty(objects, np.int64)),
+            items=np.empty(objects, np.int64),
+            sack=knapsack.workspace(objects),
+        )
+        # A bid moves in proportion to its request's part of its object's length.
+        owner = np.repeat(np.arange(objects), np.diff(requests.start))
+        weight = requests.weight + 0.1 * requests.weight.mean() * (requests.weight == 0) + 1e-300
+        self._scale = network.length[owner] * weight / np.bincount(owner, weight)[owner]
+        self._heading, self._rounds = np.zeros(len(owner)), 0
+
+    @property
+    def converged(self) -> bool:
+        """Whether its steps have become too short to gain anything."""
+        return self._pace < 1e-3
+
+    @property
+    def placement(self) -> Bools:
+        """(N, M) the last knapsacks, which fit but may repeat each other."""
+        return self._market.packed.T.copy()
+
+    def climb(self, rounds: int, target: float, ledger: Ledger) -> Steps[None]:
+        """Raise the bound towards `target`."""
+        market, totals = self._market, self._market.totals[0]
+        for _ in range(rounds):
+            if self.bound >= target or self.converged:
+                return
+            slack = settings.KNAPSACK_TOLERANCE * min(target - self.bound, 0.01 * target)
+            _trade(self.network, market, slack / len(market.rates))
+            ledger.spend(40_000 + int(totals["work"]))
+            self._judge(float(totals["bound"] - ROUNDING * totals["magnitude"]))
+            move = self._heading * self._scale
+            rate = float(np.einsum("q,q->", move, self._heading))
+            length = self._pace * (target - self.bound) / rate if rate else 0.0
+            np.maximum(self._bids + length * move, 0.0, out=market.bids)
+            yield
+
+    def _judge(self, bound: float) -> None:
+        """Keep the bids if they are the best, and mix their subgradient into the heading."""
+        slope, self._rounds, self._idle = self._market.slope, self._rounds + 1, self._idle + 1
+        if bound > self.bound:
+            agrees = np.einsum("q,q,q->", slope, self._scale, self._heading) >= 0
+            self._pace = min(self._pace * settings.LONGER_STEP, 2.0) if agrees else self._pace
+            self.bound, self._bids[:], self._idle = bound, self._market.bids, 0
+        elif self._idle >= settings.IDLE_ROUNDS:
+            self._pace, self._idle = self._pace * settings.SHORTER_STEP, 0
+        self._heading += max(settings.SUBGRADIENT_WEIGHT, 1 / self._rounds) * (slope - self._heading)
+
+
+@kernel
+def _trade(network: Network, market: Market, tolerance: float) -> None:
+    """Set the totals, the packings and the slopes for the bids."""
+    totals, start, caches = market.totals[0], network.requests.start, len(market.rates)
+    totals.bound = totals.magnitude = 0.0
+    totals.work = 6 * market.profit.size
+    for row in range(caches, len(network.capacity)):
+        _count(market, -market.limit_prices[row] * network.capacity[row])
+    for o in range(len(network.length)):
+        clear(market.row)
+        for q in range(start[o], start[o + 1]):
+            market.bids[q] = min(market.bids[q], highest_bid(network, q))
+            _count(market, payment(network, q, market.bids[q]))
+            totals.work += 25 + 4 * spread(network, q, market.bids[q], np.inf, market.row)
+        set_charges(network, o, market.limit_prices, market.charge)
+        for i in range(caches):
+            market.profit[i, o] = market.row[i] - market.charge[i]
+    for i in range(caches):
+        _count(market, -_pack(network, market, i, tolerance))
+    for o in range(len(network.length)):
+        for i in range(caches):
+            market.row[i] = market.packed[i, o]
+        for q in range(start[o], start[o + 1]):
+            bid = market.bids[q]
+            needed = network.redundancy[network.requests.client[q]] - (bid > origin_cost(network, q))
+            short = needed - served_by(network, q, bid, market.row)
+            market.slope[q] = 0.0 if short > 0 and bid >= highest_bid(network, q) else short
+
+
+@inner
+def _count(market: Market, term: float) -> None:
+    market.totals[0].bound += term
+    market.totals[0].magnitude += 2 * abs(term)
+
+
+@merged
+def _pack(network: Network, market: Market, i: int, tolerance: float) -> float:
+    """The most that cache i can collect."""
+    profit, packed, length, rate = market.profit[i], market.packed[i], network.length, market.rates[i]
+    room, pinned, known, ceiling = network.capacity[i], 0.0, 0.0, 0.0
+    for o in range(len(profit)):
+        if is_pinned(network, o, i):
+            room, pinned, profit[o], packed[o] = room - length[o], pinned + profit[o], 0.0, True
+        packed[o] &= profit[o] > 0 or is_pinned(network, o, i)
+        known, ceiling = (
+            known + (profit[o] if packed[o] else 0.0),
+            ceiling + max(profit[o] - rate * length[o], 0.0),
+        )
+    # A packing with an object collects at most the ceiling less what that object falls short of the rate.
+    spare, count = (ceiling + rate * room) * (1 + 1e-9) - known, 0
+    for o in range(len(profit)):
+        market.order.when[count], market.order.who[count] = -profit[o] / length[o], o
+        count += profit[o] > 0 and rate * length[o] - profit[o] < spare
+    items = left = heap.build(market.order, count, 0.0)
+    filled = 0
+    for place in range(items):
+        o = market.items[place] = market.order.who[0]
+        market.sack.profit[place], market.sack.weight[place], filled = (
+            profit[o],
+            length[o],
+            filled + length[o],
+        )
+        market.rates[i] = profit[o] / length[o] if filled - length[o] <= room else market.rates[i]
+        left = heap.postpone_first(market.order, left, 0.0, 0.0)
+    most, better, work = knapsack.solve(market.sack, items, max(room, 0), known, tolerance)
+    market.totals[0].work += work + 60 * items
+    for o in range(len(profit) if better else 0):
+        packed[o] = is_pinned(network, o, i)
+    for place in range(items if better else 0):
+        packed[market.items[place]] = market.sack.taken[place] > 0
+    return most + pinned
