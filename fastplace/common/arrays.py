@@ -17,3 +17,9 @@ def frozen(array: Array) -> Array:
         array = np.ascontiguousarray(array).view()
         array.setflags(write=False)
     return array
+
+
+def scratch(size: int, dtype: Any = np.float64) -> Array:
+    """Zeros for one thread, padded so that they share no line of the processor's cache with another's."""
+    pad = -(-64 // np.dtype(dtype).itemsize)
+    return np.zeros(size + 2 * pad, dtype)[pad : pad + size]

@@ -186,9 +186,11 @@ TIE_WORK = 100_000_000
 
 # Without a table
 
-LISTED_CACHES, LISTED_RATES = 12, 1 << 23
-"""Beyond so many caches, or costs of clients in configurations, choices are searched and not listed."""
-HANDED_ENTRIES, TABLE_PASSES = 1 << 24, 10
+LISTED_CACHES, LISTED_OBJECTS = 12, 1000
+"""Choices are searched and not listed beyond so many caches, or one fewer with more clients and objects."""
+LISTED_RATES = 1 << 23
+"""So they are beyond so many costs of clients in configurations."""
+HANDED_ENTRIES, TABLE_PASSES = 1 << 24, 5
 """A table up to this size takes over from a search that has done the work of so many passes over it."""
 TARGETS = 3
 """The caches that are listed for each replica to move to (compiled)."""

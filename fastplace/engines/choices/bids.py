@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.common.arrays import Array, Floats, Ints, scratch
 from fastplace.common.gaps import ROUNDING
 from fastplace.engines.choices.network import Network, clear, origin_cost, spread
 from fastplace.runtime import simd
@@ -50,9 +50,9 @@ class Auction(NamedTuple):
 
 def new_auction(network: Network) -> Auction:
     """Room for any object of `network`."""
-    charge, forced, reduced, share, urge = np.zeros((5, network.width))
-    order, sources = np.arange(network.width), np.empty(network.width + 1, SOURCE)
-    return Auction(np.zeros(1, TERMS), charge, forced, reduced, share, urge, order, sources)
+    charge, forced, reduced, share, urge = scratch(5 * network.width).reshape(5, -1)
+    order, sources = scratch(network.width, np.int64), scratch(network.width + 1, SOURCE)
+    return Auction(scratch(1, TERMS), charge, forced, reduced, share, urge, order, sources)
 
 
 @inner

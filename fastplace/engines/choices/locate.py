@@ -63,7 +63,7 @@ def _begin(network: Network, o: int, prices: Floats, answers: Answers, searcher:
     cursor, state = searcher.cursor[0], searcher.states[0]
     charge, held = searcher.survey.charge, answers.placement[o]
     cursor.began, cursor.nodes, cursor.closed = work_of(searcher), 0, np.inf
-    cursor.depth, searcher.bounds[0] = 1, 0.0
+    cursor.depth, searcher.bounds[0], answers.shortfall[o] = 1, 0.0, np.inf
     set_charges(network, o, prices, charge)
     room, changed = network.max_replicas[o], not answers.cost[o] < np.inf
     for i in range(len(held)):

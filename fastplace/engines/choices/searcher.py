@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.common.arrays import Array, Bools, Floats, Ints, scratch
 from fastplace.engines import settings
 from fastplace.engines.choices.bids import Auction, new_auction
 from fastplace.engines.choices.network import Network, add_replica, replica_cost
@@ -82,16 +82,16 @@ def new_searcher(network: Network) -> Searcher:
     caches, requests = network.distance.shape[1], network.most_requests
     moves = 4096 + 2 * (caches + 2) * (settings.TARGETS + 1)
     return Searcher(
-        cursor=np.zeros(1, CURSOR),
+        cursor=scratch(1, CURSOR),
         states=np.empty((caches + 2, caches), np.int8),
-        bounds=np.empty(caches + 2),
-        root_bids=np.empty(requests),
-        best_bids=np.empty(requests),
+        bounds=scratch(caches + 2),
+        root_bids=scratch(requests),
+        best_bids=scratch(requests),
         node_bids=np.empty((LEVELS, requests)),
-        trial=np.empty(caches, np.bool_),
-        load=np.zeros(len(network.capacity), np.int64),
-        moves=np.empty(moves, MOVE),
-        movers=np.empty(moves, np.int64),
+        trial=scratch(caches, np.bool_),
+        load=scratch(len(network.capacity), np.int64),
+        moves=scratch(moves, MOVE),
+        movers=scratch(moves, np.int64),
         survey=new_survey(network),
         auction=new_auction(network),
     )

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.common.arrays import Array, Bools, Floats, Ints, scratch
 from fastplace.engines.choices.network import (
     Network,
     clear,
@@ -57,19 +57,19 @@ def new_survey(network: Network) -> Survey:
     """Room for any object of `network`."""
     width, requests, sources = network.width, network.most_requests, int(network.redundancy.max(initial=1))
     return Survey(
-        tally=np.zeros(1, TALLY),
-        caches=np.empty(width, np.int64),
-        held=np.zeros(width),
-        gain=np.zeros(width),
-        loss=np.zeros(width),
-        last=np.empty(requests),
-        spare=np.empty(requests),
-        readings=np.empty(requests * sources, READING),
-        latest=np.empty(width, np.int64),
-        costs=np.empty(sources + 1),
-        sources=np.empty(sources + 1, np.int64),
-        charge=np.empty(width),
-        reduced=np.empty(width),
+        tally=scratch(1, TALLY),
+        caches=scratch(width, np.int64),
+        held=scratch(width),
+        gain=scratch(width),
+        loss=scratch(width),
+        last=scratch(requests),
+        spare=scratch(requests),
+        readings=scratch(requests * sources, READING),
+        latest=scratch(width, np.int64),
+        costs=scratch(sources + 1),
+        sources=scratch(sources + 1, np.int64),
+        charge=scratch(width),
+        reduced=scratch(width),
         noise=np.arange(NOISES + width, dtype=np.float64) ** 2 * 0.6180339887498949 % -1.0,
     )
 

@@ -52,6 +52,13 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
     )
 
 
+def _is_large(costs: ProblemCosts) -> bool:
+    """Whether searching each object's choices is quicker than listing them."""
+    clients = costs.problem.n_clients
+    caches = costs.caches + (costs.objects > settings.LISTED_OBJECTS and clients > costs.caches)
+    return caches > settings.LISTED_CACHES or clients * costs.width > settings.LISTED_RATES
+
+
 class _Engine:
     def __init__(self, goal: Goal) -> None:
         self.goal, costs = goal, goal.task.costs
@@ -75,15 +82,13 @@ class _Engine:
     def run(self) -> None:
         goal, costs = self.goal, self._costs
         goal.budget.check()
-        if costs and (
-            costs.caches > settings.LISTED_CACHES
-            or costs.problem.n_clients * costs.width > settings.LISTED_RATES
-        ):
+        if costs and _is_large(costs):
             self._wide.run(self._work_before_table(costs))
             if goal.over or self._wide.finished:
                 return
         elif costs and 4e-9 * costs.objects * costs.row_work > goal.budget.time_limit and costs.width > 256:
-            self._wide.start(goal.budget.time_limit)  # the table may not get through its first pass
+            # The table may not get through its first pass in time.
+            self._wide.rescue(goal.budget.time_limit, bound=False)
         if isinstance(goal.task.costs, ProblemCosts) and goal.task.costs.deferred:
             goal.task.costs.tabulate(goal.budget)
         prepare_rescue()
@@ -98,7 +103,7 @@ class _Engine:
         if self._costs and not self.goal.reached:
             pass_seconds = 1e-7 * len(demand_of(self._costs.problem).rows().count)
             if "_wide" in vars(self) or self.goal.budget.elapsed() + pass_seconds < deadline:
-                self._wide.start(deadline)
+                self._wide.rescue(deadline, bound=not (self._table and self._table.priced))
 
     def _work_before_table(self, costs: ProblemCosts) -> float:
         """Only frontiers prove unequal lengths to the last digit, so a table that fits gets its turn."""

@@ -73,7 +73,8 @@ class Pricer:
         """Objects are independent, so any thread may have any. Returns the movers and their moves."""
         parts = max(self.threads, 1) if len(objects) > settings.SHARED_OBJECTS else 1
         self._searchers += [new_searcher(self.network) for _ in range(parts - len(self._searchers))]
-        busy = [_Part(objects[k::parts].copy(), self._searchers[k]) for k in range(parts)]
+        turn = np.arange(len(objects)) // 32 % parts  # in runs, as neighbours share lines of memory
+        busy = [_Part(objects[turn == k], self._searchers[k]) for k in range(parts)]
         for part in busy:
             part.searcher.cursor.fill(0)
         moves, movers, work, most = [], [], 0, settings.SLICE * (8 if self.threads else 1)

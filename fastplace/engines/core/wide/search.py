@@ -9,6 +9,7 @@ import numpy as np
 from fastplace.common.gaps import relative_gap
 from fastplace.engines import settings
 from fastplace.engines.choices.network import Network, bytes_needed, least_cost, network_of
+from fastplace.engines.choices.searcher import Effort
 from fastplace.engines.choices.table import ProblemCosts
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.incumbents import greedy as greedily
@@ -40,18 +41,26 @@ class WideSearch:
         self._ledger = Ledger()
         self._greedy = greedily.steps(network, self._ledger)
         self._improver = Improver(goal, network)
+        self._guess: Start | None = None
+        """Where pricing starts."""
+        self._pricer: Pricer | None = None
+        self._priced = False
         goal.prove(least_cost(network))
 
-    def start(self, deadline: float) -> None:
-        """Finish the greedy pass, unless that takes until `deadline`."""
-        while self.goal.budget.elapsed() < deadline and next(self._greedy, False) is None:
-            pass
-        self._ledger.settle(self.goal)
+    def rescue(self, deadline: float, *, bound: bool) -> None:
+        """Finish the greedy pass and, for a `bound` if there is none, a hasty pricing pass, by `deadline`."""
+        if self._guess is None and (greedy := self._until(self._greedy, deadline)):
+            self._guess = self._greedy_start(greedy)
+        if bound and self._guess and not self._priced:
+            pricer = self._pricer or Pricer(self.network, self._guess.placement, self.goal.budget.threads)
+            hasty = pricer.price(self._guess.prices.copy(), Effort(0.02, 20_000, 0.0), self._ledger)
+            if self._until(hasty, deadline) is not None:
+                self._prove(pricer.bound)
 
     def run(self, most_work: float) -> None:
         """Return when the goal is reached, nothing is left to search, or the tree has had `most_work`."""
         goal = self.goal
-        greedy = self._alone(self._greedy)
+        self._guess = self._greedy_start(self._alone(self._greedy))
         goal.budget.reserve(bytes_needed(self.network))
         if goal.over:
             return
@@ -59,7 +68,7 @@ class WideSearch:
         start = self._pool(twins) if twins else None
         if goal.over:
             return
-        master = self._first_master(greedy) if start is None else self._master_at(start)
+        master = self._first_master(self._guess) if start is None else self._master_at(start)
         self._find_prices(master, settings.TWIN_PRICINGS if start else math.inf)
         if not goal.over and goal.work <= most_work:
             goal.budget.enter("search")
@@ -77,6 +86,18 @@ class WideSearch:
             finally:
                 self._ledger.settle(self.goal)
             self.goal.check()
+
+    def _until(self, steps: Steps[Value], deadline: float) -> Value | None:
+        """The same after a limit was met. Returns `None` at `deadline`."""
+        try:
+            while self.goal.budget.elapsed() < deadline:
+                next(steps)
+        except StopIteration as stop:
+            value: Value = stop.value
+            return value
+        finally:
+            self._ledger.settle(self.goal)
+        return None
 
     def _pool(self, twins: Twins) -> Start | None:
         """Take the prices and the bound of the pooled network, and share out its placement."""
@@ -96,27 +117,32 @@ class WideSearch:
         self.prices, self._improver.scale = pooled.prices[twins.group], pooled._improver.scale
         placement = self._alone(share_out(self.network, twins.group, pooled.goal.placement, self._ledger))
         start = start_at(self.network, placement, self.prices)
+        self._guess = start
         self._round(start)
         return start
 
     def _master_at(self, start: Start) -> Master:
-        pricer = Pricer(self.network, start.placement, self.goal.budget.threads)
-        return Master(pricer, start.prices, self._improver.scale, settings.FIRST_BOX)
+        self._pricer = Pricer(self.network, start.placement, self.goal.budget.threads)
+        return Master(self._pricer, start.prices, self._improver.scale, settings.FIRST_BOX)
 
-    def _first_master(self, greedy: greedily.Greedy) -> Master:
-        """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""
+    def _greedy_start(self, greedy: greedily.Greedy) -> Start:
         network, improver = self.network, self._improver
         prices = greedily.marginal_prices(network, greedy)
         served = float(greedy.cost[2 * greedy.cost < network.penalty].sum()) or network.penalty / 4
         improver.scale = typical_price(prices) or served / max(sum(greedy.load.tolist()), 1)
         movable = (greedy.first_saving > settings.WALK_REACH * improver.scale) | greedy.placement.any(axis=1)
-        start = Start(greedy.placement, greedy.cost, prices, movable)
-        if not prices.any() and self.goal.cost < math.inf:
+        return Start(greedy.placement, greedy.cost, prices, movable)
+
+    def _first_master(self, start: Start) -> Master:
+        """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""
+        network, improver = self.network, self._improver
+        if not start.prices.any() and self.goal.cost < math.inf:
             return self._master_at(start)
         walker = Walker(network, start, improver.scale, 0)
+        self._guess = start._replace(placement=walker.walk.placement, prices=walker.walk.prices)
         self._alone(walker.find_prices(self._ledger))
         improver.scale = walker.scale
-        master = self._master_at(start._replace(placement=walker.walk.placement, prices=walker.walk.prices))
+        master = self._master_at(self._guess)
         if proximal.suits(network):
             self._price(master)
             prices = self._alone(proximal.smooth_prices(master.pricer, master.scale, self._ledger))
@@ -148,7 +174,7 @@ class WideSearch:
 
     def _price(self, master: Master) -> None:
         self._alone(master.price(self._ledger))
-        self.prices = master.prices
+        self.prices, self._priced = master.prices, True
         self._prove(master.bound)
 
     def _round(self, start: Start) -> None:
