@@ -16,7 +16,7 @@ import llvmlite
 import numba
 import numpy as np
 
-PACKAGE = Path(__file__).parents[1]
+PACKAGE = Path(os.path.abspath(__file__)).parents[1]
 # The layers from `engines` down. Kernels live there, and no import runs upward.
 LAYERS = ("engines", "model", "runtime", "common", "errors", "status")
 
@@ -62,12 +62,12 @@ unsaved: set[str] = set()
 
 def covers(source: str) -> bool:
     """Whether a change to this file starts a new folder."""
-    return source in _STATES
+    return os.path.abspath(source) in _STATES
 
 
-def has_changed(source: str | Path) -> bool:
+def has_changed(source: str) -> bool:
     """Whether a source differs from what it was at import."""
-    return _STATES.get(str(source)) not in (None, _state(source))
+    return _STATES.get(os.path.abspath(source)) not in (None, _state(source))
 
 
 def _is_current() -> bool:

@@ -12,6 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -50,7 +51,8 @@ class Board:
 
     def is_claimed(self, name: str) -> bool:
         """Whether the partner is at this job."""
-        return name not in self.claims and (self._folder / name).exists() and self._partner_runs()
+        claimed = name not in self.claims and (self._folder / name).exists()
+        return claimed and _status(self._partner) not in ("zombie", "stopped")
 
     def claim(self, name: str) -> None:
         """Wait for any claim on this job to end, and make one."""
@@ -69,12 +71,20 @@ class Board:
         with contextlib.suppress(OSError):
             (self._folder / name).unlink()
 
-    def _partner_runs(self) -> bool:
-        import psutil
+    def exit_with_partner(self) -> None:
+        """For the helper: a partner that is killed cannot end it, or remove the folder."""
+        while _status(self._partner) != "zombie":
+            time.sleep(10 * POLL_SECONDS)
+        shutil.rmtree(self._folder, ignore_errors=True)
+        os._exit(0)
 
-        with contextlib.suppress(psutil.Error):
-            return psutil.Process(self._partner).status() not in (psutil.STATUS_ZOMBIE, psutil.STATUS_STOPPED)
-        return False
+
+def _status(process: int) -> str:
+    import psutil
+
+    with contextlib.suppress(psutil.Error):
+        return str(psutil.Process(process).status())
+    return "zombie"
 
 
 @contextlib.contextmanager
@@ -107,4 +117,6 @@ def join() -> tuple[Board, Any]:
     """In the helper: the board, and the request."""
     folder = Path(sys.argv[1])
     partner, request = pickle.loads((folder / "request").read_bytes())
-    return Board(folder, partner), request
+    board = Board(folder, partner)
+    threading.Thread(target=board.exit_with_partner, daemon=True).start()
+    return board, request

@@ -8,6 +8,7 @@ import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 DEFAULT_MEMORY_SHARE = 0.5
 
@@ -31,15 +32,26 @@ def usable_cores() -> int:
     return max(cores, 1)
 
 
-@functools.cache
-def processor() -> tuple[str, str, str]:
-    """The platform, the model and the instruction sets, as LLVM names them."""
-    from llvmlite import binding
+class Target(NamedTuple):
+    """What kernels are compiled for, in LLVM's names."""
 
-    features = ""
-    with contextlib.suppress(RuntimeError):  # some platforms do not say
-        features = binding.get_host_cpu_features().flatten()
-    return binding.get_process_triple(), binding.get_host_cpu_name(), features
+    platform: str
+    model: str
+    features: list[str]
+
+
+@functools.cache
+def target() -> Target:
+    """This processor, unless Numba's settings name another."""
+    from llvmlite import binding
+    from numba import config
+
+    features = config.CPU_FEATURES
+    if features is None:
+        with contextlib.suppress(RuntimeError):  # some platforms do not say
+            features = binding.get_host_cpu_features().flatten()
+    model = config.CPU_NAME or binding.get_host_cpu_name()
+    return Target(binding.get_process_triple(), model, (features or "").split(","))
 
 
 def default_memory_limit() -> int:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
@@ -19,8 +19,7 @@ from fastplace.runtime import machine, scalars
 
 LANES = 8
 # Decided here and not by LLVM, so that the interpreter knows how a product is rounded.
-_FEATURES = machine.processor()[2] if config.CPU_FEATURES is None else config.CPU_FEATURES
-FUSED = "+fma" in _FEATURES.split(",") or not machine.processor()[0].startswith("x86")
+FUSED = "+fma" in machine.target().features or not machine.target().platform.startswith("x86")
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 

@@ -38,7 +38,7 @@ class Job(NamedTuple):
     def name(self) -> str:
         """In the disk cache, which machines with different processors may share."""
         function, config = self.kernel.py_func, numba.config
-        target = machine.processor(), config.CPU_NAME, config.CPU_FEATURES, config.ENABLE_AVX
+        target = machine.target(), config.ENABLE_AVX
         settings = config.BOUNDSCHECK, int(config.OPT), sorted(shortcuts.IN_USE)
         code = function.__module__, function.__qualname__, [str(kind) for kind in self.signature]
         return f"{function.__name__}-{disk_cache.digest(code, target, settings)}"

@@ -90,6 +90,12 @@ def test_numba_cache_dir_replaces_the_other_places_and_need_not_be_usable(toy):
     assert len(toy.entries()) == 1
 
 
+def test_generic_code_is_loaded_on_another_processor(toy):
+    other = "from llvmlite import binding; binding.get_host_cpu_name = lambda: 'another'"
+    assert toy.run(NUMBA_CPU_NAME="generic") == (ANSWER, True)
+    assert toy.run(before=other, NUMBA_CPU_NAME="generic") == (ANSWER, False)
+
+
 def test_bounds_checks_have_their_own_entries(toy):
     other = "0" if os.getenv("NUMBA_BOUNDSCHECK") == "1" else "1"
     assert toy.run(NUMBA_BOUNDSCHECK=other) == (ANSWER, True)

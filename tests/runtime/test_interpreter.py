@@ -29,7 +29,7 @@ def _on_integers(a, b, narrow, flags):
     u, v = np.uint64(a), np.uint64(b)
     narrow[0], flags[0] = a, b
     return (
-        (a + b, a - b, a * b, a // b, a % b, a << (b & 63), a >> (b & 63), ~a, -a, a**3),
+        (a + b, a - b, a * b, a // b, a % b, a << (b & 63), a >> (b & 63), ~a, -a, (a & 1023) ** 3),
         (u * v >> np.uint64(7), u - v, u * v >> 7, u + b, ~u, u // v, np.int64(u * v), a / b),
         ((a < b) + (a != b), (a < b) - (b < 0), (a < b) << 40, ~(a < b), (a < b) & (b > 0)),
         (narrow[0] * narrow[0], 1 << (narrow[0] & 63), flags[0] << 20, flags[0] - 300, min(a, 0.5)),

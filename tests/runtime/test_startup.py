@@ -1,12 +1,14 @@
 """When a kernel is interpreted, when it is compiled, and by which process."""
 
 import os
+import time
 
 import numpy as np
 import pytest
 
 from fastplace.runtime import helper, machine, startup
 from fastplace.runtime.jit import kernel
+from tests.processes import run_python
 
 
 @pytest.fixture
@@ -69,14 +71,14 @@ with startup.Lookahead(board):
 def test_a_helper_compiles_ahead_and_leaves_nothing_behind(toy):
     (toy.root / "temporary").mkdir()
     code = f"""
-import time, psutil
+import time, numba, psutil
 from fastplace.engines import toy
 from fastplace.runtime import helper, startup
 with startup.Session(0, lambda: helper.running({_ASSIST!r} + "import time; time.sleep(100)", 1.5)):
     assert not psutil.Process().children()
     toy.double(1)
     (child,) = psutil.Process().children()
-    while not startup.Job(toy.double, (__import__("numba").float64,)).is_on_disk:
+    while not startup.Job(toy.double, (numba.float64,)).is_on_disk:
         assert child.status() != psutil.STATUS_ZOMBIE
         time.sleep(0.05)
     print(toy.double(2.5), len(toy.double.dispatcher.stats.cache_hits))
@@ -84,6 +86,23 @@ assert not child.is_running()
 """
     assert toy.python(code, TMPDIR=str(toy.root / "temporary")).split() == ["5.0", "1"]
     assert not list((toy.root / "temporary").iterdir())
+
+
+@pytest.mark.skipif(machine.usable_cores() < 2, reason="a helper needs a second core")
+def test_a_helper_ends_when_its_partner_is_killed(tmp_path):
+    idle = "from fastplace.runtime import helper; helper.join(); import time; time.sleep(100)"
+    code = f"""
+        import os, psutil
+        from fastplace.runtime import helper
+        with helper.running({idle!r}, None):
+            print(psutil.Process().children()[0].pid, flush=True)
+            os._exit(0)
+    """
+    orphan, deadline = int(run_python(code, TMPDIR=str(tmp_path))), time.monotonic() + 60
+    while helper._status(orphan) != "zombie":
+        assert time.monotonic() < deadline
+        time.sleep(0.05)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_claim_holds_only_while_its_owner_runs(tmp_path):

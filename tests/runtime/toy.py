@@ -50,7 +50,7 @@ ANSWER = 182
 _RUN = """
 import json
 from numba.core import event
-from fastplace.runtime import disk_cache, helper, shortcuts, startup
+from fastplace.runtime import disk_cache, shortcuts, startup
 startup.steps_left = 0
 {before}
 from fastplace.engines import toy
