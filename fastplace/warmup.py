@@ -41,6 +41,7 @@ def warm_up_for(wanted: Iterable[Kind]) -> None:
     with kinds.compiling_session(wanted[::-1]):
         for kind in wanted:
             _solve_samples(kind)
+            _reach_limits()
 
 
 def assist() -> None:
@@ -64,6 +65,7 @@ def _solve_samples(kind: Kind) -> None:
         sample("unit", 3, 300)
     elif kind.many_caches and "connected" not in kind.variant and "page" not in kind.variant:
         sample("unit", 21, 6, 1, gap=2e-3, shape="globe", clients=3)
+        sample("unit", 21, 3, shape="globe", clients=3)
         if not kind.equal_lengths:
             sample("bytes", 21, 400, gap=1e-2, shape="globe", clients=8)
     elif kind.equal_lengths:
@@ -76,9 +78,15 @@ def _solve_samples(kind: Kind) -> None:
 
 
 @functools.cache
+def _reach_limits() -> None:
+    """A search that meets a limit ends with a rescue and a greedy pass."""
+    solve(generate("bytes", 4, 200, 1), memory_limit=10_000, threads=1)
+
+
+@functools.cache
 def _reach_rare_kernels() -> None:
     Packer(np.array([10, 10, 8, 5, 4, 3, 3]), np.ones(7, np.int64), np.full(3, 15)).advance(0)
-    solve(generate("bytes", 4, 200, 1), memory_limit=10_000, threads=1)
+    solve(generate("unit", settings.PROXIMAL_CACHES, 200, shape="cells", clients=100), gap=1e-2, threads=1)
     cost_surface(generate("blocks", 2, 8))
     pages = generate("unit", 4, 10, variant="page")
     solve(pages.replace(current=np.eye(10, 4, dtype=np.bool_)), threads=1)

@@ -107,8 +107,8 @@ def test_every_kernel_gives_the_same_bits_when_interpreted(monkeypatch):
 
     monkeypatch.setattr(Kernel, "__call__", call)
     monkeypatch.setattr(warmup, "_MOST_SECONDS", None)
-    warmup._solve_samples.cache_clear()
-    warmup._reach_rare_kernels.cache_clear()
+    for done in (warmup._solve_samples, warmup._reach_limits, warmup._reach_rare_kernels):
+        done.cache_clear()
     fastplace.warm_up()
     assert not names(every_kernel() - calls.keys())
 
