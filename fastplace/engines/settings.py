@@ -122,6 +122,8 @@ EXACT_POOL_SHARE = 20
 """Its share once it has proven as much as the tree, or where only one cache has a price."""
 POOL_REACH = 7
 """Each aim lies this many times as far beyond the last as that does beyond the prices' bound."""
+POOL_GRADES = 16
+"""Its objects are ordered by reduced cost, in so many grades."""
 POOL_GAIN = 0.15
 """A node is split by numbers of replicas where the pool proves this share of what the prices leave open."""
 POOL_AGAIN = 5_000_000

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines import settings
 from fastplace.engines.core.choices import ROUNDING
 from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.core.pricing.vertex import Vertex
@@ -93,7 +94,11 @@ class Pool:
         """
         usable, held, until = self._reduced < limit - self._floor, 0, ledger.total + most_work
         movable = np.flatnonzero(usable.sum(axis=1) > 1)
-        movable = movable[np.argsort(-self.vertex.core.choices.length[movable], kind="stable")]
+        # Dear objects add few states, so they come first; among those that all but tie, long ones do.
+        dearness = np.sort(self._reduced[movable], axis=1)[:, 1] * (
+            settings.POOL_GRADES / (limit - self._floor or 1)
+        )
+        movable = movable[np.lexsort((-self.vertex.core.choices.length[movable], -np.floor(dearness)))]
         ledger.spend(100_000 + 20 * usable.size)
         if _LAYER_WORK * len(movable) > most_work:
             return None

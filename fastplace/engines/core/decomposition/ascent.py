@@ -69,6 +69,11 @@ class WarmStart(NamedTuple):
     step: float
 
 
+def decomposes(core: Core) -> bool:
+    """Whether multipliers are of use. One cache's knapsack would be the whole problem over again."""
+    return len(core.prices) > 1 and 0 < len(core.members) <= settings.MULTIPLIER_OBJECTS
+
+
 class Multipliers:
     """Multipliers for one core."""
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats
 from fastplace.engines import settings
-from fastplace.engines.core.decomposition.ascent import Multipliers
+from fastplace.engines.core.decomposition.ascent import Multipliers, decomposes
 from fastplace.engines.core.frontier.layout import are_alike
 from fastplace.engines.core.frontier.run import search
 from fastplace.engines.core.incumbents.dive import dive
@@ -52,7 +52,7 @@ def improve(
     start, multipliers = relax(part, limit, pause=ledger.check_time), None
     ledger.spend(start.work)
     yield
-    if decomposed and 0 < len(start.key) <= settings.MULTIPLIER_OBJECTS:
+    if decomposed and decomposes(part):
         multipliers = Multipliers(part)
         yield from multipliers.climb(limit, settings.MULTIPLIER_ROUNDS * 3 // 4, ledger)
     yield from search(

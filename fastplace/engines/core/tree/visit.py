@@ -7,7 +7,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats
 from fastplace.engines import settings
-from fastplace.engines.core.decomposition.ascent import Multipliers
+from fastplace.engines.core.decomposition.ascent import Multipliers, decomposes
 from fastplace.engines.core.frontier.layout import widest
 from fastplace.engines.core.frontier.run import search
 from fastplace.engines.core.jobs import Ledger, Steps
@@ -129,7 +129,7 @@ class Visit:
         core, objects, start = vertex.core, len(vertex.key), self.node.multipliers
         work = settings.MULTIPLIER_ROUNDS * (10_000 + 50 * core.size + objects**2 // 4)
         due = start is not None or self.node.spent >= settings.MULTIPLIER_WORK * work
-        if not (due and 0 < objects <= settings.MULTIPLIER_OBJECTS):
+        if not (due and decomposes(core)):
             return None
         effort = (self.node.spent - settings.LONGER_ASCENT_AFTER) / work
         effort = min(max(effort, 1), settings.MOST_MULTIPLIER_EFFORT)
