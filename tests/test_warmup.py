@@ -115,7 +115,8 @@ def test_every_kernel_gives_the_same_bits_when_interpreted(monkeypatch):
 
 _TINY = f"""
 import fastplace
-readme = fastplace.Problem([[9, 1], [2, 8], [5, 5]], [[0, 4], [4, 0]], [3, 3], length=[2, 1, 2], origin_distance=10)
+demand, distance = [[9, 1], [2, 8], [5, 5]], [[0, 4], [4, 0]]
+readme = fastplace.Problem(demand, distance, [3, 3], length=[2, 1, 2], origin_distance=10)
 results = [
     fastplace.solve(readme),
     fastplace.solve(readme, "dense"),
