@@ -70,7 +70,7 @@ class Schedule:
                 self.work > self._next_pool_trial + settings.POOL_WORK_PER_CHOICE * root.size
                 and not tree.pooled
             ):
-                jobs = [] if self._try_pool(tree) else jobs
+                jobs = self._try_pool(tree, jobs)
                 continue
             while len(jobs) < (settings.JOBS if self.work > settings.SECOND_JOB_WORK else 1):
                 job = self._next_job(tree, jobs)
@@ -82,20 +82,24 @@ class Schedule:
             if most_work == math.inf:  # or else the allowance of `epsilon` is yet to come
                 self.pack()
 
-    def _next_job(self, tree: Tree, jobs: list[Job]) -> Job | None:
+    def _next_heuristic(self, tree: Tree) -> Job | None:
         ledger = self._ledger(tree.bytes)
-        if not any(job.heuristic for job in jobs):
-            if self._polish_is_due():
-                steps = self._polisher.steps(tree.root, tree.improvement, ledger)
-                return Job(steps, ledger, lambda _: self._count_polish(ledger), heuristic=True)
-            packing = self._packing_is_due(tree)
-            if packing or self._beam_is_due(idle=not tree.waiting):
-                unpooling = packing or (self._unpoolings > 0 and self._beams % 2 == 0)
-                steps = self._unpool(tree, ledger) if unpooling else self._improve(tree, ledger)
-                return Job(steps, ledger, lambda _: self._count_beam(ledger), heuristic=True)
+        if self._polish_is_due():
+            steps = self._polisher.steps(tree.root, tree.improvement, ledger)
+            return Job(steps, ledger, lambda _: self._count_polish(ledger), heuristic=True)
+        packing = self._packing_is_due(tree)
+        if packing or self._beam_is_due(idle=not tree.waiting):
+            unpooling = packing or (self._unpoolings > 0 and self._beams % 2 == 0)
+            steps = self._unpool(tree, ledger) if unpooling else self._improve(tree, ledger)
+            return Job(steps, ledger, lambda _: self._count_beam(ledger), heuristic=True)
+        return None
+
+    def _next_job(self, tree: Tree, jobs: list[Job]) -> Job | None:
+        if not any(job.heuristic for job in jobs) and (job := self._next_heuristic(tree)):
+            return job
         if not tree.waiting:
             return None
-        node = tree.nodes.take()
+        node, ledger = tree.nodes.take(), self._ledger(tree.bytes)
         return Job(Visit(tree, node, ledger).steps(), ledger, lambda value: tree.give_back(node, *value))
 
     def _polish_is_due(self) -> bool:
@@ -130,23 +134,35 @@ class Schedule:
             broad, first_failed = self._beams % 2 == 1, self._beams == self._failures == 1
             yield from heuristics.improve(start, limit, width, ledger, broad=broad, must_dive=first_failed)
 
-    def _try_pool(self, tree: Tree) -> bool:
-        """Returns whether the tree starts again, to branch on numbers of replicas first."""
+    def _try_pool(self, tree: Tree, jobs: list[Job]) -> list[Job]:
+        """Returns the jobs that go on: none if the tree starts again, to branch on numbers of replicas."""
         goal, root, ledger = self.goal, tree.root, self._ledger(tree.bytes)
         vertex = restrict(root, root.prices, tree.improvement, np.ones(root.size, np.bool_), ledger)
         bound = None
         if vertex is not None and vertex.prices.any():
-            bound = self._run(pooling.trial(tree, vertex, self.work, ledger), ledger)
+            trial = Job(pooling.trial(tree, vertex, self.work, ledger), ledger, lambda _: None)
+            jobs = self._run_in_place_of_visits(trial, tree, jobs)
+            bound = trial.value
         self._next_pool_trial = 3 * self.work
         if vertex is None or bound is None:
-            return False
+            return jobs
         goal.prove(min(bound, tree.ceiling))
         if not goal.reached:
             self._run(self._unpool(tree, ledger), ledger)
         if not pooling.proves_much(bound, vertex, tree.limit):
-            return False
+            return jobs
         tree.restart(bound, pooled=True)
-        return True
+        return []
+
+    def _run_in_place_of_visits(self, main: Job, tree: Tree, jobs: list[Job]) -> list[Job]:
+        """It may take long, so the heuristics keep their share. Returns the jobs that go on."""
+        running = [main, *(job for job in jobs if job.heuristic)]
+        while running and running[0] is main:
+            if len(running) == 1 and (job := self._next_heuristic(tree)):
+                running.append(job)
+            self.goal.budget.reserve(self.held + tree.bytes + sum(job.ledger.bytes for job in running))
+            running = advance_all(running, self.goal)
+        return [job for job in jobs if not job.heuristic] + running
 
     def _unpool(self, tree: Tree, ledger: Ledger) -> Steps[None]:
         self._unpoolings += 1
