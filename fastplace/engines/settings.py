@@ -122,6 +122,8 @@ EXACT_POOL_SHARE = 20
 """Its share once it has proven as much as the tree, or where only one cache has a price."""
 POOL_REACH = 7
 """Each aim lies this many times as far beyond the last as that does beyond the prices' bound."""
+POOL_ALONE = 400_000_000
+"""A trial that takes longer runs beside the heuristics."""
 POOL_GRADES = 16
 """Its objects are ordered by reduced cost, in so many grades."""
 POOL_GAIN = 0.15

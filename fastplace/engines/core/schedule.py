@@ -155,10 +155,14 @@ class Schedule:
         return []
 
     def _run_in_place_of_visits(self, main: Job, tree: Tree, jobs: list[Job]) -> list[Job]:
-        """It may take long, so the heuristics keep their share. Returns the jobs that go on."""
+        """If it takes long, the heuristics get their share. Returns the jobs that go on."""
         running = [main, *(job for job in jobs if job.heuristic)]
         while running and running[0] is main:
-            if len(running) == 1 and (job := self._next_heuristic(tree)):
+            if (
+                len(running) == 1
+                and main.ledger.total > settings.POOL_ALONE
+                and (job := self._next_heuristic(tree))
+            ):
                 running.append(job)
             self.goal.budget.reserve(self.held + tree.bytes + sum(job.ledger.bytes for job in running))
             running = advance_all(running, self.goal)
