@@ -85,7 +85,8 @@ class WideSearch:
                 return value
             finally:
                 self._ledger.settle(self.goal)
-            self.goal.check()
+            # No search has stalled before its first bound, however long that takes.
+            (self.goal if self._priced else self.goal.budget).check()
 
     def _until(self, steps: Steps[Value], deadline: float) -> Value | None:
         """The same after a limit was met. Returns `None` at `deadline`."""
