@@ -48,7 +48,7 @@ def test_refusals_under_a_memory_cap(tmp_path):
         "Problem(ones(10**9, 5), ones(5, 2), 1)": "are over the limit of 4,000,000,000",
         "Problem(ones(10**8, 5), ones(5, 2), 1)": "demand: 100,000,000 x 5 numbers would need 4 GB",
         "Problem(ones(10**6, 50), ones(50, 2), 1)": "demand: 1,000,000 x 50 numbers would need 400 MB",
-        f"load('{tmp_path / 'p.npz'}')": "p.npz: demand: 1,000,000 x 1,000 numbers would need 8 GB",
+        f"load('{tmp_path / 'p.npz'}')": "p.npz: demand: reading it would need 8 GB",
         f"load('{tmp_path / 'huge.json'}')": "over the limit of 2 GB for JSON",
         f"load('{tmp_path / 'large.json'}')": "reading it would need 1 GB",
         "Problem(ones(10**6, 5), ones(5, 20), 1)": "Problem(1000000 objects, 5 clients, 20 caches)",

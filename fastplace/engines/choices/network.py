@@ -240,14 +240,18 @@ def set_charges(network: Network, o: int, prices: Floats, charge: Floats) -> Non
 @inner
 def origin_cost(network: Network, q: int) -> float:
     """What request q pays where no cache serves it."""
-    distance = network.origin[network.requests.client[q]]
-    return network.requests.weight[q] * distance if distance < np.inf else network.penalty
+    distance = network.origin[np.uint64(network.requests.client[np.uint64(q)])]
+    return network.requests.weight[np.uint64(q)] * distance if distance < np.inf else network.penalty
 
 
 @inner
 def spread(network: Network, q: int, level: float, most: float, saving: Floats) -> int:
     """Add to each cache how far below `level` it serves request q, up to `most`. Returns the blocks read."""
-    links, j, weight = network.links, network.requests.client[q], network.requests.weight[q]
+    links, j, weight = (
+        network.links,
+        network.requests.client[np.uint64(q)],
+        network.requests.weight[np.uint64(q)],
+    )
     first = block = links.start[np.uint64(j)]
     end = links.start[np.uint64(j + 1)]
     while block < end and weight * links.nearest[np.uint64(block)] < level:

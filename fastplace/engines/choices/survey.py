@@ -92,16 +92,22 @@ def inspect(network: Network, o: int, held: Bools, survey: Survey) -> float:
             tally.replicas, cost = tally.replicas + 1, cost + replica_cost(network, o, i)
     blocks = 0
     for q in range(first, network.requests.start[o + 1]):
-        needed = network.redundancy[network.requests.client[q]]
+        at, needed = (
+            np.uint64(q - first),
+            network.redundancy[np.uint64(network.requests.client[np.uint64(q)])],
+        )
         if needed == 1:
-            _find_nearest(network, q, survey)
+            last, spare, source = _find_nearest(network, q, survey)
+            cost += last
+            _note_reading(survey, q, source, spare - last)
         else:
             _rank_sources(network, q, needed, survey)
-        survey.last[q - first], survey.spare[q - first] = survey.costs[needed - 1], survey.costs[needed]
-        for rank in range(needed):
-            cost += survey.costs[rank]
-            _note_reading(survey, q, survey.sources[rank], survey.costs[needed] - survey.costs[rank])
-        blocks += 6 + spread(network, q, survey.costs[needed - 1], np.inf, survey.gain)
+            last, spare = survey.costs[needed - 1], survey.costs[needed]
+            for rank in range(needed):
+                cost += survey.costs[rank]
+                _note_reading(survey, q, survey.sources[rank], spare - survey.costs[rank])
+        survey.last[at], survey.spare[at] = last, spare
+        blocks += 6 + spread(network, q, last, np.inf, survey.gain)
     tally.work += 60 + len(held) + 2 * blocks
     return cost
 
@@ -116,26 +122,26 @@ def cost_again(network: Network, placement: Bools, objects: Ints, survey: Survey
 @inner
 def _note_reading(survey: Survey, q: int, i: int, loss: float) -> None:
     if i != NOWHERE:
-        tally = survey.tally[0]
-        reading = survey.readings[tally.readings]
-        reading.request, reading.previous = q, survey.latest[i]
-        survey.latest[i], tally.readings = tally.readings, tally.readings + 1
-        survey.loss[i] += loss
+        tally, at = survey.tally[0], np.uint64(i)
+        reading = survey.readings[np.uint64(tally.readings)]
+        reading.request, reading.previous = q, survey.latest[at]
+        survey.latest[at], tally.readings = tally.readings, tally.readings + 1
+        survey.loss[at] += loss
 
 
 @inner
-def _find_nearest(network: Network, q: int, survey: Survey) -> None:
-    """`_rank_sources` for one source, by the shorter of two lists: the replicas or the client's blocks."""
-    links, j, weight = network.links, network.requests.client[q], network.requests.weight[q]
-    nearest, second, source = network.origin[j], np.inf, NOWHERE
-    if survey.tally[0].replicas <= 4 * (links.start[j + 1] - links.start[j]):
-        for k in range(survey.tally[0].replicas):
+def _find_nearest(network: Network, q: int, survey: Survey) -> tuple[float, float, int]:
+    """The two lowest costs and the cheapest source, from the replicas or the client's blocks, if fewer."""
+    links, j = network.links, np.uint64(network.requests.client[np.uint64(q)])
+    nearest, second, source, replicas = network.origin[j], np.inf, NOWHERE, survey.tally[0].replicas
+    if replicas <= 4 or replicas <= 4 * (links.start[j + np.uint64(1)] - links.start[j]):
+        for k in range(np.uint64(replicas)):
             i = survey.caches[k]
-            distance = network.distance[np.uint64(j), np.uint64(i)]
+            distance = network.distance[j, np.uint64(i)]
             source = i if distance < nearest else source
             nearest, second = min(nearest, distance), min(second, max(nearest, distance))
     else:
-        for block in range(links.start[j], links.start[j + 1]):
+        for block in range(links.start[j], links.start[j + np.uint64(1)]):
             if links.nearest[block] >= second:
                 break
             lanes = simd.at_most(simd.splat(1.0), simd.load(survey.held, links.cache[block]))
@@ -148,9 +154,12 @@ def _find_nearest(network: Network, q: int, survey: Survey) -> None:
                     min(second, max(nearest, distance)),
                     lanes & lanes - 1,
                 )
-    survey.costs[0] = weight * nearest if nearest < np.inf else network.penalty
-    survey.costs[1] = weight * second if second < np.inf else network.penalty
-    survey.sources[0] = source
+    weight, missing = network.requests.weight[np.uint64(q)], network.penalty
+    return (
+        weight * nearest if nearest < np.inf else missing,
+        weight * second if second < np.inf else missing,
+        source,
+    )
 
 
 @inner

@@ -6,6 +6,8 @@ import math
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fastplace.common.arrays import Floats
 from fastplace.engines import settings
 from fastplace.engines.choices.table import ProblemCosts
@@ -44,7 +46,7 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
         goal.placement,
         goal.cost,
         goal.bound,
-        None if prices is None else prices / task.units.unit,
+        None if prices is None else np.array([price / task.units.unit for price in prices.tolist()]),
         halted,
         gave_up=goal.over and not (goal.reached or halted),
         work=goal.work,
@@ -99,7 +101,7 @@ class _Engine:
         """Make sure of a placement no dearer than greedy's, by about `deadline`."""
         if self._table and self.goal.cost == math.inf:
             self._table.rescue(deadline)
-        deadline += settings.GRACE_SECONDS
+        deadline += min(settings.GRACE_SECONDS, deadline)
         if self._costs and not self.goal.reached:
             pass_seconds = 1e-7 * len(demand_of(self._costs.problem).rows().count)
             if "_wide" in vars(self) or self.goal.budget.elapsed() + pass_seconds < deadline:

@@ -114,18 +114,29 @@ def _advance(network: Network, greedy: Greedy, work: int) -> bool:
                 _sink(offers, progress.offers, parent)
         elif progress.offers:
             o, i = int(np.int64(offers[0].object)), int(np.int64(offers[0].cache))
-            if fits(network, greedy.load, o, i):
+            placed = fits(network, greedy.load, o, i)
+            if placed:
                 greedy.placement[o, i], greedy.prices[i] = True, offers[0].saving
                 add_replica(network, greedy.load, o, i, 1)
-            _make_offer(network, greedy, o, 0)
+            offers[0].cache = NOWHERE
+            if placed or _fits_anywhere(network, greedy, o):
+                _make_offer(network, greedy, o, 0)
             if offers[0].cache == NOWHERE:
                 progress.offers -= 1
                 offers[0] = offers[progress.offers]
             _sink(offers, progress.offers, 0)
-            tally.work += 100
+            tally.work += 300
         else:
             return False
     return True
+
+
+@inner
+def _fits_anywhere(network: Network, greedy: Greedy, o: int) -> bool:
+    most = 0
+    for i in range(greedy.placement.shape[1]):
+        most = max(most, network.capacity[i] - greedy.load[i])
+    return network.length[o] <= most
 
 
 @inner

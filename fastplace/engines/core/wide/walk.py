@@ -103,7 +103,7 @@ def wander(network: Network, walk: Walk, until: int, work: int) -> int:
 def _visit(network: Network, walk: Walk, w: int) -> None:
     walker, climate = walk.walkers[w], walk.climate[0]
     o, length = walker.object, network.length[walker.object]
-    if climate.sweep - walker.listed >= climate.refresh:
+    if climate.sweep - walker.listed >= climate.refresh * (1 if walker.moves else 3):
         relist(network, walk, w)
     temperature, nearest = min(climate.heat * length, climate.hottest), np.inf
     for _ in range(1 + walker.moves // 32):

@@ -51,7 +51,7 @@ class Walker:
             survey=new_survey(network),
         )
         self._climate = climate = self.walk.climate[0]
-        climate["draw"], climate["refresh"] = 1, 1 << 29
+        climate["draw"], climate["refresh"] = 1, 1 << 28
         climate["reach"] = settings.WALK_REACH * scale
         self._held = np.sort(np.repeat(network.length.astype(np.float64), replicas))
         self._held = self._held[self._held > 0] if self._held.any() else np.ones(1)
