@@ -87,7 +87,7 @@ def _reach_limits() -> None:
 def _reach_rare_kernels() -> None:
     Packer(np.array([10, 10, 8, 5, 4, 3, 3]), np.ones(7, np.int64), np.full(3, 15)).advance(0)
     solve(generate("unit", settings.PROXIMAL_CACHES, 200, shape="cells", clients=100), gap=1e-2, threads=1)
-    solve(generate("video", 21, 60, 1, shape="globe", clients=8), gap=5e-2, threads=1)
+    solve(generate("video", 21, 60, 1, shape="globe", clients=8), gap=5e-3, threads=1)
     cost_surface(generate("blocks", 2, 8))
     pages = generate("unit", 4, 10, variant="page")
     solve(pages.replace(current=np.eye(10, 4, dtype=np.bool_)), threads=1)

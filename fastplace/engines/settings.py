@@ -138,7 +138,6 @@ UNPOOL_TRIES, PACKING_WORK_PER_WIDTH = 6, 100_000
 # Packing
 
 SUBSET_SUM_BITS = 1 << 27
-"""The most that the multipliers saved for waiting nodes may take."""
 """A capacity is cut to an exact subset sum where it times the objects is no more than this."""
 PACKING_THRESHOLDS = 64
 """About the most lengths at which a bound sets the shorter objects aside."""

@@ -48,7 +48,7 @@ class Demand:
             validation.check_entries("demand", shape)
             # Some of the rows are enough to tell a dense matrix, which is then not read twice.
             parts = matrix[:: objects // _SAMPLED_ROWS + 1], matrix
-            if all(_is_sparse(int(np.count_nonzero(part)), part.shape) for part in parts):
+            if all(_is_sparse(int(np.count_nonzero(part != 0)), part.shape) for part in parts):
                 return cls(_pairs_of(matrix), shape)
         return cls(validation.floats("demand", matrix, copy), shape)
 
@@ -171,10 +171,9 @@ def _positions(noun: str, given: ArrayLike, size: int) -> Ints:
 
 
 def _pairs_of(matrix: Array) -> Pairs:
-    requested = matrix != 0
-    return _pairs_at(
-        np.flatnonzero(requested), matrix[requested].astype(np.float64, copy=False), matrix.shape
-    )
+    keys = np.flatnonzero(matrix != 0)
+    counts = matrix.take(keys) if matrix.flags.c_contiguous else matrix[np.divmod(keys, matrix.shape[1])]
+    return _pairs_at(keys, counts.astype(np.float64, copy=False), matrix.shape)
 
 
 def _pairs_at(keys: Ints, counts: Floats, shape: tuple[int, ...]) -> Pairs:

@@ -9,6 +9,7 @@ from fastplace.runtime.jit import inner, kernel
 
 EXACT_UP_TO = 2.0**53
 ALLOWED_ULPS = 4
+_AS_INFINITE = float(np.finfo(np.float64).max)
 
 
 class Loads(NamedTuple):
@@ -73,7 +74,7 @@ def _two_sum(a: float, b: float) -> tuple[float, float]:
 @kernel
 def _add_prices(price: Floats, objects: Ints, held: Bools, total: Floats) -> None:
     for k in range(len(objects)):
-        own, row = 0.0, objects[k] if len(price) > 1 else 0
+        own, row = 0.0, np.uint64(objects[k] if len(price) > 1 else 0)
         for i in range(held.shape[1]):
-            own += price[row, i] if held[k, i] else 0.0
-        total[k] = own
+            own += min(price[row, i], _AS_INFINITE) * held[k, i]  # no branch, and no inf times 0
+        total[k] = own if own < _AS_INFINITE else np.inf

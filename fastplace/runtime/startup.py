@@ -77,11 +77,13 @@ class Session:
         _sessions.append(self)
 
     def __exit__(self, error: object, *_: object) -> None:
-        with self._stack:
-            self._stack.callback(_sessions.remove, self)
+        try:
             # Once a solve has compiled, the next one like it should find nothing left to compile.
-            if error is None and self.steps <= 0:
+            if error is None and self.steps <= 0 and self._interpreted:
                 self._compile_interpreted()
+        finally:
+            _sessions.remove(self)
+            self._stack.close()
 
     def first_call(self, kernel: Any, arguments: tuple[Any, ...]) -> Any:
         """The kernel's value, or `COMPILED` once it is ready to be called."""

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints, frozen
+from fastplace.common.arrays import Array, Bools, Floats, Ints, frozen
 from fastplace.model import access
 from fastplace.model.demand import Pairs
 from fastplace.model.instance import Instance, axes, demand_of
@@ -37,7 +37,7 @@ def serve(problem: Instance, objects: Ints, held: Bools, allowed: Bools | None) 
         objects,
         frozen(held),
         np.empty(problem.n_caches, np.int64),
-        filled((configurations if repeats else 0, problem.n_clients), -1.0),
+        filled((configurations if repeats else 0, problem.n_clients), -np.inf),
         cost,
         used,
     )
@@ -100,23 +100,49 @@ def _serve(
     used: Bools,
 ) -> None:
     for k in range(len(objects)):
-        replicas, configuration, rate = 0, 0, 0.0
-        for i in range(held.shape[1]):
-            caches[replicas] = i
-            replicas += held[k, i]
-            configuration = 2 * configuration + held[k, i] if len(known) else 0
         clients, counts = access.requests(demand, objects[k])
-        for p in range(len(counts)):
-            if counts[p] > 0:
-                j = clients[p]
-                far = known[configuration, j] if len(known) else -1.0
-                if far < 0:
-                    far = _read(distance[j], origin[j], caches[:replicas], redundancy[j], used[j])
+        configuration = _configuration(held[k]) if len(known) else 0
+        rate = _known_rate(known[configuration], clients, counts) if len(known) else -1.0
+        if not rate >= 0:
+            rate, replicas = 0.0, _list_caches(held[k], caches)
+            for p in range(len(counts)):
+                if counts[p] > 0:
+                    j = clients[p]
+                    far = known[configuration, j] if len(known) else -1.0
+                    if far < 0:
+                        far = _read(distance[j], origin[j], caches[:replicas], redundancy[j], used[j])
                     if len(known):
                         known[configuration, j] = far
-                rate += counts[p] * far
+                    rate += counts[p] * far
         # An empty object still needs its sources.
         cost[k] = rate * length[objects[k]] if rate < np.inf else np.inf
+
+
+@inner
+def _configuration(held: Bools) -> int:
+    configuration = 0
+    for i in range(len(held)):
+        configuration += configuration + held[i]
+    return configuration
+
+
+@inner
+def _list_caches(held: Bools, caches: Ints) -> int:
+    replicas = 0
+    for i in range(len(held)):
+        caches[np.uint64(replicas)] = i
+        replicas += held[i]
+    return replicas
+
+
+@inner
+def _known_rate(known: Floats, clients: Array, counts: Floats) -> float:
+    """Not at least 0 where the distance of some request is still `-inf`, that is, unknown."""
+    rate = 0.0
+    for p in range(len(counts)):
+        part = counts[p] * known[np.uint64(clients[p])]
+        rate += part if counts[p] > 0 else 0.0
+    return rate
 
 
 @inner

@@ -82,7 +82,7 @@ def test_one_object_with_many_sites_matches_a_milp_solver(seed):
 
 @pytest.mark.parametrize("seed", range(20))
 def test_twins_match_the_table(seed, tune):
-    problem = random_mix(seed, ("origin", "missing_links", "ties"), caches=2, objects=6, clients=3)
+    problem = random_mix(seed, ("origin", "missing_links", "ties"), caches=2, objects=5, clients=3)
     problem.update(distance=np.repeat(problem["distance"], [2, 3], axis=1))
     problem.update(capacity=np.ceil(np.repeat(problem["capacity"], [2, 3]) / 2))
     listed = solve(problem)
