@@ -22,6 +22,8 @@ NEEDS = {
     "optimise_once": [
         "compiler:Compiler.define_pipelines",
         "codegen:CPUCodeLibrary._optimize_final_module",
+        "codegen:CPUCodeLibrary._get_module_for_linking",
+        "codegen:CPUCodeLibrary._finalized",
         "codegen:CPUCodegen.create_library",
     ],
     "no_stack_copies": [
@@ -85,9 +87,7 @@ def _compiler(callee: bool) -> type:
     class Compiler(numba.core.compiler.Compiler):
         def define_pipelines(self) -> Any:
             if callee and "optimise_once" in IN_USE:
-                # The kernel that the callee ends up in is optimised as a whole anyway.
-                self.state.library = self.state.targetctx.codegen().create_library("callee")
-                self.state.library._optimize_final_module = lambda: None
+                self.state.library = _library_for_linking(self.state.targetctx.codegen())
             (pipeline,) = super().define_pipelines()
             if {"no_stack_copies", "no_reference_counts"} <= IN_USE:
                 plain = numba.core.typed_passes.NativeLowering
@@ -98,6 +98,23 @@ def _compiler(callee: bool) -> type:
             return [pipeline]
 
     return Compiler
+
+
+def _library_for_linking(codegen: Any) -> Any:
+    """A callee is optimised and made into machine code only as a part of each kernel that it ends up in.
+
+    An unoptimised copy of its own must not reach the linker, which would send the kernels' calls to it.
+    """
+    library = codegen.create_library("callee")
+
+    def keep_for_linking() -> None:
+        library._finalized = True
+        library._get_module_for_linking()
+        for function in library.get_defined_functions():
+            function.linkage = "available_externally"
+
+    library._optimize_final_module = keep_for_linking
+    return library
 
 
 @functools.cache

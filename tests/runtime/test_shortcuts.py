@@ -78,6 +78,14 @@ def test_a_callee_is_optimised_only_within_its_kernel(callee_code):
     assert not calls_second(_sum.dispatcher.inspect_llvm(_sum.signatures[0]))
 
 
+@needs("optimise_once")
+def test_no_kernel_can_be_linked_to_an_unoptimised_callee():
+    callee = outlined(lambda value: value + 1)
+    callee.compile((numba.int64,))
+    (compiled,) = callee.overloads.values()
+    assert not compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+
+
 class Table(NamedTuple):
     rows: np.ndarray
     size: int
