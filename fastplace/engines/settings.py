@@ -197,12 +197,12 @@ HANDED_ENTRIES, TABLE_PASSES = 1 << 24, 5
 """A table up to this size takes over from a search that has done the work of so many passes over it."""
 TARGETS = 3
 """The caches that are listed for each replica to move to (compiled)."""
-FIRST_SOFTNESS, MOST_SOFTNESS, ROUNDS_PER_SOFTNESS = 0.005, 0.1, 6
+FIRST_SOFTNESS, MOST_SOFTNESS, ROUNDS_PER_SOFTNESS = 0.02, 0.06, 2
 """Of an object's shares, as a part of its cost per replica, and the rounds between changes (compiled)."""
-BIDDING_ROUNDS, BIDDING_WORK, BIDDING_GAIN = 400, 40_000_000, 0.1
+BIDDING_ROUNDS, BIDDING_WORK, BIDDING_GAIN = 400, 40_000_000, 0.01
 """A node of an object's search is split after so much, or when those rounds gain less (compiled)."""
-FIRST_PATIENCE = 1_000_000
-"""The work on one object in a pass. It doubles while unfinished objects hold the bound back."""
+FIRST_PATIENCE, PATIENCE_GROWTH = 1_000_000, 4
+"""The work on one object in a pass, and how it grows while unfinished objects alone hold the bound back."""
 PRICING_TOLERANCE = 0.1
 """What pricing may leave unproven, as a share of what the relaxation does."""
 SHARED_OBJECTS = 200

@@ -1,5 +1,6 @@
 """The search without a table, against exhaustive search, the table, a MILP solver and itself."""
 
+import itertools
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from pytest import approx
 
 import fastplace
+from fastplace.engines.core.pricing import simplex
 from tests.oracles import (
     LENGTHS,
     MOVES,
@@ -179,3 +181,19 @@ def test_an_early_end_is_no_dearer_than_greedy(caches, ending):
     result = fastplace.solve(problem, **ending)
     assert result.status in ("stopped", "memory_limit")
     assert 0 < result.lower_bound <= result.cost == approx(plain_greedy_cost(problem), rel=1e-9)
+
+
+def test_a_simplex_that_rounding_errors_have_ruined_is_started_again(tune, monkeypatch):
+    problem = fastplace.generate("unit", 6, 40, 1, shape="globe")
+    listed, maximise, calls = fastplace.solve(problem), simplex.maximise, itertools.count()
+
+    def ruined_at_first(*arguments):
+        value, pivots = maximise(*arguments)
+        if next(calls) == 0:
+            arguments[4][:] = value = math.nan
+        return value, pivots
+
+    tune(**NO_TABLE)
+    monkeypatch.setattr(simplex, "maximise", ruined_at_first)
+    result = fastplace.solve(problem)
+    assert next(calls) > 1 and result.status == "optimal" and result.cost == approx(listed.cost)

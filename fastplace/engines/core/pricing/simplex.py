@@ -34,6 +34,7 @@ RUN = np.dtype(
     [
         ("last_step", "f8"),  # which the values have yet to take
         ("tolerance", "f8"),  # of an amount
+        ("updates", "i8"),  # of rows of the inverse
     ]
 )
 
@@ -97,7 +98,7 @@ def workspace(choices: Choices, caches: int) -> Simplex:
         norm=np.empty(caches),
         direction=np.empty(caches),
         column=np.empty(caches),
-        run=np.empty(1, RUN),
+        run=np.zeros(1, RUN),
         inverse=np.empty((caches, caches)),
         value=np.empty(size),
         rate=np.empty(size),
@@ -369,7 +370,9 @@ def _enter(
     for other in range(len(prices)):
         row, weight = lp.inverse[other], lp.column[other]
         lp.norm[other] = -1.0 if weight else lp.norm[other]
+        # Even a weight that is only a rounding error counts: skipping those lets errors grow without end.
         if other != slot and weight:
+            lp.run[0].updates += 1
             for i in range(len(prices)):
                 row[i] -= weight * pivot[i]
 

@@ -103,11 +103,13 @@ class Master:
         return float(cost.sum())
 
     def _judge_progress(self, last_value: float) -> None:
-        """Where unfinished searches are much of what is unproven, they get twice the work next time."""
+        """Where unfinished searches are much of what is unproven, they get more work next time."""
         pricer, value = self.pricer, self.mixture.value
-        noise = 1e-10 * abs(value)
-        hurried = pricer.gave_up and pricer.value - pricer.bound > max(0.3 * (value - pricer.bound), noise)
-        self._patience = min(self._patience << hurried, 1 << 60)
+        noise, unfinished, unproven = 1e-10 * abs(value), pricer.value - pricer.bound, value - pricer.bound
+        hurried = pricer.gave_up and unfinished > max(0.3 * unproven, noise)
+        if hurried:
+            growth = settings.PATIENCE_GROWTH if unfinished > 0.7 * unproven else 2
+            self._patience = min(self._patience * growth, 1 << 60)
         changed = self._bound > self._last_bound + noise or abs(value - last_value) > noise
         self.idle = 0 if changed or hurried else self.idle + 1
         self.open = max(value - self._bound, 0.0) / (abs(value) or 1.0)

@@ -47,7 +47,11 @@ def mix(pricer: Pricer, columns: Columns, center: Floats, widths: Floats, ledger
     lp = simplex.workspace(program.choices, len(prices))
     lp.box["low"], lp.box["high"] = np.maximum(prices - widths, 0.0), prices + widths
     ledger.spend(300_000 + 200 * len(columns.owner))
-    value, finished = yield from _pivot(program, network.capacity - pricer.load, prices, lp, ledger)
+    room = network.capacity - pricer.load
+    value, finished = yield from _pivot(program, room, prices, lp, 100 + 50 * len(prices), ledger)
+    if not _is_sound(value, prices, lp):
+        prices[:] = center
+        value, finished = yield from _pivot(program, room, prices, lp, 1, ledger)
     value += float(answers.cost.sum() - answers.cost[program.objects].sum())
     priced = lp.value + lp.run["last_step"] * lp.rate
     reduced = priced - np.repeat(priced[lp.key], np.diff(program.choices.start))
@@ -57,10 +61,10 @@ def mix(pricer: Pricer, columns: Columns, center: Floats, widths: Floats, ledger
 
 
 def _pivot(
-    program: Program, room: Ints, prices: Floats, lp: simplex.Simplex, ledger: Ledger
+    program: Program, room: Ints, prices: Floats, lp: simplex.Simplex, most: int, ledger: Ledger
 ) -> Steps[tuple[float, bool]]:
-    """Returns the value, and whether it is the best."""
-    choices, objects, most = program.choices, len(program.objects), 100 + 50 * len(prices)
+    """Returns the value, and whether it is the best, after at `most` so many pivots."""
+    choices, objects = program.choices, len(program.objects)
     pivot_work = 200 + 5 * len(choices.cost) + 40 * len(prices)
     value, made, until = 0.0, 0, 0
     while made == until < most:
@@ -68,9 +72,15 @@ def _pivot(
         value, made = simplex.maximise(
             choices, 0, objects, room, prices, math.inf, first, until, value, lp, program.lists
         )
-        ledger.spend((made - first + 1) * pivot_work)
+        ledger.spend((made - first + 1) * pivot_work + int(lp.run["updates"][0]) * len(prices))
+        lp.run["updates"] = 0
         yield
     return value, made < most
+
+
+def _is_sound(value: float, prices: Floats, lp: simplex.Simplex) -> bool:
+    """Whether rounding errors have spared the vertex. In a box, no edge rises without end."""
+    return bool(np.isfinite(value + prices.sum() + lp.slots["amount"].sum() + lp.run["last_step"][0]))
 
 
 def _shares(program: Program, lp: simplex.Simplex) -> Floats:
