@@ -98,8 +98,12 @@ def random_problem(seed, features=None, *, lengths="blocks", objects=None, cache
 def random_mix(seed, among=SEPARABLE + MOVES, **shape):
     """`random_problem` with a draw of the features in `among`."""
     rng = np.random.default_rng([seed, 1])
-    chance = {"origin": 0.8, "move_cost": 0.5, "move_limit": 0.5}
-    return random_problem(seed, [f for f in among if rng.random() < chance.get(f, 0.3)], **shape)
+    chance = {"origin": 0.8, "current": 0.7, "move_cost": 0.5, "move_limit": 0.5}
+    features = [f for f in among if rng.random() < chance.get(f, 0.3)]
+    problem = random_problem(seed, features, **shape)
+    if "current" in among and "current" not in features:
+        problem.pop("current", None)
+    return problem
 
 
 def random_costs(seed, objects, caches, *, lengths="blocks", lowest=0.0, forbidden=0.15):

@@ -52,6 +52,7 @@ class Network(NamedTuple):
     move_cost: Floats
     """Per unit of `real_length`."""
     current: Bools
+    """Never empty where moves have a cost or a limit."""
     pinned: Bools
     max_replicas: Ints
     penalty: float
@@ -80,6 +81,9 @@ def network_of(problem: Instance, units: Units, links: Bools | None = None) -> N
     if links is not None:
         distance[: problem.n_clients][~links] = np.inf
     distance[(distance >= origin[:, None]) & (redundancy == 1)[:, None]] = np.inf
+    current = problem.current
+    if current is None and not (problem.move_cost is None and problem.move_limit is None):
+        current = np.zeros((objects, caches), np.bool_)
     network = Network(
         requests,
         link_blocks(distance),
@@ -91,7 +95,7 @@ def network_of(problem: Instance, units: Units, links: Bools | None = None) -> N
         units.capacity,
         problem.install_cost.reshape(-1, caches),
         np.zeros(caches) if problem.move_cost is None else problem.move_cost.copy(),
-        _or_empty(problem.current, caches),
+        _or_empty(current, caches),
         _or_empty(problem.pinned, caches),
         np.full(objects, caches) if problem.max_replicas is None else problem.max_replicas.copy(),
         0.0,

@@ -197,3 +197,13 @@ def test_a_simplex_that_rounding_errors_have_ruined_is_started_again(tune, monke
     monkeypatch.setattr(simplex, "maximise", ruined_at_first)
     result = fastplace.solve(problem)
     assert next(calls) > 1 and result.status == "optimal" and result.cost == approx(listed.cost)
+
+
+@pytest.mark.parametrize("rule", [{"move_limit": 2}, {"move_cost": 400}], ids=["limit", "cost"])
+@pytest.mark.parametrize("seed", range(4))
+def test_moves_into_empty_caches_match_the_table(seed, rule, tune):
+    problem = fastplace.generate("unit", 6, 60, seed, shape="globe").replace(**rule)
+    listed = fastplace.solve(problem)
+    tune(**NO_TABLE)
+    result = fastplace.solve(problem)
+    assert result.status == "optimal" and result.cost == approx(listed.cost)

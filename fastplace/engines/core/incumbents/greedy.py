@@ -11,6 +11,7 @@ from fastplace.engines.choices.network import (
     add_replica,
     fits,
     is_pinned,
+    limit_row,
     network_of,
     replica_cost,
 )
@@ -24,6 +25,8 @@ OFFER = np.dtype([("saving", "f8"), ("object", "i4"), ("cache", "i4")])
 PROGRESS = np.dtype([("seen", "i8"), ("offers", "i8")])
 # Replicas without which a request is unserved come before all others, the longest first.
 NEEDED = 1e280
+# Beyond this share of a row, short objects fill the gap, and say nothing about its price.
+NEARLY_FULL = 0.99
 
 
 class Greedy(NamedTuple):
@@ -34,7 +37,7 @@ class Greedy(NamedTuple):
     """Of each object that it has seen."""
     load: Ints
     prices: Floats
-    """What each cache's last replica saved per unit of length."""
+    """What each row's last replica saved per unit of length."""
     first_saving: Floats
     """The same for each object's best first replica."""
     offers: Array
@@ -88,14 +91,15 @@ def marginal_prices(network: Network, greedy: Greedy) -> Floats:
 
     A cache that filled up early took replicas that later ones made nearly useless, so high prices are cut.
     """
-    caches = greedy.placement.shape[1]
-    saving = np.tile(np.where(greedy.prices < 1e90, greedy.prices, 0.0)[:caches], len(greedy.load) // caches)
     room = network.capacity - greedy.load
     full = (room < network.length.max(initial=0)) & (network.capacity < network.length.sum())
-    full[:caches] &= room[:caches] <= room[-caches:]
-    full[caches:] &= room[caches:] < room[: len(room) - caches]
-    prices = saving * full
-    return np.minimum(prices, 1.5 * np.median(prices[prices > 0])) if prices.any() else prices
+    prices = np.where(full & (greedy.prices < 1e90), greedy.prices, 0.0).reshape(
+        -1, greedy.placement.shape[1]
+    )
+    for kind in prices:
+        np.minimum(kind, 1.5 * np.median(kind[kind > 0]) if kind.any() else 0.0, out=kind)
+    prices[1:] = np.maximum(prices[1:] - prices[0], 0.0)  # a new replica pays for both of its rows
+    return prices.ravel()
 
 
 @kernel
@@ -116,7 +120,10 @@ def _advance(network: Network, greedy: Greedy, work: int) -> bool:
             o, i = int(np.int64(offers[0].object)), int(np.int64(offers[0].cache))
             placed = fits(network, greedy.load, o, i)
             if placed:
-                greedy.placement[o, i], greedy.prices[i] = True, offers[0].saving
+                greedy.placement[o, i], row = True, limit_row(network, o, i)
+                for loaded in (i, row):
+                    if loaded >= 0 and greedy.load[loaded] < NEARLY_FULL * network.capacity[loaded]:
+                        greedy.prices[loaded] = offers[0].saving
                 add_replica(network, greedy.load, o, i, 1)
             offers[0].cache = NOWHERE
             if placed or _fits_anywhere(network, greedy, o):

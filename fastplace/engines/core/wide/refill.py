@@ -77,13 +77,28 @@ def repack(
         i = caches[done]
         # Under a move limit, old and new replicas are packed apart, so that each knapsack has one capacity.
         for new in range(len(walk.load) // walk.placement.shape[1] - 1, -1, -1):
+            room, price = _room(network, walk, i, new == 1, friction)
             count = _list_items(network, walk, refill, i, new == 1, friction)
-            if _pack(network, walk, refill, i, new == 1, count, tolerance):
+            if _pack(network, walk, refill, i, room, price, count, tolerance):
                 for item in refill.items[:count]:
                     taken, move = item.place >= 0 and refill.sack.taken[item.place] > 0, walk.moves[item.move]
                     if taken == (move.added == i):
                         apply(network, walk, item.walker, move.dropped, move.added)
     return len(caches), tally.work
+
+
+@inner
+def _room(network: Network, walk: Walk, i: int, new: bool, friction: float) -> tuple[int, float]:
+    """What is free for a cache's old or new replicas, and what they pay per unit of length.
+
+    Under a limit that binds, new replicas only pay for the capacity: the old ones then give way.
+    """
+    room, row = network.capacity[i] - walk.load[i], walk.placement.shape[1] + i
+    if not new:
+        return room, 0.0
+    if friction < np.inf and walk.prices[row] > 0:
+        return network.capacity[row] - walk.load[row], walk.prices[i]
+    return min(room, network.capacity[row] - walk.load[row]), 0.0
 
 
 @merged
@@ -125,20 +140,23 @@ def _spill(network: Network, walk: Walk, o: int, i: int, change: int, friction: 
 
 @merged
 def _pack(
-    network: Network, walk: Walk, refill: Refill, i: int, new: bool, count: int, tolerance: float
+    network: Network,
+    walk: Walk,
+    refill: Refill,
+    i: int,
+    room: int,
+    price: float,
+    count: int,
+    tolerance: float,
 ) -> bool:
     """Whether the knapsack has a better packing than the cache, or one that fits where that does not."""
-    row, sack, order, known = walk.placement.shape[1] + i, refill.sack, refill.order, 0.0
-    room = network.capacity[i] - walk.load[i]
-    room = min(room, network.capacity[row] - walk.load[row]) if new else room
-    fitted = room >= 0
+    sack, order, known, fitted = refill.sack, refill.order, 0.0, room >= 0
     for k in range(count):
         item = refill.items[k]
         o = walk.walkers[item.walker].object
-        room, known = (
-            room + network.length[o] * walk.placement[o, i],
-            known + item.profit * walk.placement[o, i],
-        )
+        item.profit -= price * network.length[o]
+        room += network.length[o] * walk.placement[o, i]
+        known += item.profit * walk.placement[o, i]
         order.when[k], order.who[k] = -item.profit / network.length[o], k
     items = left = heap.build(order, count, 0.0)
     for place in range(items):

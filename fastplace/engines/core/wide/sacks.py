@@ -10,13 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats
+from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.common.gaps import ROUNDING
 from fastplace.engines import knapsack, settings
 from fastplace.engines.choices.bids import highest_bid, payment
 from fastplace.engines.choices.network import (
     Network,
     clear,
+    is_new,
     is_pinned,
     origin_cost,
     served_by,
@@ -36,8 +37,10 @@ class Market(NamedTuple):
     """Bids, and what the caches make of them."""
 
     bids: Floats
-    limit_prices: Floats
-    """Those of the move limits, which stay as they are, after a 0 for each cache."""
+    rows: Ints
+    """For each cache, the row that is packed: its capacity or its move limit."""
+    other_prices: Floats
+    """Of the rows that are not packed, and 0 for those that are. They stay as they are."""
     profit: Floats
     """(M, N) what a replica collects beyond its cost."""
     packed: Bools
@@ -47,6 +50,8 @@ class Market(NamedTuple):
     slope: Floats
     """How many sources each request is short of."""
     totals: Array
+    settled: Bools
+    """The objects that a cache takes whatever its knapsack holds."""
     row: Floats
     charge: Floats
     order: heap.Heap
@@ -57,6 +62,8 @@ class Market(NamedTuple):
 def suits(pricer: Pricer) -> bool:
     """Whether whole objects may waste room that matters, and a round is cheap. It knows no `max_replicas`."""
     network, placement = pricer.network, pricer.answers.placement
+    if len(network.current):
+        placement = placement & ~(network.current & (_packed_rows(pricer) >= placement.shape[1]))
     few = (
         placement.size <= settings.SACK_ENTRIES
         and placement.sum() <= settings.SACK_OBJECTS * placement.shape[1]
@@ -67,6 +74,12 @@ def suits(pricer: Pricer) -> bool:
     return few and lumpy and bool((network.max_replicas >= placement.shape[1]).all())
 
 
+def _packed_rows(pricer: Pricer) -> Ints:
+    """A move limit that binds is smaller than its cache, so whole objects waste more of it."""
+    rows = np.arange(len(pricer.prices)).reshape(-1, pricer.answers.placement.shape[1])
+    return np.where(pricer.prices[rows[-1]] > 0, rows[-1], rows[0])
+
+
 class Sacks:
     """The volume algorithm, from the pricer's bids."""
 
@@ -74,14 +87,18 @@ class Sacks:
         self.network = network = pricer.network
         (objects, caches), requests = pricer.answers.placement.shape, network.requests
         self.bound, self._bids, self._pace, self._idle = -math.inf, pricer.answers.bids.copy(), 0.1, 0
+        rows, other_prices = _packed_rows(pricer), pricer.prices.copy()
+        other_prices[rows] = 0.0
         self._market = Market(
             bids=self._bids.copy(),
-            limit_prices=pricer.prices * (np.arange(len(pricer.prices)) >= caches),
+            rows=rows,
+            other_prices=other_prices,
             profit=np.empty((caches, objects)),
             packed=np.zeros((caches, objects), np.bool_),
-            rates=pricer.prices[:caches].copy(),
+            rates=pricer.prices[rows],
             slope=np.empty(len(self._bids)),
             totals=np.zeros(1, TOTALS),
+            settled=np.empty(objects, np.bool_),
             row=np.empty(network.width),
             charge=np.empty(network.width),
             order=heap.Heap(np.empty(objects), np.empty(objects, np.int64)),
@@ -138,15 +155,15 @@ def _trade(network: Network, market: Market, tolerance: float) -> None:
     totals, start, caches = market.totals[0], network.requests.start, len(market.rates)
     totals.bound = totals.magnitude = 0.0
     totals.work = 6 * market.profit.size
-    for row in range(caches, len(network.capacity)):
-        _count(market, -market.limit_prices[row] * network.capacity[row])
+    for row in range(len(network.capacity)):
+        _count(market, -market.other_prices[row] * network.capacity[row])
     for o in range(len(network.length)):
         clear(market.row)
         for q in range(start[o], start[o + 1]):
             market.bids[q] = min(market.bids[q], highest_bid(network, q))
             _count(market, payment(network, q, market.bids[q]))
             totals.work += 25 + 4 * spread(network, q, market.bids[q], np.inf, market.row)
-        set_charges(network, o, market.limit_prices, market.charge)
+        set_charges(network, o, market.other_prices, market.charge)
         for i in range(caches):
             market.profit[i, o] = market.row[i] - market.charge[i]
     for i in range(caches):
@@ -171,15 +188,15 @@ def _count(market: Market, term: float) -> None:
 def _pack(network: Network, market: Market, i: int, tolerance: float) -> float:
     """The most that cache i can collect."""
     profit, packed, length, rate = market.profit[i], market.packed[i], network.length, market.rates[i]
-    room, pinned, known, ceiling = network.capacity[i], 0.0, 0.0, 0.0
+    room, settled, known, ceiling = network.capacity[market.rows[i]], 0.0, 0.0, 0.0
     for o in range(len(profit)):
-        if is_pinned(network, o, i):
-            room, pinned, profit[o], packed[o] = room - length[o], pinned + profit[o], 0.0, True
-        packed[o] &= profit[o] > 0 or is_pinned(network, o, i)
-        known, ceiling = (
-            known + (profit[o] if packed[o] else 0.0),
-            ceiling + max(profit[o] - rate * length[o], 0.0),
-        )
+        loads = market.rows[i] == i or is_new(network, o, i)
+        market.settled[o] = is_pinned(network, o, i) or (profit[o] > 0 and not loads)
+        if market.settled[o]:
+            room, settled, profit[o] = room - length[o] * loads, settled + profit[o], 0.0
+        packed[o] = market.settled[o] or (packed[o] and profit[o] > 0)
+        known += profit[o] if packed[o] else 0.0
+        ceiling += max(profit[o] - rate * length[o], 0.0)
     # A packing with an object collects at most the ceiling less what that object falls short of the rate.
     spare, count = (ceiling + rate * room) * (1 + 1e-9) - known, 0
     for o in range(len(profit)):
@@ -199,7 +216,7 @@ def _pack(network: Network, market: Market, i: int, tolerance: float) -> float:
     most, better, work = knapsack.solve(market.sack, items, max(room, 0), known, tolerance)
     market.totals[0].work += work + 60 * items
     for o in range(len(profit) if better else 0):
-        packed[o] = is_pinned(network, o, i)
+        packed[o] = market.settled[o]
     for place in range(items if better else 0):
         packed[market.items[place]] = market.sack.taken[place] > 0
-    return most + pinned
+    return most + settled

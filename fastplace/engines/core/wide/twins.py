@@ -28,11 +28,8 @@ def find_twins(network: Network) -> Twins | None:
     caches = network.distance.shape[1]
     if network.redundancy.max(initial=1) > 1 or len(network.current) or len(network.pinned):
         return None
-    if len(network.capacity) > caches:
-        return None
     seen: dict[bytes, int] = {}
-    traits = np.concatenate([network.distance, network.move_cost[None]]).T
-    group = np.array([seen.setdefault(column.tobytes(), len(seen)) for column in traits])
+    group = np.array([seen.setdefault(column.tobytes(), len(seen)) for column in network.distance.T])
     first = np.unique(group, return_index=True)[1]
     if (
         len(first) > settings.TWIN_SHARE * caches
