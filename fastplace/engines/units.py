@@ -48,7 +48,8 @@ def to_units(
         common = _common_unit(length) if snap and not cautious else None
         if common is None:
             unit = _tiny_unit(length, capacity + allowance)
-            fitting = np.minimum(length, 2 * _largest_needed(length, capacity + allowance) + unit)
+            too_long = 2 * _largest_needed(length, capacity + allowance) + ALLOWED_ULPS * unit
+            fitting = np.minimum(length, too_long)
             whole = (np.ceil if cautious else np.floor)(fitting / unit).astype(np.int64)
             whole[(whole == 0) & (length > 0)] = 1
         else:

@@ -90,6 +90,12 @@ def test_a_knapsack_on_the_edge_is_solved(kind, data):
     assert exhaustive_costs(cost, length, [capacity]) <= result.cost <= surely
 
 
+@pytest.mark.parametrize("capacity", [5e-324, 1e-323])
+def test_a_capacity_of_a_few_last_bits_holds_nothing_long(capacity):
+    result = fastplace.solve_costs([[4, 0], [2, 0], [1, 0]], [2549, 2.0**61, 15], [capacity], gap=0)
+    assert (result.status, result.cost) == ("optimal", 7)
+
+
 @pytest.mark.parametrize("scale", [1, 7, 0.1, 1 / 3, 1e-9, 1e9, math.pi, 2.0**-600, 1e100])
 def test_multiples_of_any_number_become_small_whole_numbers(scale):
     units = to_units(np.array([6, 10, 15, 0]) * scale, np.array([16, 20.5, 0, math.inf]) * scale)
