@@ -231,8 +231,10 @@ PACKING_SLICES = 20
 """The packer's turn between two walks, while there is no placement."""
 TWIN_SHARE, POOLED_WORK, SHARING_WORK = 0.8, 300_000_000, 100_000
 """Twins are pooled if that leaves this share of the caches; the work on that, and on sharing a replica."""
-GRACE_SECONDS = 0.15
-"""How far past the time limit the greedy pass may go."""
+HASTY_TOLERANCE, HASTY_PATIENCE = 0.02, 20_000
+"""When time is short: what a pass may leave unproven, and its work on each object."""
+GRACE_SECONDS, USEFUL_GAP = 0.12, 0.05
+"""How far past the time limit the greedy pass may go, and a hasty one for a gap that is above this."""
 
 # Page placement
 

@@ -45,7 +45,7 @@ def ascend(network: Network, o: int, effort: Effort, answers: Answers, searcher:
     for i in range(len(held) if searcher.cursor[0].nodes == 1 else 0):
         auction.share[i] = held[i]
     bound = _bid_while_it_pays(network, o, bound, effort, answers, searcher)
-    if not is_enough(bound, effort, searcher):
+    if effort.reach and not is_enough(bound, effort, searcher):  # without a reach, only the bound is wanted
         _take_open(held, searcher)
         descend(network, o, answers, searcher)
     if auction.terms[0].bound == bound:

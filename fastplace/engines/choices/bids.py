@@ -133,10 +133,8 @@ def rebid(
         count, end = _gather_sources(network, q, old, most, auction)
         bids[q] = new = _clearing_bid(auction.sources, count, network.redundancy[j], old, most, softness)
         for block in range(links.start[j], end if new != old else 0):
-            cost, at = (
-                simd.multiply(simd.splat(weight), simd.load(links.distance, block * LANES)),
-                links.cache[block],
-            )
+            cost = simd.multiply(simd.splat(weight), simd.load(links.distance, block * LANES))
+            at = links.cache[block]
             change = simd.subtract(_left(new, cost), _left(old, cost))
             simd.store(urge, at, simd.add(simd.load(urge, at), change))
         blocks += 6 + count + end - links.start[j]
@@ -159,10 +157,8 @@ def _gather_sources(network: Network, q: int, bid: float, most: float, auction: 
     sources, count, block = auction.sources, 1, links.start[j]
     sources[0].cost, sources[0].opens = origin_cost(network, q), -np.inf
     while block < links.start[j + 1] and weight * links.nearest[block] < most:
-        cost, at = (
-            simd.multiply(simd.splat(weight), simd.load(links.distance, block * LANES)),
-            links.cache[block],
-        )
+        cost = simd.multiply(simd.splat(weight), simd.load(links.distance, block * LANES))
+        at = links.cache[block]
         opens = simd.subtract(simd.maximum(simd.splat(bid), cost), simd.load(auction.urge, at))
         lanes = simd.at_most(simd.maximum(opens, cost), simd.splat(most))
         while lanes:

@@ -251,11 +251,8 @@ def origin_cost(network: Network, q: int) -> float:
 @inner
 def spread(network: Network, q: int, level: float, most: float, saving: Floats) -> int:
     """Add to each cache how far below `level` it serves request q, up to `most`. Returns the blocks read."""
-    links, j, weight = (
-        network.links,
-        network.requests.client[np.uint64(q)],
-        network.requests.weight[np.uint64(q)],
-    )
+    links, j = network.links, network.requests.client[np.uint64(q)]
+    weight = network.requests.weight[np.uint64(q)]
     first = block = links.start[np.uint64(j)]
     end = links.start[np.uint64(j + 1)]
     while block < end and weight * links.nearest[np.uint64(block)] < level:

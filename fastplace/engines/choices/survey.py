@@ -83,19 +83,14 @@ def inspect(network: Network, o: int, held: Bools, survey: Survey) -> float:
     clear(survey.held)
     for i in range(len(held)):
         if held[i]:
-            survey.caches[tally.replicas], survey.held[i], survey.loss[i], survey.latest[i] = (
-                i,
-                1.0,
-                0.0,
-                NOWHERE,
-            )
+            survey.caches[tally.replicas] = i
+            survey.held[i] = 1.0
+            survey.loss[i] = 0.0
+            survey.latest[i] = NOWHERE
             tally.replicas, cost = tally.replicas + 1, cost + replica_cost(network, o, i)
     blocks = 0
     for q in range(first, network.requests.start[o + 1]):
-        at, needed = (
-            np.uint64(q - first),
-            network.redundancy[np.uint64(network.requests.client[np.uint64(q)])],
-        )
+        needed = network.redundancy[np.uint64(network.requests.client[np.uint64(q)])]
         if needed == 1:
             last, spare, source = _find_nearest(network, q, survey)
             cost += last
@@ -106,7 +101,7 @@ def inspect(network: Network, o: int, held: Bools, survey: Survey) -> float:
             for rank in range(needed):
                 cost += survey.costs[rank]
                 _note_reading(survey, q, survey.sources[rank], spare - survey.costs[rank])
-        survey.last[at], survey.spare[at] = last, spare
+        survey.last[np.uint64(q - first)], survey.spare[np.uint64(q - first)] = last, spare
         blocks += 6 + spread(network, q, last, np.inf, survey.gain)
     tally.work += 60 + len(held) + 2 * blocks
     return cost

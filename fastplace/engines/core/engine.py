@@ -90,7 +90,7 @@ class _Engine:
                 return
         elif costs and 4e-9 * costs.objects * costs.row_work > goal.budget.time_limit and costs.width > 256:
             # The table may not get through its first pass in time.
-            self._wide.rescue(goal.budget.time_limit, bound=False)
+            self._wide.rescue(goal.budget.time_limit, bound=True)
         if isinstance(goal.task.costs, ProblemCosts) and goal.task.costs.deferred:
             goal.task.costs.tabulate(goal.budget)
         prepare_rescue()

@@ -19,11 +19,9 @@ from fastplace.runtime.jit import inner, kernel
 def narrow(core: Core, prices: Floats, limit: float, allowed: Bools | None = None) -> Core | None:
     """The choices that a placement cheaper than `limit` can use; `None` where there is none."""
     objects = len(core.members)
-    out, members, settled = (
-        Choices.empty(objects, core.size),
-        np.empty(objects, np.int64),
-        np.empty(objects, np.int64),
-    )
+    out = Choices.empty(objects, core.size)
+    members = np.empty(objects, np.int64)
+    settled = np.empty(objects, np.int64)
     capacity = core.capacity.copy()
     count, bound, constant = _narrow(
         core.choices,
@@ -57,11 +55,9 @@ def _narrow(
     members: Ints,
     settled: Ints,
 ) -> tuple[int, float, float]:
-    table, lowest, value = (
-        scratch[:PRICE_TABLE],
-        scratch[PRICE_TABLE:],
-        scratch[PRICE_TABLE + len(choices.length) :],
-    )
+    table = scratch[:PRICE_TABLE]
+    lowest = scratch[PRICE_TABLE:]
+    value = scratch[PRICE_TABLE + len(choices.length) :]
     forced, best = members, settled  # scratch, until they are filled
     if not _force(choices, allowed, capacity, forced, room):
         return 0, np.inf, constant

@@ -47,11 +47,9 @@ def limited_caches(length: Ints, capacity: Ints) -> int:
 
 def make_plan(candidates: Candidates, length: Ints, capacity: Ints) -> Plan | None:
     """`None` where the objects without a choice already overfill a cache."""
-    room, wanted, objects = (
-        capacity.copy(),
-        np.zeros(len(capacity), np.int64),
-        np.empty(len(length), np.int64),
-    )
+    room = capacity.copy()
+    wanted = np.zeros(len(capacity), np.int64)
+    objects = np.empty(len(length), np.int64)
     count, divisor = _place_forced(candidates, length, room, wanted, objects)
     rooms = room.tolist()
     if min(rooms) < 0:

@@ -42,10 +42,8 @@ def dive(
 def relink(problem: Instance, patterns: Patterns, placement: Bools, whole: Array, budget: Budget) -> Array:
     """Improve a whole pattern for a fixed placement: each cache in turn takes the clients it helps most."""
     distance, whole = source_distances(problem), whole.copy()
-    order, far = (
-        distance.argsort(axis=1, kind="stable"),
-        1e3 * distance.max(initial=0, where=distance < np.inf),
-    )
+    order = distance.argsort(axis=1, kind="stable")
+    far = 1e3 * distance.max(initial=0, where=distance < np.inf)
     requested = demand_of(problem).rows(), problem.length, problem.redundancy
     for i in 2 * list(range(problem.n_caches)):
         budget.check()

@@ -9,6 +9,9 @@ from pytest import approx
 
 import fastplace
 from fastplace.engines.core.pricing import simplex
+from fastplace.engines.core.wide.search import WideSearch
+from fastplace.engines.core.wide.walker import Walker
+from fastplace.runtime.budget import Budget
 from tests.oracles import (
     LENGTHS,
     MOVES,
@@ -207,3 +210,19 @@ def test_moves_into_empty_caches_match_the_table(seed, rule, tune):
     tune(**NO_TABLE)
     result = fastplace.solve(problem)
     assert result.status == "optimal" and result.cost == approx(listed.cost)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_half_the_time_brings_a_first_bound_and_changes_no_answer(seed, monkeypatch):
+    problem = fastplace.generate("unit", 30, 300, seed, shape="globe")
+    calm = fastplace.solve(problem)
+    monkeypatch.setattr(Budget, "elapsed", lambda _: 0.6)
+    hurried = fastplace.solve(problem, time_limit=1)
+    assert hurried.status == "optimal" and (hurried.placement == calm.placement).all()
+
+    def fail(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(Walker, "find_prices", lambda *_: (fail() if turn else None for turn in range(2)))
+    monkeypatch.setattr(WideSearch, "rescue", lambda *_, bound: None)
+    assert 0.7 * calm.cost < fastplace.solve(problem, time_limit=1).lower_bound <= calm.cost

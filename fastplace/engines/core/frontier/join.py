@@ -55,10 +55,8 @@ def _measure(states: States, weights: Floats, tree: KdTree, k: int) -> tuple[int
     node, dearest = tree.nodes[k], -np.inf
     node.reduced = node.cost = np.inf
     for s in range(node.first, node.last):
-        node.reduced, dearest = (
-            min(node.reduced, states.info[s].reduced),
-            max(dearest, states.info[s].reduced),
-        )
+        node.reduced = min(node.reduced, states.info[s].reduced)
+        dearest = max(dearest, states.info[s].reduced)
         node.cost = min(node.cost, states.info[s].cost)
     axis, middle, widest = -1, (node.reduced + dearest) / 2, dearest - node.reduced
     for i in range(len(weights)):

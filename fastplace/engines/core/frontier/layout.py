@@ -171,11 +171,9 @@ def _arrange(
         first, last, key = choices.start[o], choices.start[o + 1], keys[o]
         for place in range(first, last):
             c = key if place == first else first if place == key else place
-            out.config[end], out.cost[end], source[end] = (
-                choices.config[c] & tight,
-                choices.cost[c] - choices.cost[key],
-                c,
-            )
+            out.config[end] = choices.config[c] & tight
+            out.cost[end] = choices.cost[c] - choices.cost[key]
+            source[end] = c
             end += 1
         out.start[position + 1], out.length[position] = end, choices.length[o]
         add_load(slack, choices.config[key] & tight, -choices.length[o])

@@ -64,10 +64,8 @@ class _Path:
         for turn, choice in enumerate([*likely, lightest]):
             if turn == len(likely) and self.room is not room:
                 break
-            left, prices = (
-                room - choices.length[o] * (choices.config[choice] >> np.arange(len(room)) & 1),
-                start.copy(),
-            )
+            left = room - choices.length[o] * (choices.config[choice] >> np.arange(len(room)) & 1)
+            prices = start.copy()
             value = choices.cost[choice] + self._price(o + 1, left, prices)
             if value < best:
                 best, self.room, self.prices, self.ties = value, left, prices, simplex.ties(self.lp)

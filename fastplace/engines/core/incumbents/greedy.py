@@ -175,14 +175,9 @@ def _sink(offers: Array, count: int, parent: int) -> None:
         if not _is_before(offers, child, parent):
             return
         a, b = offers[parent], offers[child]
-        a.saving, a.object, a.cache, b.saving, b.object, b.cache = (
-            b.saving,
-            b.object,
-            b.cache,
-            a.saving,
-            a.object,
-            a.cache,
-        )
+        a.saving, b.saving = b.saving, a.saving
+        a.object, b.object = b.object, a.object
+        a.cache, b.cache = b.cache, a.cache
         parent = child
 
 

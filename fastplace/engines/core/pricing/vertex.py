@@ -113,11 +113,9 @@ def restrict(core: Core, prices: Floats, limit: float, allowed: Bools, ledger: L
     smaller = narrow(part, vertex.prices, limit)
     if smaller is None:
         return None
-    smaller.settled, smaller.members, smaller.parent = (
-        part.lift(smaller.settled),
-        part.members[smaller.members],
-        core,
-    )
+    smaller.settled = part.lift(smaller.settled)
+    smaller.members = part.members[smaller.members]
+    smaller.parent = core
     vertex = relax(smaller, limit, pause=ledger.check_time)
     ledger.spend(vertex.work)
     return vertex

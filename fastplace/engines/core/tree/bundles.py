@@ -81,10 +81,8 @@ def _bundle(choices: Choices, order: Ints, bundle: Ints, out: Choices) -> int:
 @inner
 def _add_bundle(choices: Choices, objects: Ints, index: int, bundle: Ints, out: Choices) -> None:
     first, size = choices.start[objects[0]], choices.start[objects[0] + 1] - choices.start[objects[0]]
-    out.start[index + 1], out.length[index] = (
-        out.start[index] + size,
-        len(objects) * choices.length[objects[0]],
-    )
+    out.start[index + 1] = out.start[index] + size
+    out.length[index] = len(objects) * choices.length[objects[0]]
     for k in range(size):
         cost = 0.0
         for o in objects:

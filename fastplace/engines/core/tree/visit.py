@@ -95,10 +95,8 @@ class Visit:
     def _use_pool(self, pool: Pool) -> Steps[list[Node] | None]:
         """Raise the bound by the pool. Where it proves much, narrow and split by the numbers of replicas."""
         bound = yield from pool.solve(self.limit, math.inf, self.ledger)
-        self.node, self.bound = (
-            replace(self.node, pooled=False),
-            max(self.bound, -math.inf if bound is None else bound),
-        )
+        self.node = replace(self.node, pooled=False)
+        self.bound = max(self.bound, -math.inf if bound is None else bound)
         if self._closes():
             return []
         if bound is None or not pooling.proves_much(bound, pool.vertex, self.limit):
@@ -171,10 +169,8 @@ class Visit:
             if self.node.trials == 2 and lowest - floor > 2 * (self.bound - floor) + 1e-3 * reach:
                 work = min(work, 0.99 * settings.PAYING_SHARE)  # it proves twice what a costly frontier could
             if work < least:
-                least, best = (
-                    work,
-                    [replace(child, bound=max(child.bound, self.bound)) for child in parts if child],
-                )
+                least = work
+                best = [replace(child, bound=max(child.bound, self.bound)) for child in parts if child]
             yield
         return best
 

@@ -86,10 +86,8 @@ class Columns:
             if len(self.owner)
             else np.zeros(1, np.int64)
         )
-        objects, changed = (
-            self.owner[start[:-1]],
-            self.bits ^ np.repeat(self.bits[start[:-1]], np.diff(start), axis=0),
-        )
+        objects = self.owner[start[:-1]]
+        changed = self.bits ^ np.repeat(self.bits[start[:-1]], np.diff(start), axis=0)
         most = int(np.bitwise_count(changed.view(np.uint64)).sum()) * (
             len(network.capacity) // network.distance.shape[1]
         )

@@ -60,11 +60,9 @@ def smooth_prices(pricer: Pricer, scale: float, ledger: Ledger) -> Steps[Floats]
     movable = (answers.leeway < settings.WALK_REACH * scale) | answers.placement.any(axis=1)
     objects = np.flatnonzero(movable & (network.length > 0))
     share, prices, room = np.zeros((len(objects), network.width)), *np.zeros((2, network.width))
-    share[:, :caches], prices[:caches], room[:caches] = (
-        answers.placement[objects],
-        pricer.prices,
-        network.capacity,
-    )
+    share[:, :caches] = answers.placement[objects]
+    prices[:caches] = pricer.prices
+    room[:caches] = network.capacity
     shares = Shares(objects, share, np.zeros(len(objects)), np.zeros(len(objects), np.int64), answers.bids)
     softness, threads = settings.PROXIMAL_SOFTNESS * scale, pricer.threads
     auctions, places = [new_auction(network) for _ in range(threads)], np.empty(threads, np.int64)

@@ -206,11 +206,9 @@ def _pack(network: Network, market: Market, i: int, tolerance: float) -> float:
     filled = 0
     for place in range(items):
         o = market.items[place] = market.order.who[0]
-        market.sack.profit[place], market.sack.weight[place], filled = (
-            profit[o],
-            length[o],
-            filled + length[o],
-        )
+        market.sack.profit[place] = profit[o]
+        market.sack.weight[place] = length[o]
+        filled = filled + length[o]
         market.rates[i] = profit[o] / length[o] if filled - length[o] <= room else market.rates[i]
         left = heap.postpone_first(market.order, left, 0.0, 0.0)
     most, better, work = knapsack.solve(market.sack, items, max(room, 0), known, tolerance)

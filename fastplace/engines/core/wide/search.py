@@ -43,19 +43,15 @@ class WideSearch:
         self._improver = Improver(goal, network)
         self._guess: Start | None = None
         """Where pricing starts."""
-        self._pricer: Pricer | None = None
-        self._priced = False
+        self._priced = self._hurried = False
         goal.prove(least_cost(network))
 
     def rescue(self, deadline: float, *, bound: bool) -> None:
-        """Finish the greedy pass and, for a `bound` if there is none, a hasty pricing pass, by `deadline`."""
+        """Finish the greedy pass and, for a `bound` if it lacks one, a hasty pricing pass, by `deadline`."""
         if self._guess is None and (greedy := self._until(self._greedy, deadline)):
             self._guess = self._greedy_start(greedy)
-        if bound and self._guess and not self._priced:
-            pricer = self._pricer or Pricer(self.network, self._guess.placement, self.goal.budget.threads)
-            hasty = pricer.price(self._guess.prices.copy(), Effort(0.02, 20_000, 0.0), self._ledger)
-            if self._until(hasty, deadline) is not None:
-                self._prove(pricer.bound)
+        if bound and relative_gap(self.goal.best, self.goal.bound) > settings.USEFUL_GAP:
+            self._price_hastily(deadline)
 
     def run(self, most_work: float) -> None:
         """Return when the goal is reached, nothing is left to search, or the tree has had `most_work`."""
@@ -85,6 +81,8 @@ class WideSearch:
                 return value
             finally:
                 self._ledger.settle(self.goal)
+            if not self._hurried and 2 * self.goal.budget.elapsed() > self.goal.budget.time_limit:
+                self._price_hastily(self.goal.budget.time_limit + settings.GRACE_SECONDS)
             # No search has stalled before its first bound, however long that takes.
             (self.goal if self._priced else self.goal.budget).check()
 
@@ -99,6 +97,16 @@ class WideSearch:
         finally:
             self._ledger.settle(self.goal)
         return None
+
+    def _price_hastily(self, deadline: float) -> None:
+        """For a first bound when time is short. The search goes on as if this had not been."""
+        if self._guess and not self._priced:
+            self._hurried = True
+            pricer = Pricer(self.network, self._guess.placement, self.goal.budget.threads)
+            effort = Effort(settings.HASTY_TOLERANCE, settings.HASTY_PATIENCE, 0.0)
+            hasty = pricer.price(self._guess.prices.copy(), effort, Ledger())
+            if self._until(hasty, deadline) is not None:
+                self._prove(pricer.bound)
 
     def _pool(self, twins: Twins) -> Start | None:
         """Take the prices and the bound of the pooled network, and share out its placement."""
@@ -123,8 +131,8 @@ class WideSearch:
         return start
 
     def _master_at(self, start: Start) -> Master:
-        self._pricer = Pricer(self.network, start.placement, self.goal.budget.threads)
-        return Master(self._pricer, start.prices, self._improver.scale, settings.FIRST_BOX)
+        pricer = Pricer(self.network, start.placement, self.goal.budget.threads)
+        return Master(pricer, start.prices, self._improver.scale, settings.FIRST_BOX)
 
     def _greedy_start(self, greedy: greedily.Greedy) -> Start:
         network, improver = self.network, self._improver

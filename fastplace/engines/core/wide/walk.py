@@ -60,10 +60,8 @@ def relist(network: Network, walk: Walk, w: int) -> None:
     walk.cost[o] = inspect(network, o, walk.placement[o], walk.survey)
     set_charges(network, o, walk.prices, walk.survey.charge)
     reach = climate.reach * network.length[o]
-    walker.moves, walker.listed = (
-        list_moves(network, o, walk.survey, settings.TARGETS, reach, moves),
-        climate.sweep,
-    )
+    walker.moves = list_moves(network, o, walk.survey, settings.TARGETS, reach, moves)
+    walker.listed = climate.sweep
 
 
 @inner

@@ -59,12 +59,10 @@ def _start_round(arrays: Arrays) -> None:
 @merged
 def _pick_configurations(arrays: Arrays) -> None:
     """Each object takes the configuration that is cheapest after what its caches pay for their copies."""
-    copies, joint, picked, climb = (
-        arrays.value.copies,
-        arrays.objects.joint,
-        arrays.scratch.taken,
-        arrays.climb[0],
-    )
+    copies = arrays.value.copies
+    joint = arrays.objects.joint
+    picked = arrays.scratch.taken
+    climb = arrays.climb[0]
     width = len(picked)
     for o in range(0, width, LANES):
         best, pick = simd.splat(np.inf), simd.splat(0.0)

@@ -54,11 +54,9 @@ def _prepare(arrays: Arrays, i: int, shared: bool) -> None:
 @merged
 def _take_best(arrays: Arrays, i: int, sack: Unsorted, shared: bool) -> float:
     scratch, climb, cover = arrays.scratch, arrays.climb[0], arrays.value.cover
-    cache, candidates, members = (
-        arrays.choices.caches[i],
-        arrays.choices.candidates[i],
-        arrays.choices.members[i],
-    )
+    cache = arrays.choices.caches[i]
+    candidates = arrays.choices.candidates[i]
+    members = arrays.choices.members[i]
     heap, width, alive = scratch.heap, cache.width, 0
     reprice = climb.rounds % settings.REPRICE_EVERY == settings.REPRICE_EVERY - 1
     for c in range(cache.count):
@@ -104,10 +102,8 @@ def _rate(
 @merged
 def _take(arrays: Arrays, i: int, c: int, clients: Ints, shared: bool) -> None:
     direction, taken, filled = arrays.direction, arrays.scratch.taken, arrays.scratch.filled
-    candidate, turn = (
-        arrays.choices.candidates[i, c],
-        arrays.path[arrays.climb[0].rounds % len(arrays.path), i],
-    )
+    candidate = arrays.choices.candidates[i, c]
+    turn = arrays.path[arrays.climb[0].rounds % len(arrays.path), i]
     candidate.taken, turn.candidate, turn.price = 1.0, c, candidate.price
     for j in clients:
         distance = arrays.network.distance[j, i]

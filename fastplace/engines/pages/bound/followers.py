@@ -151,10 +151,8 @@ def _follow(
             _set_gains(objects, o, route, route.offers[c], own)
             total = simd.load(gains, c * LANES)
             for k in range(0, BLOCK, LANES):
-                gain, forced = (
-                    simd.load(own.gain, k),
-                    simd.load(objects.forced, route.offers[c].cache * width + o + k),
-                )
+                gain = simd.load(own.gain, k)
+                forced = simd.load(objects.forced, route.offers[c].cache * width + o + k)
                 total = simd.add(total, simd.if_above(gain, forced, gain))
             simd.store(gains, c * LANES, total)
     return simd.total(offered)
