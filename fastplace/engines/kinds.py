@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from fastplace.common.arrays import Floats
 from fastplace.engines import settings
+from fastplace.engines.choices.table import is_too_wide_to_list
 from fastplace.engines.options import Options
 from fastplace.model.instance import Instance
 from fastplace.runtime import helper, startup
@@ -41,7 +42,7 @@ def kind_of(problem: Instance, method: str, epsilon: float) -> Kind:
         variant="+".join(name for name, used in features.items() if used) or "plain",
         rounded=epsilon > 0,
         equal_lengths=_are_equal(problem.length),
-        many_caches=problem.n_caches > FEW_CACHES,
+        many_caches=is_too_wide_to_list(problem),
     )
 
 

@@ -191,8 +191,10 @@ TIE_WORK = 100_000_000
 
 LISTED_CACHES, LISTED_OBJECTS = 12, 1000
 """Choices are searched and not listed beyond so many caches, or one fewer with more clients and objects."""
+LISTED_ENTRIES = 1_000_000
+"""From a table of this size, equal lengths are searched at two caches fewer; with missing links, three."""
 LISTED_RATES = 1 << 23
-"""So they are beyond so many costs of clients in configurations."""
+"""Any lengths are beyond so many costs of clients in configurations."""
 HANDED_ENTRIES, TABLE_PASSES = 1 << 24, 5
 """A table up to this size takes over from a search that has done the work of so many passes over it."""
 TARGETS = 3

@@ -7,6 +7,7 @@ import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints, frozen
+from fastplace.engines import settings
 from fastplace.errors import TooLargeError
 from fastplace.model import access, trees, validation
 from fastplace.model.configurations import as_choice
@@ -23,6 +24,21 @@ BLOCK_ENTRIES = 1 << 16
 BLOCKS_PER_CHECK = 32
 
 _NO_FLOATS, _NO_INTS = frozen(np.empty(0)), frozen(np.empty(0, np.int64))
+
+
+def is_too_wide_to_list(problem: Instance) -> bool:
+    """Whether searching each object's choices is quicker than listing them."""
+    objects, clients, caches = problem.n_objects, problem.n_clients, problem.n_caches
+    spare = settings.LISTED_CACHES - caches
+    if spare < 0 or clients << caches > settings.LISTED_RATES:
+        return True
+    if spare > 2 or objects << caches < settings.LISTED_ENTRIES:
+        return False
+    # Equal lengths need no frontier, and missing links fill the table with ties.
+    equal = problem.max_clients is None and (problem.length == problem.length[0]).all()
+    if equal and (spare < 2 or np.isinf(problem.distance).any()):
+        return True
+    return spare == 0 and objects > settings.LISTED_OBJECTS and clients > caches
 
 
 class CostTable(ABC):

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastplace.common.arrays import Floats
 from fastplace.engines import settings
-from fastplace.engines.choices.table import ProblemCosts
+from fastplace.engines.choices.table import ProblemCosts, is_too_wide_to_list
 from fastplace.engines.core.goal import Goal
 from fastplace.engines.core.incumbents.rescue import prepare_rescue
 from fastplace.engines.core.search import TableSearch
@@ -54,13 +54,6 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
     )
 
 
-def _is_large(costs: ProblemCosts) -> bool:
-    """Whether searching each object's choices is quicker than listing them."""
-    clients = costs.problem.n_clients
-    caches = costs.caches + (costs.objects > settings.LISTED_OBJECTS and clients > costs.caches)
-    return caches > settings.LISTED_CACHES or clients * costs.width > settings.LISTED_RATES
-
-
 class _Engine:
     def __init__(self, goal: Goal) -> None:
         self.goal, costs = goal, goal.task.costs
@@ -84,7 +77,7 @@ class _Engine:
     def run(self) -> None:
         goal, costs = self.goal, self._costs
         goal.budget.check()
-        if costs and _is_large(costs):
+        if costs and is_too_wide_to_list(costs.problem):
             self._wide.run(self._work_before_table(costs))
             if goal.over or self._wide.finished:
                 return

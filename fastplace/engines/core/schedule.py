@@ -66,10 +66,8 @@ class Schedule:
             young = root.size > settings.LARGE_ROOT and self.work - start < 2000 * root.size
             if young and 3 * (goal.limit - root.bound) < tree.ceiling - root.bound:
                 return False
-            if (
-                self.work > self._next_pool_trial + settings.POOL_WORK_PER_CHOICE * root.size
-                and not tree.pooled
-            ):
+            pool_is_due = self.work > self._next_pool_trial + settings.POOL_WORK_PER_CHOICE * root.size
+            if pool_is_due and not tree.pooled and (self.wide is None or _are_alike(root)):
                 jobs = self._try_pool(tree, jobs)
                 continue
             while len(jobs) < (settings.JOBS if self.work > settings.SECOND_JOB_WORK else 1):
@@ -109,8 +107,7 @@ class Schedule:
 
     def _packing_is_due(self, tree: Tree) -> bool:
         """On alike caches the pool's optimum usually fits, and only packing it is left: that gets half."""
-        alike = np.ptp(tree.root.prices) <= settings.ALIKE * tree.root.prices.max()
-        return bool(tree.pooled and alike and 2 * self._beam_work < self.work)
+        return tree.pooled and _are_alike(tree.root) and 2 * self._beam_work < self.work
 
     def _beam_is_due(self, idle: bool) -> bool:
         """Beams get a share of the work, a smaller one each time that they find nothing."""
@@ -202,6 +199,11 @@ class Schedule:
         if not self.goal.budget.fits(self.held + tree_bytes + (settings.JOBS + 1) * size):
             size = (self.goal.budget.memory_limit - self.held - tree_bytes) // (settings.JOBS + 1)
         return Ledger(size)
+
+
+def _are_alike(root: Core) -> bool:
+    """Whether every cache has the same price."""
+    return bool(np.ptp(root.prices) <= settings.ALIKE * root.prices.max())
 
 
 def _mostly_bundles(root: Core) -> bool:
