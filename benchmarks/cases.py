@@ -84,6 +84,7 @@ CASES = [
     *_generated("gap", "bytes-5x1000 video-3x1000", gap=1e-4),
     *_generated("many-caches", "tree-unit-13x1000-same tree-unit-40x1000-same tree-unit-121x2000", **_RIVALS),
     *_generated("many-caches", "globe-unit-20x1000 cells-unit-50x500 cluster-unit-32x1000", **_RIVALS),
+    *_generated("many-caches", "cells-video-30x100", **_RIVALS),
     *_generated("many-caches", "globe-bytes-20x1000 cells-unit-500x2000", gap=1e-3, **_RIVALS),
     *_generated("many-caches", "globe-bytes-20x100000 globe-unit-100x10000", gap=1e-4, **_RIVALS),
     _own("locations", "facilities-50x50", problems.facility_location, 50, 50, greedy=True),
