@@ -108,6 +108,14 @@ def test_a_log_that_windows_saved(kind, encoding, tmp_path):
     assert_counted(load(write(tmp_path, {"demand.log": RAW[kind](GOOD).encode(encoding)})))
 
 
+@pytest.mark.parametrize("block", [64, decoding.BLOCK_SIZE])
+@pytest.mark.parametrize("ending", ["\r", "\r\n", "\r\r\n"], ids=repr)
+@pytest.mark.parametrize("kind", RAW)
+def test_any_line_ending(kind, ending, block, tmp_path, monkeypatch):
+    monkeypatch.setattr(decoding, "BLOCK_SIZE", block)
+    assert_counted(load(write(tmp_path, {"demand.log": RAW[kind](GOOD).replace("\n", ending).encode()})))
+
+
 @pytest.mark.parametrize("name", ["{}.log", "{}/access.log.1", "access-{}-2025-01-01.log", "site={}/part-0"])
 def test_a_client_may_be_the_logs_own_site(name, tmp_path):
     files = {

@@ -65,16 +65,18 @@ class Decoder:
         start = first_bytes(path, _START)
         encoding = _marked_encoding(path, start) or self._given or "utf-8"
         text = _mended(start) if encoding == "utf-8" else start.decode(encoding, "replace")
-        return text.lstrip("\ufeff").replace("\r", "").split("\n")
+        return re.split(r"\r{,2}\n|\r", text.lstrip("\ufeff"))
 
     def utf8_blocks(self, path: Path) -> Generator[bytes, None, None]:
-        """As `blocks`, for a server's log, whose stray bytes come from visitors and not from a code page."""
-        if (_marked_encoding(path, first_bytes(path, 8)) or self._given or "utf-8") != "utf-8":
-            yield from map(str.encode, self.blocks(path))
+        """As `blocks`, with plain newlines. A log's stray bytes come from visitors, not a code page."""
+        start = first_bytes(path, _START)
+        has_newlines = b"\n" in start or b"\r" not in start
+        if not has_newlines or (_marked_encoding(path, start) or self._given or "utf-8") != "utf-8":
+            yield from (_with_newlines(block.encode()) for block in self.blocks(path))
             return
         with notices.reading(path), _open(path) as file:
             while block := file.read(BLOCK_SIZE):
-                block += file.readline(MAX_LINE)
+                block = _with_newlines(block + file.readline(MAX_LINE))
                 yield block if block.isascii() else _mended(block).encode()
 
     def pieces(self, path: Path) -> Iterator[str]:
@@ -115,6 +117,12 @@ class Decoder:
             self._guessed = code_pages.likeliest(b"\n".join(dict.fromkeys(legacy)), known)
         notices.warn(path, f"is not UTF-8, and was read as {self._guessed}. If names look wrong, {_FIX}")
         return self._guessed
+
+
+def _with_newlines(block: bytes) -> bytes:
+    if b"\r" not in block:
+        return block
+    return block.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 def line_count(text: str) -> int:

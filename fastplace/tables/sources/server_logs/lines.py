@@ -26,7 +26,6 @@ class Lines:
     """A block of UTF-8 in which line i, with its newline, is at `offsets[i]:offsets[i + 1]`."""
 
     def __init__(self, block: bytes) -> None:
-        block = block.replace(b"\r", b"") if b"\r" in block else block
         self.unfinished = bool(block) and not block.endswith(b"\n")
         """The last line had no newline, so it may be cut short."""
         self.block = block + b"\n" * self.unfinished
