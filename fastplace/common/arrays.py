@@ -23,3 +23,8 @@ def scratch(size: int, dtype: Any = np.float64) -> Array:
     """Zeros for one thread, padded so that they share no line of the processor's cache with another's."""
     pad = -(-64 // np.dtype(dtype).itemsize)
     return np.zeros(size + 2 * pad, dtype)[pad : pad + size]
+
+
+def are_equal(values: Array) -> bool:
+    """Whether a vector holds at most one value."""
+    return bool((values == values[:1]).all())

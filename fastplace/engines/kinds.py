@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fastplace.common.arrays import Floats
+from fastplace.common.arrays import Floats, are_equal
 from fastplace.engines import settings
 from fastplace.engines.choices.table import is_too_wide_to_list
 from fastplace.engines.options import Options
@@ -41,7 +41,7 @@ def kind_of(problem: Instance, method: str, epsilon: float) -> Kind:
         method,
         variant="+".join(name for name, used in features.items() if used) or "plain",
         rounded=epsilon > 0,
-        equal_lengths=_are_equal(problem.length),
+        equal_lengths=are_equal(problem.length),
         many_caches=is_too_wide_to_list(problem),
     )
 
@@ -56,7 +56,7 @@ def costs_session(length: Floats, capacity: Floats, options: Options) -> startup
     """The same for a cost matrix."""
 
     def kind() -> Kind:
-        return Kind(options.method, rounded=options.epsilon > 0, equal_lengths=_are_equal(length))
+        return Kind(options.method, rounded=options.epsilon > 0, equal_lengths=are_equal(length))
 
     return _session(len(length) * len(capacity), options, kind)
 
@@ -69,7 +69,3 @@ def compiling_session(kinds: list[Kind]) -> startup.Session:
 def _session(size: int, options: Options, kind: Callable[[], Kind]) -> startup.Session:
     steps = startup.SOLVE_STEPS if size <= TINY else 0
     return startup.Session(steps, None if options.threads == 1 else lambda: helper.running(_HELPER, [kind()]))
-
-
-def _are_equal(length: Floats) -> bool:
-    return bool((length == length[:1]).all())

@@ -11,6 +11,7 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.engines.units import Units
 from fastplace.model.instance import Instance, demand_of
+from fastplace.model.rules.moves import starting_point
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel, outlined
 from fastplace.runtime.simd import LANES
@@ -81,9 +82,6 @@ def network_of(problem: Instance, units: Units, links: Bools | None = None) -> N
     if links is not None:
         distance[: problem.n_clients][~links] = np.inf
     distance[(distance >= origin[:, None]) & (redundancy == 1)[:, None]] = np.inf
-    current = problem.current
-    if current is None and not (problem.move_cost is None and problem.move_limit is None):
-        current = np.zeros((objects, caches), np.bool_)
     network = Network(
         requests,
         link_blocks(distance),
@@ -95,7 +93,7 @@ def network_of(problem: Instance, units: Units, links: Bools | None = None) -> N
         units.capacity,
         problem.install_cost.reshape(-1, caches),
         np.zeros(caches) if problem.move_cost is None else problem.move_cost.copy(),
-        _or_empty(current, caches),
+        _or_empty(starting_point(problem), caches),
         _or_empty(problem.pinned, caches),
         np.full(objects, caches) if problem.max_replicas is None else problem.max_replicas.copy(),
         0.0,

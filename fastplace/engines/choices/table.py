@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common import text
-from fastplace.common.arrays import Bools, Floats, Ints, frozen
+from fastplace.common.arrays import Bools, Floats, Ints, are_equal, frozen
 from fastplace.engines import settings
 from fastplace.errors import TooLargeError
 from fastplace.model import access, trees, validation
 from fastplace.model.configurations import as_choice
 from fastplace.model.demand import Pairs
 from fastplace.model.instance import Instance, demand_of
+from fastplace.model.rules.moves import starting_point
 from fastplace.model.rules.updates import updates_of
 from fastplace.runtime import simd
 from fastplace.runtime.budget import Budget
@@ -35,7 +36,7 @@ def is_too_wide_to_list(problem: Instance) -> bool:
     if spare > 2 or objects << caches < settings.LISTED_ENTRIES:
         return False
     # Equal lengths need no frontier, and missing links fill the table with ties.
-    equal = problem.max_clients is None and (problem.length == problem.length[0]).all()
+    equal = problem.max_clients is None and are_equal(problem.length)
     if equal and (spare < 2 or np.isinf(problem.distance).any()):
         return True
     return spare == 0 and objects > settings.LISTED_OBJECTS and clients > caches
@@ -171,11 +172,8 @@ class ProblemCosts(CostTable):
             assert updates is not None
             rates[row, : 1 << self.caches] = trees.tree_costs(updates.edges, root)
             budget.check()
-        current = _NO_INTS
-        if problem.move_cost is not None or problem.move_limit is not None:
-            current = frozen(
-                np.zeros(self.objects, np.int64) if problem.current is None else as_choice(problem.current)
-            )
+        there = None if problem.move_cost is None and problem.move_limit is None else starting_point(problem)
+        current = _NO_INTS if there is None else frozen(as_choice(there))
         if problem.move_limit is not None:
             self.current = current
         self._terms = _Terms(

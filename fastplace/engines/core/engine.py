@@ -41,12 +41,13 @@ def solve_core(task: Task, budget: Budget, gives_up: Callable[[int], bool] | Non
         with contextlib.suppress(MemoryError):
             patience = settings.STOPPING_SECONDS if halted == Status.STOPPED else math.inf
             engine.rescue(min(budget.time_limit, budget.elapsed() + patience))
-    prices = engine.prices
+    with np.errstate(over="ignore"):  # a price per real length may pass the largest float
+        prices = None if engine.prices is None else engine.prices / task.units.unit
     return Outcome(
         goal.placement,
         goal.cost,
         goal.bound,
-        None if prices is None else np.array([price / task.units.unit for price in prices.tolist()]),
+        prices,
         halted,
         gave_up=goal.over and not (goal.reached or halted),
         work=goal.work,
@@ -94,7 +95,7 @@ class _Engine:
         """Make sure of a placement no dearer than greedy's, by about `deadline`."""
         if self._table and self.goal.cost == math.inf:
             self._table.rescue(deadline)
-        deadline += min(settings.GRACE_SECONDS, deadline)
+        deadline += min(settings.GRACE_SECONDS, deadline)  # a very short limit at most doubles
         if self._costs and not self.goal.reached:
             pass_seconds = 1e-7 * len(demand_of(self._costs.problem).rows().count)
             if "_wide" in vars(self) or self.goal.budget.elapsed() + pass_seconds < deadline:

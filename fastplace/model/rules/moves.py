@@ -14,6 +14,13 @@ from fastplace.model.rules.needs import Needs, count
 from fastplace.model.rules.scored import Score
 
 
+def starting_point(problem: Instance) -> Bools | None:
+    """What moves are counted from: `current`, or empty caches where moves have a cost or a limit."""
+    if problem.current is None and (problem.move_cost is not None or problem.move_limit is not None):
+        return np.zeros((problem.n_objects, problem.n_caches), np.bool_)
+    return problem.current
+
+
 def added(problem: Instance, held: Bools, objects: Ints | slice = slice(None)) -> Bools:
     """The replicas that are new. Without `current`, the caches are empty today."""
     return held if problem.current is None else held & ~problem.current[objects]

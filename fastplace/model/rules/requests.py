@@ -122,7 +122,7 @@ def _serve(
 def _configuration(held: Bools) -> int:
     configuration = 0
     for i in range(len(held)):
-        configuration += configuration + held[i]
+        configuration = 2 * configuration + held[i]
     return configuration
 
 

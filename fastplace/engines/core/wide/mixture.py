@@ -79,7 +79,7 @@ def _pivot(
 
 
 def _is_sound(value: float, prices: Floats, lp: simplex.Simplex) -> bool:
-    """Whether rounding errors have spared the vertex. In a box, no edge rises without end."""
+    """Whether rounding errors have spared the vertex."""
     return bool(np.isfinite(value + prices.sum() + lp.slots["amount"].sum() + lp.run["last_step"][0]))
 
 
