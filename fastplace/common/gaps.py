@@ -2,8 +2,6 @@
 
 import math
 
-# Every bound is lowered by this share of the size of its terms, so that rounding cannot make it too high.
-ROUNDING = 2e-14
 OPTIMAL_GAP = 1e-9
 SETTLED_GAP = 1e-4
 

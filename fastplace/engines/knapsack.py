@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.engines import sums
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, outlined
 from fastplace.runtime.simd import LANES
@@ -75,11 +76,8 @@ def solve(sack: Knapsack, items: int, room: int, known: float, tolerance: float)
     if best_flips >= 0:
         _unpack(sack, items, split, flips, best_flips)
     finished = count == 0 or (below < 0 and above == items)
-    return (
-        max(min(best + tolerance, ceiling), best, -np.inf if finished else unexplored),
-        best_flips >= 0,
-        work,
-    )
+    bound = max(min(best + tolerance, ceiling), best, -np.inf if finished else unexplored)
+    return bound + sums.margin(ceiling, split + 2 * flips), best_flips >= 0, work
 
 
 @inner

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints, frozen
-from fastplace.runtime.jit import inner, kernel
+from fastplace.runtime.jit import anywhere, kernel
 
 EXACT_UP_TO = 2.0**53
 ALLOWED_ULPS = 4
@@ -58,14 +58,15 @@ def per_replica(price: Floats, objects: Ints, held: Bools) -> Floats:
 def _add_loads(length: Floats, placement: Bools, load: Floats, rest: Floats) -> None:
     for o in range(len(placement)):
         for i in range(len(load)):
-            load[i], lost = _two_sum(load[i], length[o] * placement[o, i])
+            load[i], lost = two_sum(load[i], length[o] * placement[o, i])
             rest[i] += lost
     for i in range(len(load)):
-        load[i], rest[i] = _two_sum(load[i], rest[i])
+        load[i], rest[i] = two_sum(load[i], rest[i])
 
 
-@inner
-def _two_sum(a: float, b: float) -> tuple[float, float]:
+@anywhere
+def two_sum(a: float, b: float) -> tuple[float, float]:
+    """a + b as a float, and exactly what rounding it lost."""
     total = a + b
     part = total - a
     return total, (a - (total - part)) + (b - part)

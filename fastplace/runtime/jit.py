@@ -16,7 +16,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
-from numba.extending import typeof_impl
+from numba.extending import register_jitable, typeof_impl
 
 from fastplace.runtime import shortcuts, startup
 
@@ -41,6 +41,11 @@ def outlined(function: Function) -> Function:
 def merged(function: Function) -> Function:
     """Paste a function into its only caller. Where arguments hold many arrays, that compiles sooner."""
     return cast(Function, shortcuts.njit(function, callee=True, inline="always"))
+
+
+def anywhere(function: Function) -> Function:
+    """Leave a small function as it is for Python, and let kernels call it too."""
+    return cast(Function, register_jitable(forceinline=True)(function))
 
 
 class Kernel:

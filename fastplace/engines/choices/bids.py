@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints, scratch
-from fastplace.common.gaps import ROUNDING
+from fastplace.engines import sums
 from fastplace.engines.choices.network import Network, clear, origin_cost, spread
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, outlined
@@ -83,7 +83,8 @@ def evaluate(network: Network, o: int, bids: Floats, auction: Auction) -> float:
         earned = simd.add(earned, simd.minimum(simd.load(reduced, at), simd.splat(0.0)))
     terms.surcharge = surcharge
     given_back = surcharge * terms.replicas - simd.total(earned)
-    terms.margin = ROUNDING * (2 * total + given_back + terms.constant)
+    count = network.requests.start[o + 1] - network.requests.start[o] + len(reduced)
+    terms.margin = sums.margin(2 * total + given_back + terms.constant, count)
     terms.work += 40 + len(reduced) // 2 + 2 * blocks
     terms.bound = terms.constant + total - given_back - terms.margin
     return terms.bound

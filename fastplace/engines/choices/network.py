@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.engines import sums
 from fastplace.engines.units import Units
 from fastplace.model.instance import Instance, demand_of
 from fastplace.model.rules.moves import starting_point
@@ -146,14 +147,15 @@ def least_cost(network: Network) -> float:
     """A first bound: every request at its nearest source."""
     nearest = np.minimum(network.distance.min(axis=1), network.origin)
     nearest[nearest == np.inf] = 0.0
-    return float(np.einsum("q,q->", network.requests.weight, nearest[network.requests.client])) * (1 - 1e-10)
+    total = float(np.einsum("q,q->", network.requests.weight, nearest[network.requests.client]))
+    return total - sums.margin(total, len(network.requests.weight))
 
 
 def has_whole_costs(network: Network) -> bool:
     """Whether every placement costs a whole number."""
     parts = network.requests.weight, network.distance, network.origin, network.install, network.move_cost
     copied = network.real_length if network.move_cost.any() else network.move_cost
-    return network.penalty < 2**52 and all((part == np.floor(part)).all() for part in (*parts, copied))
+    return network.penalty < 2**52 and sums.are_whole(*parts, copied)
 
 
 def bytes_needed(network: Network) -> int:

@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
-from fastplace.common.gaps import ROUNDING
+from fastplace.engines import sums
+from fastplace.engines.sums import Sum
 from fastplace.model.configurations import as_placement
 from fastplace.runtime import simd
-from fastplace.runtime.jit import inner, kernel
+from fastplace.runtime.jit import anywhere, inner, kernel
 
 
 class Choices(NamedTuple):
@@ -43,8 +44,7 @@ class Core:
     choices: Choices
     capacity: Ints
     """What the settled objects leave."""
-    constant: float
-    """What they cost."""
+    settled_cost: Sum
     prices: Floats
     bound: float
     """The Lagrangian bound at `prices`."""
@@ -61,6 +61,11 @@ class Core:
         """The number of choices."""
         return len(self.choices.config)
 
+    @property
+    def constant(self) -> float:
+        """What the settled objects cost."""
+        return sums.value(self.settled_cost)
+
     def cost_of(self, taken: Ints) -> float:
         """The whole placement's cost, given a choice for each object here."""
         return self.constant + float(self.choices.cost[taken].sum())
@@ -72,7 +77,7 @@ class Core:
 
     def bound_at(self, prices: Floats) -> float:
         """The Lagrangian bound at any prices."""
-        return _lagrangian(self.choices, self.capacity, self.constant, prices, np.empty(PRICE_TABLE))
+        return _lagrangian(self.choices, self.capacity, self.settled_cost, prices, np.empty(PRICE_TABLE))
 
     def lift(self, config: Ints) -> Ints:
         """Extend a configuration for each object here to one for each object of the parent."""
@@ -154,17 +159,22 @@ def look_up(table: Floats, config: int) -> float:
 
 
 @kernel
-def _lagrangian(choices: Choices, capacity: Ints, constant: float, prices: Floats, table: Floats) -> float:
+def _lagrangian(choices: Choices, capacity: Ints, total: Sum, prices: Floats, table: Floats) -> float:
     tabulate(prices, table)
-    bound, magnitude = 0.0, abs(constant)
     for o in range(len(choices.length)):
         best = np.inf
         for c in range(choices.start[o], choices.start[o + 1]):
             best = min(best, choices.cost[c] + choices.length[o] * look_up(table, choices.config[c]))
-        bound, magnitude = bound + best, magnitude + abs(best)
-    for i in range(len(prices)):
-        bound, magnitude = bound - prices[i] * capacity[i], magnitude + 2 * prices[i] * abs(capacity[i])
-    return constant + bound - ROUNDING * magnitude
+        total = sums.add(total, best)
+    return lagrangian_bound(total, prices, capacity)
+
+
+@anywhere
+def lagrangian_bound(priced: Sum, prices: Floats, capacity: Ints) -> float:
+    """From the sum of each object's least priced cost."""
+    for row in range(len(prices)):
+        priced = sums.pay_back(priced, float(prices[row] * capacity[row]))
+    return sums.below(priced)
 
 
 @kernel

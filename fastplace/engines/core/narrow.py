@@ -3,16 +3,18 @@
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines import sums
 from fastplace.engines.core.choices import (
     PRICE_TABLE,
-    ROUNDING,
     Choices,
     Core,
     add_load,
+    lagrangian_bound,
     look_up,
     tabulate,
     too_small,
 )
+from fastplace.engines.sums import Sum
 from fastplace.runtime.jit import inner, kernel
 
 
@@ -27,7 +29,7 @@ def narrow(core: Core, prices: Floats, limit: float, allowed: Bools | None = Non
         core.choices,
         np.ones(core.size, np.bool_) if allowed is None else allowed,
         prices,
-        core.constant,
+        core.settled_cost,
         limit,
         np.empty(PRICE_TABLE + objects + core.size),
         capacity,
@@ -46,7 +48,7 @@ def _narrow(
     choices: Choices,
     allowed: Bools,
     prices: Floats,
-    constant: float,
+    constant: Sum,
     limit: float,
     scratch: Floats,
     capacity: Ints,
@@ -54,7 +56,7 @@ def _narrow(
     out: Choices,
     members: Ints,
     settled: Ints,
-) -> tuple[int, float, float]:
+) -> tuple[int, float, Sum]:
     table = scratch[:PRICE_TABLE]
     lowest = scratch[PRICE_TABLE:]
     value = scratch[PRICE_TABLE + len(choices.length) :]
@@ -62,18 +64,12 @@ def _narrow(
     if not _force(choices, allowed, capacity, forced, room):
         return 0, np.inf, constant
     tabulate(prices, table)
-    bound, magnitude = constant, abs(constant)
+    priced = constant
     for o in range(len(choices.length)):
         banned = too_small(room, choices.length[o]) & ~forced[o]
         best[o], lowest[o] = _price_allowed(choices, o, allowed, banned, table, value)
-        bound += lowest[o]
-        magnitude += abs(lowest[o])
-    if bound == np.inf:
-        return 0, bound, constant
-    for i in range(len(prices)):
-        bound -= prices[i] * capacity[i]
-        magnitude += 2 * prices[i] * capacity[i]
-    bound -= ROUNDING * magnitude
+        priced = sums.add(priced, lowest[o])
+    bound = lagrangian_bound(priced, prices, capacity)
     count = out.start[0] = 0
     for o in range(len(choices.length) if bound < limit else 0):
         # A placement costs at least the bound plus the reduced cost of any one of its choices.
@@ -83,7 +79,7 @@ def _narrow(
             out.config[end], out.cost[end] = choices.config[c], choices.cost[c]
             end += value[c] <= level
         if end == out.start[count] + 1:
-            constant += choices.cost[best[o]]
+            constant = sums.add(constant, choices.cost[best[o]])
             add_load(capacity, choices.config[best[o]], -choices.length[o])
         else:
             members[count], out.length[count], out.start[count + 1] = o, choices.length[o], end

@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
-from fastplace.engines import settings
-from fastplace.engines.core.choices import ROUNDING
+from fastplace.engines import settings, sums
 from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.core.pricing.vertex import Vertex
 
@@ -80,9 +79,9 @@ class Pool:
         shift = max(max(most, room).bit_length() - 61, 0)
         self._load, self._rates = (length[:, None] >> shift) * more, _RATES * self.price * 2**shift
         self._slack = (room >> shift) - int((length >> shift) @ self._key)
-        self._floor = core.bound_at(vertex.prices) - ROUNDING * self.price * (most + room)
+        self._floor = core.bound_at(vertex.prices) - sums.margin(self.price * (most + room), len(length))
         self._base = self._floor + self.price * (room - float(length @ self._key.astype(float)))
-        self._margin = ROUNDING * self.price * most * _RATES[-1]
+        self._margin = sums.margin(self.price * most * _RATES[-1], len(length))
         self.limit = -math.inf
         self._layers: list[Options] = []
         self._sides: tuple[list[Pareto], list[Pareto]] = [], []

@@ -2,8 +2,11 @@
 
 import math
 
+import numpy as np
+
 from fastplace.common import text
 from fastplace.common.arrays import Ints
+from fastplace.engines import sums
 from fastplace.engines.dense.candidates import Candidates, find_candidates
 from fastplace.engines.dense.greedy import first_placement
 from fastplace.engines.dense.grid import new_grid, table_bytes, table_size
@@ -56,7 +59,17 @@ def _solve(task: Task, length: Ints, capacity: Ints, budget: Budget, outcome: Ou
     """Keep `outcome` up to date, so that it is valid wherever a limit strikes."""
     budget.enter("costs")
     candidates = find_candidates(task.costs, length, capacity, limited_caches(length, capacity), budget)
-    floor = outcome.bound = float(candidates.cheapest.sum())
+    floor = float(candidates.cheapest.sum())
+    size = float(np.abs(candidates.cheapest).sum())
+
+    def bound(extra: float) -> float:
+        """The table adds up what each object costs above its cheapest."""
+        if extra == math.inf or floor == math.inf or (size + extra < 2**53 and exact):
+            return floor + extra
+        return floor + extra - sums.margin(size, 0) - sums.margin(extra, len(length))
+
+    exact = sums.are_whole(candidates.cost)
+    outcome.bound = bound(0.0)
     budget.check()
     plan = make_plan(candidates, length, capacity) if floor < math.inf else None
     if plan is None:
@@ -74,7 +87,7 @@ def _solve(task: Task, length: Ints, capacity: Ints, budget: Budget, outcome: Ou
         outcome.cost = math.fsum(candidates.cost[chosen].data)
 
     def raise_bound(extra: float) -> None:
-        outcome.bound = floor + extra
+        outcome.bound = bound(extra)
         budget.report(outcome.cost, outcome.bound)
 
     budget.enter("table")
@@ -83,7 +96,7 @@ def _solve(task: Task, length: Ints, capacity: Ints, budget: Budget, outcome: Ou
     raise_bound(0.0)
     if (picks := best_picks(plan, grid, budget, raise_bound)) is not None:
         keep(picks)
-    outcome.bound = outcome.cost
+    outcome.bound = bound(outcome.cost - floor)
     budget.report(outcome.cost, outcome.bound)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Ints
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 
 
 def usable(length: Ints, capacity: Ints) -> Ints:
@@ -55,11 +55,10 @@ def _short_of_room(length: Ints, replicas: Ints, rising: Ints) -> str:
     # These leave no room for any of the others, so each takes a cache: at best one of the smallest.
     lone = length + length[-1] > rising[-1]
     rising, taken = rising[rising >= length[-1]], int(replicas[lone].sum())
-    if taken > len(rising) or length[~lone] @ replicas[~lone].astype(float) > _total(rising[taken:]):
+    load, room = (
+        float((length[~lone] * replicas[~lone].astype(float)).sum()),
+        float(rising[taken:].sum(dtype=float)),
+    )
+    if taken > len(rising) or load > room + sums.margin(load + room, len(rising)):
         return "too much of the room beside them is too small for another"
     return ""
-
-
-def _total(capacity: Ints) -> float:
-    """With a margin, for sums that whole numbers could not hold."""
-    return float(capacity.sum(dtype=float)) * (1 + 1e-12)

@@ -13,14 +13,14 @@ class Packer:
     def __init__(
         self, length: Ints, replicas: Ints, capacity: Ints, homes: Bools | None = None, unit: float = 1.0
     ) -> None:
-        """`homes` is (N, M): where an object may go. `unit` is the real length of 1, for `reason`."""
+        """`homes`, (N, M), guides the search and proves nothing. `unit` is the real length of 1."""
         self.placement: Bools | None = None
         """(N, M), once found."""
         self.reason = ""
         """Why there is none, once that is proven."""
-        self._homes = length[:, None] <= capacity
-        if homes is not None:
-            self._homes &= homes
+        fitting = length[:, None] <= capacity
+        self._homes = fitting if homes is None else fitting & homes
+        self._homes |= fitting & (self._homes.sum(axis=1) < replicas)[:, None]
         self._replicas, self._empty = replicas, np.flatnonzero(length == 0)
         order = np.argsort(-length, kind="stable")
         self._objects = order = order[(length[order] > 0) & (replicas[order] > 0)]

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 from fastplace.engines.units import Units
 from fastplace.model.access import source_distances
 from fastplace.model.demand import Demand
@@ -34,7 +34,10 @@ class Patterns:
         self._constrained = bool(self.needed.any())
         if self._constrained:
             # Shrunk a little, so that rounding never asks for a link too many.
-            self._needed_room = self.needed * _requested_lengths(demand, units.length) * (1 - 1e-9)
+            needed_room = self.needed * _requested_lengths(demand, units.length)
+            self._needed_room = needed_room - sums.margin(
+                needed_room + room.sum(dtype=float), problem.n_objects + problem.n_caches
+            )
             self._capacity = room.astype(float)
             self._largest_first = np.argsort(-room, kind="stable")
         self.root = useful.astype(np.int8) + self.own

@@ -16,6 +16,7 @@ from fastplace.engines.core.jobs import Ledger
 from fastplace.engines.core.pricing import vertex
 from fastplace.engines.core.tree.bundles import bundled
 from fastplace.engines.core.tree.cost_step import find_cost_step
+from fastplace.engines.sums import ZERO
 from tests.engines.core.tables import finish, hard_table, whole_core
 from tests.oracles.table import full_table
 
@@ -26,7 +27,7 @@ def copies(count, costs):
     start, config = np.arange(count + 1) * size, np.tile(1 << np.arange(size), count)
     choices = Choices(start, config, np.tile(np.array(costs, float), count), np.ones(count, np.int64))
     return Core(
-        choices, np.full(size, count), 0.0, np.zeros(size), 0.0, np.arange(count), np.zeros(count, int)
+        choices, np.full(size, count), ZERO, np.zeros(size), 0.0, np.arange(count), np.zeros(count, int)
     )
 
 
@@ -52,7 +53,7 @@ def test_a_configuration_of_any_number_of_rows_is_priced_as_the_sum_of_its_price
     rng = np.random.default_rng(rows)
     inside, prices = rng.integers(0, 2, (50, rows)), rng.random(rows)
     choices = Choices(np.arange(51), inside @ (1 << np.arange(rows)), np.zeros(50), np.ones(50, np.int64))
-    core = Core(choices, np.zeros(rows, np.int64), 0.0, prices, 0.0, np.arange(50), np.zeros(50, int))
+    core = Core(choices, np.zeros(rows, np.int64), ZERO, prices, 0.0, np.arange(50), np.zeros(50, int))
     assert core.bound_at(prices) == pytest.approx((inside @ prices).sum(), rel=1e-12)
 
 

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.engines import knapsack, settings
-from fastplace.engines.core.choices import ROUNDING, Choices, Core, add_load, price_of
+from fastplace.engines import knapsack, settings, sums
+from fastplace.engines.core.choices import Choices, Core, add_load, price_of
 from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.knapsack import Knapsack
+from fastplace.engines.sums import Sum
 from fastplace.model.configurations import as_choice, as_placement
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
@@ -114,7 +115,7 @@ class Multipliers:
     @property
     def bound(self) -> float:
         """The best so far."""
-        return self.core.constant + float(self._ascent["bound"]) - ROUNDING * abs(self.core.constant)
+        return sums.below(sums.add(self.core.settled_cost, float(self._ascent["bound"])))
 
     def warm_start(self) -> WarmStart:
         """For another core with the same parent."""
@@ -201,10 +202,11 @@ def _climb(parts: Decomposition, rounds: int, limit: float, floor: float) -> Non
     while ascent.rounds < rounds and ascent.bound < limit and ascent.work < settings.SLICE:
         tolerance = settings.KNAPSACK_TOLERANCE * (ascent.target - max(ascent.bound, floor)) / len(parts.room)
         weight = max(settings.SUBGRADIENT_WEIGHT, 3 / (ascent.rounds + 3))
-        bound = _pay(parts, weight)
+        total = _pay(parts, weight)
         for i in range(len(parts.room)):
             parts.trial_profit[i] = _best_profit(parts, i, max(tolerance, 0.0))
-            bound -= parts.trial_profit[i]
+            total = sums.pay_back(total, parts.trial_profit[i])
+        bound = sums.below(total)
         agreement, norm = _turn(parts, weight)
         ascent.rounds, ascent.idle = ascent.rounds + 1, ascent.idle + 1
         improved = bound > ascent.bound
@@ -230,17 +232,17 @@ def _step(parts: Decomposition, step: float, improved: bool) -> None:
 
 
 @inner
-def _pay(parts: Decomposition, weight: float) -> float:
+def _pay(parts: Decomposition, weight: float) -> Sum:
     """The objects' part of the bound, at the trial multipliers."""
-    choices, total, magnitude = parts.choices, 0.0, 0.0
+    choices, total = parts.choices, sums.ZERO
     for o in range(len(choices.length)):
         config, lowest = _cheapest(choices, o, parts.trial[o])
-        total, magnitude = total + lowest, magnitude + abs(lowest)
+        total = sums.add(total, lowest)
         for i in range(len(parts.room)):
             parts.chosen[o, i] = config >> i & 1
             parts.usage[o, i] += weight * ((config >> i & 1) - parts.usage[o, i])
     parts.ascent[0].work += 5 * len(choices.cost) + 5 * len(choices.length) * len(parts.room)
-    return total - ROUNDING * magnitude
+    return total
 
 
 @inner
@@ -272,7 +274,7 @@ def _best_profit(parts: Decomposition, i: int, tolerance: float) -> float:
     parts.ascent[0].work += work
     for k in range(parts.counts[i] if better else 0):
         parts.packed[candidates[k], i] = k < items and sack.taken[k]
-    return most * (1 + ROUNDING)
+    return most
 
 
 @inner

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.engines.core.choices import ROUNDING, Choices, price_of
+from fastplace.engines import sums
+from fastplace.engines.core.choices import Choices, price_of
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
 from fastplace.runtime.simd import LANES
@@ -144,7 +145,7 @@ def _payments(layers: Choices, multipliers: Floats, most: Floats, rest: Floats) 
         for i in range(len(most)):
             most[i] -= multipliers[o, i] * (key >> i & 1)
             magnitude += multipliers[o, i]
-    total, margin = rest[1, objects], ROUNDING * (magnitude - rest[1, objects])
+    total, margin = rest[1, objects], sums.margin(magnitude - rest[1, objects], 2 * objects)
     for layer in range(objects + 1):
         rest[0, layer], rest[1, layer] = total - rest[1, layer] - margin, rest[1, layer] - margin
     for i in range(len(most)):
@@ -157,13 +158,14 @@ def _choose_rates(
     layers: Choices, optional: Ints, multipliers: Floats, i: int, slack: int, rates: _Rates
 ) -> None:
     """Pick prices of room around the knapsack's own, and bound at each what all objects can add."""
-    falling, count, room = rates.falling, 0, slack
+    falling, count, room, mass, profit = rates.falling, 0, slack, float(abs(slack)), 0.0
     for o in range(len(layers.length)):
         if optional[o] >> i & 1:
             rate, place = multipliers[o, i] / layers.length[o], count
             while place and falling[place - 1] < rate:
                 falling[place], place = falling[place - 1], place - 1
             falling[place], count = rate, count + 1
+            mass, profit = mass + layers.length[o], profit + multipliers[o, i]
             room += layers.length[o] * (layers.config[layers.start[o]] >> i & 1)
     low, high = 0, count
     while low < high:
@@ -175,7 +177,8 @@ def _choose_rates(
         away = k - LANES
         place = max(low + away * (1 + abs(away) * count // 256), 0)
         rates.price[k] = falling[place] if place < count and k < RATES - 1 else 0.0
-        rates.gain[k] = rates.price[k] * slack
+        # Each object is counted in and out again, and a short one's rate times a long one's length is huge.
+        rates.gain[k] = rates.price[k] * slack + sums.margin(rates.price[k] * mass + profit, 2 * count)
     for o in range(len(layers.length)):
         if optional[o] >> i & 1:
             sign = -1 if layers.config[layers.start[o]] >> i & 1 else 1

@@ -120,6 +120,7 @@ def _make_child(frontier: Frontier, states: States, s: int, o: int, m: int, boun
         mixed = (mixed + np.uint64(load)) * np.uint64(0x9E3779B97F4A7C15)
     child.cost, child.bound, child.hash = parent.cost + layers.cost[c], bound, mixed
     child.reduced = parent.reduced + frontier.moves[m * len(frontier.bounds)]
+    frontier.run[0].largest = max(frontier.run[0].largest, abs(child.cost) + abs(child.reduced))
     # Until the child survives the merge, its trail entry is packed here.
     child.trail = (parent.trail + 1) << 31 | c
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 from fastplace.engines.core.choices import Choices, add_load
 from fastplace.engines.core.decomposition import lists
 from fastplace.engines.core.decomposition.lists import KnapsackLists
@@ -14,6 +14,7 @@ from fastplace.engines.core.frontier.guide import LOAD, describe_rest
 from fastplace.engines.core.frontier.probes import Probes
 from fastplace.engines.core.frontier.states import States
 from fastplace.engines.core.pricing.vertex import Vertex
+from fastplace.engines.sums import Sum
 from fastplace.runtime.jit import inner, kernel
 
 RUN = np.dtype(
@@ -24,6 +25,7 @@ RUN = np.dtype(
         ("share", "f8"),  # work on probes, for each unit of work on states
         ("front", "i8"),  # objects front to back - 1 are on neither side
         ("back", "i8"),
+        ("largest", "f8"),  # of the states' costs in magnitude, on which their rounding errors depend
         ("trail", "i8"),
         ("states", "i8"),
         ("transitions", "i8"),
@@ -72,10 +74,8 @@ class Layout(NamedTuple):
     order: Ints
     source: Ints
     """Each choice's index in the core."""
-    base: float
+    base: Sum
     """The cost with every object at its key."""
-    magnitude: float
-    """The size of that sum's terms."""
 
 
 def bytes_needed(width: int, caches: int) -> int:
@@ -109,8 +109,11 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool, probing: float
     core, caches, order = vertex.core, len(vertex.prices), _order(vertex)
     ordered, source = Choices.empty(len(order), core.size), np.empty(core.size, np.int64)
     slack, room = core.capacity.copy(), core.capacity.copy()
-    key_cost, magnitude, most = _arrange(core.choices, order, vertex.key, slack, room, ordered, source)
-    width, base = max(min(width, settings.LAYER_TRANSITIONS // most), 1), core.constant + key_cost
+    key_cost, most = _arrange(core.choices, order, vertex.key, slack, room, ordered, source)
+    width, base = (
+        max(min(width, settings.LAYER_TRANSITIONS // most), 1),
+        sums.join(core.settled_cost, key_cost),
+    )
     size = max(min(width * caches // 64, int(probing * (8 << min(caches, 4))), (1 << 21) // most), 1)
     pools = probes.allocate(size, caches), probes.allocate(size, caches)
     size, fresh = len(pools[0].offset), 2 * _room(width) + 2
@@ -119,7 +122,7 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool, probing: float
     if beam:
         describe_rest(ordered, vertex.prices, temperature, rest)
     run, tallies = np.zeros(1, RUN), np.ones(2, TALLY)
-    run["limit"], run["width"], run["back"] = limit - base, width, len(order)
+    run["limit"], run["width"], run["back"] = limit - sums.value(base), width, len(order)
     run["beam"], run["share"] = settings.GUIDE_WEIGHT * temperature, probing * settings.LEARNING_SHARE
     # The first layers decide most, so side 0 may learn ahead of its work.
     tallies["credit"] = int(probing * settings.LEARNING_SHARE * width * 20 * (len(order) if beam else 8)), 0
@@ -141,7 +144,7 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool, probing: float
         prices=vertex.prices.copy(),
         rest=rest,
     )
-    return Layout(frontier, order, source, base, magnitude + abs(core.constant))
+    return Layout(frontier, order, source, base)
 
 
 def _room(width: int) -> int:
@@ -158,13 +161,13 @@ def _order(vertex: Vertex) -> Ints:
 @kernel
 def _arrange(
     choices: Choices, order: Ints, keys: Ints, slack: Ints, room: Ints, out: Choices, source: Ints
-) -> tuple[float, float, int]:
+) -> tuple[Sum, int]:
     """Copy the objects in `order`, each with its key first and its costs relative to the key's.
 
-    Returns the keys' cost, its magnitude, and the most choices of an object.
+    Returns the keys' cost, and the most choices of an object.
     """
     tight = _tight_caches(choices, room)
-    key_cost = magnitude = 0.0
+    key_cost = sums.ZERO
     most, end, out.start[0] = 1, 0, 0
     for position in range(len(order)):
         o = order[position]
@@ -177,9 +180,9 @@ def _arrange(
             end += 1
         out.start[position + 1], out.length[position] = end, choices.length[o]
         add_load(slack, choices.config[key] & tight, -choices.length[o])
-        key_cost, magnitude = key_cost + choices.cost[key], magnitude + abs(choices.cost[key])
+        key_cost = sums.add(key_cost, choices.cost[key])
         most = max(most, last - first)
-    return key_cost, magnitude, most
+    return key_cost, most
 
 
 @inner

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
-from fastplace.engines.core.choices import ROUNDING, Choices, look_up, tabulate
+from fastplace.engines import sums
+from fastplace.engines.core.choices import Choices, look_up, tabulate
 from fastplace.engines.core.frontier.states import States
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, outlined
@@ -58,7 +59,12 @@ def install(
     mass = 0.0
     for length in layers.length:
         mass += length
-    probes.offset[k] = offset - ROUNDING * (magnitude + mass * look_up(table, (1 << len(prices)) - 1))
+    # `take_object` takes the terms out again one by one, and a state's priced load may cancel any part of it.
+    drift, cancelled = (
+        sums.margin(magnitude, 2 * (last - first)),
+        mass * look_up(table, (1 << len(prices)) - 1),
+    )
+    probes.offset[k] = offset - drift - sums.margin(cancelled, 0)
 
 
 @inner

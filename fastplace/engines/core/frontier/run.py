@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
-from fastplace.engines import settings
-from fastplace.engines.core.choices import ROUNDING
+from fastplace.engines import settings, sums
 from fastplace.engines.core.decomposition import lists
 from fastplace.engines.core.decomposition.ascent import Multipliers
 from fastplace.engines.core.frontier import join, layers, states
@@ -37,7 +36,7 @@ def search(
         limit - core.bound
     )
     layout = lay_out(vertex, limit, width, beam, settings.PROBING_BEHIND if ahead else 1.0)
-    frontier, order, base = layout.frontier, layout.order, layout.base
+    frontier, order, base = layout.frontier, layout.order, sums.value(layout.base)
     ledger.spend(60_000 + 20 * core.size)
     if multipliers is not None:
         values, entries = multipliers.values[order], list_entries(width)
@@ -59,7 +58,8 @@ def search(
             taken[order] = layout.source[_trace_back(frontier, pair)]
             ledger.offer(core, taken)
             level = best
-    return -math.inf if beam else float(base + level - ROUNDING * layout.magnitude)
+    drift = sums.margin(2 * float(run["largest"]), len(order))
+    return -math.inf if beam else sums.below(sums.add(layout.base, level)) - drift
 
 
 def _grow(frontier: Frontier, base: float, ledger: Ledger) -> Steps[float]:

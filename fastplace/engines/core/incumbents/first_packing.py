@@ -18,9 +18,7 @@ def first_packing(task: Task, ledger: Ledger) -> Steps[str]:
     room = task.units.capacity[:caches] - length @ forced
     if room.min() < 0:
         return ""  # the prices prove that
-    # Homes only guide the packing. They must not prove anything, since more replicas may have other homes.
-    cramped = (homes & (length[:, None] <= room)).sum(axis=1) < replicas
-    packer = Packer(length, replicas, room, (homes | cramped[:, None]) & ~forced, task.units.unit)
+    packer = Packer(length, replicas, room, homes & ~forced, task.units.unit)
     ledger.spend(500_000 + 20 * homes.size)
     while not packer.over:
         ledger.spend(1000 + packer.advance(settings.SLICE // 4))

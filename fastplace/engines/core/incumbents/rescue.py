@@ -6,10 +6,18 @@ import math
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints, frozen
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 from fastplace.engines.choices.table import new_caches, with_moves
-from fastplace.engines.core.choices import PRICE_TABLE, ROUNDING, add_load, look_up, tabulate, too_small
+from fastplace.engines.core.choices import (
+    PRICE_TABLE,
+    add_load,
+    lagrangian_bound,
+    look_up,
+    tabulate,
+    too_small,
+)
 from fastplace.engines.core.goal import Goal
+from fastplace.engines.sums import Sum
 from fastplace.runtime import simd
 from fastplace.runtime.jit import kernel
 
@@ -35,11 +43,11 @@ def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
         - int(owed.sum())
         - costs.caches * max(int(owed.max(initial=0)) - 1, 0)
     )
-    bound, table = -float(prices @ room) * (1 + ROUNDING), np.empty(PRICE_TABLE)
+    priced, table = sums.ZERO, np.empty(PRICE_TABLE)
     spare = max(min(spare, 1 << 62), -1)
     for start in range(0, costs.objects, costs.block):
         if budget.elapsed() > deadline + settings.GRACE_SECONDS / 2:
-            bound = -math.inf
+            priced = sums.add(priced, -math.inf)
             break
         part = slice(start, min(start + costs.block, costs.objects))
         rows = costs.rows(np.arange(part.start, part.stop))
@@ -56,9 +64,9 @@ def rescue(goal: Goal, prices: Floats, deadline: float) -> None:
             choice[part],
             paid[part],
         )
-        bound += least
+        priced = sums.join(priced, least)
         goal.spend(len(rows) * (costs.row_work + 2 * costs.width))
-    goal.prove(bound)
+    goal.prove(lagrangian_bound(priced, prices, units.capacity))
     goal.keep(choice, float(paid.sum()))
 
 
@@ -75,10 +83,10 @@ def _first_fit(
     spare: int,
     choice: Ints,
     paid: Floats,
-) -> tuple[float, int]:
+) -> tuple[Sum, int]:
     """Returns the objects' share of the Lagrangian bound, and the room left for extra replicas."""
     tabulate(prices, table)
-    total = 0.0
+    total = sums.ZERO
     for o in range(len(rows)):
         full, least, best, taken = too_small(room, length[o]), np.inf, np.inf, 0
         most = (max(spare, 0) + owed[o]) // length[o] if length[o] else caches
@@ -92,5 +100,5 @@ def _first_fit(
         choice[o], paid[o] = with_moves(taken, new, caches), rows[o, taken]
         add_load(room, choice[o], -length[o])
         spare += owed[o] - length[o] * simd.bit_count(taken)
-        total += least - ROUNDING * abs(least) if least < np.inf else least
+        total = sums.add(total, least)
     return total, spare

@@ -1,14 +1,13 @@
 """One pass over the cost table at given prices: the bound, and the choices that come close to the best."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 from fastplace.engines.choices.table import (
     BLOCKS_PER_CHECK,
     CostTable,
@@ -19,13 +18,14 @@ from fastplace.engines.choices.table import (
 from fastplace.engines.core.choices import (
     LOW_BITS,
     PRICE_TABLE,
-    ROUNDING,
     Choices,
     Core,
     add_load,
+    lagrangian_bound,
     tabulate,
     too_small,
 )
+from fastplace.engines.sums import Sum
 from fastplace.runtime import simd
 from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import inner, kernel
@@ -56,11 +56,9 @@ class _Part(NamedTuple):
     choices: Choices
     members: Ints
     settled_load: Ints
-    open_load: Ints
-    """Of the other objects, in their best choices."""
-    settled_cost: float
-    best_cost: float
-    magnitude: float
+    settled_cost: Sum
+    priced: Sum
+    """Each object's least priced cost."""
 
 
 class Screener:
@@ -110,8 +108,10 @@ class Screener:
 
     def screen(self, prices: Floats, margin: float, reach: float = 0.0) -> Core:
         """The core at `prices`. Its bound is `inf` where some object has no choice at all."""
+        # A choice may only yield to one that is no dearer at these prices, or both could be left out.
+        tight = self._tight | sum(1 << row for row, price in enumerate(prices.tolist()) if price)
         sieve = Sieve(
-            prices, self.capacity, margin=margin, reach=reach, caches=self.costs.caches, tight=self._tight
+            prices, self.capacity, margin=margin, reach=reach, caches=self.costs.caches, tight=tight
         )
         self._count(self.costs.objects)
         if self._rows is None:
@@ -163,19 +163,17 @@ def screen_rows(rows: Floats, length: Ints, current: Ints, sieve: Sieve) -> Core
 
 def _screen_part(rows: Floats, length: Ints, current: Ints, sieve: Sieve, best: Ints, out: Choices) -> _Part:
     members = np.empty(len(length), np.int64)
-    settled_load, open_load = np.zeros((2, len(sieve.prices)), np.int64)
+    settled_load = np.zeros(len(sieve.prices), np.int64)
     scratch = np.empty(PRICE_TABLE + 4 * rows.shape[1])
-    count, settled_cost, best_cost, magnitude = _screen(
-        rows, length, current, sieve, scratch, best, out, members, settled_load, open_load
+    count, settled_cost, priced = _screen(
+        rows, length, current, sieve, scratch, best, out, members, settled_load
     )
     return _Part(
         choices=out.first(count),
         members=members[:count],
         settled_load=settled_load,
-        open_load=open_load,
         settled_cost=settled_cost,
-        best_cost=best_cost,
-        magnitude=magnitude,
+        priced=priced,
     )
 
 
@@ -190,27 +188,18 @@ def _joined(parts: list[_Part]) -> _Part:
         ),
         members=np.concatenate([part.members for part in parts]),
         settled_load=np.sum([part.settled_load for part in parts], axis=0),
-        open_load=np.sum([part.open_load for part in parts], axis=0),
-        settled_cost=math.fsum(part.settled_cost for part in parts),
-        best_cost=math.fsum(part.best_cost for part in parts),
-        magnitude=math.fsum(part.magnitude for part in parts),
+        settled_cost=functools.reduce(sums.join, (part.settled_cost for part in parts)),
+        priced=functools.reduce(sums.join, (part.priced for part in parts)),
     )
 
 
 def _as_core(part: _Part, sieve: Sieve, best: Ints) -> Core:
-    bound, magnitude = part.best_cost, part.magnitude
-    if bound < math.inf:
-        loads = (part.settled_load + part.open_load).tolist()
-        for price, load, room in zip(sieve.prices.tolist(), loads, sieve.capacity.tolist(), strict=True):
-            bound += price * (load - room)
-            magnitude += price * (load + room)
-        bound -= ROUNDING * magnitude
     return Core(
         part.choices,
         sieve.capacity - part.settled_load,
         part.settled_cost,
         sieve.prices,
-        bound,
+        lagrangian_bound(part.priced, sieve.prices, sieve.capacity),
         part.members,
         best,
     )
@@ -227,8 +216,7 @@ def _screen(
     out: Choices,
     members: Ints,
     settled_load: Ints,
-    open_load: Ints,
-) -> tuple[int, float, float, float]:
+) -> tuple[int, Sum, Sum]:
     width = rows.shape[1]
     table, value, price = scratch[:PRICE_TABLE], scratch[PRICE_TABLE:], scratch[PRICE_TABLE + width :]
     holding, moving = price[width:], price[2 * width :]
@@ -241,7 +229,7 @@ def _screen(
     for room in sieve.capacity:
         tightest = min(tightest, room)
     count = out.start[0] = 0
-    settled_cost = best_cost = magnitude = 0.0
+    settled_cost = priced = sums.ZERO
     for o in range(len(length)):
         row, first = rows[o], out.start[count]
         new = new_caches(current, o, sieve.caches)
@@ -253,8 +241,9 @@ def _screen(
             lowest = _forbid(
                 value, width, caches_loading(too_small(sieve.capacity, length[o]), new, sieve.caches)
             )
+        priced = sums.add(priced, lowest)
         if lowest == np.inf:
-            return count, np.inf, np.inf, np.inf
+            break
         level = min(lowest + max(sieve.reach, sieve.margin * length[o]), 1e300)
         roomy = caches_loading(sieve.tight, new, sieve.caches) ^ (1 << sieve.caches) - 1
         end, column = _keep_near(row, value, level, roomy, out, first)
@@ -263,15 +252,13 @@ def _screen(
         best[o] = with_moves(column, new, sieve.caches)
         if length[o] == 0:
             end = first + 1
-        best_cost += row[column]
-        magnitude += abs(row[column])
-        add_load(open_load if end > first + 1 else settled_load, best[o], length[o])
         if end == first + 1:
-            settled_cost += row[column]
+            add_load(settled_load, best[o], length[o])
+            settled_cost = sums.add(settled_cost, row[column])
         else:
             members[count], out.length[count], out.start[count + 1] = o, length[o], end
             count += 1
-    return count, settled_cost, best_cost, magnitude
+    return count, settled_cost, priced
 
 
 @inner

@@ -21,6 +21,7 @@ NO_OBJECT = -1
 # Costs are shaken by this share so that thousands of tied choices do not stall the pivots.
 SHAKE = 1e-11
 FLAT = 1e-9
+HIGHEST_PRICE = 1e280
 
 SLOT = np.dtype(
     [
@@ -147,10 +148,16 @@ def maximise(
 
 
 @inner
+def _sound(price: float) -> float:
+    """Any such price gives a bound. One that overflows, or is NaN, would make every choice look forbidden."""
+    return price if 0 < price < HIGHEST_PRICE else 0.0
+
+
+@inner
 def _move(prices: Floats, step: float, lp: Simplex) -> None:
     lp.run[0].last_step = step
     for i in range(len(prices)):
-        prices[i] = min(max(prices[i] + step * lp.direction[i], lp.box[i].low), lp.box[i].high)
+        prices[i] = min(max(_sound(prices[i] + step * lp.direction[i]), lp.box[i].low), lp.box[i].high)
 
 
 @inner
@@ -393,4 +400,4 @@ def _unshake(choices: Choices, prices: Floats, lp: Simplex) -> None:
         if lp.slots[slot].owner == NO_OBJECT:
             lp.direction[lp.slots[slot].held] = prices[lp.slots[slot].held]
     for i in range(len(prices)):
-        prices[i] = max(lp.direction[i], 0.0)
+        prices[i] = _sound(lp.direction[i])

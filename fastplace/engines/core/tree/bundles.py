@@ -8,6 +8,7 @@ single, and everything else goes in twos.
 import numpy as np
 
 from fastplace.common.arrays import Array, Ints
+from fastplace.engines import sums
 from fastplace.engines.core.choices import Choices, Core
 from fastplace.runtime.jit import inner, kernel
 
@@ -24,7 +25,7 @@ def bundled(core: Core) -> Core:
     return Core(
         out.first(count),
         core.capacity,
-        core.constant,
+        core.settled_cost,
         core.prices,
         core.bound,
         np.arange(count),
@@ -84,7 +85,8 @@ def _add_bundle(choices: Choices, objects: Ints, index: int, bundle: Ints, out: 
     out.start[index + 1] = out.start[index] + size
     out.length[index] = len(objects) * choices.length[objects[0]]
     for k in range(size):
-        cost = 0.0
+        total = sums.ZERO
         for o in objects:
-            cost, bundle[o] = cost + choices.cost[choices.start[o] + k], index
-        out.config[out.start[index] + k], out.cost[out.start[index] + k] = choices.config[first + k], cost
+            total, bundle[o] = sums.add(total, choices.cost[choices.start[o] + k]), index
+        out.config[out.start[index] + k] = choices.config[first + k]
+        out.cost[out.start[index] + k] = sums.value(total)

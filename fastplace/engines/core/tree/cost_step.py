@@ -3,7 +3,9 @@
 import math
 from typing import NamedTuple
 
-from fastplace.engines.core.choices import ROUNDING, Choices, Core
+from fastplace.engines import sums
+from fastplace.engines.core.choices import Choices, Core
+from fastplace.engines.sums import Sum
 from fastplace.runtime.jit import inner, kernel
 
 
@@ -29,30 +31,36 @@ class CostStep(NamedTuple):
 
 def find_cost_step(core: Core, finest: float) -> CostStep | None:
     """The common step of a core's costs, where it is coarser than `finest`."""
-    step, offset, error = _measure(core.choices, finest)
-    whole = step.is_integer() and offset.is_integer() and core.constant.is_integer() and not error
-    size = abs(offset) + abs(core.constant)
-    error += 0.0 if whole and size < 2**50 else ROUNDING * size
-    return CostStep(core.constant + offset, step, error) if error < 0.1 * step else None
+    step, offset, error, swing = _measure(core.choices, finest)
+    offset = sums.join(core.settled_cost, offset)
+    exact = (
+        step.is_integer() and sums.value(offset).is_integer() and not error and offset.size + swing < 2**50
+    )
+    error += 0.0 if exact else sums.margin(error, len(core.members)) + sums.margin(offset.size + swing, 0)
+    return CostStep(sums.value(offset), step, error) if error < 0.1 * step else None
 
 
 @kernel
-def _measure(choices: Choices, finest: float) -> tuple[float, float, float]:
-    """Guess the step, then measure how far the costs are from it: a poor guess is useless but not wrong."""
-    step = offset = error = 0.0
+def _measure(choices: Choices, finest: float) -> tuple[float, Sum, float, float]:
+    """Guess the step, then measure how far the costs are from it: a poor guess is useless but not wrong.
+
+    Returns the step, the first choices' cost, that distance, and how far other choices can take the cost.
+    """
+    step, offset, error, swing = 0.0, sums.ZERO, 0.0, 0.0
     for o in range(len(choices.length)):
         first = choices.cost[choices.start[o]]
         for c in range(choices.start[o] + 1, choices.start[o + 1]):
             noise = 1e-11 * (abs(first) + abs(choices.cost[c]))
             step = _common_step(step, abs(choices.cost[c] - first), noise)
             if 0 < step <= finest:
-                return 0.0, 0.0, 0.0
+                return 0.0, offset, 0.0, 0.0
     for o in range(len(choices.length) if step else 0):
-        first, furthest = choices.cost[choices.start[o]], 0.0
+        first, furthest, widest = choices.cost[choices.start[o]], 0.0, 0.0
         for c in range(choices.start[o] + 1, choices.start[o + 1]):
             furthest = max(furthest, _remainder(choices.cost[c] - first, step))
-        offset, error = offset + first, error + furthest
-    return step, offset, error
+            widest = max(widest, abs(choices.cost[c] - first))
+        offset, error, swing = sums.add(offset, first), error + furthest, swing + widest
+    return step, offset, error, swing
 
 
 @inner

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
-from fastplace.common.gaps import ROUNDING
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 from fastplace.engines.choices.locate import locate
 from fastplace.engines.choices.network import Network, loads_of
 from fastplace.engines.choices.searcher import FREE, IN, OUT, Answers, Effort, Searcher, new_searcher
@@ -42,6 +41,8 @@ class Pricer:
         """0 within a job, which has one thread and must count its work as it goes."""
         self.gave_up = False
         """Whether the last pass ran out of patience with some object."""
+        self._terms = network.most_requests + 2 * len(network.capacity)
+        """In the longest running sums: an object's cost, and the price of the loads."""
         self._constrained = np.zeros(objects, np.bool_)
         self._searchers: list[Searcher] = []
 
@@ -112,4 +113,4 @@ class Pricer:
         if (value := self.value) == math.inf:
             return value
         magnitude = self.answers.cost.sum() + self.prices @ (self.load + self.network.capacity)
-        return float(value - self.answers.shortfall.sum() - ROUNDING * magnitude)
+        return float(value - self.answers.shortfall.sum() - sums.margin(magnitude, self._terms))

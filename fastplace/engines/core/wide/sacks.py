@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
-from fastplace.common.gaps import ROUNDING
-from fastplace.engines import knapsack, settings
+from fastplace.engines import knapsack, settings, sums
 from fastplace.engines.choices.bids import highest_bid, payment
 from fastplace.engines.choices.network import (
     Network,
@@ -28,9 +27,10 @@ from fastplace.engines.core.jobs import Ledger, Steps
 from fastplace.engines.core.pricing import heap
 from fastplace.engines.core.wide.pricer import Pricer
 from fastplace.engines.knapsack import Knapsack
-from fastplace.runtime.jit import inner, kernel, merged
+from fastplace.engines.sums import Sum
+from fastplace.runtime.jit import kernel, merged
 
-TOTALS = np.dtype([("bound", "f8"), ("magnitude", "f8"), ("work", "i8")])
+TOTALS = np.dtype([("work", "i8")])
 
 
 class Market(NamedTuple):
@@ -128,9 +128,9 @@ class Sacks:
             if self.bound >= target or self.converged:
                 return
             slack = settings.KNAPSACK_TOLERANCE * min(target - self.bound, 0.01 * target)
-            _trade(self.network, market, slack / len(market.rates))
+            total = _trade(self.network, market, slack / len(market.rates))
             ledger.spend(40_000 + int(totals["work"]))
-            self._judge(float(totals["bound"] - ROUNDING * totals["magnitude"]))
+            self._judge(sums.value(total) - sums.margin(2 * total.size, self.network.most_requests))
             move = self._heading * self._scale
             rate = float(np.einsum("q,q->", move, self._heading))
             length = self._pace * (target - self.bound) / rate if rate else 0.0
@@ -150,24 +150,24 @@ class Sacks:
 
 
 @kernel
-def _trade(network: Network, market: Market, tolerance: float) -> None:
-    """Set the totals, the packings and the slopes for the bids."""
+def _trade(network: Network, market: Market, tolerance: float) -> Sum:
+    """The bound, but for the running sums over each object's requests. Sets the packings and the slopes."""
     totals, start, caches = market.totals[0], network.requests.start, len(market.rates)
-    totals.bound = totals.magnitude = 0.0
+    total = sums.ZERO
     totals.work = 6 * market.profit.size
     for row in range(len(network.capacity)):
-        _count(market, -market.other_prices[row] * network.capacity[row])
+        total = sums.add(total, -market.other_prices[row] * network.capacity[row])
     for o in range(len(network.length)):
         clear(market.row)
         for q in range(start[o], start[o + 1]):
             market.bids[q] = min(market.bids[q], highest_bid(network, q))
-            _count(market, payment(network, q, market.bids[q]))
+            total = sums.add(total, payment(network, q, market.bids[q]))
             totals.work += 25 + 4 * spread(network, q, market.bids[q], np.inf, market.row)
         set_charges(network, o, market.other_prices, market.charge)
         for i in range(caches):
             market.profit[i, o] = market.row[i] - market.charge[i]
     for i in range(caches):
-        _count(market, -_pack(network, market, i, tolerance))
+        total = sums.join(total, _pack(network, market, i, tolerance))
     for o in range(len(network.length)):
         for i in range(caches):
             market.row[i] = market.packed[i, o]
@@ -176,29 +176,25 @@ def _trade(network: Network, market: Market, tolerance: float) -> None:
             needed = network.redundancy[network.requests.client[q]] - (bid > origin_cost(network, q))
             short = needed - served_by(network, q, bid, market.row)
             market.slope[q] = 0.0 if short > 0 and bid >= highest_bid(network, q) else short
-
-
-@inner
-def _count(market: Market, term: float) -> None:
-    market.totals[0].bound += term
-    market.totals[0].magnitude += 2 * abs(term)
+    return total
 
 
 @merged
-def _pack(network: Network, market: Market, i: int, tolerance: float) -> float:
-    """The most that cache i can collect."""
+def _pack(network: Network, market: Market, i: int, tolerance: float) -> Sum:
+    """Minus the most that cache i can collect."""
     profit, packed, length, rate = market.profit[i], market.packed[i], network.length, market.rates[i]
-    room, settled, known, ceiling = network.capacity[market.rows[i]], 0.0, 0.0, 0.0
+    room, settled, known, ceiling = network.capacity[market.rows[i]], sums.ZERO, 0.0, 0.0
     for o in range(len(profit)):
         loads = market.rows[i] == i or is_new(network, o, i)
         market.settled[o] = is_pinned(network, o, i) or (profit[o] > 0 and not loads)
         if market.settled[o]:
-            room, settled, profit[o] = room - length[o] * loads, settled + profit[o], 0.0
+            room, settled, profit[o] = room - length[o] * loads, sums.add(settled, -profit[o]), 0.0
         packed[o] = market.settled[o] or (packed[o] and profit[o] > 0)
         known += profit[o] if packed[o] else 0.0
         ceiling += max(profit[o] - rate * length[o], 0.0)
     # A packing with an object collects at most the ceiling less what that object falls short of the rate.
-    spare, count = (ceiling + rate * room) * (1 + 1e-9) - known, 0
+    ceiling += rate * room
+    spare, count = ceiling + sums.margin(2 * abs(ceiling), len(profit)) - known, 0
     for o in range(len(profit)):
         market.order.when[count], market.order.who[count] = -profit[o] / length[o], o
         count += profit[o] > 0 and rate * length[o] - profit[o] < spare
@@ -217,4 +213,4 @@ def _pack(network: Network, market: Market, i: int, tolerance: float) -> float:
         packed[o] = market.settled[o]
     for place in range(items if better else 0):
         packed[market.items[place]] = market.sack.taken[place] > 0
-    return most + settled
+    return sums.add(settled, -most)

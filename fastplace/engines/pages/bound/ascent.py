@@ -3,16 +3,22 @@
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 from fastplace.engines.pages.bound import rows
-from fastplace.engines.pages.bound.arrays import Arrays, Choices
+from fastplace.engines.pages.bound.arrays import Arrays, Choices, Objects
 from fastplace.engines.pages.bound.earnings import UNLIMITED, earn
 from fastplace.runtime import simd
-from fastplace.runtime.jit import kernel, merged
+from fastplace.runtime.jit import anywhere, kernel, merged
 from fastplace.runtime.simd import LANES
 
-# The bound is a difference of large sums, so it gives up this share of them.
-ROUNDING = 1e-12
+# Multipliers cancel within a term by amounts that no sum sees, so each counts as a sum of so many.
+CANCELLING_TERMS = 9000
+
+
+@anywhere
+def link_margin(size: float, objects: Objects) -> float:
+    """What the link bound gives up against rounding. Its running sums pass each object and each client."""
+    return sums.margin(size, CANCELLING_TERMS + len(objects.size) // LANES + 2 * len(objects.volume))
 
 
 @kernel
@@ -27,7 +33,7 @@ def ascend(arrays: Arrays, visits: int) -> None:
         climb.magnitude += abs(earned)
         climb.next_cache = (climb.next_cache + 1) % len(choices.caches)
         if climb.next_cache == 0:
-            bound = climb.sum - ROUNDING * climb.magnitude
+            bound = climb.sum - link_margin(climb.magnitude, arrays.objects)
             climb.rounds += 1
             climb.best = bound if bound > climb.best else climb.best
             weight = max(2.0 / (climb.rounds + 1), settings.SHARE_WEIGHT)

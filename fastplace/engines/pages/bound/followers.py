@@ -14,7 +14,7 @@ from fastplace.common.arrays import Array, Floats, Ints
 from fastplace.engines import settings
 from fastplace.engines.pages.bound import rows
 from fastplace.engines.pages.bound.arrays import BLOCK, Arrays, Network, Objects
-from fastplace.engines.pages.bound.ascent import ROUNDING
+from fastplace.engines.pages.bound.ascent import link_margin
 from fastplace.runtime import simd
 from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import inner, kernel
@@ -72,7 +72,7 @@ class Followers:
             for more, gains in parallel_map(run, starts[batch : batch + threads], threads):
                 offered, gained = offered + more, gained + gains.sum(axis=1)
             self._budget.check()
-        _conclude(sample, network, route.offers, offered, gained)
+        _conclude(sample, self._objects, network, route.offers, offered, gained)
         return work * width // BLOCK
 
 
@@ -92,17 +92,19 @@ def _route(sample: Arrays, first_step: float) -> Route:
     return Route(turns, steps, float(climb["decay"]), every, np.array(clients, np.int64), distance)
 
 
-def _conclude(sample: Arrays, network: Network, offers: Array, offered: float, gained: Floats) -> None:
+def _conclude(
+    sample: Arrays, objects: Objects, network: Network, offers: Array, offered: float, gained: Floats
+) -> None:
     """Each cache takes its best candidate. Taking another raises the bound by the difference."""
     choices, cover = sample.choices, sample.value.cover
     offered += float(choices.missing @ cover[: len(choices.missing)])
-    bound, worths = network.constant + offered - ROUNDING * (abs(network.constant) + offered), []
+    bound, worths = network.constant + offered - link_margin(abs(network.constant) + offered, objects), []
     for i, cache in enumerate(choices.caches):
         own, members = offers["cache"] == i, choices.members[i, : cache["count"] * cache["width"]]
         covered = cover[members].reshape(cache["count"], cache["width"]).sum(axis=1)
         rent = offers["price"][own] * network.capacity[i]
         worths.append(gained[own] + rent + covered)
-        bound -= worths[i].max() + ROUNDING * (np.abs(gained[own]) + rent + covered).max()
+        bound -= worths[i].max() + link_margin((np.abs(gained[own]) + rent + covered).max(), objects)
     for candidates, worth in zip(choices.candidates, worths, strict=True):
         rise = worth.max() - worth
         candidates["if_taken"][: len(rise)] = bound + rise

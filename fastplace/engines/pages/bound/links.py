@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 from fastplace.engines.pages.bound import ascent
 from fastplace.engines.pages.bound.relaxation import Relaxation
 from fastplace.engines.pages.patterns import FIXED, UNDECIDED, Patterns, is_listed
@@ -138,7 +138,8 @@ class LinkBound:
         self._replicas, forced[:] = replicas, self._pinned
         for i, o, held in replicas:
             forced[i, o] = -math.inf if held else math.inf
-        room = self._arrays.network.capacity * (1 + 1e-12) - (forced < 0) @ size
+        capacity = self._arrays.network.capacity
+        room = capacity + sums.margin(capacity, len(size)) - (forced < 0) @ size
         forced[(forced == 0) & (size > room[:, None])] = math.inf
 
     def _list_candidates(self, i: int, links: Array) -> None:

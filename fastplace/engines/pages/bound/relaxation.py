@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.engines import settings
+from fastplace.engines import settings, sums
 from fastplace.engines.choices.table import ProblemCosts
 from fastplace.engines.pages.bound import arrays as layout
 from fastplace.engines.pages.bound.arrays import Arrays, Choices, Multipliers, Network, Objects, Scratch
-from fastplace.engines.pages.bound.ascent import ROUNDING
+from fastplace.engines.pages.bound.ascent import link_margin
 from fastplace.engines.pages.bound.contenders import contenders, replica_costs
 from fastplace.engines.pages.bound.earnings import UNLIMITED
 from fastplace.engines.pages.bound.followers import Followers
@@ -69,24 +69,21 @@ def relax(
     least = rest + float(objects.volume.sum(axis=1) @ (nearest * problem.redundancy))
     ceiling = _set_stakes(problem, patterns, objects, kept, distance, least)
     budget.check()
+    paid_back = float(floor @ units.capacity)
     network = Network(
         distance=distance,
         redundancy=problem.redundancy.astype(float),
         highest_bid=np.where((problem.redundancy == 1) & (distance[:, -1] < FAR), 1.0, UNLIMITED),
         stake=_padded(objects.stake[:-1].sum(axis=1)),
         capacity=capacity,
-        constant=least * (1 - ROUNDING) - float(floor @ units.capacity) * (1 + ROUNDING),
+        constant=least - paid_back - link_margin(least + paid_back, objects),
     )
     if len(kept) > settings.FOLLOWED_OBJECTS and patterns.all_listed() and not coupled:
         arrays = _arrays(*_sample(objects, network), listed, False)
         return Relaxation(arrays, Followers(objects, network, budget), memory, ceiling, False)
-    whole_costs = not floor.any() and ceiling < 1e9 and _are_whole(objects, distance, nearest)
-    return Relaxation(_arrays(objects, network, listed, shared), None, memory, ceiling, whole_costs)
-
-
-def _are_whole(objects: Objects, distance: Floats, nearest: Floats) -> bool:
     terms = objects.volume, distance, nearest, objects.install, objects.joint
-    return all(np.array_equal(term, np.rint(term)) for term in terms)
+    whole_costs = not floor.any() and ceiling < 1e9 and sums.are_whole(*terms)
+    return Relaxation(_arrays(objects, network, listed, shared), None, memory, ceiling, whole_costs)
 
 
 def _objects(
