@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from fastplace.common.arrays import Bools, Floats
 from fastplace.engines import certify, kinds
-from fastplace.engines.choices.table import GivenCosts, ProblemCosts
-from fastplace.engines.dispatch import run_engine
+from fastplace.engines.dispatch import solve_goal
+from fastplace.engines.form.rows import Limit, Rows
+from fastplace.engines.form.rules import form_of
+from fastplace.engines.form.table import GivenCosts, ProblemCosts
 from fastplace.engines.options import Options
 from fastplace.engines.placing import best_placement
-from fastplace.engines.task import Outcome, Task
-from fastplace.engines.units import Units
+from fastplace.engines.search.goal import Goal, Task
 from fastplace.errors import InputError, TooLargeError
 from fastplace.model import validation
 from fastplace.model.configurations import as_choice
@@ -80,7 +81,7 @@ def cost_matrix(problem: Problem) -> Floats:
 
 def cost_surface(problem: Problem) -> Floats:
     """The optimum for every whole capacity vector up to `problem.capacity`; `inf` where none fits."""
-    from fastplace.engines.dense import surface
+    from fastplace.engines.dense.last_layer import surface
 
     budget = Budget()
     costs = _separable_costs(problem, "cost_surface", budget)
@@ -98,7 +99,7 @@ def _separable_costs(problem: Problem, caller: str, budget: Budget) -> ProblemCo
         )
     validation.check_subsets(caller, problem.n_caches, "Use solve(), which needs no such table")
     try:
-        return ProblemCosts(problem, budget)
+        return ProblemCosts(form_of(problem), budget)
     except Halt:
         raise TooLargeError(
             f"{caller}: the access costs of {problem.n_clients:,} clients in 2^{problem.n_caches} "
@@ -149,21 +150,21 @@ def _run(options: Options, solve_within: Callable[[Budget], Result]) -> Result:
 
 
 def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
-    outcome, best = best_placement(problem, options, budget)
+    goal, best = best_placement(problem, options, budget)
     if best is None:
-        return _unplaced(outcome, problem.capacity, budget, problem)
+        return _unplaced(goal, problem.capacity, budget, problem)
     augmented = options.epsilon > 0 and any(violations(best))
     overflow = (
         excess(best.load, problem.capacity, problem.length) if augmented else np.zeros(problem.n_caches)
     )
     return Result(
-        **certify.placed(outcome, best.cost, options.gap, augmented)._asdict(),
+        **certify.placed(goal, best.placement, best.cost, best.cost, augmented)._asdict(),
         placement=best.placement,
         capacity=problem.capacity,
         load=best.load.total,
         overflow=overflow,
         links=best.links,
-        prices=None if outcome.prices is None else outcome.prices[: problem.n_caches],
+        prices=_prices(goal),
         access_cost=best.access,
         install_cost=best.install,
         update_cost=best.update,
@@ -176,38 +177,45 @@ def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
 def _solve_costs(
     matrix: Floats, length: Floats, capacity: Floats, options: Options, budget: Budget
 ) -> Result:
-    def search(units: Units) -> tuple[Outcome, None]:
-        task = Task(GivenCosts(matrix), length, capacity, units, options.epsilon, options.gap)
-        return run_engine(task, options.method, budget), None
+    def search(rows: Rows) -> Goal:
+        goal = Goal(Task(GivenCosts(matrix), rows, length, capacity, options.epsilon, options.gap), budget)
+        solve_goal(goal, options.method)
+        return goal
 
-    def check(placement: Bools, _: object) -> tuple[float, Loads]:
-        cost = math.fsum(matrix[np.arange(len(matrix)), as_choice(placement)].tolist())
+    def check(placement: Bools, _: object) -> tuple[Bools, Floats, Loads]:
+        paid = matrix[np.arange(len(matrix)), as_choice(placement)]
         load = loads(length, placement)
-        if cost == math.inf or is_over(load, capacity + allowance(length, options.epsilon), length).any():
+        if np.isinf(paid).any() or is_over(load, capacity + allowance(length, options.epsilon), length).any():
             raise certify.BrokenRuleError("a forbidden configuration, or a load over its capacity")
-        return cost, load
+        return placement, paid, load
 
-    outcome, checked = certify.checked_search(search, check, length, capacity, options.epsilon, budget)
+    goal, checked = certify.checked_search(search, check, length, [Limit(capacity)], options.epsilon)
     if checked is None:
-        outcome.reason = outcome.reason or "no placement fits the capacities"
-        return _unplaced(outcome, capacity, budget)
-    cost, load = checked
-    overflow = excess(load, capacity, length)
+        goal.reason = goal.reason or "no placement fits the capacities"
+        return _unplaced(goal, capacity, budget)
+    placement, paid, load = checked
+    cost, overflow = math.fsum(paid.tolist()), excess(load, capacity, length)
     return Result(
-        **certify.placed(outcome, cost, options.gap, bool(overflow.any()))._asdict(),
-        placement=outcome.placement,
+        **certify.placed(goal, placement, cost, float(np.abs(paid).sum()), bool(overflow.any()))._asdict(),
+        placement=placement,
         capacity=capacity,
         load=load.total,
         overflow=overflow,
-        prices=outcome.prices,
+        prices=_prices(goal),
         statistics=budget.finish(),
     )
 
 
-def _unplaced(outcome: Outcome, capacity: Floats, budget: Budget, problem: Problem | None = None) -> Result:
+def _prices(goal: Goal) -> Floats | None:
+    """Of the capacities, per real unit of length, which may pass the largest float."""
+    with np.errstate(over="ignore"):
+        return None if goal.prices is None else goal.prices[goal.task.rows.by_kind[0]] / goal.task.rows.unit
+
+
+def _unplaced(goal: Goal, capacity: Floats, budget: Budget, problem: Problem | None = None) -> Result:
     load, overflow = np.zeros((2, len(capacity)))
     return Result(
-        **certify.unplaced(outcome)._asdict(),
+        **certify.unplaced(goal)._asdict(),
         placement=None,
         capacity=capacity,
         load=load,

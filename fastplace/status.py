@@ -14,3 +14,4 @@ class Status(StrEnum):
     MEMORY_LIMIT = "memory_limit"
     STOPPED = "stopped"
     STALLED = "stalled"
+    UNPROVEN = "unproven"

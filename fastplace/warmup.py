@@ -7,9 +7,11 @@ from typing import Any
 import numba
 import numpy as np
 
-from fastplace.engines import kinds, settings
+from fastplace.engines import kinds
 from fastplace.engines.kinds import Kind
-from fastplace.engines.packing import Packer
+from fastplace.engines.packing.packer import Packer
+from fastplace.engines.pages.bound.relaxation import FOLLOWED_OBJECTS
+from fastplace.engines.priced.heuristics.proximal import PROXIMAL_CACHES
 from fastplace.generator import generate
 from fastplace.runtime import helper, startup
 from fastplace.solver import cost_surface, solve
@@ -86,9 +88,9 @@ def _reach_limits() -> None:
 @functools.cache
 def _reach_rare_kernels() -> None:
     Packer(np.array([10, 10, 8, 5, 4, 3, 3]), np.ones(7, np.int64), np.full(3, 15)).advance(0)
-    solve(generate("unit", settings.PROXIMAL_CACHES, 200, shape="cells", clients=100), gap=1e-2, threads=1)
+    solve(generate("unit", PROXIMAL_CACHES, 200, shape="cells", clients=100), gap=1e-2, threads=1)
     solve(generate("video", 21, 60, 1, shape="globe", clients=8), gap=5e-3, threads=1)
     cost_surface(generate("blocks", 2, 8))
     pages = generate("unit", 4, 10, variant="page")
     solve(pages.replace(current=np.eye(10, 4, dtype=np.bool_)), threads=1)
-    solve(generate("unit", 4, 3 * settings.FOLLOWED_OBJECTS, 1, variant="page"), gap=1e-3, threads=1)
+    solve(generate("unit", 4, 3 * FOLLOWED_OBJECTS, 1, variant="page"), gap=1e-3, threads=1)

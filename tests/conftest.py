@@ -1,13 +1,39 @@
 """Fixtures for every test folder."""
 
+import functools
+import importlib
+import pkgutil
+
 import pytest
 
+from fastplace import engines
 from fastplace.runtime import startup
 
-pytest.register_assert_rewrite("tests.oracles")
+pytest.register_assert_rewrite("tests.oracles", "tests.audit")
 
 # Most tests solve tiny problems, and it is the compiled code that they are there to test.
 startup.steps_left = 0
+
+
+@functools.cache
+def engine_modules():
+    names = [module.name for module in pkgutil.walk_packages(engines.__path__, "fastplace.engines.")]
+    return [importlib.import_module(name) for name in names]
+
+
+def retune(patch, changes):
+    """Change settings in their owner, and wherever they are imported. Compiled kernels keep theirs."""
+    for name, value in changes.items():
+        readers = [module for module in engine_modules() if name in vars(module)]
+        assert readers, f"no setting is called {name}"
+        for module in readers:
+            patch.setattr(module, name, value)
+
+
+@pytest.fixture
+def tune(monkeypatch):
+    """`retune` for one test."""
+    return lambda **changes: retune(monkeypatch, changes)
 
 
 @pytest.fixture(params=["dense", "core"])

@@ -3,13 +3,29 @@
 import math
 import signal
 
+import numpy as np
 import pytest
 
 from fastplace import InputError, Status, generate, solve
 from fastplace.engines import certify
+from fastplace.engines.form.rows import Limit, rows_of
+from fastplace.engines.form.table import GivenCosts
 from fastplace.engines.options import Options
-from fastplace.engines.task import Outcome
+from fastplace.engines.search.goal import Goal, Task
+from fastplace.runtime.budget import Budget
 from tests.oracles import assert_valid
+
+
+def ended(halted, bound, gap=None):
+    """The goal of one object and one cache."""
+    one = np.ones(1)
+    goal = Goal(Task(GivenCosts(np.ones((1, 2))), rows_of(one, [Limit(one)]), one, one, gap=gap), Budget())
+    goal.bound, goal.halted = bound, halted
+    return goal
+
+
+def placed(goal):
+    return certify.placed(goal, np.ones((1, 1), bool), 1.0, 1.0, False)
 
 
 @pytest.mark.parametrize(
@@ -22,15 +38,18 @@ from tests.oracles import assert_valid
         (Status.STALLED, 1 - 1e-6, None, "within_gap"),
         (Status.STALLED, 1 - 1e-3, None, "stalled"),
         (Status.STALLED, 1.0, None, "optimal"),
+        (None, 1 + 1e-13, None, "optimal"),
+        (None, 1 + 1e-9, None, "unproven"),
+        (None, math.inf, 0.1, "unproven"),
     ],
 )
 def test_the_status_follows_from_the_gap(halted, bound, gap, status):
-    assert certify.placed(Outcome(bound=bound, halted=halted), 1.0, gap, False).status == status
+    assert placed(ended(halted, bound, gap)).status == status
 
 
 def test_a_stalled_solve_says_how_to_go_on():
-    outcome = Outcome(bound=0.5, halted=Status.STALLED)
-    for verdict in (certify.placed(outcome, 1.0, None, False), certify.unplaced(outcome)):
+    goal = ended(Status.STALLED, 0.5)
+    for verdict in (placed(goal), certify.unplaced(goal)):
         assert verdict.status == "stalled" and "give a time_limit, or a gap" in verdict.reason
 
 

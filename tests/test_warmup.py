@@ -2,6 +2,7 @@
 
 import contextlib
 import importlib
+import inspect
 import json
 import pkgutil
 from collections import Counter
@@ -99,7 +100,8 @@ def test_every_kernel_gives_the_same_bits_when_interpreted(monkeypatch):
     fastplace.warm_up()
     calls = Counter()
 
-    def call(kernel, *arguments):
+    def call(kernel, *arguments, **named):
+        arguments = inspect.signature(kernel.py_func).bind(*arguments, **named).args
         calls[kernel] += 1
         return (
             run_both_ways(kernel, arguments, 40_000) if calls[kernel] <= 2 else kernel.dispatcher(*arguments)

@@ -10,6 +10,9 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Array = NDArray[Any]
 
+# The fractions of its multiples spread evenly from 0 to 1, however many are taken.
+GOLDEN = (5**0.5 - 1) / 2
+
 
 def frozen(array: Array) -> Array:
     """A contiguous, read-only view, since Numba compiles anew for each kind of array."""
@@ -23,6 +26,12 @@ def scratch(size: int, dtype: Any = np.float64) -> Array:
     """Zeros for one thread, padded so that they share no line of the processor's cache with another's."""
     pad = -(-64 // np.dtype(dtype).itemsize)
     return np.zeros(size + 2 * pad, dtype)[pad : pad + size]
+
+
+def aligned(size: int) -> Floats:
+    """Zeros from the start of a line of the processor's cache: a vector that straddles two is slow."""
+    spare = np.zeros(size + 8)
+    return spare[-spare.ctypes.data // 8 % 8 :][:size]
 
 
 def are_equal(values: Array) -> bool:

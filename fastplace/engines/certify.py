@@ -1,4 +1,4 @@
-"""Judge an engine's outcome, trusting nothing that can be checked against the problem."""
+"""Judge a search's outcome, trusting nothing that can be checked against the problem."""
 
 import math
 from collections.abc import Callable
@@ -6,10 +6,9 @@ from typing import NamedTuple, TypeVar
 
 from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import OPTIMAL_GAP, SETTLED_GAP, relative_gap
-from fastplace.engines.task import Outcome
-from fastplace.engines.units import Units, to_units
+from fastplace.engines.form.rows import Limit, Rows, rows_of
+from fastplace.engines.search.goal import CLOSE_ENOUGH, Goal
 from fastplace.errors import InputError
-from fastplace.runtime.budget import Budget, Halt
 from fastplace.status import Status
 
 Checked = TypeVar("Checked")
@@ -21,6 +20,10 @@ _HALT_REASONS = {
     Status.STALLED: "more work had stopped paying",
 }
 _ADVICE = {Status.STALLED: ". To search on, give a time_limit, or a gap to reach"}
+_CONTRADICTED = (
+    "the search's bound, {!r}, is above the cost of this placement, so nothing is proven. The placement "
+    "is checked and safe to use; the bound is a bug in fastplace, so please report it"
+)
 
 
 class Verdict(NamedTuple):
@@ -41,66 +44,58 @@ class BrokenRuleError(RuntimeError):
 
 
 def checked_search(
-    search: Callable[[Units], tuple[Outcome, Bools | None]],
+    search: Callable[[Rows], Goal],
     check: Callable[[Bools, Bools | None], Checked],
     length: Floats,
-    limits: Floats,
+    limits: list[Limit],
     epsilon: float,
-    budget: Budget,
-) -> tuple[Outcome, Checked | None]:
+) -> tuple[Goal, Checked | None]:
     """`search`, and `check` the placement and links; again in stricter units while a load is barely over."""
     bound = -math.inf
     for snap, cautious in ((True, False), (False, False), (False, True)):
+        goal = search(rows_of(length, limits, epsilon, snap=snap, cautious=cautious))
+        bound = goal.bound = bound if cautious else max(bound, goal.bound)
+        goal.budget.enter("check")
         try:
-            outcome, links = search(to_units(length, limits, epsilon, snap=snap, cautious=cautious))
-        except Halt as halt:
-            outcome, links = Outcome(halted=halt.status), None
-        except MemoryError:
-            outcome, links = Outcome(halted=Status.MEMORY_LIMIT), None
-        bound = outcome.bound = bound if cautious else max(bound, outcome.bound)
-        budget.enter("check")
-        try:
-            return outcome, None if outcome.placement is None else check(outcome.placement, links)
+            return goal, None if (placement := goal.placement) is None else check(placement, goal.links)
         except BrokenRuleError as error:
             broken = error
     raise broken
 
 
-def placed(outcome: Outcome, cost: float, wanted_gap: float | None, augmented: bool) -> Verdict:
-    """For a placement that was re-scored at `cost`, and is `augmented` if it uses `epsilon`'s allowance."""
-    bound = min(outcome.bound, cost)
+def placed(goal: Goal, placement: Bools, cost: float, size: float, augmented: bool) -> Verdict:
+    """For a placement that was re-scored at `cost`, from terms whose magnitudes add up to `size`."""
+    # The bound is not for placements that use `epsilon`'s allowance, or the last bits of a capacity.
+    if goal.bound > cost + CLOSE_ENOUGH * size and not augmented and goal.task.rows.admit(placement):
+        floor, reason = goal.task.costs.floor, _CONTRADICTED.format(goal.bound)
+        return Verdict(Status.UNPROVEN, cost, floor, relative_gap(cost, floor), reason)
+    bound, wanted_gap = min(goal.bound, cost), goal.task.gap
     gap = relative_gap(cost, bound)
     # A default solve would have settled for this gap. One that was cut short otherwise says so.
-    settles = outcome.halted in (None, Status.TIME_LIMIT, Status.STALLED)
+    settles = goal.halted in (None, Status.TIME_LIMIT, Status.STALLED)
     if gap <= OPTIMAL_GAP:
         status = Status.AUGMENTED if augmented else Status.OPTIMAL
     elif gap <= (SETTLED_GAP * settles if wanted_gap is None else wanted_gap):
         status = Status.WITHIN_GAP
-    elif outcome.halted:
-        status = outcome.halted
+    elif goal.halted:
+        status = goal.halted
     else:
         raise InputError(
             f"the numbers span more digits than a float holds: the best placement costs {cost!r}, but only "
             f"{bound!r} could be proven. Round the lengths and costs, or pass gap={1.1 * gap:.2g}"
         )
-    return Verdict(
-        status,
-        cost=cost,
-        lower_bound=bound,
-        gap=gap,
-        reason=_HALT_REASONS.get(status, "") + _ADVICE.get(status, ""),
-    )
+    return Verdict(status, cost, bound, gap, _HALT_REASONS.get(status, "") + _ADVICE.get(status, ""))
 
 
-def unplaced(outcome: Outcome) -> Verdict:
+def unplaced(goal: Goal) -> Verdict:
     """Infeasible where that is proven, and else the limit that was reached."""
-    if outcome.bound == math.inf:
-        status, reason = Status.INFEASIBLE, outcome.reason
-    elif outcome.halted:
-        status = outcome.halted
+    if goal.bound == math.inf:
+        status, reason = Status.INFEASIBLE, goal.reason
+    elif goal.halted:
+        status = goal.halted
         reason = f"{_HALT_REASONS[status]} before a placement was found{_ADVICE.get(status, '')}"
     else:
         raise InputError(
             "length: whether the objects fit depends on the last bits of a float; round the lengths"
         )
-    return Verdict(status, cost=math.inf, lower_bound=outcome.bound, gap=math.inf, reason=reason)
+    return Verdict(status, cost=math.inf, lower_bound=goal.bound, gap=math.inf, reason=reason)

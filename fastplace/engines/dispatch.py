@@ -1,64 +1,100 @@
-"""Choose an engine and run it."""
+"""Choose among the searches, hand over between them, and come back with a good answer at any limit."""
 
+import contextlib
 import math
-from types import ModuleType
+from typing import TYPE_CHECKING
 
-from fastplace.common.arrays import Bools
-from fastplace.engines.choices.table import ProblemCosts
-from fastplace.engines.core import solve_core
-from fastplace.engines.options import Options
-from fastplace.engines.task import Outcome, Task
-from fastplace.engines.units import Units
+from fastplace.engines.dense.size import table_work
+from fastplace.engines.form.rules import Form
+from fastplace.engines.form.table import CostTable, ProblemCosts, is_too_wide_to_list, object_work
+from fastplace.engines.listed.search import ListedSearch
+from fastplace.engines.search.goal import GRACE_SECONDS, Goal
 from fastplace.errors import TooLargeError
-from fastplace.model.instance import Instance
+from fastplace.model.validation import MAX_LISTED_CACHES
 from fastplace.runtime import jit
-from fastplace.runtime.budget import Budget
+from fastplace.status import Status
 
-# Nearly all problems end within this much of the core's work, so the dense engine is not even loaded.
-LEAST_CORE_WORK = 20_000_000
-TRANSITIONS_PER_WORK = 8
+if TYPE_CHECKING:
+    from fastplace.engines.priced.search import PricedSearch
 
-
-def problem_task(
-    problem: Instance, units: Units, options: Options, budget: Budget, links: Bools | None = None
-) -> Task:
-    """With clients reading only over `links`, if given. The core engine makes the table, if it wants one."""
-    costs = ProblemCosts(problem, budget, links, deferred=options.method != "dense")
-    return Task(costs, problem.length, problem.capacity, units, options.epsilon, options.gap)
+# A table up to this size takes over from a search without one, after the work of so many passes over it.
+HANDED_ENTRIES, TABLE_PASSES = 1 << 24, 5
+# The dense engine takes over after the work of its own transitions, and nearly all problems end before.
+LEAST_CORE_WORK, TRANSITIONS_PER_WORK = 20_000_000, 8
+# How long a search that was asked to stop may look for its first placement.
+STOPPING_SECONDS = 0.5
 
 
-def run_engine(task: Task, method: str, budget: Budget) -> Outcome:
-    """Solve `task` with `method`. A limit ends in `Outcome.halted`, not in an exception."""
-    if method == "auto" and task.most_work == math.inf:
-        return _core_then_dense(task, budget)
-    method = "core" if method == "auto" else method
-    budget.statistics.method = method
-    outcome: Outcome = _dense().solve_dense(task, budget) if method == "dense" else solve_core(task, budget)
-    return outcome
+def solve_goal(goal: Goal, method: str) -> None:
+    """Search with `method` until the goal is over. A limit ends in `goal.halted`."""
+    searches, budget = _Searches(goal), goal.budget
+    goal.attempt(searches.run_dense if method == "dense" else lambda: searches.run_core(method == "auto"))
+    if goal.halted and budget.statistics.method == "core":
+        with contextlib.suppress(MemoryError):
+            patience = STOPPING_SECONDS if goal.halted == Status.STOPPED else math.inf
+            searches.rescue(min(budget.time_limit, budget.elapsed() + patience))
 
 
-def _core_then_dense(task: Task, budget: Budget) -> Outcome:
-    """Only the dense engine's time is known ahead, so the core engine may use that much first."""
-    dense_work = None
+class _Searches:
+    def __init__(self, goal: Goal) -> None:
+        self.goal, self._costs = goal, goal.task.costs
+        self._form = self._costs if isinstance(self._costs, Form) and not self._costs.updates else None
+        """Where the problem can do without a table."""
+        self._listed: ListedSearch | None = None
+        self._priced: PricedSearch | None = None
 
-    def gives_up(work: int) -> bool:
-        nonlocal dense_work
-        if dense_work is None and work > LEAST_CORE_WORK and not task.costs.deferred:
-            dense_work = _dense().table_work(task) / TRANSITIONS_PER_WORK
-        return dense_work is not None and work > dense_work
+    def run_dense(self) -> None:
+        self.goal.budget.statistics.method = "dense"
+        jit.load_kernels("fastplace.engines.dense.engine").solve_dense(self.goal, self._table())
 
-    budget.statistics.method = "core"
-    first = solve_core(task, budget, gives_up)
-    if not first.gave_up:
-        return first
-    try:
-        second = run_engine(task, "dense", budget)
-    except TooLargeError:
-        second = run_engine(task, "core", budget)
-    best = second if second.cost <= first.cost else first
-    bound, work = max(first.bound, second.bound), first.work + second.work
-    return Outcome(best.placement, best.cost, bound, first.prices, second.halted, work=work)
+    def run_core(self, dense_may_follow: bool) -> None:
+        goal, form, budget = self.goal, self._form, self.goal.budget
+        budget.statistics.method = "core"
+        budget.enter("prices")
+        budget.check()
+        if form and is_too_wide_to_list(form):
+            if self._priced_search(form).run(self._work_before_table(form)) or goal.over:
+                return
+        elif form and form.shape[2] > 8 and 4e-9 * form.shape[0] * object_work(form) > budget.time_limit:
+            # The table may not get through its first pass in time.
+            self._priced_search(form).rescue(budget.time_limit, bound=True)
+        table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
+        if dense_may_follow:  # only its time is known ahead, so the others may use that much first
+            goal.most_work = max(LEAST_CORE_WORK, table_work(goal.task, table) / TRANSITIONS_PER_WORK)
+        self._listed = ListedSearch(goal, table)
+        self._listed.run()
+        if dense_may_follow and goal.over and not goal.reached:
+            goal.most_work = math.inf
+            try:
+                self.run_dense()
+            except TooLargeError:
+                self.run_core(False)
 
+    def rescue(self, deadline: float) -> None:
+        """Make sure of a placement no dearer than greedy's, by about `deadline`."""
+        goal, form = self.goal, self._form
+        if self._listed and goal.cost == math.inf:
+            self._listed.rescue(deadline)
+        deadline += min(GRACE_SECONDS, deadline)  # a very short limit at most doubles
+        if form and not goal.reached:
+            pass_seconds = 1e-7 * len(form.demand.rows().count)
+            if self._priced or goal.budget.elapsed() + pass_seconds < deadline:
+                self._priced_search(form).rescue(deadline, bound=not (self._listed and self._listed.priced))
 
-def _dense() -> ModuleType:
-    return jit.load_kernels("fastplace.engines.dense")
+    def _table(self) -> CostTable:
+        if isinstance(self._costs, Form):
+            self._costs = ProblemCosts(self._costs, self.goal.budget)
+        return self._costs
+
+    def _priced_search(self, form: Form) -> "PricedSearch":
+        if self._priced is None:
+            self._priced = jit.load_kernels("fastplace.engines.priced.search").search_of(self.goal, form)
+        return self._priced
+
+    def _work_before_table(self, form: Form) -> float:
+        """Only frontiers prove unequal lengths to the last digit, so a table that fits gets its turn."""
+        objects, clients, caches = form.shape
+        large = caches > MAX_LISTED_CACHES or objects << caches > HANDED_ENTRIES
+        if large or not self.goal.budget.fits(32 * clients << caches):
+            return math.inf
+        return TABLE_PASSES * (objects + clients) * object_work(form)

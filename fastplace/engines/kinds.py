@@ -4,14 +4,12 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fastplace.common.arrays import Floats, are_equal
-from fastplace.engines import settings
-from fastplace.engines.choices.table import is_too_wide_to_list
+from fastplace.engines.form.rules import form_of
+from fastplace.engines.form.table import is_too_wide_to_list
 from fastplace.engines.options import Options
 from fastplace.model.instance import Instance
 from fastplace.runtime import helper, startup
 
-# Beyond this many caches, a solve goes without the table of configurations.
-FEW_CACHES = settings.LISTED_CACHES
 # A problem is tiny, and worth interpreting, while (objects + clients) x caches is at most this.
 TINY = 100
 
@@ -42,7 +40,7 @@ def kind_of(problem: Instance, method: str, epsilon: float) -> Kind:
         variant="+".join(name for name, used in features.items() if used) or "plain",
         rounded=epsilon > 0,
         equal_lengths=are_equal(problem.length),
-        many_caches=is_too_wide_to_list(problem),
+        many_caches=not features["connected"] and is_too_wide_to_list(form_of(problem)),
     )
 
 
@@ -54,11 +52,8 @@ def session(problem: Instance, options: Options) -> startup.Session:
 
 def costs_session(length: Floats, capacity: Floats, options: Options) -> startup.Session:
     """The same for a cost matrix."""
-
-    def kind() -> Kind:
-        return Kind(options.method, rounded=options.epsilon > 0, equal_lengths=are_equal(length))
-
-    return _session(len(length) * len(capacity), options, kind)
+    kind = Kind(options.method, rounded=options.epsilon > 0, equal_lengths=are_equal(length))
+    return _session(len(length) * len(capacity), options, lambda: kind)
 
 
 def compiling_session(kinds: list[Kind]) -> startup.Session:

@@ -1,17 +1,16 @@
 """The best placement of a problem: an engine's, checked against every rule and held against today's."""
 
-import dataclasses
 import math
-
-import numpy as np
+from typing import Any
 
 from fastplace.common.arrays import Bools
 from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
-from fastplace.engines import certify, settings, ties
-from fastplace.engines.dispatch import problem_task, run_engine
+from fastplace.engines import certify, ties
+from fastplace.engines.dispatch import solve_goal
+from fastplace.engines.form.rows import Rows, limits_of
+from fastplace.engines.form.rules import form_of
 from fastplace.engines.options import Options
-from fastplace.engines.task import Outcome
-from fastplace.engines.units import Units
+from fastplace.engines.search.goal import Goal, Task
 from fastplace.model import validation
 from fastplace.model.infeasibility import general_cause, simple_cause
 from fastplace.model.instance import Instance
@@ -20,22 +19,22 @@ from fastplace.model.score import score, violations
 from fastplace.runtime import jit
 from fastplace.runtime.budget import Budget
 
+# The most work on a second search, which settles ties in favour of today's placement.
+TIE_WORK = 100_000_000
 
-def best_placement(problem: Instance, options: Options, budget: Budget) -> tuple[Outcome, Score | None]:
+
+def best_placement(problem: Instance, options: Options, budget: Budget) -> tuple[Goal, Score | None]:
     """What the search proved, with a `reason` where no placement exists, and the placement if it has one."""
     there = _current(problem, None, options.epsilon)
     cutoff = math.inf if there is None else there.cost
     budget.report(cutoff, 0.0)
     cause = simple_cause(problem, options.epsilon) if there is None and _is_worth_a_look(problem) else ""
-    outcome, best = (Outcome(bound=math.inf), None) if cause else _search(problem, options, budget, cutoff)
-    outcome.bound = max(outcome.bound, 0.0)
+    goal, best = _search(problem, options, budget, cause, cutoff=cutoff)
     if problem.current is not None:
-        best = _with_current(problem.current, there, best, outcome, options, budget)
-    if best is None and outcome.bound == math.inf:
-        outcome.reason = (
-            cause or simple_cause(problem, options.epsilon) or outcome.reason or general_cause(problem)
-        )
-    return outcome, best
+        best = _with_current(problem.current, there, best, goal, options)
+    if best is None and goal.bound == math.inf:
+        goal.reason = cause or simple_cause(problem, options.epsilon) or goal.reason or general_cause(problem)
+    return goal, best
 
 
 def _is_worth_a_look(problem: Instance) -> bool:
@@ -49,17 +48,20 @@ def _is_worth_a_look(problem: Instance) -> bool:
 
 
 def _search(
-    problem: Instance, options: Options, budget: Budget, cutoff: float, most_work: float = math.inf
-) -> tuple[Outcome, Score | None]:
-    """What the engine found, and its placement scored and checked."""
+    problem: Instance, options: Options, budget: Budget, cause: str, **more: Any
+) -> tuple[Goal, Score | None]:
+    """What the search found, and its placement scored and checked. `more` are fields of its `Task`."""
 
-    def search(units: Units) -> tuple[Outcome, Bools | None]:
-        if problem.max_clients is not None:
-            return jit.load_kernels("fastplace.engines.pages").solve_pages(problem, units, options, budget)
-        task = problem_task(problem, units, options, budget)
-        if cutoff < math.inf or most_work < math.inf:
-            task = dataclasses.replace(task, cutoff=cutoff, most_work=most_work)
-        return run_engine(task, options.method, budget), None
+    def search(rows: Rows) -> Goal:
+        sizes = problem.length, problem.capacity
+        goal = Goal(Task(form_of(problem), rows, *sizes, options.epsilon, options.gap, **more), budget)
+        if cause:
+            goal.refute(cause)
+        elif problem.max_clients is None:
+            solve_goal(goal, options.method)
+        else:
+            jit.load_kernels("fastplace.engines.pages.search").solve_pages(problem, goal, options.method)
+        return goal
 
     def check(placement: Bools, links: Bools | None) -> Score:
         scored = score(problem, placement, links)
@@ -67,10 +69,7 @@ def _search(
             raise certify.BrokenRuleError(violation)
         return scored
 
-    limits = problem.capacity
-    if problem.move_limit is not None:
-        limits = np.concatenate([limits, problem.move_limit])
-    return certify.checked_search(search, check, problem.length, limits, options.epsilon, budget)
+    return certify.checked_search(search, check, problem.length, limits_of(problem), options.epsilon)
 
 
 def _current(problem: Instance, links: Bools | None, epsilon: float) -> Score | None:
@@ -82,12 +81,7 @@ def _current(problem: Instance, links: Bools | None, epsilon: float) -> Score | 
 
 
 def _with_current(
-    current: Bools,
-    there: Score | None,
-    best: Score | None,
-    outcome: Outcome,
-    options: Options,
-    budget: Budget,
+    current: Bools, there: Score | None, best: Score | None, goal: Goal, options: Options
 ) -> Score | None:
     """Today's placement where the engine's is no cheaper, and else the engine's with no needless change."""
     if best is None:
@@ -98,12 +92,12 @@ def _with_current(
         return there
 
     def search(part: Instance, cutoff: float) -> Score | None:
-        budget.nested, method = True, budget.statistics.method
+        budget, method = goal.budget, goal.budget.statistics.method
         # Page placement takes no limit on its work, but its patience is one.
         exact = Options("core", gap=0.0 if part.max_clients is None else None)
-        found = _search(part, exact, budget, cutoff, settings.TIE_WORK)[1]
+        found = _search(part, exact, budget, "", cutoff=cutoff, most_work=TIE_WORK, nested=True)[1]
         budget.statistics.method = method
         return found
 
-    proven = not outcome.halted and relative_gap(best.cost, outcome.bound) <= OPTIMAL_GAP
+    proven = not goal.halted and relative_gap(best.cost, goal.bound) <= OPTIMAL_GAP
     return ties.prefer_current(best, current, options.epsilon, search if proven else None)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
-from fastplace.engines import settings
-from fastplace.engines.stopping import RESOLUTION
+from fastplace.engines.search.found import RESOLUTION
 from fastplace.model import access
 from fastplace.model.instance import Instance, some_objects
 from fastplace.model.loads import loads
@@ -15,6 +14,10 @@ from fastplace.model.rules.moves import added
 from fastplace.model.rules.scored import Score
 from fastplace.model.score import object_costs, score, violations
 
+# The share of the cost that a second search adds for all that is copied: far above the optimal gap.
+TIE_SURCHARGE = 1e-6
+# Up to so many objects times caches it may change every object; beyond, only those that have changed.
+TIE_ENTRIES = 4096
 Search = Callable[[Instance, float], Score | None]
 """A short search of a problem, for a placement that is cheaper than a cutoff."""
 
@@ -113,12 +116,12 @@ def _least_copied(best: Score, current: Bools, search: Search) -> tuple[Bools, B
     if not received.any():
         return None
     # Links are shared by all objects, so under client limits none can be left out.
-    whole = placement.size <= settings.TIE_ENTRIES or problem.max_clients is not None
+    whole = placement.size <= TIE_ENTRIES or problem.max_clients is not None
     free = (placement != current).any(axis=1) | whole
     objects, cost = np.flatnonzero(free), best.cost
     if not whole:
         cost = float(object_costs(problem, objects, placement[objects]).sum())
-    surcharge = settings.TIE_SURCHARGE * (cost or 1.0)
+    surcharge = TIE_SURCHARGE * (cost or 1.0)
     left_by_others = problem.capacity - loads(problem.length * ~free, placement).total
     part = some_objects(
         problem,

@@ -3,8 +3,10 @@
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools
-from fastplace.engines.core.incumbents.greedy import greedy_placement
-from fastplace.engines.units import to_units
+from fastplace.engines.form.rows import limits_of, rows_of
+from fastplace.engines.form.rules import form_of
+from fastplace.engines.form.units import to_units
+from fastplace.engines.priced.heuristics.greedy import greedy_placement
 from fastplace.errors import InputError
 from fastplace.model import access
 from fastplace.model.demand import Demand
@@ -27,7 +29,8 @@ def baseline(problem: Problem, rule: str) -> Bools:
     if rule == "popular":
         return _popular(problem)
     if rule == "greedy":
-        return greedy_placement(problem)
+        unwritten = problem if problem.write_rate is None else problem.replace(write_rate=0.0)
+        return greedy_placement(form_of(unwritten), rows_of(problem.length, limits_of(problem)))
     raise InputError(f"rule: is {rule!r}, but must be popular or greedy")
 
 

@@ -102,12 +102,17 @@ class Demand:
             return self._pairs
         return Pairs(_NO_START, _every_client(self.shape[1]), self.dense().ravel())
 
+    def of(self, objects: Ints) -> Floats:
+        """(objects, K) the requests for some objects."""
+        if self._pairs is None:
+            return self.dense()[objects]
+        pairs, counts = self.take(objects).pairs(), np.zeros((len(objects), self.shape[1]))
+        counts[pairs.objects(), pairs.client] = pairs.count
+        return counts
+
     def row(self, o: int) -> Floats:
         """(K,) the requests for one object."""
-        if self._pairs is None:
-            return self.dense()[o]
-        row, part = np.zeros(self.shape[1]), slice(*self._pairs.start[o : o + 2])
-        row[self._pairs.client[part]] = self._pairs.count[part]
+        row: Floats = self.of(np.array([o]))[0]
         return row
 
     def take(self, objects: Ints) -> "Demand":

@@ -1,9 +1,10 @@
 """The limits of one solve, its progress reports and its statistics."""
 
+import contextlib
 import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from fastplace.runtime import jit, machine
@@ -54,8 +55,6 @@ class Budget:
         self.statistics = Statistics()
         self.cost = math.inf
         self.bound = -math.inf
-        self.nested = False
-        """Set by an outer search while engines solve its parts, whose bounds are not the problem's."""
         self._memory_limit = memory_limit
         self._progress = progress
         self._next_report = 0.0
@@ -78,8 +77,7 @@ class Budget:
 
     def report(self, cost: float, bound: float) -> None:
         """Tell the progress callback, at its next turn, of a placement and a bound."""
-        if not self.nested:
-            self.cost, self.bound = min(self.cost, cost), max(self.bound, bound)
+        self.cost, self.bound = min(self.cost, cost), max(self.bound, bound)
 
     def check(self) -> None:
         """Raise `Halt` when time is up or the progress callback has asked to stop."""
@@ -92,6 +90,11 @@ class Budget:
         if now >= self.time_limit:
             raise Halt(Status.TIME_LIMIT)
 
+    def check_until(self, deadline: float) -> None:
+        """In place of `check`, for the last steps after a limit was met."""
+        if self.elapsed() >= deadline:
+            raise Halt(Status.TIME_LIMIT)
+
     def fits(self, size: float) -> bool:
         """Whether the engine may hold `size` bytes in all."""
         return (self._memory_limit is None and size <= ALWAYS_AVAILABLE) or size <= self.memory_limit
@@ -101,6 +104,19 @@ class Budget:
         if not self.fits(size):
             raise Halt(Status.MEMORY_LIMIT)
         self.statistics.memory = max(self.statistics.memory, int(size))
+
+    @contextlib.contextmanager
+    def beside(self, size: int) -> Iterator[None]:
+        """For a search that runs while another holds `size` bytes."""
+        peak, self.statistics.memory = self.statistics.memory, 0
+        if taken := size * (self._memory_limit is not None or size > ALWAYS_AVAILABLE):
+            self.memory_limit -= taken
+        try:
+            yield
+        finally:
+            if taken:
+                self.memory_limit += taken
+            self.statistics.memory = max(peak, self.statistics.memory + size)
 
     def enter(self, phase: str) -> None:
         """Count the time from now on towards `phase`."""

@@ -24,7 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, with positional arguments. `startup` says when and how."""
+    """Compile a function that Python calls. `startup` says when and how."""
     return cast(Function, Kernel(function))
 
 
@@ -59,7 +59,10 @@ class Kernel:
         if not numba.config.DISABLE_JIT:
             startup.keep_on_disk(self)
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if named:
+            code = self.py_func.__code__
+            arguments += tuple(named[name] for name in code.co_varnames[len(arguments) : code.co_argcount])
         return self._run(*arguments)
 
     def __reduce__(self) -> str:

@@ -78,7 +78,9 @@ def njit(function: Callable[..., Any], *, callee: bool, **options: Any) -> Any:
     if "no_literal_copies" in IN_USE and dispatcher is not function:
         # Numba would compile a copy for each constant argument, such as a counter that starts at 0.
         template, plain = dispatcher.get_call_template, numba.core.types.misc.unliteral
-        dispatcher.get_call_template = lambda types, keywords: template(tuple(map(plain, types)), keywords)
+        dispatcher.get_call_template = lambda types, named: template(
+            tuple(map(plain, types)), {name: plain(kind) for name, kind in dict(named).items()}
+        )
     return dispatcher
 
 

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from fastplace import generator
-from fastplace.engines.kinds import FEW_CACHES, Kind
+from fastplace.engines.form.table import LISTED_CACHES
+from fastplace.engines.kinds import Kind
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.sweeps.values import COUNTS, MAX_RUNS, listed
@@ -52,7 +53,7 @@ class Run(NamedTuple):
             self.variant,
             rounded=self.epsilon > 0,
             equal_lengths=self.family in generator.EQUAL_LENGTHS,
-            many_caches=self.caches > FEW_CACHES,
+            many_caches=self.caches > LISTED_CACHES,
         )
 
 

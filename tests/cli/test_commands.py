@@ -211,9 +211,9 @@ def test_room():
     assert caches["virginia"]["saving"] == pytest.approx(expected, rel=1e-6)
 
 
-def test_a_stall_exits_with_0_and_names_the_flags(tmp_path, monkeypatch):
-    monkeypatch.setattr("fastplace.engines.settings.STALL_WORK", 10**6)
-    monkeypatch.setattr("fastplace.engines.settings.USEFUL_GAIN", 0.999)
+def test_a_stall_exits_with_0_and_names_the_flags(tmp_path, tune):
+    tune(STALL_WORK=10**6)
+    tune(USEFUL_GAIN=0.999)
     fastplace.save(fastplace.generate("video", 8, 300), tmp_path / "p.npz")
     done = run("solve", tmp_path / "p.npz")
     assert done.stdout.startswith("status       stalled") and "--time-limit" in done.stderr

@@ -15,7 +15,7 @@ GOOD = {"cost": [[1, 0], [2, 0]], "length": [1, 1], "capacity": [1]}
 @pytest.fixture(autouse=True)
 def no_engine(monkeypatch):
     for caller in (solver, placing):
-        monkeypatch.setattr(caller, "run_engine", lambda *_: pytest.fail("an engine ran"))
+        monkeypatch.setattr(caller, "solve_goal", lambda *_: pytest.fail("an engine ran"))
 
 
 @pytest.mark.parametrize(

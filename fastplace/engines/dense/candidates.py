@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fastplace.common.arrays import Floats, Ints
-from fastplace.engines.choices.table import CostTable
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines.form.table import CostTable
 from fastplace.runtime import simd
 from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import inner, kernel
 
 Configurations = NDArray[np.int32]
 
-_BYTES_PER_CANDIDATE = 12
-_BYTES_PER_OBJECT = 24
+_BYTES_PER_CANDIDATE, _BYTES_PER_OBJECT = 12, 24
 
 
 class Candidates(NamedTuple):
@@ -27,6 +26,8 @@ class Candidates(NamedTuple):
     """Each object's lowest cost, `inf` where it has no candidate."""
     uses: Ints
     """The caches in any of an object's candidates."""
+    whole: Bools
+    """(1,) whether every cost is a whole number."""
 
 
 def find_candidates(
@@ -39,23 +40,19 @@ def find_candidates(
     block = max(min(costs.block, objects), 1)
     while block > 1 and not budget.fits(4 * block * row_bytes):
         block //= 2
-    fixed_bytes = (block + 1) * row_bytes + objects * _BYTES_PER_OBJECT
-    budget.reserve(fixed_bytes)
+    held = costs.bytes + (block + 1) * row_bytes + objects * _BYTES_PER_OBJECT
+    budget.reserve(held)
     rows, best, winner = np.empty((block, width)), np.empty(width), np.empty(width, np.int32)
     found = Candidates(
-        first=first,
-        configuration=np.empty(rows.size, np.int32),
-        cost=np.empty(rows.size),
-        cheapest=cheapest,
-        uses=uses,
+        first, np.empty(rows.size, np.int32), np.empty(rows.size), cheapest, uses, np.ones(1, np.bool_)
     )
     blocks = []
     for start in range(0, objects, block):
         budget.check()
         stop = min(start + block, objects)
         costs.fill(np.arange(start, stop), rows)
-        count = _select(rows, start, stop, length, capacity, limited, best, winner, found)
-        budget.reserve(fixed_bytes + 2 * _BYTES_PER_CANDIDATE * int(first[stop]))
+        count = _select(rows[: stop - start], start, length, capacity, limited, (best, winner), found)
+        budget.reserve(held + 2 * _BYTES_PER_CANDIDATE * int(first[stop]))
         blocks.append((first[start], found.configuration[:count].copy(), found.cost[:count].copy()))
     configuration, cost = _joined(blocks, first[-1], budget)
     return found._replace(configuration=configuration, cost=cost)
@@ -76,29 +73,28 @@ def _joined(
 
 @kernel
 def _select(
-    rows: Floats,
+    cost: Floats,
     start: int,
-    stop: int,
     length: Ints,
     capacity: Ints,
     limited: int,
-    best: Floats,
-    winner: Configurations,
+    scratch: tuple[Floats, Configurations],
     found: Candidates,
 ) -> int:
-    count = 0
-    for o in range(start, stop):
+    (best, winner), count = scratch, 0
+    for o in range(start, start + len(cost)):
         fitting = 0
         for i in range(len(capacity)):
             fitting |= (length[o] <= capacity[i]) << i
         counted = limited & fitting if length[o] else 0
-        _merge_free_caches(rows[o - start], fitting, counted, best, winner)
+        _merge_free_caches(cost[o - start], fitting, counted, best, winner)
         c, uses = 0, 0
         while True:
             lighter = _best_without_one_cache(best, c)
             if best[c] < lighter:
                 found.configuration[count], found.cost[count] = winner[c], best[c]
                 uses |= winner[c]
+                found.whole[0] &= best[c] == np.floor(best[c])
                 count += 1
             best[c] = min(best[c], lighter)
             c = _next_subset(c, counted)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Floats
+from fastplace.common.arrays import Array, Floats, aligned
 from fastplace.engines.dense.layers import Layers
 from fastplace.runtime.jit import inner, kernel, outlined
 from fastplace.runtime.simd import LANES
@@ -77,9 +77,7 @@ def table_bytes(size: int) -> int:
 
 def new_table(size: int) -> Floats:
     """Zeros, with each vector in one cache line."""
-    values = np.zeros(BLOCK + size + LANES)
-    skip = -values.ctypes.data // 8 % LANES
-    return values[skip : skip + BLOCK + size]
+    return aligned(BLOCK + size)
 
 
 def new_grid(layers: Layers, caches: list[int], extents: list[int]) -> Grid:
@@ -90,15 +88,10 @@ def new_grid(layers: Layers, caches: list[int], extents: list[int]) -> Grid:
     return Grid(axes=axes, row_axes=count_row_axes(extents), pattern=np.empty(PATTERN + BLOCK), moves=moves)
 
 
-def copy_grid(grid: Grid) -> Grid:
-    """The same layout with scratch space for another thread."""
-    return grid._replace(axes=grid.axes.copy(), moves=np.empty_like(grid.moves))
-
-
 @kernel
-def lay_out(layers: Layers, grid: Grid, start: int, middle: int, stop: int) -> int:
+def lay_out(layers: Layers, grid: Grid, ends: tuple[int, int], middle: int) -> int:
     """Fit the grid to the layers on either side of `middle`, and return the size of a table."""
-    size, unit = 1, 1
+    (start, stop), size, unit = ends, 1, 1
     for i in range(len(grid.axes)):
         axis = grid.axes[i]
         before = layers.loads[middle, i] - layers.loads[start, i]

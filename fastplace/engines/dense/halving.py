@@ -4,8 +4,8 @@ One table is swept from each end to the middle. The best way to share the capaci
 the optimum, and each half is then a problem of its own, 2^(M + 1) times smaller where the share is even.
 """
 
-import functools
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +13,11 @@ import numpy as np
 from fastplace.common.arrays import Array, Floats, Ints
 from fastplace.engines.dense import sweep
 from fastplace.engines.dense.greedy import UNPLACED, place_in_turn
-from fastplace.engines.dense.grid import BLOCK, Grid, copy_grid, lay_out, new_table, row_size, seek, set_box
+from fastplace.engines.dense.grid import BLOCK, Grid, lay_out, new_table, row_size, seek, set_box
 from fastplace.engines.dense.layers import Layers, Plan
 from fastplace.engines.dense.sweep import Cursor, advance
 from fastplace.runtime.budget import Budget
-from fastplace.runtime.jit import inner, kernel
+from fastplace.runtime.jit import kernel
 from fastplace.runtime.simd import LANES
 from fastplace.runtime.threads import parallel_map
 
@@ -56,7 +56,7 @@ def best_picks(plan: Plan, grid: Grid, budget: Budget, on_optimum: Callable[[flo
         size = _open_span(layers, grid, spans, 0)
         candidates = int((layers.last[start:stop] - layers.first[start:stop]).sum())
         if size == 0 or size // LANES * candidates + _LAYER_WORK * (stop - start) <= ONE_CALL_WORK:
-            cursor = sweep.new_cursor(start, size)
+            cursor = sweep.new_cursor(start, stop, size)
             feasible = _solve_span(layers, grid, new_table(size), new_table(size), spans, cursor, picks)
             sweep.record(cursor, budget)
         else:
@@ -76,24 +76,23 @@ def _halve(layers: Layers, grid: Grid, size: int, spans: _Spans, budget: Budget)
     start, stop = spans.start.item(0), spans.stop.item(0)
     middle = (start + stop) // 2
     front, back = new_table(size), new_table(size)
-    cursors = sweep.new_cursor(start, size), sweep.new_cursor(stop, size)
-    running = [
-        functools.partial(advance, layers, grid, front, size, start, middle, cursors[0]),
-        functools.partial(advance, layers, copy_grid(grid), back, size, stop, middle, cursors[1]),
-    ]
+    cursors = sweep.new_cursor(start, middle, size), sweep.new_cursor(stop, middle, size)
+    other = grid._replace(axes=grid.axes.copy(), moves=np.empty_like(grid.moves))  # scratch of its own
+    halves = (grid, front, cursors[0]), (other, back, cursors[1])
+    running = [partial(advance, layers, *half) for half in halves]
     while running:
-        done = parallel_map(sweep.take_turn, running, budget.threads)
+        done = parallel_map(sweep.for_a_while, running, budget.threads)
         running = [half for half, finished in zip(running, done, strict=True) if not finished]
         for cursor in cursors:
             sweep.record(cursor, budget)
         budget.check()
-    best, state = np.inf, 0
+    best = np.inf, 0
     for top in range(size, 0, -STATES_PER_CHECK):
-        bottom = max(top - STATES_PER_CHECK, 0)
-        best, state = _best_share(layers, grid.axes, front, back, start, middle, bottom, top, best, state)
+        states = max(top - STATES_PER_CHECK, 0), top
+        best = _best_share(layers, grid.axes, front, back, (start, middle), states, best)
         budget.check()
-    _split(grid.axes, state, spans, 0)
-    return best
+    _split(grid.axes, best[1], spans, 0)
+    return best[0]
 
 
 @kernel
@@ -113,9 +112,12 @@ def _solve_span(
         for table, origin in ((front, start), (back, stop)):
             for x in range(row_size(grid)):
                 table[BLOCK + x] = 0.0
-            cursor.boundary, cursor.top = origin, size
-            advance(layers, grid, table, size, origin, middle, cursor, zero + (1 << 62))
-        best, state = _best_share(layers, grid.axes, front, back, start, middle, zero, size, np.inf, zero)
+            cursor.origin = cursor.boundary = origin
+            cursor.end, cursor.size, cursor.top = middle, size, size
+            advance(layers, grid, table, cursor, zero + (1 << 62))
+        best, state = _best_share(
+            layers, grid.axes, front, back, (start, middle), (zero, size), (np.inf, zero)
+        )
         if best == np.inf:
             return False
         _split(grid.axes, state, spans, depth)
@@ -130,7 +132,7 @@ def _open_span(layers: Layers, grid: Grid, spans: _Spans, depth: int) -> int:
     for i in range(len(grid.axes)):
         grid.axes[i].capacity = spans.capacity[depth, i]
         competing |= 0 < spans.capacity[depth, i] < layers.loads[stop, i] - layers.loads[start, i]
-    return lay_out(layers, grid, start, (start + stop) // 2, stop) if competing and stop - start > 1 else 0
+    return lay_out(layers, grid, (start, stop), (start + stop) // 2) if competing and stop - start > 1 else 0
 
 
 @kernel
@@ -139,16 +141,16 @@ def _best_share(
     axes: Array,
     front: Floats,
     back: Floats,
-    start: int,
-    middle: int,
-    bottom: int,
-    top: int,
-    best: float,
-    best_state: int,
+    half: tuple[int, int],
+    states: tuple[int, int],
+    leader: tuple[float, int],
 ) -> tuple[float, int]:
-    """Improve on `best` with the states from `top` down to `bottom` of `front`, `back` taking the rest."""
-    set_box(layers, axes, start, middle, middle)
-    whole, lowest_axis = _whole_capacity(axes), start * 0
+    """Improve on a cost and its state, with a range of states of `front`, the table of the first `half`."""
+    (start, middle), (bottom, top), (best, best_state) = half, states, leader
+    set_box(layers, axes, start, previous=middle, boundary=middle)
+    whole = lowest_axis = start * 0
+    for i in range(len(axes)):
+        whole += axes[i].capacity * axes[i].stride
     state = seek(axes, lowest_axis, top - 1)
     while state >= bottom:
         end = max(state - axes[0].position + axes[0].low, bottom)
@@ -158,14 +160,6 @@ def _best_share(
                 best, best_state = cost, x
         state = seek(axes, lowest_axis, end - 1)
     return best, best_state
-
-
-@inner
-def _whole_capacity(axes: Array) -> int:
-    state = 0
-    for i in range(len(axes)):
-        state += axes[i].capacity * axes[i].stride
-    return state
 
 
 @kernel

@@ -6,11 +6,11 @@ import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Floats, Ints
-from fastplace.engines.choices.table import CostTable
 from fastplace.engines.dense import sweep
 from fastplace.engines.dense.candidates import Candidates, find_candidates
 from fastplace.engines.dense.grid import BLOCK, lay_out, new_grid, new_table, table_bytes, table_size
 from fastplace.engines.dense.layers import make_layers
+from fastplace.engines.form.table import CostTable
 from fastplace.errors import TooLargeError
 from fastplace.model import validation
 from fastplace.runtime.budget import Budget, Halt
@@ -60,10 +60,10 @@ def _last_layer(candidates: Candidates, length: Ints, capacity: Ints, budget: Bu
     extents = (np.minimum(capacity[caches], layers.loads[-1]) + 1).tolist()
     grid = new_grid(layers, caches, extents)
     grid.axes["capacity"] = capacity[caches]
-    size = lay_out(layers, grid, 0, count, count)
+    size = lay_out(layers, grid, (0, count), count)
     grid.axes["slack"] = layers.loads[-1]  # so that the box keeps the smallest capacities too
-    table, cursor = new_table(size), sweep.new_cursor(0, size)
-    while not sweep.advance(layers, grid, table, size, 0, count, cursor, sweep.SLICE_WORK):
+    table, cursor = new_table(size), sweep.new_cursor(0, count, size)
+    while not sweep.advance(layers, grid, table, cursor, sweep.SLICE_WORK):
         budget.check()
     sweep.record(cursor, budget)
     view = np.lib.stride_tricks.as_strided(table[BLOCK:], extents, (8 * grid.axes["stride"]).tolist())

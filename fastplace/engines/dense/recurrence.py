@@ -40,7 +40,7 @@ def apply_layer(layers: Layers, k: int, grid: Grid, table: Floats, start: int, s
         base = state - state % row
         for _ in range(_rows_alike(grid, length)):
             low, high = max(start - base, lowest), min(stop - base, row)
-            _update_row(table, BLOCK + base, low, roomy, high, grid.pattern, flags, grid.moves, count)
+            _update_row(table, BLOCK + base, (low, high), roomy, flags, grid, count)
             work += max(high - low, 0) // LANES * (count + _VECTOR_WORK)
             state, base = base - 1, base - row
             if state < start:
@@ -85,17 +85,9 @@ def _rows_alike(grid: Grid, length: int) -> int:
 
 @inner
 def _update_row(
-    table: Floats,
-    base: int,
-    low: int,
-    roomy: int,
-    high: int,
-    pattern: Floats,
-    flags: float,
-    moves: Array,
-    count: int,
+    table: Floats, base: int, part: tuple[int, int], roomy: int, flags: float, grid: Grid, count: int
 ) -> None:
-    x = high
+    (low, x), pattern, moves = part, grid.pattern, grid.moves
     while x - BLOCK >= max(low, roomy):
         x -= BLOCK
         _update_roomy_block(table, base + x, moves, count)
@@ -125,7 +117,7 @@ def _update_roomy_block(table: Floats, at: int, moves: Array, count: int) -> Non
         b = simd.minimum(b, simd.add(simd.load(table, source + LANES), cost))
         c = simd.minimum(c, simd.add(simd.load(table, source + 2 * LANES), cost))
         d = simd.minimum(d, simd.add(simd.load(table, source + 3 * LANES), cost))
-    _store_block(table, at, a, b, c, d)
+    _store_block(table, at, (a, b, c, d))
 
 
 @inner
@@ -146,15 +138,13 @@ def _update_block(
             b = _relax(b, table, source + LANES, cost, short_b, move.guards)
             c = _relax(c, table, source + 2 * LANES, cost, short_c, move.guards)
             d = _relax(d, table, source + 3 * LANES, cost, short_d, move.guards)
-    _store_block(table, at, a, b, c, d)
+    _store_block(table, at, (a, b, c, d))
 
 
 @inner
-def _store_block(table: Floats, at: int, a: Any, b: Any, c: Any, d: Any) -> None:
-    simd.store(table, at, a)
-    simd.store(table, at + LANES, b)
-    simd.store(table, at + 2 * LANES, c)
-    simd.store(table, at + 3 * LANES, d)
+def _store_block(table: Floats, at: int, vectors: Any) -> None:
+    for k in range(4):
+        simd.store(table, at + k * LANES, vectors[k])
 
 
 @inner

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
-from fastplace.engines.units import MAX_TOTAL
+from fastplace.engines.form.units import MAX_TOTAL
 from fastplace.model.loads import ALLOWED_ULPS, EXACT_UP_TO
 
 # A float quotient is within this share of the exact one, with room to spare.

@@ -30,16 +30,15 @@ MOST_GROUPED = 32
 GROUP_CANDIDATES = 1 << 11
 """Keeps the work on one tile within a slice."""
 
-_CURSOR = np.dtype((np.record, [(name, np.int64) for name in ("boundary", "top", "states", "transitions")]))
+_FIELDS = "origin", "end", "size", "boundary", "top", "states", "transitions"
+_CURSOR = np.dtype((np.record, [(name, np.int64) for name in _FIELDS]))
 Cursor = Any
 """Where a sweep stands, and what it has counted: a record that kernels change in place."""
 
 
-def new_cursor(origin: int, size: int) -> Cursor:
-    """At the layer `origin`, and the end of a table."""
-    cursor = np.zeros(1, _CURSOR)[0]
-    cursor["boundary"], cursor["top"] = origin, size
-    return cursor
+def new_cursor(origin: int, end: int, size: int) -> Cursor:
+    """For a sweep over the layers between `origin` and `end`, in either direction, and a table of `size`."""
+    return np.array([(origin, end, size, origin, size, 0, 0)], _CURSOR)[0]
 
 
 def record(cursor: Cursor, budget: Budget) -> None:
@@ -49,7 +48,7 @@ def record(cursor: Cursor, budget: Budget) -> None:
     cursor["states"] = cursor["transitions"] = 0
 
 
-def take_turn(go_on: Callable[[int], bool]) -> bool:
+def for_a_while(go_on: Callable[[int], bool]) -> bool:
     """Run slices of a sweep until it is done, or for a set time, so that threads end their turns together."""
     deadline = time.perf_counter() + TURN_SECONDS
     while not go_on(SLICE_WORK):
@@ -59,21 +58,20 @@ def take_turn(go_on: Callable[[int], bool]) -> bool:
 
 
 @kernel
-def advance(
-    layers: Layers, grid: Grid, table: Floats, size: int, origin: int, goal: int, cursor: Cursor, work: int
-) -> bool:
-    """Go on with the layers between `origin` and `goal`, in either direction. True once all are done."""
+def advance(layers: Layers, grid: Grid, table: Floats, cursor: Cursor, work: int) -> bool:
+    """Go on for about so much work. True once all layers are done."""
+    origin, goal, size = cursor.origin, cursor.end, cursor.size
     step = 1 if goal > origin else -1
     while cursor.boundary != goal and work > 0:
         first = cursor.boundary
-        end, tile = _group(layers, grid.axes, size, first, goal, step)
+        end, tile = _group(layers, grid.axes, cursor, step)
         finished = False
         while not finished and work > 0:
             top = cursor.top
             for boundary in range(first, end, step):
                 k = min(boundary, boundary + step)
                 top += _reach(layers, grid.axes, k) if boundary != first else 0
-                set_box(layers, grid.axes, origin, boundary, boundary + step)
+                set_box(layers, grid.axes, origin, previous=boundary, boundary=boundary + step)
                 work -= apply_layer(layers, k, grid, table, max(top - tile, 0), min(top, size))
                 if 0 < top <= tile:
                     _count(layers, k, grid, cursor)
@@ -86,8 +84,9 @@ def advance(
 
 
 @inner
-def _group(layers: Layers, axes: Array, size: int, first: int, goal: int, step: int) -> tuple[int, int]:
-    """The end of the group of layers that starts at `first`, and the size of its tiles."""
+def _group(layers: Layers, axes: Array, cursor: Cursor, step: int) -> tuple[int, int]:
+    """The end of the group of layers that starts at the cursor, and the size of its tiles."""
+    first, goal, size = cursor.boundary, cursor.end, cursor.size
     end, reach, candidates = first, 0, 0
     while end != goal:
         k = min(end, end + step)

@@ -2,7 +2,3 @@
 
 bounds name a cause; rebalancing finds most packings; completion is exact where caches hold few objects.
 """
-
-from fastplace.engines.packing.packer import Packer
-
-__all__ = ["Packer"]

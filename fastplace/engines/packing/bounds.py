@@ -4,7 +4,12 @@ import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Ints
-from fastplace.engines import settings, sums
+from fastplace.engines.tools import sums
+
+# A capacity is cut to an exact subset sum where it times the objects is no more than this.
+SUBSET_SUM_BITS = 1 << 27
+# About the most lengths at which a bound sets the shorter objects aside.
+PACKING_THRESHOLDS = 64
 
 
 def usable(length: Ints, capacity: Ints) -> Ints:
@@ -14,7 +19,7 @@ def usable(length: Ints, capacity: Ints) -> Ints:
     for i, room in enumerate(capacity.tolist()):
         most, fitting = shortest.searchsorted(room, "right"), rising.searchsorted(room, "right")
         cut[i] = min(room, rising[fitting - most : fitting].sum())
-    exact = cut * float(len(length)) <= settings.SUBSET_SUM_BITS
+    exact = cut * float(len(length)) <= SUBSET_SUM_BITS
     sums, within = 1, (2 << int(cut.max(initial=0, where=exact))) - 1  # bit s: some objects add up to s
     for size in rising[rising < within.bit_length()].tolist():
         sums |= sums << size & within
@@ -38,7 +43,7 @@ def cause(length: Ints, replicas: Ints, capacity: Ints, cut: Ints, unit: float) 
             f"so the caches hold at most {size(total)} of the {size(load)} needed"
         )
     ends = np.flatnonzero(np.diff(length, append=0)) + 1
-    for end in ends[:: -1 - len(ends) // settings.PACKING_THRESHOLDS].tolist():
+    for end in ends[:: -1 - len(ends) // PACKING_THRESHOLDS].tolist():
         if short := _short_of_room(length[:end], replicas[:end], np.sort(cut)):
             return (
                 f"objects of length {size(length[end - 1])} or more need {replicas[:end].sum():,} replicas, "
@@ -55,10 +60,8 @@ def _short_of_room(length: Ints, replicas: Ints, rising: Ints) -> str:
     # These leave no room for any of the others, so each takes a cache: at best one of the smallest.
     lone = length + length[-1] > rising[-1]
     rising, taken = rising[rising >= length[-1]], int(replicas[lone].sum())
-    load, room = (
-        float((length[~lone] * replicas[~lone].astype(float)).sum()),
-        float(rising[taken:].sum(dtype=float)),
-    )
+    load = float((length[~lone] * replicas[~lone].astype(float)).sum())
+    room = float(rising[taken:].sum(dtype=float))
     if taken > len(rising) or load > room + sums.margin(load + room, len(rising)):
         return "too much of the room beside them is too small for another"
     return ""

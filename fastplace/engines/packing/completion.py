@@ -72,7 +72,9 @@ def advance(search: Completion, most_work: int) -> int:
         if o == len(length) and at.room <= at.waste:
             work += _open_next_cache(search)
         elif (
-            o == len(length) or at.waste < 0 or _most_fill(search, at.cache, o, at.room) < at.room - at.waste
+            o == len(length)
+            or at.waste < 0
+            or _most_fill(search, at.cache, o, room=at.room) < at.room - at.waste
         ):
             _take_back(search)
         elif at.room < length[-1]:
@@ -136,7 +138,7 @@ def _open_next_cache(search: Completion) -> int:
             at.waste = -1
         for _ in range(search.left[o]):
             search.sums[count + 1], count = search.sums[count] + length[o], count + 1
-    if _crowded(search.sums, count, len(search.capacity) - at.cache, search.capacity[-1]):
+    if _crowded(search.sums, count, len(search.capacity) - at.cache, largest=search.capacity[-1]):
         at.waste = -1
     return 4 * len(length) + 8 * count
 

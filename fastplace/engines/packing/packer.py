@@ -3,12 +3,15 @@
 import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
-from fastplace.engines import settings
 from fastplace.engines.packing import bounds, completion, rebalancing
+from fastplace.engines.search.jobs import SLICE, Ledger, Steps
+
+# With more replicas, the exact search would never end.
+COMPLETION_REPLICAS = 1000
 
 
 class Packer:
-    """Looks for `replicas[o]` different caches for each object. Call `advance` until it is `over`."""
+    """Looks for `replicas[o]` different caches for each object. Its `steps` end once it is `over`."""
 
     def __init__(
         self, length: Ints, replicas: Ints, capacity: Ints, homes: Bools | None = None, unit: float = 1.0
@@ -38,7 +41,7 @@ class Packer:
             return
         self._local = rebalancing.Rebalancing.start(length, replicas, cut, self._homes[order])
         self._caches = cut.argsort(kind="stable")
-        if replicas.sum() <= settings.COMPLETION_REPLICAS and sum(cut.tolist()) < 1 << 63:
+        if replicas.sum() <= COMPLETION_REPLICAS and sum(cut.tolist()) < 1 << 63:
             self._exact = completion.Completion.start(length, replicas, cut[self._caches])
 
     @property
@@ -46,8 +49,15 @@ class Packer:
         """Whether there is a placement or a proof."""
         return self.placement is not None or bool(self.reason)
 
+    def steps(self, most_work: float, ledger: Ledger) -> Steps[None]:
+        """Search until it is over, or for about so much work."""
+        until = ledger.total + most_work
+        while not self.over and ledger.total < until:
+            ledger.spend(1000 + self.advance(SLICE // 4))
+            yield
+
     def advance(self, work: int) -> int:
-        """Search for about so much work. Returns the work done."""
+        """One turn of each search. Returns the work done."""
         if self.over:
             return 0
         done = rebalancing.advance(self._local, work // 2)

@@ -9,11 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Ints
-from fastplace.engines import settings
 from fastplace.runtime.jit import inner, kernel, outlined
 
+# The most replicas that a cache offers for an exchange.
+MOST_EXCHANGED = 16
+# The largest share by which an exchange may raise the overflow.
+UPHILL = 0.15
 REPLICA = np.dtype([("owner", "i8"), ("behind", "i8")])
-CACHE = np.dtype([("room", "i8"), ("held", "i8"), ("front", "i8"), ("back", "i8")])
+BIN = np.dtype([("room", "i8"), ("held", "i8"), ("front", "i8"), ("back", "i8")])
 SUBSET = np.dtype([("length", "i8"), ("members", "i8")])
 
 
@@ -37,13 +40,13 @@ class Rebalancing(NamedTuple):
     def start(length: Ints, replicas: Ints, capacity: Ints, homes: Bools) -> "Rebalancing":
         """Lengths fall, and each object has enough homes."""
         # An exact fit needs about as many exchanges to choose from as a length has values.
-        most = min(int(length[0]).bit_length() // 2 + 3, settings.MOST_EXCHANGED, len(length))
+        most = min(int(length[0]).bit_length() // 2 + 3, MOST_EXCHANGED, len(length))
         search = Rebalancing(
             length=length,
             homes=homes,
             placed=np.zeros(homes.shape, np.bool_),
             replicas=np.zeros(replicas.sum(), REPLICA),
-            caches=np.zeros(len(capacity), CACHE),
+            caches=np.zeros(len(capacity), BIN),
             seed=np.ones(1, np.int64),
             drawn=np.zeros((2, most), np.int64),
             subsets=np.zeros((2, 1 << most), SUBSET),
@@ -81,7 +84,7 @@ def advance(search: Rebalancing, most_work: int) -> int:
         work += 200 + 2 * len(caches)
         if a != b:
             # A step may add to the overflow, by less the nearer a packing is.
-            tolerance = overflow * settings.UPHILL * (_random(search, 1000) / 1000) ** 4
+            tolerance = overflow * UPHILL * (_random(search, 1000) / 1000) ** 4
             work += _exchange(search, a, b, tolerance)
     return work
 
@@ -158,7 +161,8 @@ def _exchange(search: Rebalancing, a: int, b: int, tolerance: float) -> int:
     room_a, room_b = search.caches[a].room, search.caches[b].room
     most = 1 + _random(search, search.drawn.shape[1] + 2)
     most = min(most, search.drawn.shape[1])
-    count_a, count_b = _draw(search, 0, a, b, most), _draw(search, 1, b, a, most)
+    count_a = _draw(search, 0, source=a, target=b, most=most)
+    count_b = _draw(search, 1, source=b, target=a, most=most)
     sets_a, sets_b = search.subsets[0, : 1 << count_a], search.subsets[1, : 1 << count_b]
     # An exchange that leaves the loads as they are would always win, and must not be the only way on.
     level = _random(search, 2) == 0
@@ -175,8 +179,8 @@ def _exchange(search: Rebalancing, a: int, b: int, tolerance: float) -> int:
                 not same or (level and given.members)
             ):
                 least, nearest, from_a, from_b = overflow, miss, given.members, taken.members
-    _return(search, search.drawn[0, :count_a], from_a, a, b)
-    _return(search, search.drawn[1, :count_b], from_b, b, a)
+    _return(search, search.drawn[0, :count_a], from_a, source=a, target=b)
+    _return(search, search.drawn[1, :count_b], from_b, source=b, target=a)
     return 40 * (count_a + count_b) + 12 * (len(sets_a) + len(sets_b))
 
 

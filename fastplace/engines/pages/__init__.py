@@ -1,5 +1,1 @@
-"""Page placement: a search over link patterns around the engines, which know nothing of clients."""
-
-from fastplace.engines.pages.search import solve_pages
-
-__all__ = ["solve_pages"]
+"""Page placement: a search over link patterns around the other searches, which know nothing of clients."""

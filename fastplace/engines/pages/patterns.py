@@ -6,41 +6,37 @@ from collections import deque
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
-from fastplace.engines import settings, sums
-from fastplace.engines.units import Units
-from fastplace.model.access import source_distances
+from fastplace.engines.form.rows import Rows
+from fastplace.engines.form.rules import Form
+from fastplace.engines.tools import sums
 from fastplace.model.demand import Demand
-from fastplace.model.instance import Instance, axes, demand_of, own_clients
 
+# A cache's sets of clients are listed one by one where they have no more members than this in all.
+MOST_LISTED = 600
 CLOSED, UNDECIDED, FIXED = range(3)
 
 
 class Patterns:
     """The link patterns of a problem. A link never raises a cost, so only those that use every slot count."""
 
-    def __init__(self, problem: Instance, units: Units) -> None:
-        assert problem.max_clients is not None
-        sources = source_distances(problem).T
-        distance, origin = sources[:-1], sources[-1]
-        demand, room = demand_of(problem), units.room[: problem.n_caches]
-        asks = demand.per_client() > 0
-        useful = asks & (distance < np.where(problem.redundancy == 1, origin, np.inf))
-        useful &= (units.length.min(initial=2**62) <= room)[:, None]
-        self.own = useful & (np.arange(problem.n_clients) == own_clients(*axes(problem)[1:])[:, None])
-        self.limit = problem.max_clients + self.own.sum(axis=1)
+    def __init__(self, form: Form, rows: Rows) -> None:
+        assert form.most_guests is not None and form.own_client is not None
+        (objects, clients, caches), asks = form.shape, form.demand.per_client() > 0
+        room = rows.room[rows.by_kind[0]]
+        useful = asks & (form.distance < np.where(form.redundancy == 1, form.origin, np.inf)[:, None]).T
+        useful &= (rows.length.min(initial=2**62) <= room)[:, None]
+        self.own = useful & (np.arange(clients) == form.own_client[:, None])
+        self.limit = form.most_guests + self.own.sum(axis=1)
         """(M,) links of each cache, its own client's included."""
-        self.needed = (problem.redundancy - np.isfinite(origin)) * asks
+        self.needed = (form.redundancy - np.isfinite(form.origin)) * asks
         """(K,) links without which a client cannot be served."""
         self._constrained = bool(self.needed.any())
         if self._constrained:
+            self._capacity, self._largest_first = room.astype(float), np.argsort(-room, kind="stable")
             # Shrunk a little, so that rounding never asks for a link too many.
-            needed_room = self.needed * _requested_lengths(demand, units.length)
-            self._needed_room = needed_room - sums.margin(
-                needed_room + room.sum(dtype=float), problem.n_objects + problem.n_caches
-            )
-            self._capacity = room.astype(float)
-            self._largest_first = np.argsort(-room, kind="stable")
-        self.root = useful.astype(np.int8) + self.own
+            needed = self.needed * _requested_lengths(form.demand, rows.length)
+            self._needed_room = needed - sums.margin(needed + self._capacity.sum(), objects + caches)
+        self.root = np.ascontiguousarray(useful.astype(np.int8) + self.own)
         self.possible = self.settle(self.root)
 
     def slots(self, pattern: Array) -> Ints:
@@ -109,7 +105,7 @@ class Patterns:
 
 def is_listed(undecided: int, slots: int) -> bool:
     """Whether the ways to fill a cache's slots from its undecided links are few enough to list."""
-    most = settings.MOST_LISTED
+    most = MOST_LISTED
     return slots <= 1 or (undecided <= most and math.comb(undecided, slots) * slots <= most)
 
 

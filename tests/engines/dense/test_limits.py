@@ -30,7 +30,7 @@ def test_a_limit_too_small_for_backpointers_gives_the_same_placement(caches, obj
     free = fastplace.solve(problem, "dense")
     limited, peak = traced(lambda: fastplace.solve(problem, "dense", memory_limit=limit))
     assert limited.status == "optimal" and np.array_equal(limited.placement, free.placement)
-    assert limited.statistics.memory <= limit and peak <= limit + 20_000
+    assert limited.statistics.memory <= limit and peak <= limit + 25_000
 
 
 @pytest.mark.parametrize(

@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 
 import fastplace
-from fastplace.engines.choices.table import GivenCosts
-from fastplace.engines.dense import halving, surface, sweep, table_work
-from fastplace.engines.task import Task
-from fastplace.engines.units import to_units
+from fastplace.engines.dense import halving, sweep
+from fastplace.engines.dense.last_layer import surface
+from fastplace.engines.dense.size import table_work
+from fastplace.engines.form.rows import Limit, rows_of
+from fastplace.engines.form.table import GivenCosts
+from fastplace.engines.search.goal import Task
 from fastplace.runtime.budget import Budget
 from tests.oracles import exhaustive_costs, full_table, random_costs
 
@@ -124,5 +126,7 @@ def test_large_offsets_do_not_swallow_small_differences():
 @pytest.mark.parametrize("seed", range(12))
 def test_table_work_is_an_upper_estimate(seed, epsilon):
     cost, length, capacity = random_costs(seed, 4 + 2 * seed, 1 + seed % 2, forbidden=0)
-    task = Task(GivenCosts(cost), length, capacity, to_units(length, capacity, epsilon), epsilon)
-    assert dense(cost, length, capacity, epsilon=epsilon).statistics.transitions <= table_work(task)
+    task = Task(GivenCosts(cost), rows_of(length, [Limit(capacity)], epsilon), length, capacity, epsilon)
+    assert dense(cost, length, capacity, epsilon=epsilon).statistics.transitions <= table_work(
+        task, task.costs
+    )

@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from fastplace.engines.packing import Packer, bounds, completion
+from fastplace.engines.packing import bounds, completion
+from fastplace.engines.packing.packer import Packer
 
 
 def fits(length, replicas, capacity, homes):
@@ -81,8 +82,8 @@ def test_homes_and_empty_objects_are_respected():
         if fits(length, replicas, capacity, homes):
             assert_packs(packer.placement, length, replicas, capacity)
             assert (packer.placement <= homes).all()
-        else:
-            assert packer.placement is None
+        elif packer.reason:  # homes prove nothing
+            assert not fits(length, replicas, capacity, np.ones_like(homes))
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,5 @@
 import pytest
 
-from fastplace.engines import settings
-
 BOUND_MODES = {
     "listed": {},
     "shared": {"MOST_LISTED": 0},
@@ -10,8 +8,7 @@ BOUND_MODES = {
 
 
 @pytest.fixture(params=BOUND_MODES)
-def bound_mode(request, monkeypatch):
+def bound_mode(request, tune):
     """Each form of the link bound, on problems small enough for exhaustive search."""
-    for name, value in BOUND_MODES[request.param].items():
-        monkeypatch.setattr(settings, name, value)
+    tune(**BOUND_MODES[request.param])
     return request.param

@@ -7,25 +7,31 @@ import numpy as np
 import pytest
 
 from fastplace import Problem, generate, solve
-from fastplace.engines import settings
+from fastplace.engines.form.rows import limits_of, rows_of
+from fastplace.engines.form.rules import form_of
+from fastplace.engines.pages import search
 from fastplace.engines.pages.bound.contenders import contenders
 from fastplace.engines.pages.bound.links import LinkBound
 from fastplace.engines.pages.bound.relaxation import relax
 from fastplace.engines.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
-from fastplace.engines.stopping import StoppingRule
-from fastplace.engines.units import to_units
+from fastplace.engines.search.jobs import Ledger
 from fastplace.runtime.budget import Budget
+from tests.engines.listed.tables import finish
 from tests.engines.variants.problems import crowded, mixed
 from tests.oracles import Model, exhaustive_costs
 
 
 def bound_of(problem, price=0.0):
-    units, budget = to_units(problem.length, problem.capacity), Budget()
-    patterns = Patterns(problem, units)
+    form, rows = form_of(problem), rows_of(problem.length, limits_of(problem))
+    patterns = Patterns(form, rows)
     if not patterns.possible:
         return patterns, None
-    relaxation = relax(problem, units, patterns, np.full(len(units.capacity), price * units.unit), budget)
-    return patterns, LinkBound(relaxation, patterns, StoppingRule(0, units, budget), budget)
+    relaxation = relax(form, rows, patterns, np.full(len(rows.capacity), price * rows.unit), Budget())
+    return patterns, LinkBound(relaxation, patterns)
+
+
+def evaluate(bound, pattern, cutoff, plan, replicas=(), ledger=None):
+    return finish(bound.evaluate(pattern, replicas, 0.0, cutoff, plan, ledger or Ledger()))
 
 
 def completions(patterns, pattern):
@@ -56,9 +62,9 @@ def test_no_pattern_costs_less_than_its_bounds(bound_mode, lengths):
             wholes = completions(patterns, pattern)
             costs = np.array([optimum_with(model, links, replicas) for links in wholes])
             cutoff = rng.choice([math.inf, 1.001 * costs.min(), 1.1 * costs.min()]) or math.inf
-            verdict = bound.evaluate(pattern, cutoff, settings.ROOT_CLIMB, replicas)
+            verdict = evaluate(bound, pattern, cutoff, search.ROOT_CLIMB, replicas, ledger := Ledger())
             claims = np.where(wholes, verdict.if_fixed, verdict.if_closed).max(axis=(1, 2))
-            assert bound.reached <= costs.min(), seed
+            assert ledger.proven <= costs.min(), seed
             assert (np.minimum(np.maximum(claims, verdict.bound), verdict.discarded) <= costs).all(), seed
             checked += math.isfinite(costs.min())
             halves = np.argwhere(np.abs(verdict.held[:, :3] - 0.5) < 0.49)
@@ -74,18 +80,18 @@ def test_the_bound_sees_most_of_what_the_limits_cost(variant):
     problem = generate("unit", 5, 60, variant=variant)
     optimum, unlimited = solve(problem).cost, solve(problem.replace(max_clients=None)).cost
     patterns, bound = bound_of(problem)
-    reached = bound.evaluate(patterns.root, 1.01 * optimum, settings.CROWD_ROOT_CLIMB).bound
+    reached = evaluate(bound, patterns.root, 1.01 * optimum, search.CROWD_ROOT_CLIMB).bound
     assert unlimited + 0.8 * (optimum - unlimited) < reached <= optimum
 
 
-def test_a_sample_leads_all_objects_nearly_as_high_as_their_own_climb(monkeypatch):
+def test_a_sample_leads_all_objects_nearly_as_high_as_their_own_climb(tune):
     problem = generate("unit", 5, 4000, variant="page")
     optimum, (patterns, bound) = solve(problem).cost, bound_of(problem)
-    own = bound.evaluate(patterns.root, math.inf, settings.ROOT_CLIMB).bound
-    monkeypatch.setattr(settings, "FOLLOWED_OBJECTS", 0)
-    monkeypatch.setattr(settings, "SAMPLED_OBJECTS", 1000)
-    monkeypatch.setattr(settings, "FOLLOWING_WORK", 100_000)
-    verdict = bound_of(problem)[1].evaluate(patterns.root, math.inf, settings.ROOT_CLIMB)
+    own = evaluate(bound, patterns.root, math.inf, search.ROOT_CLIMB).bound
+    tune(FOLLOWED_OBJECTS=0)
+    tune(SAMPLED_OBJECTS=1000)
+    tune(FOLLOWING_WORK=100_000)
+    verdict = evaluate(bound_of(problem)[1], patterns.root, math.inf, search.ROOT_CLIMB)
     assert verdict.held.shape[1] < 1100 and 0.99 * own < verdict.bound <= optimum
 
 
@@ -94,9 +100,7 @@ def test_a_price_floor_leaves_out_the_long_tail_and_keeps_the_bound():
     verdicts = []
     for price in (0.0, 0.5 * solve(problem.replace(max_clients=None)).prices.min()):
         patterns, bound = bound_of(problem, price)
-        verdicts.append(
-            bound.evaluate(patterns.root, math.inf, settings.CROWD_ROOT_CLIMB._replace(repeats=1))
-        )
+        verdicts.append(evaluate(bound, patterns.root, math.inf, search.CROWD_ROOT_CLIMB._replace(repeats=1)))
     whole, cut = verdicts
     assert cut.held.shape[1] < 200 and cut.bound == pytest.approx(whole.bound, rel=2e-3)
 
@@ -114,8 +118,8 @@ def test_a_bound_that_counts_moves_and_pins_keeps_the_tree_small(rule):
 @pytest.mark.parametrize("limit", [0, 1, 3, 9])
 def test_the_contenders_are_the_objects_that_some_set_of_clients_pays_for(limit):
     problem = crowded(objects=300, clients=6, caches=3, limit=limit, install_cost=[0, 5, 9])
-    units = to_units(problem.length, problem.capacity)
-    kept, rest = contenders(problem, units, Patterns(problem, units), np.full(3, 12.0), Budget())
+    form, rows = form_of(problem), rows_of(problem.length, limits_of(problem))
+    kept, rest = contenders(form, rows, Patterns(form, rows), np.full(3, 12.0), Budget())
     savings = problem.demand[:, :, None] * (problem.origin_distance[:, None] - problem.distance)
     pays = (-np.sort(-savings, axis=1)[:, :limit].sum(axis=1) > 12 + problem.install_cost).any(axis=1)
     assert kept.tolist() == np.flatnonzero(pays).tolist() and not pays.all()

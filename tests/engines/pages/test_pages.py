@@ -1,6 +1,5 @@
 """Page placement: its meaning, its optimum and its limits."""
 
-import dataclasses
 import functools
 import itertools
 import math
@@ -12,9 +11,7 @@ from pytest import approx
 from scipy.optimize import linear_sum_assignment
 
 from fastplace import InputError, Problem, cost_matrix, cost_surface, generate, solve
-from fastplace.engines import settings
-from fastplace.engines.pages import incumbent, search
-from fastplace.engines.task import Outcome
+from fastplace.engines.pages import search, trials
 from fastplace.model.demand import Demand
 from fastplace.runtime.budget import Budget
 from fastplace.status import Status
@@ -82,9 +79,9 @@ def moving(seed):
 
 
 @pytest.mark.parametrize("floor_share", [0, 0.7, 3])
-def test_moves_and_pins_are_exact_at_any_price_floor(monkeypatch, bound_mode, floor_share):
-    monkeypatch.setattr(settings, "FLOOR_ENTRIES", 0)
-    monkeypatch.setattr(settings, "FLOOR_SHARE", floor_share)
+def test_moves_and_pins_are_exact_at_any_price_floor(monkeypatch, tune, bound_mode, floor_share):
+    tune(FLOOR_ENTRIES=0)
+    tune(FLOOR_SHARE=floor_share)
     monkeypatch.setattr(search._Search, "_try", lambda self, whole: None)
     searched = 0
     for seed in range(int(100 * floor_share), int(100 * floor_share) + 40):
@@ -94,8 +91,8 @@ def test_moves_and_pins_are_exact_at_any_price_floor(monkeypatch, bound_mode, fl
     assert searched >= 10
 
 
-def test_the_search_is_exact_where_the_link_bound_is_too_large(monkeypatch):
-    monkeypatch.setattr(settings, "MOST_BOUND_ENTRIES", 0)
+def test_the_search_is_exact_where_the_link_bound_is_too_large(tune):
+    tune(MOST_BOUND_ENTRIES=0)
     for seed in range(30):
         assert_optimal(moving(seed), solve(Problem(**moving(seed)), gap=0))
 
@@ -128,18 +125,19 @@ def test_more_caches_than_a_table_can_list():
 def test_todays_placement_is_the_first_incumbent(monkeypatch):
     problem = generate("unit", 5, 60, variant="page")
     best = solve(problem)
-    monkeypatch.setattr(incumbent, "run_engine", lambda *_: Outcome(halted=Status.TIME_LIMIT))
+    monkeypatch.setattr(trials, "solve_goal", lambda goal, _: setattr(goal, "halted", Status.TIME_LIMIT))
     result = solve(problem.replace(current=best.placement))
     assert (result.placement == best.placement).all() and result.cost < 1.05 * best.cost
 
 
 def test_the_first_pass_leaves_a_placement_and_the_bound_without_limits(monkeypatch):
-    problem, run_engine = generate("unit", 5, 300, variant="page"), incumbent.run_engine
+    problem, solve_goal = generate("unit", 5, 300, variant="page"), trials.solve_goal
 
-    def last_run(*given):
-        return dataclasses.replace(run_engine(*given), halted=Status.TIME_LIMIT)
+    def last_run(goal, method):
+        solve_goal(goal, method)
+        goal.halted = Status.TIME_LIMIT
 
-    monkeypatch.setattr(incumbent, "run_engine", last_run)
+    monkeypatch.setattr(trials, "solve_goal", last_run)
     result = solve(problem)
     assert (
         result.status == "time_limit" and result.cost < 0.7 * (problem.demand @ problem.origin_distance).sum()
@@ -148,8 +146,8 @@ def test_the_first_pass_leaves_a_placement_and_the_bound_without_limits(monkeypa
     assert_valid(problem, result)
 
 
-def test_a_default_solve_of_a_crowd_stalls(monkeypatch):
-    monkeypatch.setattr(settings, "STALL_WORK", 50_000_000)
+def test_a_default_solve_of_a_crowd_stalls(tune):
+    tune(STALL_WORK=50_000_000)
     problem = crowded(objects=100, capacity=[8] * 5)
     result = solve(problem)
     assert result.status == "stalled" and result.gap < 0.05
@@ -200,8 +198,8 @@ def test_back_ends_say_why_they_cannot_take_client_limits(function):
 
 
 def test_few_patterns_reach_an_engine(monkeypatch):
-    tasks, run_engine = [], incumbent.run_engine
-    monkeypatch.setattr(incumbent, "run_engine", lambda *given: tasks.append(given) or run_engine(*given))
+    tasks, solve_goal = [], trials.solve_goal
+    monkeypatch.setattr(trials, "solve_goal", lambda *given: tasks.append(given) or solve_goal(*given))
     result = solve(generate("unit", 6, 40, variant="page").replace(max_clients=2))
     assert result.status == "optimal"
     assert len(tasks) < 100  # of a million
@@ -308,10 +306,9 @@ def test_progress_sees_true_bounds_and_can_stop(monkeypatch):
     assert_valid(problem, pickle.loads(pickle.dumps(result)))
 
 
-def test_the_default_gap_settles_by_work_only_for_unequal_lengths(monkeypatch):
-    monkeypatch.setattr(settings, "PATIENCE", 0)
-    monkeypatch.setattr("fastplace.engines.stopping.SETTLED_GAP", 0.05)
-    monkeypatch.setattr("fastplace.engines.certify.SETTLED_GAP", 0.05)
+def test_the_default_gap_settles_by_work_only_for_unequal_lengths(tune):
+    tune(PATIENCE=0)
+    tune(SETTLED_GAP=0.05)
     assert solve(generate("unit", 5, 30, variant="page")).status == "optimal"
     problem = generate("blocks", 5, 30, variant="page")
     settled, exact = solve(problem), solve(problem, gap=0)
@@ -319,8 +316,8 @@ def test_the_default_gap_settles_by_work_only_for_unequal_lengths(monkeypatch):
     assert_valid(problem, settled, exact.cost, gap=0.05)
 
 
-def test_threads_do_not_change_the_placement(monkeypatch, bound_mode):
-    monkeypatch.setattr(settings, "FOLLOWING_WORK", 1)
+def test_threads_do_not_change_the_placement(tune, bound_mode):
+    tune(FOLLOWING_WORK=1)
     problem = generate("ties", 4, 100, variant="page")
     one, two = solve(problem, threads=1), solve(problem, threads=2)
     assert (one.placement == two.placement).all() and (one.links == two.links).all()

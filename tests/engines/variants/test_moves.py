@@ -6,8 +6,6 @@ import numpy as np
 import pytest
 
 from fastplace import InputError, Problem, cost_matrix, cost_surface, evaluate, solve
-from fastplace.engines import settings
-from fastplace.engines.choices import table
 from tests.oracles import (
     FEATURES,
     LENGTHS,
@@ -62,10 +60,8 @@ def test_page_placement_is_exact():
 
 
 @pytest.mark.parametrize("caches", [4, 7, 11])
-def test_a_table_that_is_sampled_and_read_in_blocks(monkeypatch, caches):
-    for name, value in {"WHOLE_ENTRIES": 64, "KEPT_ENTRIES": 0, "WHOLE_OBJECTS": 4}.items():
-        monkeypatch.setattr(settings, name, value)
-    monkeypatch.setattr(table, "BLOCK_ENTRIES", 5 << caches)
+def test_a_table_that_is_sampled_and_read_in_blocks(tune, caches):
+    tune(WHOLE_ENTRIES=64, KEPT_ENTRIES=0, WHOLE_OBJECTS=4, BLOCK_ENTRIES=5 << caches)
     for seed in range(4):
         features = ["origin", "missing_links", "move_cost", "move_limit", "pins"][: 4 + seed % 2]
         problem = random_problem(seed, features, objects=120 // caches, caches=caches, clients=3)
@@ -133,8 +129,8 @@ def test_tied_objects_stay_where_they_are_in_a_large_problem():
     assert (result.cost, np.count_nonzero(result.placement != current)) == (5000, 14)
 
 
-def test_alike_caches_keep_their_contents(monkeypatch):
-    monkeypatch.setattr(settings, "TIE_WORK", -1)
+def test_alike_caches_keep_their_contents(tune):
+    tune(TIE_WORK=-1)
     problem = Problem(np.ones((4, 1)), [[1, 1, 1]], [9, 9, 9], length=[9, 5, 4, 8], max_replicas=1)
     for order in ([0, 1, 2], [2, 0, 1], [1, 2, 0]):
         current = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 0], [0, 0, 1]], bool)[:, order]

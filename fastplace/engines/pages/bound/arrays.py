@@ -5,10 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.engines.tools.heap import Heap
 from fastplace.runtime.simd import LANES
 
+# As a share of the request's stake.
+FIRST_BID = 0.3
+# A multiplier at 0 moves as if it were this share of its stake.
+BID_STRIDE, COPY_STRIDE, SHARING_STRIDE, COMMON_STRIDE, COVER_STRIDE = 0.05, 1.5, 0.1, 0.3, 0.01
+# The least weight of a round in how often a link or a replica was used.
+SHARE_WEIGHT = 0.05
 # So many objects follow a sample together.
-BLOCK = 4 * LANES
+BATCH = 4 * LANES
 
 # Of a cache's `open` links, `fixed` are. It takes `take` of `count` candidates, each of `width` clients.
 CACHE = np.dtype([(name, "i8") for name in ("count", "width", "take", "fixed", "open")])
@@ -39,7 +46,7 @@ class Objects(NamedTuple):
     """(2^M, N) update costs and replica bounds; no rows where there are none."""
 
 
-class Network(NamedTuple):
+class Sites(NamedTuple):
     """The clients and caches."""
 
     distance: Floats
@@ -68,7 +75,7 @@ class Multipliers(NamedTuple):
     """(K or more,) a client has the links without which it cannot be served."""
 
 
-class Choices(NamedTuple):
+class ClientSets(NamedTuple):
     """The sets of clients that the pattern in hand leaves to each cache."""
 
     caches: Array
@@ -95,15 +102,16 @@ class Scratch(NamedTuple):
     """One candidate's filling."""
     filled: Floats
     """The mean filling of those taken."""
-    heap: Ints
+    order: Heap
+    """Minus the worth of each candidate that is left."""
 
 
 class Arrays(NamedTuple):
     """All that a climb works on."""
 
     objects: Objects
-    network: Network
-    choices: Choices
+    sites: Sites
+    sets: ClientSets
     value: Multipliers
     direction: Multipliers
     """Sums of subgradients, the older ones decayed."""

@@ -3,10 +3,18 @@
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats
-from fastplace.engines import settings, sums
-from fastplace.engines.pages.bound import rows
-from fastplace.engines.pages.bound.arrays import Arrays, Choices, Objects
+from fastplace.engines.pages.bound import vectors
+from fastplace.engines.pages.bound.arrays import (
+    BID_STRIDE,
+    COPY_STRIDE,
+    COVER_STRIDE,
+    SHARE_WEIGHT,
+    Arrays,
+    ClientSets,
+    Objects,
+)
 from fastplace.engines.pages.bound.earnings import UNLIMITED, earn
+from fastplace.engines.tools import sums
 from fastplace.runtime import simd
 from fastplace.runtime.jit import anywhere, kernel, merged
 from fastplace.runtime.simd import LANES
@@ -24,21 +32,21 @@ def link_margin(size: float, objects: Objects) -> float:
 @kernel
 def ascend(arrays: Arrays, visits: int) -> None:
     """Make up to `visits` visits to a cache, with a step of the multipliers after each round of them."""
-    climb, choices = arrays.climb[0], arrays.choices
+    climb, sets = arrays.climb[0], arrays.sets
     for _ in range(visits):
         if climb.next_cache == 0:
             _start_round(arrays)
         earned = earn(arrays, climb.next_cache)
         climb.sum -= earned
         climb.magnitude += abs(earned)
-        climb.next_cache = (climb.next_cache + 1) % len(choices.caches)
+        climb.next_cache = (climb.next_cache + 1) % len(sets.caches)
         if climb.next_cache == 0:
             bound = climb.sum - link_margin(climb.magnitude, arrays.objects)
             climb.rounds += 1
             climb.best = bound if bound > climb.best else climb.best
-            weight = max(2.0 / (climb.rounds + 1), settings.SHARE_WEIGHT)
-            for i in range(len(choices.caches)):
-                _record_swaps(choices.candidates[i, : choices.caches[i].count], bound, weight)
+            weight = max(2.0 / (climb.rounds + 1), SHARE_WEIGHT)
+            for i in range(len(sets.caches)):
+                _record_swaps(sets.candidates[i, : sets.caches[i].count], bound, weight)
             if climb.best >= climb.cutoff:
                 return
             _step(arrays)
@@ -47,16 +55,14 @@ def ascend(arrays: Arrays, visits: int) -> None:
 @merged
 def _start_round(arrays: Arrays) -> None:
     """Add up what the clients offer for their sources and links."""
-    network, value, direction, climb = arrays.network, arrays.value, arrays.direction, arrays.climb[0]
+    sites, value, direction, climb = arrays.sites, arrays.value, arrays.direction, arrays.climb[0]
     offered = 0.0
     for j in range(len(value.bids)):
-        origin, missing = network.distance[j, -1], arrays.choices.missing[j]
-        offered += rows.ask(
-            direction.bids[j], value.bids[j], arrays.objects.volume[j], origin, network.redundancy[j]
-        )
+        origin, missing = sites.distance[j, -1], arrays.sets.missing[j]
+        offered += vectors.ask(vectors.client_of(arrays, j), origin, sites.redundancy[j])
         offered += missing * value.cover[j]
         direction.cover[j] += missing
-    climb.sum, climb.magnitude = network.constant + offered, abs(network.constant) + offered
+    climb.sum, climb.magnitude = sites.constant + offered, abs(sites.constant) + offered
     climb.mass = 1 + climb.decay * climb.mass
     if len(arrays.objects.joint):
         _pick_configurations(arrays)
@@ -110,24 +116,24 @@ def _record_swaps(candidates: Array, bound: float, weight: float) -> None:
 @merged
 def _step(arrays: Arrays) -> None:
     value, direction, stake, climb = arrays.value, arrays.direction, arrays.objects.stake, arrays.climb[0]
-    step = climb.step / climb.mass
+    pace = climb.step / climb.mass, climb.decay
     for j in range(len(value.bids)):
-        limits = rows.Limits(settings.BID_STRIDE, 0.0, arrays.network.highest_bid[j])
-        rows.move(direction.bids[j], value.bids[j], stake[j], limits, step, climb.decay)
+        limits = vectors.Range(BID_STRIDE, 0.0, arrays.sites.highest_bid[j])
+        vectors.move(direction.bids[j], value.bids[j], limits, stake[j], pace)
     for i in range(len(value.copies)):
-        limits = rows.Limits(settings.COPY_STRIDE, -UNLIMITED, UNLIMITED)
-        rows.move(direction.copies[i], value.copies[i], stake[-1], limits, step, climb.decay)
-    limits = rows.Limits(settings.COVER_STRIDE, 0.0, UNLIMITED)
-    rows.move(direction.cover, value.cover, arrays.network.stake, limits, step, climb.decay)
+        limits = vectors.Range(COPY_STRIDE, -UNLIMITED, UNLIMITED)
+        vectors.move(direction.copies[i], value.copies[i], limits, stake[-1], pace)
+    limits = vectors.Range(COVER_STRIDE, 0.0, UNLIMITED)
+    vectors.move(direction.cover, value.cover, limits, arrays.sites.stake, pace)
     climb.step *= climb.shrink
 
 
 @kernel
-def summarise(choices: Choices, cutoff: float, if_fixed: Floats, if_closed: Floats, share: Floats) -> float:
+def summarise(sets: ClientSets, cutoff: float, if_fixed: Floats, if_closed: Floats, share: Floats) -> float:
     """Turn the candidates' bounds and shares into those of the links. Return the least one past `cutoff`."""
     discarded = np.inf
-    for i in range(len(choices.caches)):
-        cache, candidates, members = choices.caches[i], choices.candidates[i], choices.members[i]
+    for i in range(len(sets.caches)):
+        cache, candidates, members = sets.caches[i], sets.candidates[i], sets.members[i]
         for position in range(cache.count * cache.width):
             candidate, j = candidates[position // cache.width], members[position]
             share[i, j] += candidate.share

@@ -3,47 +3,43 @@
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines.form.rows import Rows
+from fastplace.engines.form.rules import Form, Replicas, charge_of
 from fastplace.engines.pages.patterns import CLOSED, FIXED, Patterns
-from fastplace.engines.units import Units
-from fastplace.model.access import requests, source_distances
+from fastplace.model.access import requests
 from fastplace.model.demand import Pairs
-from fastplace.model.instance import Instance, demand_of
 from fastplace.runtime.budget import Budget
 from fastplace.runtime.jit import kernel
 
 
 def contenders(
-    problem: Instance, units: Units, patterns: Patterns, floor: Floats, budget: Budget
+    form: Form, rows: Rows, patterns: Patterns, floor: Floats, budget: Budget
 ) -> tuple[Ints, float]:
     """The objects that may be worth a replica at the prices `floor`, and the cost of the others with none.
 
     No replica saves more than it would as the only one, read by the clients that gain most.
     """
+    everything, replicas, demand = np.arange(form.shape[0]), form.replicas, form.demand
     if not floor.any():
-        return np.arange(problem.n_objects), 0.0
-    demand, distance, needy = demand_of(problem), source_distances(problem), patterns.needed > 0
-    origin = np.where(distance[:, -1] < np.inf, distance[:, -1], 0.0)
-    kept = (demand.per_object(needy) > 0) | (problem.min_replicas > 0)
-    if problem.pinned is not None:
-        kept |= problem.pinned.any(axis=1)
+        return everything, 0.0
+    origin = np.where(form.origin < np.inf, form.origin, 0.0)
+    kept = (demand.per_object(patterns.needed > 0) > 0) | (replicas.fewest > 0)
+    kept[np.flatnonzero(replicas.pinned.any(axis=1))] = True
     for i, (links, slots) in enumerate(zip(patterns.root, patterns.slots(patterns.root), strict=True)):
-        saving = np.maximum(origin - distance[:, i], 0.0) * (links != CLOSED)
-        cost = replica_costs(problem, units, i, floor, slice(None))
-        _mark(demand.rows(), problem.length, saving, links == FIXED, cost, np.empty(slots), kept)
+        saving = np.maximum(origin - form.distance[:, i], 0.0) * (links != CLOSED)
+        charge_in_cache(replicas, rows, everything, i, floor, cost := np.empty(len(kept)))
+        _mark(demand.rows(), replicas.length, saving, links == FIXED, cost, np.empty(slots), kept)
         budget.check()
-    return np.flatnonzero(kept), float((problem.length * demand.per_object(origin))[~kept].sum())
+    return np.flatnonzero(kept), float((replicas.length * demand.per_object(origin))[~kept].sum())
 
 
-def replica_costs(problem: Instance, units: Units, i: int, floor: Floats, objects: Ints | slice) -> Floats:
-    """Of some objects in cache i."""
-    size, install = units.length[objects], problem.install_cost
-    cost = (install[i] if install.ndim == 1 else install[objects, i]) + floor[i] * size
-    new = True if problem.current is None else ~problem.current[objects, i]
-    if problem.move_cost is not None:
-        cost += problem.move_cost[i] * problem.length[objects] * new
-    if (row := problem.n_caches + i) < len(floor):
-        cost += np.where(size * new <= units.capacity[row], floor[row] * size * new, np.inf)
-    return np.where(size <= units.capacity[i], cost, np.inf)
+@kernel
+def charge_in_cache(
+    replicas: Replicas, rows: Rows, objects: Ints, i: int, prices: Floats, out: Floats
+) -> None:
+    """Write `charge_of` each of `objects`."""
+    for k in range(len(objects)):
+        out[k] = charge_of(replicas, rows, objects[k], i, prices)
 
 
 @kernel

@@ -1,1 +1,0 @@
-"""Ways to find good placements. None of them proves anything."""

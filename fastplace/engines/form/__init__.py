@@ -1,0 +1,1 @@
+"""The rules, translated for the engines once: requests, charges, forced replicas, and rows."""

@@ -1,0 +1,122 @@
+"""Every rule but the limits on loads: each is a request, a charge, a forced replica or a count."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Floats, Ints, frozen
+from fastplace.engines.form.rows import Rows, row_of
+from fastplace.model import access
+from fastplace.model.demand import Demand
+from fastplace.model.instance import Instance, axes, demand_of, own_clients
+from fastplace.model.rules.moves import starting_point
+from fastplace.model.rules.updates import Updates, updates_of
+from fastplace.runtime.jit import inner, outlined
+
+NO_REPLICAS, NO_RATES = frozen(np.zeros((0, 0), np.bool_)), frozen(np.zeros(0))
+
+
+class Replicas(NamedTuple):
+    """What they cost, and which an object may have. An array is empty where its rule is not used."""
+
+    length: Floats
+    install: Floats
+    """For each cache: once for all objects, or for each."""
+    move_cost: Floats
+    """Per unit of length, for a replica that is not `current`."""
+    current: Bools
+    pinned: Bools
+    fewest: Ints
+    most: Ints
+    """Like `install`, for all objects or for each."""
+
+
+@dataclass(frozen=True)
+class Form:
+    """A problem as the engines read it."""
+
+    demand: Demand
+    distance: Floats
+    origin: Floats
+    """Each client's distance to it; `inf` where there is none."""
+    redundancy: Ints
+    replicas: Replicas
+    updates: Updates | None
+    most_guests: Ints | None
+    """Under client limits, how many clients but its own may read from each cache."""
+    own_client: Ints | None
+
+    floor = 0.0
+    """No placement costs less."""
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Objects, clients and caches."""
+        return *self.demand.shape, self.distance.shape[1]
+
+    def sources(self) -> Floats:
+        """(K, M + 1) distances, with the origin last."""
+        return np.concatenate([self.distance, self.origin[:, None]], axis=1)
+
+
+def form_of(problem: Instance) -> Form:
+    """This and `limits_of` are all that the searches know of a problem."""
+    caches, most, paid = problem.n_caches, problem.max_replicas, starting_point(problem)
+    replicas = Replicas(
+        length=problem.length,
+        install=problem.install_cost.reshape(-1, caches),
+        move_cost=NO_RATES if problem.move_cost is None else problem.move_cost,
+        current=NO_REPLICAS if problem.move_cost is None or paid is None else frozen(paid),
+        pinned=NO_REPLICAS if problem.pinned is None else problem.pinned,
+        fewest=problem.min_replicas,
+        most=frozen(np.array([caches], np.int64)) if most is None else most,
+    )
+    own = None if problem.max_clients is None else own_clients(*axes(problem)[1:])
+    requests = demand_of(problem), problem.distance, access.origin_distances(problem), problem.redundancy
+    return Form(*requests, replicas, updates_of(problem), problem.max_clients, own)
+
+
+@inner
+def is_pinned(replicas: Replicas, o: int, i: int) -> bool:
+    """Whether every placement must have a replica."""
+    return len(replicas.pinned) > 0 and replicas.pinned[o, i]
+
+
+@inner
+def most_of(replicas: Replicas, o: int) -> int:
+    """How many an object may have."""
+    return replicas.most[o if len(replicas.most) > 1 else 0]
+
+
+@inner
+def replica_cost(replicas: Replicas, o: int, i: int) -> float:
+    """What it costs to install, and to copy."""
+    install = replicas.install[o if len(replicas.install) > 1 else 0, i]
+    if len(replicas.move_cost) and not replicas.current[o, i]:
+        return install + replicas.length[o] * replicas.move_cost[i]
+    return install
+
+
+@inner
+def charge_of(replicas: Replicas, rows: Rows, o: int, i: int, prices: Floats) -> float:
+    """A replica's own cost plus the price of its rows; `inf` where it cannot be held."""
+    charge, length = replica_cost(replicas, o, i), rows.length[o]
+    for kind in range(len(rows.by_kind)):
+        row = row_of(rows, o, i, kind=kind)
+        if row >= 0:
+            charge += length * prices[row] if length <= rows.capacity[row] else np.inf
+    return charge
+
+
+@outlined
+def set_charges(replicas: Replicas, rows: Rows, o: int, prices: Floats, charge: Floats) -> None:
+    """`charge_of` each cache, and `inf` beyond the last."""
+    caches, length = rows.by_kind.shape[1], rows.length[o]
+    install = replicas.install[o if len(replicas.install) > 1 else 0]
+    for i in range(caches):  # the usual case, in a loop that vectorises
+        charge[i] = install[i] + length * prices[i] if length <= rows.capacity[i] else np.inf
+    for i in range(caches if len(replicas.move_cost) or len(rows.by_kind) > 1 else 0):
+        charge[i] = charge_of(replicas, rows, o, i, prices)
+    for i in range(caches, len(charge)):
+        charge[i] = np.inf

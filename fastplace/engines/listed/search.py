@@ -1,0 +1,151 @@
+"""The search over a cost table: prices, a first placement, then the tree beside the heuristics."""
+
+import math
+from dataclasses import replace
+
+from fastplace.common.arrays import Floats
+from fastplace.engines.form.table import CostTable
+from fastplace.engines.listed import allowance
+from fastplace.engines.listed.core import lagrangian_bound, narrow
+from fastplace.engines.listed.heuristics.beam import FIRST_BEAM
+from fastplace.engines.listed.heuristics.dive import dive
+from fastplace.engines.listed.heuristics.first_fit import FirstFit, compile_first_fit
+from fastplace.engines.listed.heuristics.rounding import rounded
+from fastplace.engines.listed.prices import Priced, price_table, reach_for
+from fastplace.engines.listed.schedule import Schedule
+from fastplace.engines.listed.screen import BYTES_PER_CHOICE, Screener, priced_costs
+from fastplace.engines.listed.tree.branching import long_split_objects
+from fastplace.engines.listed.tree.bundles import bundled
+from fastplace.engines.listed.tree.tree import ListedTree
+from fastplace.engines.listed.vertex import Vertex, relax
+from fastplace.engines.search.goal import GRACE_SECONDS, Goal
+from fastplace.engines.search.jobs import Job, run
+from fastplace.engines.tools import sums
+
+# With `epsilon`, the work spent on an answer that needs no allowance.
+STRICT_WORK = 10_000_000
+# The choices in the first core of a larger table. One that is searched to its end is made larger.
+FIRST_CORE = 30_000
+# The margin for a dive's choices, as a share of the mean price. It shrinks beyond so many objects, or
+# beyond more where caches have several rows.
+DIVING_MARGIN, DIVING_OBJECTS, LIMITED_DIVING_OBJECTS = 0.4, 2000, 10_000
+
+
+class ListedSearch:
+    """Runs jobs for one goal."""
+
+    def __init__(self, goal: Goal, costs: CostTable) -> None:
+        compile_first_fit()
+        self.goal, self.rows, self.screener = goal, goal.task.rows, Screener(goal, costs)
+        self.priced: Priced | None = None
+
+    def run(self) -> None:
+        """Return when the goal is over, or nothing is left to search."""
+        goal, screener = self.goal, self.screener
+        for priced in price_table(screener):
+            self.priced, goal.prices, start = priced, priced.vertex.prices, priced.vertex
+            goal.prove(priced.bound)
+            if goal.reached:
+                return
+        goal.budget.enter("search")
+        self._round(start)
+        if len(self.rows.by_kind) > 1 and not goal.reached:
+            self._dive_under_limits(start.prices)
+        if goal.reached:
+            return
+        if goal.cost == math.inf or (screener.small and long_split_objects(start)):
+            start = self._room_to_dive(start.prices, DIVING_OBJECTS)
+        schedule = Schedule(goal, screener.costs, start, screener.held + BYTES_PER_CHOICE * start.core.size)
+        schedule.improve(start, self._limit, FIRST_BEAM)
+        if goal.best == math.inf:
+            self._fit_first(priced.vertex.prices, goal.budget.time_limit)
+        if goal.task.epsilon and (self.rows.room > self.rows.capacity).any():
+            if screener.small:
+                self._search(priced, schedule, STRICT_WORK)
+            self._use_allowance(priced.vertex, schedule)
+        schedule.pack()
+        self._search(priced, schedule, math.inf)
+
+    def rescue(self, deadline: float) -> None:
+        """Find some placement, by about `deadline`."""
+        if self.priced:
+            self._round(self.priced.vertex)
+        if self.goal.cost == math.inf:
+            self._fit_first(self.screener.prices, deadline)
+
+    @property
+    def _limit(self) -> float:
+        return self.goal.limit if self.goal.limit < math.inf else self.screener.worst_cost
+
+    def _round(self, vertex: Vertex) -> None:
+        self.goal.spend(10_000 + 30 * vertex.core.size)
+        self.goal.offer(rounded(vertex))
+
+    def _fit_first(self, prices: Floats, deadline: float) -> None:
+        """A pass that no limit but `deadline` ends. If it gets through, it also gives the prices' bound."""
+        goal, costs, total = self.goal, self.screener.costs, sums.ZERO
+        first_fit = FirstFit(costs, self.rows)
+        for objects in costs.blocks():
+            if goal.budget.elapsed() > deadline + GRACE_SECONDS / 2:
+                break
+            priced = priced_costs(cost := costs.of(objects), self.rows.take(objects), prices)
+            first_fit.place(objects, cost, priced)
+            total = sums.join(total, sums.of(priced.min(axis=1)))
+            goal.spend(len(objects) * (costs.work_per_object + 2 * costs.width))
+        else:
+            goal.prove(lagrangian_bound(total, prices, self.rows.capacity))
+        goal.offer(first_fit.found())
+
+    def _room_to_dive(self, prices: Floats, objects: int) -> Vertex:
+        """A dive needs more choices than pricing kept."""
+        share = DIVING_MARGIN * min(objects / self.screener.costs.objects, 1.0)
+        core = self.screener.screen(prices, share * float(prices.mean()))
+        return relax(core, self._limit, pause=self.goal.budget.check)
+
+    def _dive_under_limits(self, prices: Floats) -> None:
+        """Few objects fill a move limit, so each that is settled shifts the prices far."""
+        limit, vertex = self._limit, self._room_to_dive(prices, LIMITED_DIVING_OBJECTS)
+        if len(vertex.key) and vertex.value < limit:
+            self.goal.spend(vertex.work)
+            run(self.goal, Job(lambda ledger: dive(vertex, 2 * limit - vertex.value, ledger)))
+
+    def _use_allowance(self, vertex: Vertex, schedule: Schedule) -> None:
+        """Take more of the allowance until a placement costs no more than the strict bound."""
+        extra = self.rows.room - self.rows.capacity
+        for parts in (64, 16, 4, 1):
+            if self.goal.reached:
+                return
+            core = replace(vertex.core, capacity=vertex.core.capacity + extra // parts)
+            schedule.roomy = relax(core, self._limit, start=vertex.prices, pause=self.goal.budget.check)
+            self._round(schedule.roomy)
+            if not self.goal.reached:
+                schedule.improve(schedule.roomy, self._limit, 2 * FIRST_BEAM)
+
+    def _search(self, priced: Priced, schedule: Schedule, most_work: float) -> None:
+        """Search ever larger cores, until one holds every placement that could beat the best."""
+        goal, screener, prices = self.goal, self.screener, priced.vertex.prices
+        core, ceiling = priced.vertex.core, priced.ceiling
+        size, least_reach, screened = FIRST_CORE, 0.0, False
+        while not goal.over and schedule.work <= most_work:
+            goal.check()
+            limit = self._limit
+            if ceiling < limit and not screened:
+                reach = 1.001 * (limit - priced.bound) + 1e-11 * abs(limit)
+                if not screener.small:
+                    reach = min(reach, reach_for(screener, prices, size))
+                reach = max(reach, least_reach) or math.inf
+                core, screened = screener.screen(prices, 0.0, reach), True
+                ceiling, least_reach = core.bound + reach, 2 * reach
+            schedule.held = screener.held + BYTES_PER_CHOICE * (core.size + priced.vertex.core.size)
+            root = narrow(core, prices, min(ceiling, limit))
+            if root is not None and schedule.roomy:
+                root = allowance.coarsened(root, self.rows, min(ceiling, limit))
+            if root is None:
+                goal.prove(min(ceiling, limit))
+            elif not schedule.search(ListedTree(bundled(root), min(ceiling, limit), goal), most_work):
+                continue
+            if ceiling >= limit:
+                if goal.best == math.inf:
+                    goal.prove(math.inf)
+                return
+            size, screened = 4 * size, False

@@ -1,0 +1,1 @@
+"""Guesses at good placements and prices. They see no goal, and so can prove nothing."""

@@ -1,0 +1,113 @@
+"""Rough prices and good placements, from the walk and its refills."""
+
+import math
+
+import numpy as np
+
+from fastplace.common.arrays import Ints
+from fastplace.engines.priced.deltas import MOVE, TARGETS, new_deltas
+from fastplace.engines.priced.heuristics import refill as refilling
+from fastplace.engines.priced.heuristics.walk import ANNEALING, DRAWS, MOVER, Walk, wander
+from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
+from fastplace.engines.search.found import Found
+from fastplace.engines.search.jobs import SLICE, Ledger, Steps
+
+
+class Walker:
+    """Moves some objects of its own copy of a placement."""
+
+    def __init__(self, network: Network, start: Start, scale: float, seed: int) -> None:
+        """`scale` is a typical price."""
+        self.network, self.scale, self._rng = network, scale, np.random.default_rng(seed)
+        replicas, caches = np.count_nonzero(start.placement, axis=1), start.placement.shape[1]
+        objects = np.flatnonzero(start.movable & (network.rows.length > 0))
+        movers = np.zeros(len(objects), MOVER)
+        room = (np.minimum(3 * replicas[objects] // 2 + 3, caches) + 2) * (TARGETS + 1)
+        movers["object"], movers["room"], movers["first"] = objects, room, room.cumsum() - room
+        movers["listed"] = -(1 << 30)
+        self.walk = Walk(
+            placement=start.placement.copy(),
+            cost=start.cost.copy(),
+            load=network.rows.loads(start.placement),
+            prices=start.prices.copy(),
+            stiffness=np.ones(len(start.prices)),
+            aim=network.rows.capacity.astype(np.float64),
+            movers=movers,
+            moves=np.empty(int(room.sum()), MOVE),
+            annealing=np.zeros(1, ANNEALING),
+            draws=self._rng.exponential(size=DRAWS),
+            deltas=new_deltas(network),
+        )
+        self._annealing = annealing = self.walk.annealing[0]
+        annealing["draw"], annealing["refresh"] = 1, 1 << 28
+        annealing["reach"] = WALK_REACH * scale
+        self._held = np.sort(np.repeat(network.rows.length.astype(np.float64), replicas))
+        self._held = self._held[self._held > 0] if self._held.any() else np.ones(1)
+        """The lengths of the replicas."""
+
+    def find_prices(self, ledger: Ledger) -> Steps[None]:
+        """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones."""
+        walk, annealing = self.walk, self._annealing
+        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), 14, 80))
+        annealing["learning"], annealing["refresh"] = max(0.3, 7 / sweeps), 6
+        first = 3 / np.maximum(walk.aim, self._held.mean())
+        last = 0.3 / np.maximum(walk.aim, 160 * self._held.mean())
+        for stage in np.linspace(0.0, 1.0, sweeps):
+            self.scale = typical_price(walk.prices) or self.scale
+            annealing["reach"] = WALK_REACH * self.scale
+            walk.stiffness[:] = first * (last / first) ** stage * (walk.prices + 0.2 * self.scale)
+            yield from self._wander(1, ledger)
+
+    def freeze(self, sweeps: int, heat: float, ledger: Ledger) -> Steps[None]:
+        """Cool down and stiffen the prices, so that long objects settle first and short ones last."""
+        walk, annealing, held, stages = self.walk, self._annealing, self._held, min(sweeps, 20 + sweeps // 50)
+        longest, shortest = held[held.cumsum().searchsorted(0.9 * held.sum())], held[len(held) // 20]
+        prices, annealing["learning"], annealing["heat"] = walk.prices.copy(), 0.1, heat * self.scale
+        for stage in np.linspace(0.0, 1.0, stages):
+            length = longest * (shortest / longest) ** stage
+            annealing["cap"], stiffness = annealing["heat"] * length, max(0.003, heat) * 100**stage
+            walk.stiffness[:] = stiffness * (walk.prices + self.scale) / (2 * length)
+            yield from self._wander(sweeps // stages, ledger)
+        walk.prices[:] = prices
+
+    def settle(self, rounds: int, first: float, slack: float, ledger: Ledger) -> Steps[float]:
+        """Refill the caches against rising friction until all fit, and offer the placement. Returns its cost.
+
+        The knapsacks together may give away about `slack`.
+        """
+        network, walk, annealing = self.network, self.walk, self._annealing
+        if not annealing["sweep"]:
+            walk.stiffness[:] = 1e-6 * self.scale / self._held[-1]
+            yield from self._wander(1, ledger)
+        refill = refilling.new_refill(walk)
+        for friction in [*np.geomspace(min(first, 0.3), 0.3, rounds), *[math.inf] * 8]:
+            annealing["moved"] = 0
+            yield from self._repack(refill, friction, slack, ledger)
+            if friction == math.inf and not annealing["moved"]:
+                break
+        cost = float(walk.cost.sum())
+        if 2 * cost > network.penalty or (walk.load > network.rows.capacity).any():
+            return math.inf
+        if cost < min(ledger.cost, ledger.limit):
+            placement = walk.placement.copy()
+            ledger.offer(Found(cost, lambda: placement))
+        return cost
+
+    def _wander(self, sweeps: int, ledger: Ledger) -> Steps[None]:
+        until = self._annealing["sweep"] + sweeps
+        while self._annealing["sweep"] < until:
+            ledger.spend(30_000 + wander(self.network, self.walk, until, SLICE))
+            yield
+
+    def _repack(self, refill: refilling.Refill, friction: float, slack: float, ledger: Ledger) -> Steps[None]:
+        order: Ints = self._rng.permutation(self.walk.placement.shape[1])
+        tolerance, done = slack / len(order), 0
+        ledger.spend(30_000 + refilling.index(self.walk, refill))
+        while done < len(order):
+            made, work = refilling.repack(
+                self.network, self.walk, refill, order[done:], friction, tolerance, SLICE
+            )
+            done += made
+            ledger.spend(20_000 + work)
+            yield

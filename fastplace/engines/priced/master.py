@@ -1,0 +1,138 @@
+"""The best prices, by column generation: the simplex moves them in a box, and pricing finds what it lacks."""
+
+import math
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Floats
+from fastplace.engines.priced.columns import Columns
+from fastplace.engines.priced.deltas import cost_again, new_deltas
+from fastplace.engines.priced.network import has_whole_costs
+from fastplace.engines.priced.pricer import Pricer
+from fastplace.engines.priced.restricted import Restricted, solve_restricted
+from fastplace.engines.priced.start import WALK_REACH, Start
+from fastplace.engines.priced.subproblem.searcher import Effort
+from fastplace.engines.search.found import Found
+from fastplace.engines.search.jobs import Ledger, Steps
+
+# The work on one object in a pass, and how it grows while unfinished objects alone hold the bound back.
+FIRST_PATIENCE, PATIENCE_GROWTH = 1_000_000, 4
+# What pricing may leave unproven, as a share of what the relaxation does.
+PRICING_TOLERANCE = 0.1
+# How far prices may move in a round, as a share of a typical price.
+FIRST_BOX, NODE_BOX, LEAST_BOX = 0.05, 0.03, 0.001
+# The box shrinks to this after a step that lost, and may grow where it held this share of the prices.
+FAILED_BOX, CROWDED_WALLS = 0.6, 0.15
+# Moves within this share of the box become columns. So many for each row are kept beyond it.
+COLUMN_REACH, KEPT_COLUMNS = 0.8, 10
+# So many idle rounds in a row end column generation.
+IDLE_PRICINGS = 3
+# Of very many objects, a walk moves about so many.
+MOVERS_PER_ROW = 100
+
+
+class Master:
+    """Solves the linear relaxation under the pricer's decisions, by turns of `price` and `move`."""
+
+    def __init__(self, pricer: Pricer, prices: Floats, scale: float, box: float) -> None:
+        """`scale` is a typical price."""
+        self.pricer, self.scale = pricer, scale
+        self.open = 1e-2
+        """About the share of the relaxation's value that is unproven."""
+        self._patience = FIRST_PATIENCE
+        self._whole_costs, self._deltas = has_whole_costs(pricer.network), new_deltas(pricer.network)
+        self.restart(prices, pricer.columns(np.zeros(0, np.int64)), box)
+
+    def restart(self, prices: Floats, columns: Columns, box: float) -> None:
+        """Begin at `prices`, which may at first move by the share `box`."""
+        self.prices, self.columns = prices, columns
+        self.idle = 0
+        """Rounds since the bound or the relaxation last changed."""
+        self.restricted = Restricted(columns[:0], np.zeros(0), np.zeros(0), prices, math.inf, boxed=True)
+        self._bound = self._last_bound = -math.inf
+        self._box, self._stretch = box * self.scale, np.ones(len(prices))
+
+    @property
+    def bound(self) -> float:
+        """The best since the restart."""
+        return self.round_up(self._bound)
+
+    def round_up(self, bound: float) -> float:
+        """The least that a placement of at least `bound` can cost."""
+        return float(np.ceil(bound)) if self._whole_costs else bound
+
+    def price(self, ledger: Ledger) -> Steps[None]:
+        """Search the objects at the restricted's prices. If those are better, the box moves there."""
+        pricer, trial = self.pricer, self.restricted.prices
+        tolerance = min(PRICING_TOLERANCE * self.open, 1e-3) if self.open > 1e-7 else 0.0
+        effort = Effort(tolerance, self._patience, COLUMN_REACH * self._box)
+        self.columns = (yield from pricer.price(trial, effort, ledger)) + self.columns
+        self._last_bound, self._bound = self._bound, max(self._bound, pricer.bound)
+        if pricer.value > self._last_bound:
+            self.prices = trial
+        else:
+            self._box *= FAILED_BOX
+
+    def move(self, ledger: Ledger) -> Steps[None]:
+        """Find the next prices, and offer the vertex if it is a placement."""
+        pricer, last = self.pricer, self.restricted
+        widths = self._box * self._stretch * (0.3 + 0.7 * self.prices / self.scale)
+        restricted = self.restricted = yield from solve_restricted(
+            pricer, pricer.allowed(self.columns), self.prices, widths, ledger
+        )
+        kept = restricted.reduced <= self._box
+        kept[restricted.nearest(500 + KEPT_COLUMNS * len(widths))] = True
+        self.columns = restricted.columns[kept]
+        cheaper = restricted.value < min(ledger.cost, ledger.limit) * (1 + 1e-9)
+        if cheaper and not (restricted.boxed or len(restricted.split)):
+            self.offer(self.rounded().placement, ledger)
+        self._judge_progress(last.value)
+        self._resize_box(np.abs(restricted.prices - self.prices) > 0.999 * widths, last.value)
+
+    def rounded(self) -> Start:
+        """Each object in the choice that takes most of it. Of very many, those near a change may move."""
+        answers, restricted = self.pricer.answers, self.restricted
+        used = np.flatnonzero(restricted.share > 0)
+        columns = restricted.columns[used[restricted.share[used].argsort(kind="stable")]]
+        placement, cost = answers.placement.copy(), answers.cost.copy()
+        placement[columns.owner], cost[columns.owner] = columns.placement(placement.shape[1]), columns.cost
+        movable = (answers.leeway < WALK_REACH * self.scale) | placement.any(axis=1)
+        enough = MOVERS_PER_ROW * len(self.prices)
+        if np.count_nonzero(movable) > 2 * enough and len(restricted.share) > len(used) + enough:
+            near = restricted.nearest(enough)
+            movable[:] = False
+            movable[restricted.columns.owner[near[restricted.share[near] < 1]]] = True
+        return Start(placement, cost, restricted.prices, movable)
+
+    def offer(self, placement: Bools, ledger: Ledger) -> float:
+        """Offer a placement if it keeps every rule. Returns its cost, or else `inf`."""
+        network, answers = self.pricer.network, self.pricer.answers
+        cost, changed = answers.cost.copy(), np.flatnonzero((placement != answers.placement).any(axis=1))
+        cost_again(network, placement, changed, self._deltas, cost)
+        if 2 * cost.sum() > network.penalty or not network.rows.admit(placement):
+            return math.inf
+        ledger.offer(Found(float(cost.sum()), lambda: placement))
+        return float(cost.sum())
+
+    def _judge_progress(self, last_value: float) -> None:
+        """Where unfinished searches are much of what is unproven, they get more work next time."""
+        pricer, value = self.pricer, self.restricted.value
+        noise, unfinished, unproven = 1e-10 * abs(value), pricer.value - pricer.bound, value - pricer.bound
+        hurried = pricer.gave_up and unfinished > max(0.3 * unproven, noise)
+        if hurried:
+            growth = PATIENCE_GROWTH if unfinished > 0.7 * unproven else 2
+            self._patience = min(self._patience * growth, 1 << 60)
+        changed = self._bound > self._last_bound + noise or abs(value - last_value) > noise
+        self.idle = 0 if changed or hurried else self.idle + 1
+        self.open = max(value - self._bound, 0.0) / (abs(value) or 1.0)
+
+    def _resize_box(self, at_wall: Bools, promised: float) -> None:
+        """It grows while it holds many prices back and the gain is as foreseen. A held price stretches it."""
+        gained, boxed = self.pricer.value - self._last_bound, self.restricted.boxed
+        if not boxed:
+            self._box /= 2
+        elif gained > (promised - self._last_bound) / 2 and at_wall.mean() > CROWDED_WALLS:
+            self._box *= 2
+        self._box = max(self._box, LEAST_BOX * self.scale)
+        stretched = self._stretch * (2.0 if gained > 0 else 1.0)
+        self._stretch = np.where(at_wall & boxed, stretched, np.maximum(self._stretch / 2, 1.0))

@@ -1,0 +1,181 @@
+"""The form as the search without a table reads it: requests, and each client's links in vectors.
+
+A missing source costs `penalty`, which is more than any placement, so every object always has a choice.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.engines.form.rows import Rows
+from fastplace.engines.form.rules import Form, Replicas
+from fastplace.engines.packing.packer import Packer
+from fastplace.engines.tools import sums
+from fastplace.runtime import simd
+from fastplace.runtime.jit import inner
+from fastplace.runtime.simd import LANES
+
+
+class Links(NamedTuple):
+    """Each client's links in blocks of eight caches, the nearest block first. Empty blocks are left out."""
+
+    start: Ints
+    cache: Ints
+    """The first of each block."""
+    nearest: Floats
+    distance: Floats
+
+
+class Requests(NamedTuple):
+    """Object o has requests start[o] to start[o + 1] - 1."""
+
+    start: Ints
+    client: Array
+    weight: Floats
+    """What a unit of distance costs."""
+
+
+class Network(NamedTuple):
+    """The clients are the form's, and then one for each least number of replicas."""
+
+    requests: Requests
+    links: Links
+    distance: Floats
+    origin: Floats
+    redundancy: Ints
+    rows: Rows
+    replicas: Replicas
+    penalty: float
+
+    @property
+    def width(self) -> int:
+        """The caches, padded to whole vectors."""
+        return -(-self.distance.shape[1] // LANES) * LANES
+
+    @property
+    def most_requests(self) -> int:
+        """Of one object."""
+        return int(np.diff(self.requests.start).max(initial=0))
+
+
+def network_of(form: Form, rows: Rows) -> Network:
+    """Updates and client limits are left out."""
+    (requests, counts), caches = _with_fewest_replicas(form), form.shape[2]
+    origin = np.concatenate([form.origin, np.full(len(counts), np.inf)])
+    # Beyond M + 2 sources a request is no less impossible.
+    redundancy = np.minimum(np.concatenate([form.redundancy, counts]), caches + 2)
+    distance = np.concatenate([form.distance, np.zeros((len(counts), caches))])
+    distance[(distance >= origin[:, None]) & (redundancy == 1)[:, None]] = np.inf
+    network = Network(requests, link_blocks(distance), distance, origin, redundancy, rows, form.replicas, 0.0)
+    return network._replace(penalty=4 * _worst_cost(network) or 1.0)
+
+
+def _with_fewest_replicas(form: Form) -> tuple[Requests, Ints]:
+    """A least number of replicas is a free request by a client that needs so many, and has no origin."""
+    pairs, needy = form.demand.pairs(), form.replicas.fewest > 0
+    sizes, ends = np.diff(pairs.start), pairs.start[1:][needy]
+    weight = pairs.count * np.repeat(form.replicas.length, sizes)
+    counts, kind = np.unique(form.replicas.fewest[needy], return_inverse=True)
+    start = np.concatenate([[0], (sizes + needy).cumsum()])
+    client = np.insert(pairs.client, ends, len(form.distance) + kind)
+    return Requests(start, client, np.insert(weight, ends, 0.0)), counts
+
+
+def link_blocks(distance: Floats) -> Links:
+    """From (K, M) distances."""
+    clients, caches = distance.shape
+    padded = np.full((clients, -(-caches // LANES) * LANES), np.inf)
+    padded[:, :caches] = distance
+    blocks = padded.reshape(clients, padded.shape[1] // LANES, LANES)
+    nearest = blocks.min(axis=2)
+    client, block = np.nonzero(nearest < np.inf)
+    block = block[np.lexsort((nearest[client, block], client))]
+    start = client.searchsorted(np.arange(clients + 1))
+    return Links(start, block * LANES, nearest[client, block], blocks[client, block].ravel())
+
+
+def _worst_cost(network: Network) -> float:
+    """No placement that serves every request costs more."""
+    sources = np.column_stack([network.distance, network.origin])
+    furthest = sources.max(axis=1, initial=0.0, where=sources < np.inf) * network.redundancy
+    access = float(np.einsum("q,q->", network.requests.weight, furthest[network.requests.client]))
+    length, install, move_cost = network.replicas[:3]
+    installed = install.sum(where=install < np.inf) * (len(length) if len(install) == 1 else 1)
+    return access + float(installed) + float(move_cost.sum() * length.sum())
+
+
+def least_cost(network: Network) -> float:
+    """A first bound: every request at its nearest source."""
+    nearest = np.minimum(network.distance.min(axis=1), network.origin)
+    nearest[nearest == np.inf] = 0.0
+    total = float(np.einsum("q,q->", network.requests.weight, nearest[network.requests.client]))
+    return total - sums.margin(total, len(network.requests.weight))
+
+
+def has_whole_costs(network: Network) -> bool:
+    """Whether every placement costs a whole number."""
+    length, install, move_cost = network.replicas[:3]
+    terms = network.requests.weight, network.distance, network.origin, install, move_cost
+    return network.penalty < 2**52 and sums.are_whole(*terms, length if move_cost.any() else move_cost)
+
+
+def packer_for(network: Network) -> Packer:
+    """For the replicas that each object needs at least. Where those cannot be packed, nothing can."""
+    rows, requests, replicas = network.rows, network.requests, np.zeros_like(network.rows.length)
+    needed = (network.redundancy - (network.origin < np.inf))[requests.client]
+    np.maximum.at(replicas, np.repeat(np.arange(len(replicas)), np.diff(requests.start)), needed)
+    homes = network.replicas.install < np.inf
+    return Packer(rows.length, replicas, rows.capacity[rows.by_kind[0]], homes, rows.unit)
+
+
+def bytes_needed(network: Network) -> int:
+    """For the network, the answers and a walk, roughly."""
+    objects, caches, rows = len(network.rows.length), network.distance.shape[1], len(network.rows.capacity)
+    fixed = network.distance.nbytes + network.links.distance.nbytes + 8 * rows * rows
+    return fixed + 20 * len(network.requests.weight) + objects * (5 * caches + 300)
+
+
+@inner
+def origin_cost(network: Network, q: int) -> float:
+    """What request q pays where no cache serves it."""
+    distance = network.origin[np.uint64(network.requests.client[np.uint64(q)])]
+    return network.requests.weight[np.uint64(q)] * distance if distance < np.inf else network.penalty
+
+
+@inner
+def spread(network: Network, q: int, level: float, most: float, saving: Floats) -> int:
+    """Add to each cache how far below `level` it serves request q, up to `most`. Returns the blocks read."""
+    links, j = network.links, network.requests.client[np.uint64(q)]
+    weight = network.requests.weight[np.uint64(q)]
+    first = block = links.start[np.uint64(j)]
+    end = links.start[np.uint64(j + 1)]
+    while block < end and weight * links.nearest[np.uint64(block)] < level:
+        at = links.cache[np.uint64(block)]
+        left = simd.multiply_add(
+            simd.splat(-weight), simd.load(links.distance, block * LANES), simd.splat(level)
+        )
+        # A request of no weight makes NaN of a missing link, and `maximum` then gives its second argument.
+        left = simd.minimum(simd.maximum(left, simd.splat(0.0)), simd.splat(most))
+        simd.store(saving, at, simd.add(simd.load(saving, at), left))
+        block += 1
+    return block - first
+
+
+@inner
+def served_by(network: Network, q: int, level: float, share: Floats) -> float:
+    """The sum of `share` over the caches that serve request q for less than `level`."""
+    links, j, weight = network.links, network.requests.client[q], network.requests.weight[q]
+    block, total = links.start[j], simd.splat(0.0)
+    while block < links.start[j + 1] and weight * links.nearest[block] < level:
+        cost = simd.multiply(simd.splat(weight), simd.load(links.distance, block * LANES))
+        total = simd.add(total, simd.if_above(simd.splat(level), cost, simd.load(share, links.cache[block])))
+        block += 1
+    return simd.total(total)
+
+
+@inner
+def clear(row: Floats) -> None:
+    """Set a row of whole vectors to 0."""
+    for at in range(0, len(row), LANES):
+        simd.store(row, at, simd.splat(0.0))

@@ -1,0 +1,131 @@
+"""A pass over the objects at given prices: the bound, each object's best choice, and those near it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.engines.priced.columns import Columns
+from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.subproblem.locate import locate
+from fastplace.engines.priced.subproblem.searcher import (
+    FREE,
+    IN,
+    OUT,
+    Answers,
+    Effort,
+    Searcher,
+    new_searcher,
+)
+from fastplace.engines.search.jobs import SLICE, Ledger, Steps
+from fastplace.engines.tools import sums
+from fastplace.runtime.threads import parallel_map
+
+# With fewer objects to price, handing some to a thread costs more than it gains.
+SHARED_OBJECTS = 200
+
+
+class _Part(NamedTuple):
+    objects: Ints
+    searcher: Searcher
+
+
+class Pricer:
+    """Remembers each object's answer, and searches again only where the prices have moved far enough."""
+
+    def __init__(self, network: Network, placement: Bools, threads: int) -> None:
+        objects, requests = len(network.rows.length), network.requests
+        self.network, self.load = network, network.rows.loads(placement)
+        self.prices = np.zeros(len(network.rows.capacity))
+        self.answers = Answers(
+            placement=placement.copy(),
+            cost=np.full(objects, np.nan),
+            worth=np.zeros(objects),
+            shortfall=np.zeros(objects),
+            leeway=np.full(objects, -np.inf),
+            doubt=np.zeros(objects, np.int64),
+            decided=np.zeros(placement.shape, np.int8),
+            bids=np.empty(len(requests.weight)),
+        )
+        self.threads, self.alone = threads, True
+        """Beside another job it has one thread, and must count its work as it goes."""
+        self.gave_up = False
+        """Whether the last pass ran out of patience with some object."""
+        self._terms = network.most_requests + 2 * len(network.rows.capacity)
+        """In the longest running sums: an object's cost, and the price of the loads."""
+        self._constrained = np.zeros(objects, np.bool_)
+        self._searchers: list[Searcher] = []
+
+    def decide(self, o: int, i: int, side: int) -> None:
+        """Put one replica IN or OUT, or leave it FREE again."""
+        self.answers.decided[o, i], self.answers.leeway[o] = side, -math.inf
+        self._constrained[o] = (self.answers.decided[o] != FREE).any()
+
+    def columns(self, objects: Ints) -> Columns:
+        """The best known choices of these objects."""
+        return Columns.of(objects, self.answers.placement, self.answers.cost)
+
+    def allowed(self, columns: Columns) -> Columns:
+        """The choices that keep the decisions."""
+        doubtful = np.flatnonzero(self._constrained[columns.owner])
+        decided, kept = self.answers.decided[columns.owner[doubtful]], np.ones(len(columns.owner), np.bool_)
+        forbidding = np.where(columns[doubtful].placement(decided.shape[1]), OUT, IN)
+        kept[doubtful] = (decided != forbidding).all(axis=1)
+        return columns[kept]
+
+    def price(self, prices: Floats, effort: Effort, ledger: Ledger) -> Steps[Columns]:
+        """Bring the answers up to `prices`. Returns their former choices, and moves from the new ones."""
+        answers = self.answers
+        answers.leeway[:] -= np.abs(prices - self.prices)[self.network.rows.by_kind].sum(axis=0).max()
+        self.prices = prices
+        objects = np.flatnonzero((answers.leeway < effort.reach) | self._unproven(effort))
+        former = self.columns(objects[answers.cost[objects] < math.inf])
+        movers, moves = yield from self._search(objects, effort, ledger)
+        ledger.spend(150_000 + 3 * len(answers.cost))
+        return self.columns(movers).after(moves) + former
+
+    def _search(self, objects: Ints, effort: Effort, ledger: Ledger) -> Steps[tuple[Ints, Array]]:
+        """Objects are independent, so any thread may have any. Returns the movers and their moves."""
+        parts = self.threads if self.alone and len(objects) > SHARED_OBJECTS else 1
+        self._searchers += [new_searcher(self.network) for _ in range(parts - len(self._searchers))]
+        turn = np.arange(len(objects)) // 32 % parts  # in runs, as neighbours share lines of memory
+        busy = [_Part(objects[turn == k], self._searchers[k]) for k in range(parts)]
+        for part in busy:
+            part.searcher.cursor.fill(0)
+        moves, movers, work, most = [], [], 0, SLICE * (8 if self.alone else 1)
+
+        def advance(part: _Part) -> int:
+            return locate(self.network, part.objects, self.prices, effort, self.answers, part.searcher, most)
+
+        while busy:
+            work += sum(parallel_map(advance, busy, parts))
+            for searcher in (part.searcher for part in busy):
+                count, searcher.cursor["moves"] = int(searcher.cursor["moves"][0]), 0
+                moves.append(searcher.moves[:count].copy())
+                movers.append(searcher.movers[:count].copy())
+                self.load += searcher.load
+                searcher.load.fill(0)
+            busy = [part for part in busy if part.searcher.cursor["place"][0] < len(part.objects)]
+            if not (self.alone and busy):  # where it pauses depends on the threads, and no decision may
+                ledger.spend(work)
+                work = 0
+            yield
+        self.gave_up = any(searcher.cursor["abandoned"][0] for searcher in self._searchers[:parts])
+        return np.concatenate(movers), np.concatenate(moves)
+
+    def _unproven(self, effort: Effort) -> Bools:
+        return self.answers.shortfall > (effort.tolerance + 1e-11) * self.answers.worth
+
+    @property
+    def value(self) -> float:
+        """The Lagrangian value of the best choices that were found."""
+        return float(self.answers.cost.sum() + self.prices @ (self.load - self.network.rows.capacity))
+
+    @property
+    def bound(self) -> float:
+        """The Lagrangian bound at the last prices."""
+        if (value := self.value) == math.inf:
+            return value
+        magnitude = self.answers.cost.sum() + self.prices @ (self.load + self.network.rows.capacity)
+        return float(value - self.answers.shortfall.sum() - sums.margin(magnitude, self._terms))

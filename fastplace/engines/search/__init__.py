@@ -1,0 +1,1 @@
+"""What every search shares: its goal, the runner of its jobs, and its nodes."""

@@ -1,0 +1,162 @@
+"""What a search is asked for, what it has found and proven, and how much more there is to prove."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from fastplace.common.arrays import Bools, Floats
+from fastplace.common.gaps import OPTIMAL_GAP, SETTLED_GAP
+from fastplace.engines.form.rows import Rows
+from fastplace.engines.form.rules import Form
+from fastplace.engines.form.table import CostTable
+from fastplace.engines.search.found import NOTHING, RESOLUTION, Found, lowered
+from fastplace.runtime.budget import Budget, Halt
+from fastplace.status import Status
+
+# With `gap=None`, the work after which a search settles.
+PATIENCE = 700_000_000
+# A search has stalled when so much work has not closed this share of what was left to prove.
+STALL_WORK, USEFUL_GAIN = 8_000_000_000, 0.1
+# A large problem gets longer: this many times the work that it took to start.
+STALL_STARTS = 3
+# How far past the time limit a search may look for a first placement or bound.
+GRACE_SECONDS = 0.12
+# A node is closed when only this share, left by rounding margins, is unproven.
+CLOSE_ENOUGH = 1e-10
+
+
+@dataclass(frozen=True)
+class Task:
+    """Choose a configuration for each object, within the rows."""
+
+    costs: Form | CostTable
+    rows: Rows
+    length: Floats
+    capacity: Floats
+    """Like `length`, in the caller's units."""
+    epsilon: float = 0.0
+    gap: float | None = 0.0
+    """`None` tries for the optimum for a fixed amount of work, then settles for `SETTLED_GAP`."""
+    cutoff: float = math.inf
+    """A cost that the caller already has: the search may stop once its bound is within the gap of it."""
+    most_work: float = math.inf
+    nested: bool = False
+    """Whether it is a part of another search, so that its costs and bounds are not the problem's."""
+
+
+class Goal:
+    """The state that every part of a search shares, and in the end its answer.
+
+    Without a `gap`, a search tries for the optimum until its patience runs out, and then settles. Without a
+    time limit either, it may also stall. Both go by counted work, so that a search repeats exactly.
+    """
+
+    def __init__(self, task: Task, budget: Budget) -> None:
+        self.task, self.budget, self.most_work = task, budget, task.most_work
+        self.gap, self.work = task.gap or 0.0, 0
+        """The gap that ends the search now, and the work so far."""
+        self.cost, self._placement = NOTHING
+        self.bound = task.costs.floor
+        """On the strict optimum: `inf` only where there is no placement."""
+        self.reason = ""
+        """Why there is none, where one bound shows it."""
+        self.prices: Floats | None = None
+        self.links: Bools | None = None
+        """Under client limits, the (K, M) links that the incumbent may read over."""
+        self.halted: Status | None = None
+        """The limit that ended the search early."""
+        self._patient = task.gap is None
+        self._unproven, self._last_gain, self._window = math.inf, 0, 0
+
+    def attempt(self, search: Callable[[], object]) -> None:
+        """Run a search. A limit ends in `halted`, not in an exception."""
+        try:
+            search()
+        except Halt as halt:
+            self.halted = halt.status
+        except MemoryError:
+            self.halted = Status.MEMORY_LIMIT
+
+    def spend(self, work: int) -> None:
+        """Count work."""
+        self.work += work
+        if self.work > PATIENCE:
+            self.settle()
+
+    def settle(self) -> None:
+        """Stop trying for the optimum, if the caller left the gap to us. Equal lengths are always proven."""
+        if self._patient:
+            self._patient, self.gap = False, 0.0 if self.task.rows.length.max(initial=0) <= 1 else SETTLED_GAP
+
+    def check(self) -> None:
+        """Raise `Halt` at a limit, or once the search has for too long closed too little of what is open."""
+        self.budget.check()
+        unproven = self.enough - self.bound
+        may_stall = self.task.gap is None and self.budget.time_limit == math.inf
+        if not self._window:
+            # The first check follows the first passes over the problem, which show what a step costs.
+            self._window, self._last_gain = STALL_WORK + STALL_STARTS * self.work, self.work
+        if unproven <= 0 or unproven < (1 - USEFUL_GAIN) * self._unproven:
+            self._unproven, self._last_gain = unproven, self.work
+        elif may_stall and self.work - self._last_gain > self._window:
+            raise Halt(Status.STALLED)
+
+    def offer(self, found: Found, *, if_equal: bool = False) -> bool:
+        """Keep a placement if it is the best so far, and say whether it is."""
+        if kept := found.cost < self.cost or (if_equal and found.cost == self.cost):
+            self.cost, self._placement = found
+            self._report()
+        return kept
+
+    def prove(self, bound: float) -> None:
+        """Note a bound on the strict optimum. No other way leads to a claim."""
+        if bound > self.bound:
+            self.bound = bound
+            self._report()
+
+    def refute(self, reason: str) -> None:
+        """Note that there is no placement, if there is a `reason`."""
+        if reason:
+            self.reason = reason
+            self.prove(math.inf)
+
+    def _report(self) -> None:
+        if not self.task.nested:
+            self.budget.report(self.cost, self.bound)
+
+    @property
+    def placement(self) -> Bools | None:
+        """The incumbent, (N, M)."""
+        placement = self._placement()
+        self._placement = lambda: placement
+        return placement
+
+    @property
+    def best(self) -> float:
+        """The cost to beat."""
+        return min(self.cost, self.task.cutoff)
+
+    @property
+    def limit(self) -> float:
+        """Only placements cheaper than this are still of interest."""
+        return lowered(self.best, max(self.gap - 2 * CLOSE_ENOUGH, RESOLUTION))
+
+    @property
+    def improvement(self) -> float:
+        """Placements cheaper than this are better than the incumbent."""
+        return lowered(self.best, RESOLUTION)
+
+    @property
+    def enough(self) -> float:
+        """The bound that ends the search. It leaves a little room for the final re-scoring."""
+        return lowered(self.best, max(self.gap, OPTIMAL_GAP) - CLOSE_ENOUGH / 2)
+
+    @property
+    def reached(self) -> bool:
+        """Whether enough is proven."""
+        return self.bound >= self.enough
+
+    @property
+    def over(self) -> bool:
+        """Whether the search should stop: it has reached its goal, or used up its work."""
+        return self.reached or self.work > self.most_work

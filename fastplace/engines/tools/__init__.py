@@ -1,0 +1,1 @@
+"""Algorithms that know nothing of placement: safe sums, a heap, knapsacks and a simplex."""
