@@ -1,0 +1,242 @@
+"""Each rule of the proofs, broken on purpose by changing a few words of one function for a while."""
+
+import __future__
+
+import contextlib
+import importlib
+import inspect
+import linecache
+import textwrap
+from typing import NamedTuple
+
+import pytest
+
+from fastplace.runtime import interpreter
+from fastplace.runtime.jit import Kernel
+from tests.conftest import engine_modules
+
+
+class Fault(NamedTuple):
+    function: str
+    """Its module within the engines, a colon, and its name."""
+    right: str
+    wrong: str
+    drill: str
+    seed: int = 0
+    """Where to start looking. Any seed will do, and this one does at once."""
+
+
+def plain(value):
+    return getattr(value, "py_func", getattr(value, "fget", value))
+
+
+def calls(function, callee):
+    """Whether compiled code can get from one function to the other."""
+    names = function.__code__.co_names
+    used = [function.__globals__.get(name) for name in names]
+    used += [vars(module).get(name) for module in used if inspect.ismodule(module) for name in names]
+    ours = {
+        f for f in map(plain, used) if inspect.isfunction(f) and f.__module__.startswith("fastplace.engines")
+    }
+    return function is callee or any(calls(other, callee) for other in ours - {function})
+
+
+@contextlib.contextmanager
+def broken(fault):
+    """The kernels that hold the function are interpreted meanwhile, so nothing is compiled."""
+    module, name = fault.function.split(":")
+    function = importlib.import_module(f"fastplace.engines.{module}")
+    for part in name.split("."):
+        function = plain(getattr(function, part))
+    source = textwrap.dedent(inspect.getsource(function))
+    assert source.count(fault.right) == 1, f"{fault.function} no longer reads {fault.right!r}"
+    source, file = source[source.index("def ") :].replace(fault.right, fault.wrong), f"<{fault.function}>"
+    scope = {}
+    exec(compile(source, file, "exec", __future__.annotations.compiler_flag), function.__globals__, scope)
+    kernels = {
+        value for owner in engine_modules() for value in vars(owner).values() if isinstance(value, Kernel)
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        for kernel in kernels:
+            if calls(kernel.py_func, function):
+                patch.setattr(kernel, "_run", kernel._interpret)
+        patch.setitem(linecache.cache, file, (len(source), None, source.splitlines(keepends=True), file))
+        patch.setattr(function, "__code__", scope[function.__name__].__code__)
+        interpreter._translate.cache_clear()
+        try:
+            yield
+        finally:
+            interpreter._translate.cache_clear()
+
+
+FAULTS = {
+    # The two that were released
+    "running sums drift": Fault("tools.sums:add", "total.lost + lost", "0.0", "listed less long", 2),
+    "homes prove infeasibility": Fault(
+        "packing.packer:Packer.__init__", "self._homes |= fitting", "self._homes |= False", "listed tight", 95
+    ),
+    # With a table
+    "a dearer subset stands in": Fault(
+        "listed.screen:_dominated", "-rest)] <= cost[config]", "-rest)] <= cost[config] + 1", "default"
+    ),
+    "a full cache counts as roomy": Fault(
+        "listed.screen:Screener.screen", "if price or room <", "if 2 * room <", "default"
+    ),
+    "the screen is too fine": Fault(
+        "listed.screen:_screen", "max(sieve.reach,", "0.5 * max(sieve.reach,", "samples and blocks"
+    ),
+    "prices may move past the margin": Fault(
+        "listed.prices:price_table", "sum(moves) < margin", "True", "samples and blocks", 161
+    ),
+    "reduced costs count twice": Fault(
+        "listed.core:_narrow", "(limit - bound)", "(limit - bound) / 2", "default"
+    ),
+    "a forced replica is in its own way": Fault("listed.core:_narrow", " & ~forced[o]", "", "listed tight"),
+    "the dearer of equal loads stays": Fault(
+        "listed.frontier.layers:_merge", "cost < states", "cost > states", "default"
+    ),
+    "a cache that can overfill is ignored": Fault(
+        "listed.frontier.layout:_tight_caches",
+        "room[i] < 0",
+        "room[i] < -5",
+        "default",
+    ),
+    "a probe forgets the open objects": Fault(
+        "listed.frontier.probes:install", "offset += lowest", "offset += 0.0", "frontier"
+    ),
+    "dropped states leave the limit as it is": Fault(
+        "listed.frontier.thinning:thin", "run.limit if run.beam else level", "run.limit", "frontier"
+    ),
+    "the join takes too few states": Fault("listed.frontier.run:_join", "(0.5 + 1e-9)", "0.05", "default"),
+    "a knapsack's bound is too low": Fault(
+        "tools.knapsack:solve",
+        "split + 2 * flips)",
+        "0) - 0.01 * ceiling",
+        "multipliers",
+    ),
+    "multipliers overrate a choice": Fault(
+        "listed.decomposition.ascent:Decomposition.reduced_costs",
+        "paid.sum(axis=1)",
+        "2 * paid.sum(axis=1)",
+        "multipliers",
+    ),
+    "a shortened list keeps the lower value": Fault(
+        "listed.decomposition.lists:_shorten",
+        "lists.profit[kept - 1] = lists.profit[entry]",
+        "lists.profit[kept - 1] = level - close",
+        "coarse lists",
+    ),
+    "the surrogate keeps the dearer state": Fault(
+        "listed.surrogate:Pareto.extended",
+        "np.minimum.accumulate(cost)[:-1]",
+        "np.minimum.accumulate(cost)[:-1] - 5",
+        "surrogate",
+    ),
+    "the surrogate drops ties": Fault(
+        "listed.surrogate:Surrogate.allowed", "+ dearer <", "+ 3 * dearer <", "surrogate"
+    ),
+    "too few single objects stay": Fault(
+        "listed.tree.bundles:_bundle", "choices.start[o] - 1", "choices.start[o] - 2", "default"
+    ),
+    "unequal objects are bundled": Fault(
+        "listed.tree.bundles:_add_bundle", "choices.start[o] + k", "choices.start[o]", "default"
+    ),
+    "a bound on a step is rounded past it": Fault(
+        "listed.tree.cost_step:CostStep.round_up", "- 1e-6", "+ 1e-6", "default"
+    ),
+    "the limit falls a step too far": Fault(
+        "listed.tree.cost_step:CostStep.lowest_equivalent", "self.step) - 1", "self.step) - 2", "default"
+    ),
+    "a split leaves a gap": Fault("listed.tree.branching:by_count", "> few", "> few + 1", "branching"),
+    "the tree forgets what lies outside": Fault(
+        "listed.tree.tree:ListedTree.bound", "self.ceiling", "np.inf", "samples and blocks"
+    ),
+    "lengths are rounded up": Fault(
+        "listed.allowance:coarsened", "choices.length // step", "-(-choices.length // step)", "epsilon"
+    ),
+    # Packing
+    "a capacity is cut below a subset sum": Fault(
+        "packing.bounds:usable", "(2 << room) - 1", "(1 << room) - 1", "listed packing"
+    ),
+    "an exact fit has no place": Fault(
+        "packing.bounds:_short_of_room",
+        'searchsorted(rising, "right")',
+        'searchsorted(rising, "left")',
+        "listed packing",
+    ),
+    "a filling that nothing improves is skipped": Fault(
+        "packing.completion:_take_back", "search.length[o] - 1)", "search.length[o] - 20)", "listed packing"
+    ),
+    "unequal caches are mirror images": Fault(
+        "packing.completion:_take_back",
+        "search.capacity[at.cache] == search.capacity[-1] and ",
+        "",
+        "listed packing",
+    ),
+    # Without a table
+    "bids are not paid back": Fault(
+        "priced.subproblem.bids:evaluate", "total - given_back", "total - given_back / 2", "priced sites", 1
+    ),
+    "a cache that pays is ruled out": Fault(
+        "priced.subproblem.locate:_rule_out_useless",
+        "<= deltas.charge[i]",
+        "<= 3 * deltas.charge[i]",
+        "priced branching",
+        2,
+    ),
+    "a cache is decided the wrong way": Fault(
+        "priced.subproblem.locate:_fix_and_choose", "reduced[i] < 0", "reduced[i] > 0", "priced branching", 2
+    ),
+    "leeway is not used up": Fault(
+        "priced.pricer:Pricer.price", "answers.leeway[:] -=", "answers.leeway[:] -= 0 *", "priced sites", 11
+    ),
+    "a knapsack has too little room": Fault(
+        "priced.knapsack_bound:_pack", "max(room, 0)", "max(room - 1, 0)", "priced sites"
+    ),
+    "twins have the room of one": Fault("priced.twins:find_twins", "min(sum(", "min(max(", "priced sites"),
+    "broken costs are rounded up": Fault(
+        "priced.master:Master.round_up", " if self._whole_costs else bound", "", "priced mixes"
+    ),
+    "the penalty is too low": Fault(
+        "priced.network:network_of", "4 * _worst_cost(network)", "_worst_cost(network) / 4", "priced tight"
+    ),
+    "an exact fit is overfull": Fault("form.rows:Rows.admit", "<=", "<", "priced tight"),
+    # The dense table, and links
+    "a cheaper superset is no candidate": Fault(
+        "dense.candidates:_select", "best[c] < lighter", "best[c] < lighter - 1", "dense"
+    ),
+    "Algorithm 1 rounds up": Fault(
+        "dense.rounding:round_down",
+        "_exact_floors(length, alpha)",
+        "_exact_floors(length, alpha) + 1",
+        "dense epsilon",
+    ),
+    "a link is decided the wrong way": Fault(
+        "pages.search:_Search._tighten",
+        "node.pattern[beyond] = other_side",
+        "node.pattern[undecided & (bounds > bounds.min())] = other_side",
+        "pages listed",
+    ),
+    "a cut climb leaves the cutoff as its bound": Fault(
+        "pages.search:_Search._evaluate",
+        "job.ledger.proven",
+        "job.ledger.proven if job.over else self.goal.enough",
+        "pages cut short",
+    ),
+    "a link that is not needed is fixed": Fault(
+        "pages.patterns:Patterns.settle", "(missing == choices)", "(missing >= choices - 1)", "pages listed"
+    ),
+    "an object that pays is no contender": Fault(
+        "pages.bound.contenders:_mark", "total > cost[o]", "total > 5 * cost[o]", "pages floor", 31
+    ),
+    "the sample is trusted": Fault(
+        "pages.bound.followers:_conclude", "worths[i].max() +", "worths[i].min() +", "pages followed"
+    ),
+    "shared fillings are not paid for": Fault(
+        "pages.bound.earnings:earn",
+        "earned + _fill_in_common(arrays, i, sack)",
+        "earned + 0 * _fill_in_common(arrays, i, sack)",
+        "pages shared",
+        3,
+    ),
+}

@@ -1,0 +1,103 @@
+"""The steps of the search without a table, of the dense engine, and of the search over links."""
+
+import math
+
+import numpy as np
+
+from fastplace.engines.dense import candidates
+from fastplace.engines.pages import search as pages
+from fastplace.engines.pages.bound import contenders
+from fastplace.engines.pages.patterns import CLOSED, FIXED
+from fastplace.engines.priced.knapsack_bound import KnapsackBound
+from fastplace.engines.priced.pricer import Pricer
+from fastplace.engines.priced.subproblem.searcher import IN, OUT
+from fastplace.engines.priced.tree import PricedTree
+from fastplace.model.configurations import as_choice
+from fastplace.model.score import score
+
+# Up to so many caches, each object's search is held against every configuration.
+LISTED = 7
+
+
+def watch_priced(audit):
+    def is_ours(network):
+        return network.distance.shape[1] == audit.placement.shape[1]
+
+    def keeps(decided, held):
+        return (decided != np.where(held, OUT, IN)).all(axis=-1)
+
+    def rivals(known):
+        """Placements, and each object's cost in them."""
+        if known.placement.shape[1] <= LISTED and len(known.costs) < 100:
+            return known.table
+        return known.placement[None], known.costs[None]
+
+    @audit.after(Pricer, "price")
+    def price(_, pricer, prices, *__):
+        if not is_ours(pricer.network):
+            return
+        answers, rows, (held, costs) = pricer.answers, pricer.network.rows, rivals(audit.known)
+        best = answers.cost + rows.length * (rows.loaded(answers.placement) @ prices)
+        loaded = np.tile(held, len(rows.by_kind)) & rows.loaded(np.ones_like(answers.placement))
+        may = keeps(answers.decided, held) & ~(loaded & (rows.length[:, None] > rows.capacity)).any(axis=-1)
+        wrong = may & (best * (1 - 1e-12) - answers.shortfall > costs + rows.length * (loaded @ prices))
+        audit.require("object's search", not wrong.any(), "it has missed a better choice")
+        if keeps(answers.decided, audit.placement).all():
+            audit.at_most("pricing", pricer.bound)
+
+    @audit.after(PricedTree, "_visit")
+    def visit(children, tree, node, _):
+        def holds(node):
+            return all(audit.placement[o, i] == (side == IN) for o, i, side in node.decisions)
+
+        if is_ours(tree.network) and holds(node):
+            audit.at_most(
+                "priced node", min((n.bound for n in children or [node] if holds(n)), default=math.inf)
+            )
+
+    @audit.after(KnapsackBound, "climb")
+    def climb(_, self, *__):
+        if is_ours(self.network):
+            audit.at_most("knapsack bound", self.bound)
+
+
+def watch_dense(audit):
+    @audit.after(candidates, "find_candidates")
+    def find(found, costs, length, capacity, *_):
+        known, owner = audit.known, np.repeat(np.arange(len(length)), np.diff(found.first))
+        tight = as_choice(length @ (length[:, None] <= capacity)[None] > capacity)[0]
+        barred = (tight & ~as_choice(known.placement)) * (length > 0)
+        stands_in = (found.configuration & barred[owner] == 0) & (
+            found.cost <= known.costs[owner] + known.noise
+        )
+        audit.require("candidates", len(np.unique(owner[stands_in])) == len(length))
+
+
+def watch_pages(audit):
+    visit, find, columns = pages._Search._visit, contenders.contenders, []
+
+    def note_columns(*arguments):
+        kept, rest = find(*arguments)
+        columns[:] = kept
+        return kept, rest
+
+    def checked_visit(search, node):
+        patterns, queue, known = search.patterns, search.queue, audit.known_to(search.goal)
+        if not known:
+            return visit(search, node)
+        # A link that the root has closed is no nearer than the origin.
+        used = score(audit.problem, audit.placement, audit.links & (patterns.root.T != CLOSED)).links.T
+
+        def holds(node):
+            seated = not patterns.over_limit(used | (node.pattern == FIXED)).any()
+            kept = all(audit.placement[columns[k], i] == held for i, k, held in node.replicas)
+            return seated and kept and not (used & (node.pattern == CLOSED)).any()
+
+        held, waiting = holds(node), len(queue._newest)
+        visit(search, node)
+        if held:
+            bounds = [child.bound for child in queue._newest[waiting:] if holds(child)]
+            audit.at_most("link node", min([queue._closed, *bounds]), known=known)
+
+    audit.replace(contenders, "contenders", note_columns)
+    audit.replace(pages._Search, "_visit", checked_visit)
