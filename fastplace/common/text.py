@@ -1,15 +1,15 @@
 """Numbers and users' names as text for people."""
 
 import math
-import unicodedata
+import re
+
+# Control characters, halves of characters, line separators, and the marks that turn the direction of text.
+_STEERING = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 
 
 def printable(name: object) -> str:
     """`name` with control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(
-        char.encode("unicode_escape").decode() if unicodedata.category(char) in ("Cc", "Cs") else char
-        for char in str(name)
-    )
+    return _STEERING.sub(lambda char: char[0].encode("unicode_escape").decode(), str(name))
 
 
 def width(line: str) -> int:
