@@ -95,8 +95,17 @@ def write(name: str, data: bytes) -> None:
                 partial.write_bytes(_checksum(name, data) + data)
                 partial.replace(folder / f"{name}.nbc")
                 unsaved.remove(name)
+                _list_as_installed(folder / f"{name}.nbc")
             finally:
                 partial.unlink(missing_ok=True)
+
+
+def _list_as_installed(entry: Path) -> None:
+    """pip uninstalls only the files in its record, and a folder that is left over can still be imported."""
+    if entry.is_relative_to(PACKAGE):
+        for record in PACKAGE.parent.glob(f"{PACKAGE.name}-*.dist-info/RECORD"):
+            with record.open("a", encoding="utf-8") as file:
+                file.write(f"{entry.relative_to(PACKAGE.parent).as_posix()},,\n")
 
 
 def writable_folder() -> Path | None:

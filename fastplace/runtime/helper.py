@@ -90,11 +90,10 @@ def _status(process: int) -> str:
 @contextlib.contextmanager
 def running(code: str, request: object) -> Iterator[Board | None]:
     """Run `code`, which calls `join`, until the block ends. `None` where that cannot be done."""
-    # In a frozen or embedded interpreter, `sys.executable` is the host's own program.
-    is_python = Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
     with contextlib.ExitStack() as stack:
         board = None
-        if is_python and machine.usable_cores() > 1 and machine.default_memory_limit() > LEAST_MEMORY:
+        has_room = machine.usable_cores() > 1 and machine.default_memory_limit() > LEAST_MEMORY
+        if has_room and machine.can_start_python():
             with contextlib.suppress(OSError):
                 folder = Path(tempfile.mkdtemp(prefix="fastplace-"))
                 stack.callback(shutil.rmtree, folder, ignore_errors=True)

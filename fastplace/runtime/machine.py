@@ -32,6 +32,11 @@ def usable_cores() -> int:
     return max(cores, 1)
 
 
+def can_start_python() -> bool:
+    """In a frozen or embedded interpreter, `sys.executable` is the host's own program."""
+    return Path(sys.executable or "").name.lower().startswith("python") and not hasattr(sys, "frozen")
+
+
 class Target(NamedTuple):
     """What kernels are compiled for, in LLVM's names."""
 

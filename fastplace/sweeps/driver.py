@@ -24,6 +24,7 @@ from fastplace.sweeps.records import (
     run_of,
     write_csv,
 )
+from fastplace.sweeps.run import execute
 from fastplace.sweeps.settings import settings
 from fastplace.sweeps.share import Share
 
@@ -90,10 +91,12 @@ def _execute(
     threads = int(limits.threads or 1)
     workers = min(jobs or max(machine.usable_cores() // threads, 1), len(runs))
     share = Share(int(workers), threads, limits.memory_limit)
-    if scheduler is None:
+    if scheduler is not None:
+        yield from run_on_cluster(runs, limits.time_limit, share, scheduler)
+    elif machine.can_start_python():
         yield from run_locally(runs, limits.time_limit, share)
     else:
-        yield from run_on_cluster(runs, limits.time_limit, share, scheduler)
+        yield from (execute(limits.time_limit, Share(1, threads, limits.memory_limit), run) for run in runs)
 
 
 def _how_to_resume(output: PathLike | None, done: int, total: int) -> str:

@@ -100,3 +100,13 @@ def test_bounds_checks_have_their_own_entries(toy):
     other = "0" if os.getenv("NUMBA_BOUNDSCHECK") == "1" else "1"
     assert toy.run(NUMBA_BOUNDSCHECK=other) == (ANSWER, True)
     assert len(toy.entries()) == 2
+
+
+def test_kernels_inside_an_installed_package_are_listed_for_pip_to_remove(toy):
+    record = toy.root / "fastplace-0.1.0.dist-info" / "RECORD"
+    record.parent.mkdir()
+    record.write_text("fastplace/__init__.py,,\n")
+    before = toy.entries()
+    toy.run(after="toy.double(1)")
+    listed = [toy.root / file for file in importlib.metadata.PathDistribution(record.parent).files]
+    assert listed == [toy.package / "__init__.py", *set(toy.entries()) - set(before)] and len(listed) == 2

@@ -140,3 +140,9 @@ def test_bad_arguments_are_refused_before_any_file_is_made(tmp_path, monkeypatch
     with pytest.raises(fastplace.InputError, match=message):
         fastplace.sweep(**{"output": "runs.jsonl", **arguments})
     assert not list(tmp_path.iterdir())
+
+
+def test_a_frozen_program_is_not_started_again(monkeypatch):
+    monkeypatch.setattr(sys, "frozen", True, raising=False)
+    monkeypatch.setattr("fastplace.sweeps.local.Worker", pytest.fail)
+    assert [record["status"] for record in fastplace.sweep(objects=6, seed=range(2))] == ["optimal"] * 2
