@@ -22,6 +22,8 @@ def room(
 ) -> None:
     """Solve the problem PATH again with EXTRA more capacity, such as 1GB, in each cache in turn, and say
     what that saves. The solver's options hold for each solve."""
+    import numpy as np
+
     import fastplace
     from fastplace.cli import report
     from fastplace.cli.watch import StopRequest, watched
@@ -31,12 +33,15 @@ def room(
     problem = fastplace.load(path, **reading)
     with StopRequest() as stop, watched(stop) as progress:
         found = fastplace.room_savings(problem, extra, progress=progress, **options)
-    base = found.base
+    base, stopped = found.base, bool(np.isnan(found.saving).any())
     if as_json:
         columns = {name: getattr(found, name) for name in ("extra", "saving", "at_least", "at_most")}
-        fields = {"status": str(base.status), **results.numbers(base, "cost", "lower_bound")}
+        fields = {
+            "status": "stopped" if stopped else str(base.status),
+            **results.numbers(base, "cost", "lower_bound"),
+        }
         report.print_json(versions.stamp(FORMAT) | fields | {"caches": results.per_cache(base, **columns)})
     else:
-        report.print_report(found.summary(all_caches), report.colour_of(base))
-    if base.placement is None and not found.saving.any():
+        report.print_report(found.summary(all_caches), "yellow" if stopped else report.colour_of(base))
+    if base.placement is None and not (found.saving > 0).any():
         raise click.exceptions.Exit(NO_PLACEMENT)

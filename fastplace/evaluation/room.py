@@ -29,7 +29,7 @@ class RoomSavings(Summarised):
 
     extra: Floats
     saving: Floats
-    """Of the best placement found with the extra room, over `base`."""
+    """Of the best placement found with the extra room, over `base`. NaN where a stop came first."""
     at_least: Floats
     at_most: Floats
     """The optimum falls by an amount between these two."""
@@ -49,26 +49,22 @@ class RoomSavings(Summarised):
         noise = OPTIMAL_GAP * 2 * base.cost if base.placement is not None else 0.0
         is_open = bool((self.at_most > self.at_least + noise).any())
         rows = [["cache", "more room", "saves", "of the cost", *["at least", "at most"] * is_open]]
-        listed = sorted(listed_caches(self.saving, all_caches).tolist(), key=lambda i: -self.saving[i])
+        unsolved = np.isnan(self.saving)
+        rank = np.where(unsolved, -1, self.saving)
+        listed = sorted(listed_caches(rank, all_caches).tolist(), key=lambda i: -rank[i])
         for i in listed:
             share = f"{self.saving[i] / base.cost:.2%}" if 0 < base.cost < math.inf else "-"
-            bounds = [
-                text.saving(self.at_least[i], base.cost),
-                text.saving(self.at_most[i], base.cost),
-            ] * is_open
-            rows.append(
-                [
-                    str(names[i]),
-                    text.length(self.extra[i], in_bytes),
-                    text.saving(self.saving[i], base.cost),
-                    share,
-                    *bounds,
-                ]
-            )
+            saves = ["not solved", "-"] if unsolved[i] else [text.saving(self.saving[i], base.cost), share]
+            bounds = [text.saving(bound[i], base.cost) for bound in (self.at_least, self.at_most)] * is_open
+            rows.append([str(names[i]), text.length(self.extra[i], in_bytes), *saves, *bounds])
         if len(listed) < len(names):
             rows.append([f"({len(names) - len(listed):,} others)", *[""] * (len(rows[0]) - 1)])
-        facts = [("status", f"{base.status}: {base.reason}" if base.reason else base.status)]
-        return [Facts([*facts, ("cost", text.number(base.cost))]), Table(rows)]
+        status = f"{base.status}: {base.reason}" if base.reason else base.status
+        if unsolved.any():
+            status = f"{Status.STOPPED}: {unsolved.sum():,} of {len(names):,} caches were not solved"
+        facts = [("status", status), ("cost", text.number(base.cost))]
+        facts += [("note", "savings are proven only to lie between 'at least' and 'at most'")] * is_open
+        return [Facts(facts), Table(rows)]
 
 
 def room_savings(problem: Problem, extra: Any, **options: Any) -> RoomSavings:
@@ -86,6 +82,7 @@ def room_savings(problem: Problem, extra: Any, **options: Any) -> RoomSavings:
     # More room never costs more, so until a cache is tried its cost is between 0 and that of `base`.
     cost, bound = np.full(problem.n_caches, base.cost), np.zeros(problem.n_caches)
     status, matters = base.status, (amounts > 0) & np.isfinite(problem.capacity)
+    unsolved = matters.copy()
     for i in np.flatnonzero(matters).tolist():
         if status == Status.STOPPED:
             break
@@ -93,9 +90,10 @@ def room_savings(problem: Problem, extra: Any, **options: Any) -> RoomSavings:
         capacity[i] += amounts[i]
         result = solve(problem.replace(capacity=capacity), **options)
         status, cost[i], bound[i] = result.status, min(result.cost, base.cost), result.lower_bound
+        unsolved[i] = status == Status.STOPPED
     return RoomSavings(
         amounts,
-        saving=_fall(base.cost, cost),
+        saving=np.where(unsolved, np.nan, _fall(base.cost, cost)),
         at_least=_fall(base.lower_bound, cost),
         at_most=np.where(matters, _fall(base.cost, bound), 0.0),
         base=base,

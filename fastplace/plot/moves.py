@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from fastplace.common import text
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
 from fastplace.model.instance import demand_of
@@ -13,7 +14,7 @@ from fastplace.model.validation import largest_finite
 from fastplace.plot.figure import COLOURS, GREY, check_plot_path, cost_axis, line_style, new_figure
 from fastplace.plot.series import DEFAULT_GAP, with_limits
 from fastplace.problem import Problem
-from fastplace.result import PROVEN, Result
+from fastplace.result import Result
 from fastplace.solver import check_problem, solve
 
 if TYPE_CHECKING:
@@ -28,7 +29,8 @@ class Point(NamedTuple):
     moved: float
     cost: float
     """Without the cost of the moves."""
-    proven: bool
+    gap: float
+    """0 where it is too small to show."""
 
 
 def plot_moves(problem: Problem, path: PathLike | None = None, **options: Any) -> "Figure":
@@ -42,12 +44,16 @@ def plot_moves(problem: Problem, path: PathLike | None = None, **options: Any) -
     given = None if problem.move_cost is None and problem.move_limit is None else solve(problem, **limits)
     with new_figure(path, 4.8, 3.3) as figure:
         axes = figure.subplots()
-        moved, cost, proven = map(np.array, zip(*points, strict=True))
-        axes.plot(moved, cost, **line_style(0), clip_on=False, label="cheapest for so much moved")
-        if not proven.all():
-            axes.plot(moved[~proven], cost[~proven], "x", color=COLOURS[0], markersize=9, label="not proven")
+        moved, cost, _ = map(np.array, zip(*_unbeaten(points), strict=True))
+        unproven = np.array([point for point in points if point.gap])
+        label = f"{'best found' if len(unproven) else 'cheapest'} for so much moved"
+        axes.plot(moved, cost, **line_style(0), clip_on=False, label=label)
+        if len(unproven):
+            label = f"not proven: a gap of up to {text.percent(unproven[:, 2].max())}"
+            axes.plot(*unproven.T[:2], "x", color=COLOURS[0], markersize=9, clip_on=False, label=label)
         if given is not None and given.placement is not None:
             point, label = _point(given), "with the given move cost and limit"
+            label += f"\n(not proven: a gap of {text.percent(point.gap)})" * (point.gap > 0)
             axes.plot(point.moved, point.cost, "s", color=COLOURS[1], clip_on=False, label=label)
         if first.before and math.isfinite(first.before.cost):
             axes.axhline(
@@ -65,7 +71,7 @@ def plot_moves(problem: Problem, path: PathLike | None = None, **options: Any) -
 
 
 def trade_off(problem: Problem, limits: dict[str, Any]) -> tuple[Result, list[Point]]:
-    """The result with free moves, and the corners of the curve.
+    """The result with free moves, and the point of each solve.
 
     The optimum at any price of moving is the cheapest placement for the length that it moves. At the price
     that makes two known corners equally good, the optimum is a new corner between them, if there is one.
@@ -91,7 +97,7 @@ def trade_off(problem: Problem, limits: dict[str, Any]) -> tuple[Result, list[Po
         ]
         if not (price := max((pair for pair in pairs if pair[1] not in tried), default=(0, 0))[1]):
             break
-    return free, _unbeaten(found)
+    return free, found
 
 
 def _prohibitive_price(problem: Problem) -> float:
@@ -105,9 +111,8 @@ def _prohibitive_price(problem: Problem) -> float:
 def _point(result: Result) -> Point:
     assert result.problem is not None
     moved = float(np.asarray(result.added).sum(axis=1) @ result.problem.length)
-    return Point(
-        moved, result.access_cost + result.install_cost + result.update_cost, result.status in PROVEN
-    )
+    gap = result.gap if result.gap > DEFAULT_GAP else 0.0
+    return Point(moved, result.access_cost + result.install_cost + result.update_cost, gap)
 
 
 def _unbeaten(points: list[Point]) -> list[Point]:

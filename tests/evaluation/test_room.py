@@ -1,6 +1,7 @@
 """What more room saves, against exhaustive search."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -47,3 +48,14 @@ def test_an_unproven_saving_has_a_range_that_holds_the_true_one(options):
 def test_bad_arguments(extra, options, message):
     with pytest.raises(InputError, match=message):
         room_savings(Problem([[1]], [[1]], 1), extra, **options)
+
+
+def test_a_cache_that_a_stop_came_before_has_no_saving(monkeypatch):
+    statuses = iter(["optimal", "optimal", "stopped"])
+    monkeypatch.setattr(
+        "fastplace.evaluation.room.solve",
+        lambda problem: replace(fastplace.solve(problem), status=fastplace.Status(next(statuses))),
+    )
+    found = room_savings(fastplace.load(EXAMPLE), 1e9)
+    assert np.isnan(found.saving).tolist() == [False, True, True]
+    assert str(found).count("not solved  ") == 2 and "stopped: 2 of 3 caches were not solved" in str(found)

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -119,3 +120,15 @@ def test_each_solve_is_cut_short_unless_the_caller_sets_a_gap(given, limits, mon
     plot_capacity(problem, scales=[1], **given)
     plot_moves(problem, **given)
     assert seen == {limits}
+
+
+def test_a_solve_that_was_cut_short_is_not_drawn_as_the_optimum(monkeypatch):
+    problem = fastplace.Problem([[2], [1]], [[1]], 1, origin_distance=2, current=[[0], [1]], move_limit=1)
+    assert not any("not proven" in line.get_label() for line in plot_moves(problem).axes[0].lines)
+    cut_short = {"status": fastplace.Status.TIME_LIMIT, "gap": 0.065}
+    monkeypatch.setattr(
+        "fastplace.plot.moves.solve", lambda *given, **_: replace(fastplace.solve(*given), **cut_short)
+    )
+    curve, crosses, square, _ = (line.get_label() for line in plot_moves(problem).axes[0].lines)
+    assert curve.startswith("best found") and crosses == "not proven: a gap of up to 6.5%"
+    assert "not proven: a gap of 6.5%" in square
