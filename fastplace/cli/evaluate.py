@@ -78,10 +78,12 @@ def evaluate(
             if evaluation.best:
                 outputs.save(evaluation.best, plan_to_best(evaluation))
         finally:
-            if as_json:
-                report.print_json(_fields(evaluation))
-            else:
-                report.print_report(evaluation.summary(all_caches), "green" if evaluation.feasible else "red")
+            with outputs.printing():
+                if as_json:
+                    report.print_json(_fields(evaluation))
+                else:
+                    colour = "green" if evaluation.feasible else "red"
+                    report.print_report(evaluation.summary(all_caches), colour)
         if evaluation.best:
             report.advise(evaluation.best)
     if not evaluation.feasible:

@@ -1,6 +1,8 @@
 """The files that `solve` and `evaluate` write."""
 
+import contextlib
 import os
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,6 +10,7 @@ import click
 
 from fastplace.common import text
 from fastplace.errors import InputError
+from fastplace.files.atomic import STANDARD_OUTPUT, check_writable
 
 if TYPE_CHECKING:
     from fastplace.report.plan import Plan
@@ -23,7 +26,6 @@ class Outputs(NamedTuple):
 
     def check(self, source: Path, *placements: Path | None) -> None:
         """Fail before the solve, not after it. No output may replace an input, or another output."""
-        from fastplace.files.atomic import check_writable
         from fastplace.files.folder import layout
         from fastplace.files.results import check_result_path
 
@@ -60,6 +62,10 @@ class Outputs(NamedTuple):
             write_moves(plan, self.moves)
         elif self.moves:
             _not_written(self.moves)
+
+    def printing(self) -> contextlib.AbstractContextManager[object]:
+        """Where the moves take standard output, the answer is printed on standard error."""
+        return contextlib.redirect_stdout(sys.stderr if str(self.moves) == STANDARD_OUTPUT else sys.stdout)
 
 
 def _not_written(path: Path) -> None:

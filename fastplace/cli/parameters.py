@@ -59,7 +59,9 @@ print_options = _together(
 
 output_options = _together(
     click.option("-o", "--output", type=FILE, metavar="FILE", help="Save as .json or .csv."),
-    click.option("--moves", type=FILE, metavar="FILE", help="Save the drops and then the adds, as .csv."),
+    click.option(
+        "--moves", type=FILE, metavar="FILE", help="Save the drops and adds as .csv; - prints them."
+    ),
 )
 
 

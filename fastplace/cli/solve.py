@@ -53,10 +53,11 @@ def solve(
         try:
             outputs.save(result, plan_of(result))
         finally:  # a full disk must not cost the printed answer, nor a closed pipe the saved one
-            if as_json:
-                report.print_json(result_fields(result))
-            else:
-                report.print_result(result, all_caches)
+            with outputs.printing():
+                if as_json:
+                    report.print_json(result_fields(result))
+                else:
+                    report.print_result(result, all_caches)
         report.advise(result)
     if result.placement is None:
         raise click.exceptions.Exit(NO_PLACEMENT)

@@ -1,15 +1,19 @@
 """Writes that leave either the old file or the whole new one."""
 
+import codecs
 import contextlib
 import os
 import shutil
+import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, cast
 
 from fastplace.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+STANDARD_OUTPUT = "-"
 
 
 def check_writable(path: PathLike) -> None:
@@ -28,8 +32,9 @@ def atomic_write(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
     """Open a draft that replaces `path` once the block ends well. Text is UTF-8, with newlines as given."""
     options: dict[str, Any] = {} if binary else {"encoding": "utf-8", "newline": ""}
     if _is_stream(path):
-        with explained(path), open(path, "wb" if binary else "w", **options) as file:
-            yield file
+        with explained(path), _open_stream(path) as stream:
+            yield stream if binary else cast(IO[str], codecs.getwriter("utf-8")(stream))
+            stream.flush()
         return
     target = _target(path)
     draft = draft_beside(target)
@@ -64,8 +69,27 @@ def draft_beside(target: Path) -> Path:
 
 
 def _is_stream(path: PathLike) -> bool:
-    """Pipes and devices are written to, never replaced."""
-    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    """Pipes, devices and what the shell has opened for this process are written to, never replaced."""
+    is_special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+    return is_special or os.fspath(path) == STANDARD_OUTPUT or _descriptor(path) is not None
+
+
+def _descriptor(path: PathLike) -> int | None:
+    """Where `path` is already open, as /dev/stdout and /dev/fd/3 are."""
+    name = os.path.basename(path)
+    for descriptor in [int(name)] if name.isdecimal() else (1, 2):
+        with contextlib.suppress(OSError, OverflowError):
+            if os.path.samestat(os.stat(path), os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+def _open_stream(path: PathLike) -> contextlib.AbstractContextManager[IO[bytes]]:
+    """Opening a descriptor's name anew would empty the file behind it."""
+    if os.fspath(path) == STANDARD_OUTPUT:
+        return contextlib.nullcontext(sys.stdout.buffer)
+    descriptor = _descriptor(path)
+    return open(path if descriptor is None else os.dup(descriptor), "wb")
 
 
 def _target(path: PathLike) -> Path:

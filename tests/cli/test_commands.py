@@ -56,6 +56,13 @@ def test_names_stay_text_on_any_terminal(tmp_path):
     assert printed.endswith("[bold]: [red]x[/b] :smile:\n\\u6771\\u4eac: \\x1b[2J\n")
 
 
+@pytest.mark.parametrize("mark", ["\u202e", "\u2067", "\u200f", "\u2028"])
+def test_a_name_cannot_turn_the_text_after_it(mark):
+    result = fastplace.solve(CLEAN.replace(cache_names=[f"a{mark}b", "\U0001f469\u200d\U0001f4bb"]))
+    for shown in (str(result), result._repr_html_()):
+        assert f"a\\u{ord(mark):04x}b" in shown and mark not in shown and "\u200d" in shown
+
+
 def test_no_placement_exits_with_1(tmp_path):
     fastplace.save(fastplace.Problem([[1]], [[1]], [math.inf], min_replicas=2), tmp_path / "p.npz")
     done = run("solve", tmp_path / "p.npz", "--json", "-o", tmp_path / "r.csv", code=1)
@@ -165,6 +172,13 @@ def test_solve_saves_the_moves(folder, today, tmp_path):
     assert "--current" in run("solve", folder, "--moves", tmp_path / "m.csv", code=2).stderr
     assert "that is read" in run("solve", folder, "--current", today, "--moves", today, code=2).stderr
     assert "two outputs" in run("solve", folder, "-o", today, "--moves", today, code=2).stderr
+
+
+@pytest.mark.parametrize("command", ["solve", "evaluate"])
+def test_moves_to_a_dash_have_standard_output_to_themselves(command, folder, today, monkeypatch):
+    monkeypatch.chdir(folder)
+    done = run(command, folder, "--current", today, "--moves", "-")
+    assert done.stdout == MOVES and "optimal" in done.stderr and not (folder / "-").exists()
 
 
 @pytest.mark.parametrize("flag", [[], ["--current"]])

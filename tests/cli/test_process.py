@@ -83,3 +83,20 @@ def test_live_line_then_a_signal_prints_and_saves_the_best_so_far(number, tmp_pa
     assert (process.returncode, answer["status"]) == (0, "stopped")
     evaluation = fastplace.evaluate(problem, tmp_path / "r.json", compare=False)
     assert evaluation.feasible and evaluation.cost == answer["cost"] >= answer["lower_bound"]
+
+
+def test_the_manuals_modules_are_there_after_a_plain_import():
+    code = "import fastplace as f; print(f.files.InputWarning.__name__, f.sweeps.read_records.__name__)"
+    assert run_python(code) == "InputWarning read_records\n"
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs /dev/fd")
+@pytest.mark.parametrize("name", ["/dev/stdout", "/dev/stderr", "/dev/fd/{}"])
+def test_a_file_that_the_shell_opened_is_added_to(name, tmp_path):
+    code = "import sys; from fastplace.files.cells import write_rows; write_rows(sys.argv[1], ['new'], [])"
+    (log := tmp_path / "night.log").write_text("old\n")
+    with log.open("a") as file:
+        stream = {name[5:]: file} if "std" in name else {"pass_fds": [file.fileno()]}
+        arguments = [sys.executable, "-c", code, name.format(file.fileno())]
+        subprocess.run(arguments, env=environment(), check=True, **stream)
+    assert log.read_text() == "old\nnew\n"
