@@ -72,7 +72,7 @@ def new_deltas(network: Network) -> Deltas:
 
 @outlined
 def measure(network: Network, o: int, held: Bools, deltas: Deltas) -> float:
-    """Deltas object o in the caches `held`, and return its cost."""
+    """Fill in the deltas of object o in the caches `held`, and return its cost."""
     tally, first, cost = deltas.tally[0], network.requests.start[o], 0.0
     tally.replicas = tally.readings = 0
     clear(deltas.gain)
@@ -168,7 +168,7 @@ def _rank_sources(network: Network, q: int, needed: int, deltas: Deltas) -> None
 
 @outlined
 def list_moves(network: Network, o: int, deltas: Deltas, targets: int, reach: float, moves: Array) -> int:
-    """List the object's drops, and its best adds and shifts at the deltas's charges. Returns the count.
+    """List the object's drops, and its best adds and shifts at `deltas.charge`. Returns the count.
 
     Each replica gets up to `targets` places to go, at a reduced cost of at most `reach`.
     """

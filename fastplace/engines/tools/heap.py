@@ -48,7 +48,10 @@ def postpone_first(events: Heap, count: int, when: float, horizon: float) -> int
 
 @inner
 def _leads(events: Heap, k: int, when: float, who: int) -> bool:
-    return events.when[k] < when or (events.ordered and events.when[k] == when and events.who[k] < who)
+    """With no branch on the times, since it could not be predicted."""
+    if events.ordered:
+        return (events.when[k] < when) | ((events.when[k] == when) & (events.who[k] < who))
+    return events.when[k] < when
 
 
 @inner

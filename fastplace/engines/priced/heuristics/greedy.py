@@ -12,7 +12,7 @@ from fastplace.engines.priced.network import Network, network_of
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.engines.tools import heap
-from fastplace.runtime.jit import inner, kernel, outlined
+from fastplace.runtime.jit import inner, kernel
 
 PROGRESS = np.dtype([("seen", "i8"), ("offers", "i8")])
 # Replicas without which a request is unserved come before all others, the longest first.
@@ -146,7 +146,7 @@ def _fits_anywhere(network: Network, greedy: Greedy, o: int) -> bool:
     return network.rows.length[o] <= most
 
 
-@outlined
+@inner
 def _make_offer(network: Network, greedy: Greedy, o: int) -> float:
     """Its place in the heap: `inf` where no replica saves anything."""
     deltas, held, best, cache = greedy.deltas, greedy.placement[o], 0.0, NOWHERE
