@@ -5,12 +5,15 @@ import sys
 import zipfile
 
 import numpy as np
+import pyarrow
+import pyarrow.parquet
 import pytest
 from numpy.lib import format as npy
 
 from fastplace import load
 from tests.files.samples import write_folder
-from tests.processes import run_python
+from tests.processes import ROOT, run_python
+from tests.tables import logs
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")
 
@@ -77,3 +80,42 @@ def test_memory_does_not_grow_with_the_length_of_a_log(tmp_path):
     (short, before), (long, after) = np.array(output.split(), float).reshape(2, 2)
     assert (short, long) == (1e6, 6e6)
     assert after - before < 40_000  # kB; the added rows are 170 MB of text
+
+
+def test_under_a_cap_of_2_gb_ordinary_logs_load_and_endless_ones_are_refused(tmp_path):
+    def packed(start, filling):
+        return gzip.compress(start) + gzip.compress(filling * (10**7 // len(filling)), 1) * 300
+
+    first, table = logs.line().encode(), "object,client\néé,::1\n".encode()
+    cases = [
+        (packed(first, b"x"), "a line is over the limit"),
+        (packed(first, b"\n"), "empty or unusable lines"),
+        (packed(first, b"no request\n"), "empty or unusable lines"),
+        (packed(b'{"object": "a", "client": "2001:db8::1"}\n', b"{cut\n"), "empty or unusable lines"),
+        (packed(b"", b" \r\n"), "empty or unusable lines"),
+        (packed(table, b",\n"), "empty or unusable lines"),
+        (packed(table + b"\xff,::1\n", b"x"), "line 3"),
+        (packed(table + b"\xff", b"x"), "line 3"),
+    ]
+    folders = [logs.write(tmp_path / str(k), {"demand.log": data}) for k, (data, _) in enumerate(cases)]
+    listing = {"demand.log": first, "objects.csv.gz": packed(b"object,length\n", b"a,1\n")}
+    folders.append(logs.write(tmp_path / "listing", listing))
+    cases.append((b"", "line 3: object 'a' is repeated from line 2"))
+    repeated = pyarrow.DictionaryArray.from_arrays(np.zeros(10**6, np.int32), ["x" * 100_000])
+    columns = {"object": repeated, "client": [logs.OSLO[1][:-1] + str(k % 9) for k in range(10**6)]}
+    path = logs.write(tmp_path / "parquet", {}) / "demand.parquet"
+    pyarrow.parquet.write_table(pyarrow.table(columns), path, store_schema=False)
+    code = """
+        import resource, sys
+        resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9, 2 * 10**9))
+        import fastplace
+        for folder in sys.argv[1:]:
+            try:
+                print(fastplace.load(folder).demand.sum())
+            except fastplace.InputError as error:
+                print(error)
+    """
+    printed = run_python(code, ROOT / "examples/mirror", path.parent, *folders).splitlines()
+    assert printed[:2] == ["197.0", "1000000.0"]
+    for message, (_, expected) in zip(printed[2:], cases, strict=True):
+        assert expected in message

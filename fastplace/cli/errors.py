@@ -1,6 +1,9 @@
-"""Exit codes, and errors as one message with no traceback."""
+"""Exit codes, errors as one message with no traceback, and what the readers have to say."""
 
+import contextlib
+import logging
 import warnings
+from collections.abc import Iterator
 from typing import Any
 
 import click
@@ -26,8 +29,7 @@ class ExplainingGroup(click.Group):
 
     def invoke(self, ctx: click.Context) -> Any:
         try:
-            with warnings.catch_warnings(action="always", category=InputWarning):
-                warnings.showwarning = _show_warning
+            with _notices_shown():
                 return super().invoke(ctx)
         except (InputError, MissingExtraError) as error:
             raise Refusal(text.printable(error)) from None
@@ -43,5 +45,28 @@ class ExplainingGroup(click.Group):
             ctx.exit(INTERRUPTED)
 
 
+def doubts() -> list[str]:
+    """The warnings so far that would spoil a plan."""
+    context = click.get_current_context(silent=True)
+    return [] if context is None else context.meta.setdefault("doubts", [])
+
+
+@contextlib.contextmanager
+def _notices_shown() -> Iterator[None]:
+    logger = logging.getLogger("fastplace")
+    level, handler = logger.level, logging.StreamHandler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with warnings.catch_warnings(action="always", category=InputWarning):
+            warnings.showwarning = _show_warning
+            yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
+
+
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     click.echo(f"Warning: {text.printable(message)}", err=True)
+    if getattr(message, "spoils_plan", False):
+        doubts().append(text.printable(message))

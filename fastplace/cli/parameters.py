@@ -67,8 +67,8 @@ output_options = _together(
 
 def _columns(ctx: click.Context, param: click.Parameter, given: tuple[str, ...]) -> dict[str, str] | None:
     columns: dict[str, str] = {}
-    for role, _, name in (entry.partition("=") for entry in given):
-        if not name or columns.setdefault(role.strip(), name) != name:
+    for role, equals, name in (entry.partition("=") for entry in given):
+        if not equals or columns.setdefault(role.strip(), name) != name:
             raise click.BadParameter("give ROLE=NAME, such as object=url, once for each role", ctx, param)
     return columns or None
 
@@ -81,7 +81,15 @@ _READER_OPTIONS = {
         multiple=True,
         callback=_columns,
         metavar="ROLE=NAME",
-        help="Which column of a log is the object, client, demand, length or status, such as object=url.",
+        help="Which column of a log has a role, such as object=url or object=package+version.",
+    ),
+    "log_format": click.option(
+        "--log-format",
+        metavar="FORMAT",
+        help="The log's nginx log_format or Apache LogFormat, in single quotes.",
+    ),
+    "symmetric": click.option(
+        "--symmetric", is_flag=True, default=None, help="A distance that is given one way holds both ways."
     ),
     "own_distance": click.option(
         "--own-distance",

@@ -8,6 +8,7 @@ import numpy as np
 from rich.console import Console
 from rich.text import Text
 
+from fastplace.cli.errors import doubts
 from fastplace.common import text
 from fastplace.files import json_text
 from fastplace.model.instance import demand_of
@@ -24,8 +25,10 @@ def print_result(result: Result, all_caches: bool) -> None:
 
 
 def print_json(fields: dict[str, Any]) -> None:
-    """One object, on standard output."""
-    click.echo(json_text.dumps(fields), nl=False)
+    """One object, on standard output. Warnings that spoil it are in it, and are repeated after it."""
+    click.echo(json_text.dumps(fields | ({"warnings": doubts()} if doubts() else {})), nl=False)
+    for doubt in doubts():
+        click.echo(f"Warning: {doubt}", err=True)
 
 
 def colour_of(result: Result) -> str:
@@ -41,8 +44,10 @@ def advise(result: Result) -> None:
 
 
 def print_report(report: str, colour: str) -> None:
-    """Print `report` as it is, with the verdict on its first line in `colour`."""
+    """Print `report` as it is, with the verdict on its first line in `colour`, and then what spoils it."""
     styled = Text(report)
+    for doubt in doubts():
+        styled.append(f"\n\nWarning: {doubt}", "bold red")
     styled.highlight_regex(r"\A\w+ +\w+", f"bold {colour}")
     styled.highlight_regex(r"(?m)^(cache|our plan) +(objects|more room) .*$", "bold")
     console = Console(soft_wrap=True)

@@ -9,19 +9,16 @@ from decimal import Decimal
 NOT_MEASURED = frozenset({"", "-", "--", "\u2013", "\u2014", "n/a", "N/A"})
 
 _INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "unlimited"})
-_UNIT = r"(?:(?P<prefix>[kmgtp])(?P<binary>i?)b|b|bytes?)"
+_UNIT = r"(?:(?P<prefix>[kmgtp])(?:(?P<binary>i?)b|(?:ilo|ega|iga|era|eta)bytes?)|b|bytes?)"
 _NUMBER = re.compile(
     rf"(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)"
     rf"(?P<exponent>e[+-]?\d{{1,4}})? *(?P<unit>{_UNIT})?"
 )
 _MILLISECONDS = {
-    "ns": "1e-6",
-    "us": "1e-3",
-    "\u03bcs": "1e-3",
-    "ms": "1",
-    "msec": "1",
-    "s": "1e3",
-    "sec": "1e3",
+    **dict.fromkeys(("ns", "nanoseconds"), Decimal("1e-6")),
+    **dict.fromkeys(("us", "\u03bcs", "usec", "microseconds"), Decimal("1e-3")),
+    **dict.fromkeys(("ms", "msec", "milliseconds"), Decimal(1)),
+    **dict.fromkeys(("s", "sec", "secs", "seconds"), Decimal(1000)),
 }
 _TIME = re.compile(rf"(?P<number>.*\d) *(?P<unit>{'|'.join(_MILLISECONDS)})")
 _WITH_MARK = {
@@ -59,12 +56,22 @@ def parse_number(cell: str, sizes: bool = False, marks: str = ".,", scale: int |
     return float(number if scale == 1 else Decimal(number) * scale)
 
 
-def parse_time(cell: str, marks: str = ".,") -> float:
+def parse_time(cell: str, marks: str = ".,", scale: int | Decimal = 1) -> float:
     """As `parse_number`, but a unit of time may follow, and the result is then in milliseconds."""
     match = _TIME.fullmatch(_tidy(cell))
     if match is None:
-        return parse_number(cell, marks=marks)
-    return parse_number(match["number"], marks=marks, scale=Decimal(_MILLISECONDS[match["unit"]]))
+        return parse_number(cell, marks=marks, scale=scale)
+    return parse_number(match["number"], marks=marks, scale=_MILLISECONDS[match["unit"]])
+
+
+def is_unit(word: str) -> bool:
+    """Of size or of time."""
+    return bool(unit_size(word) or unit_time(word))
+
+
+def unit_time(unit: str) -> Decimal | None:
+    """The milliseconds in a unit such as s, or `None` for any other word."""
+    return _MILLISECONDS.get(_tidy(unit))
 
 
 def unit_size(unit: str) -> int | None:

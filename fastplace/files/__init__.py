@@ -29,15 +29,19 @@ def load(
     columns: Mapping[str, str] | None = None,
     own_distance: float | None = None,
     current: Any = None,
+    log_format: str | None = None,
+    symmetric: bool = False,
 ) -> "Problem":
     """Read a problem from a folder of tables and logs, or from a `.json`, `.npz` or `.xlsx` file.
 
     Args:
         encoding: of text without a byte-order mark; by default UTF-8, or else a Windows code page.
         decimal: "." or ",", for CSV numbers such as 1,234 where the files do not show which is meant.
-        columns: the log's heading for any of object, client, demand, length and status.
+        columns: the log's heading for a role such as object or client; "package+version" joins two.
         own_distance: from a site to itself, where the distances leave that blank.
         current: as for `Problem`, in place of any that is stored.
+        log_format: the log's nginx `log_format` or Apache `LogFormat`, as in the server's configuration.
+        symmetric: whether a distance that is given one way holds both ways.
     """
     from fastplace.files import json_problem, npz_problem
     from fastplace.files.folder.read import ReadOptions, read_folder, read_workbook
@@ -48,11 +52,13 @@ def load(
         raise InputError(f"own_distance: is {own_distance!r}, but must be a number of 0 or more")
     current = Stored(_as_path(current), encoding) if isinstance(current, str | os.PathLike) else current
     placed = {} if current is None else {"current": current}
-    options = ReadOptions(encoding, decimal, columns or {}, own_distance, placed)
+    options = ReadOptions(encoding, decimal, columns or {}, own_distance, placed, log_format, symmetric)
     if os.path.isdir(source):
         return read_folder(source, options)
     if not os.path.exists(source):
         raise InputError(f"{source}: no such file or folder")
+    if log_format is not None:
+        notices.warn(source, "has no server's log, so the log format is ignored")
     if source.suffix.lower() == ".xlsx":
         return read_workbook(source, options)
     if source.suffix.lower() == ".npz":
@@ -64,6 +70,8 @@ def load(
         raise InputError(f"{source}: {_FORMATS}, or an .xlsx workbook. If this is a table or a log, {hint}")
     if columns:
         notices.warn(source, "has no log, so the columns that were chosen are ignored")
+    if symmetric:
+        notices.warn(source, "has no table of distances, so they are taken as they are, and not as symmetric")
     return problem.replace(**placed) if placed else problem
 
 

@@ -11,7 +11,7 @@ from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.demand import Demand
 from fastplace.model.validation import Owned
-from fastplace.tables import links, logs, placements
+from fastplace.tables import links, logs, placements, units
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.parts import AXES, Parts, named_order, nouns_of, read_parts
@@ -35,8 +35,9 @@ def as_arrays(
     objects, clients, caches = (_find_order(noun, parts, given, kept) for noun in _ONE_FOR_EACH)
     orders = {order.noun: order for order in (objects, clients, caches)}
     validation.check_cache_count(caches.source if caches.labels else "distance", len(caches))
+    counter = None
     if isinstance(log := given["demand"], logs.Log):
-        given |= logs.count(log, objects, clients, with_length=given.get("length") is None)
+        counter = logs.count(log, objects, clients, parts.get("length") or given.get("length"))
     objects.grows = False
     for name, grid in parts.items():
         sides = [orders[noun] for noun in nouns_of(name, grid)]
@@ -51,8 +52,13 @@ def as_arrays(
             if name == "distance":
                 links.fill_own_sites(values, clients, caches, grid, own_distance)
             given[name] = _filled(values, _default(name, given))
-        if grid.in_bytes:
-            given["in_bytes"] = True
+    if counter is not None:
+        given |= counter.arguments(given["length"] if "length" in parts else None)
+    if not kept and (given.get("length") is None or isinstance(given["length"], np.ndarray)):
+        in_bytes = given.get("in_bytes") or ("length" in parts and parts["length"].in_bytes)
+        units.check(parts, given.get("length"), bool(in_bytes))
+    if any(grid.in_bytes for grid in parts.values()):
+        given["in_bytes"] = True
     if given.get("current") is not None and given["current"] is not kept.get("current"):
         current, retired = placements.current_and_retired(given["current"], objects, caches)
         given |= {"current": Owned(current), "retired": [*(given.get("retired") or ()), *retired]}
@@ -176,7 +182,7 @@ def _default(argument: str, given: dict[str, Any]) -> float:
     if argument == "min_replicas":
         return float(given.get("origin_distance") is None)
     defaults = {"install_cost": 0.0, "write_rate": 0.0, "move_cost": 0.0, "redundancy": 1.0}
-    return defaults.get(argument, math.inf)
+    return math.nan if argument == "length" else defaults.get(argument, math.inf)  # a log fills in lengths
 
 
 def _roots(cells: Array, caches: Order, before: Array | None) -> Any:

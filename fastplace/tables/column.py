@@ -3,7 +3,8 @@
 import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from decimal import Decimal
 from typing import NamedTuple, NoReturn, Protocol, Self
 
 import numpy as np
@@ -13,15 +14,24 @@ from fastplace.common.arrays import Array, Bools, Floats
 from fastplace.errors import InputError
 from fastplace.tables import notices
 from fastplace.tables.order import Labels
-from fastplace.tables.schema import Key, unit_bytes
+from fastplace.tables.schema import SIZES, Key
 
-TEXT_COLUMNS = ("object", "client", "cache", "root", "status", "row", "column")
+NAMES = ("object", "client", "cache", "root", "row", "column")
+REPLY_SIZES = ("length", "sent", "content_length", "range_end")
+TIMES = ("time", "date")
+_TEXT = (*NAMES, *TIMES, "status", "method", "host", "range", "peer")
 
-_SIZES = ("length", "capacity", "move_limit")
 _DISTANCES = ("distance", "origin_distance", "cache_distance")
 _FINITE = ("demand", "length", "redundancy", "min_replicas", "write_rate", "move_cost")
 _WHOLE_FROM = {"redundancy": 1, "min_replicas": 0, "max_replicas": 0, "max_clients": 0}
+_LIKE_A_TIME = re.compile(r"(?i)\b(min|minutes?|h|hours?|days?)\b")
+_LIKE_A_SCALE = re.compile(r"(?i)^[kmgt]i?$|\b([kmgtp]i?(b|o|bits?)|bits|thousands?|millions?|1[,.]?000)\b")
 _LIKE_THOUSANDS = re.compile(r"^\+?[1-9]\d{0,2}\.\d{3} ?$", re.MULTILINE)
+
+
+def is_text(key: Key) -> bool:
+    """Whether a column holds text. The further parts of a name have keys such as "object+1"."""
+    return str(key).partition("+")[0] in _TEXT
 
 
 class Cells(NamedTuple):
@@ -42,6 +52,22 @@ class Cells(NamedTuple):
         used = np.bincount(codes, minlength=len(self.distinct)) > 0
         return Cells((used.cumsum() - 1)[codes], list(itertools.compress(self.distinct, used.tolist())))
 
+    def like(self, pattern: str) -> Bools:
+        """Which rows match as a whole."""
+        matches = map(re.compile(pattern).fullmatch, self.distinct)
+        found = np.fromiter(map(bool, matches), np.bool_, len(self.distinct))
+        return found[self.codes] if found.any() else np.zeros(len(self.codes), np.bool_)
+
+    def joined(self, other: "Cells", join: Callable[[str, str], str]) -> "Cells":
+        """Each row's cell joined with that of `other`."""
+        pairs = self.codes.astype(np.int64) * len(other.distinct) + other.codes
+        _, firsts, codes = np.unique(pairs, return_index=True, return_inverse=True)
+        rows = np.sort(firsts)
+        cells = zip(self.codes[rows].tolist(), other.codes[rows].tolist(), strict=True)
+        return Cells(
+            rows.searchsorted(firsts)[codes], [join(self.distinct[a], other.distinct[b]) for a, b in cells]
+        )
+
 
 class Source(Protocol):
     """What a column needs of its table."""
@@ -53,6 +79,8 @@ class Source(Protocol):
 
     def decimal_marks(self, cells: Sequence[str]) -> tuple[str, str]: ...
 
+    def warn_once(self, message: str) -> None: ...
+
 
 class Column(NamedTuple):
     """Text, or numbers where the source has types. Row r is on `lines[r]`."""
@@ -62,15 +90,19 @@ class Column(NamedTuple):
     heading: str
     lines: Array
     content: Cells | Array
+    unit: str = ""
+    """From the heading. It holds for each number that has none of its own."""
 
     @property
     def cells(self) -> Cells:
-        """The text of one of `TEXT_COLUMNS`."""
+        """The text of a column that `is_text`."""
         assert isinstance(self.content, Cells)
         return self.content
 
     def selected(self, rows: Bools) -> "Column":
         """Some of the rows."""
+        if rows.all():
+            return self
         content = self.content.selected(rows) if isinstance(self.content, Cells) else self.content[rows]
         return self._replace(lines=self.lines[rows], content=content)
 
@@ -83,6 +115,7 @@ class Column(NamedTuple):
 
     def numbers(self, argument: str, blank: bool = False) -> Floats:
         """Each row's value of `argument`. Where `blank` allows an empty cell, that is NaN."""
+        self._check_unit(argument)
         if not isinstance(self.content, Cells):
             scale = self._scale(argument)
             values = self.content if scale == 1 else self.content * float(scale)
@@ -91,14 +124,28 @@ class Column(NamedTuple):
         else:
             marks = self.table.decimal_marks(self.cells.distinct)
             values = np.array([self._number(k, argument, marks) for k in range(len(self.cells.distinct))])
-        if not self.table.in_memory:
+        if not self.table.in_memory and self.key not in REPLY_SIZES[2:]:  # where -1 is unknown
             self._check(values, argument, blank)
         return values[self.content.codes] if isinstance(self.content, Cells) else values
 
     def in_bytes(self, argument: str) -> bool:
         """Whether the heading or a cell gives `argument` a unit of bytes."""
         cells = self.content.distinct if isinstance(self.content, Cells) else []
-        return argument in _SIZES and (unit_bytes(self.heading) is not None or "b" in "".join(cells).lower())
+        return argument in SIZES and (
+            numbers.unit_size(self.unit) is not None or "b" in "".join(cells).lower()
+        )
+
+    def has_bare_numbers(self) -> bool:
+        """Whether some number other than 0 has no unit of size or time, of its own or in the heading."""
+        cells = self.content.distinct if isinstance(self.content, Cells) else ["1"]
+        return not numbers.is_unit(self.unit) and any(re.search(r"[1-9][\d., ]*$", cell) for cell in cells)
+
+    def _check_unit(self, argument: str) -> None:
+        looks = _LIKE_A_TIME if argument in _DISTANCES else _LIKE_A_SCALE
+        if looks.search(self.unit) and self._scale(argument) == 1:
+            known = "ms or s" if argument in _DISTANCES else "MB or GiB" if argument in SIZES else ""
+            cure = f"Units such as {known} are read" if known else "Multiply it into the numbers"
+            self.table.warn_once(f"the unit in {notices.quoted(self.heading)} is ignored. {cure}")
 
     def _place(self, k: int) -> str:
         """Where distinct cell k first stands, or else number k."""
@@ -128,8 +175,10 @@ class Column(NamedTuple):
             if wrong.any():
                 self._reject(int(wrong.argmax()), cause)
 
-    def _scale(self, argument: str) -> int:
-        return (argument in _SIZES and unit_bytes(self.heading)) or 1
+    def _scale(self, argument: str) -> int | Decimal:
+        if argument in _DISTANCES:
+            return numbers.unit_time(self.unit) or 1
+        return (argument in SIZES and numbers.unit_size(self.unit)) or 1
 
     def _plain_numbers(self, argument: str) -> Floats | None:
         """All cells at once, where each is empty or a bare number that can mean nothing else."""
@@ -157,8 +206,8 @@ class Column(NamedTuple):
             return math.nan
         try:
             if argument in _DISTANCES:
-                return numbers.parse_time(cell, marks["," in cell])
-            return numbers.parse_number(cell, argument in _SIZES, marks["," in cell], self._scale(argument))
+                return numbers.parse_time(cell, marks["," in cell], self._scale(argument))
+            return numbers.parse_number(cell, argument in SIZES, marks["," in cell], self._scale(argument))
         except numbers.AmbiguousNumberError as error:
             cure = (
                 "write it as a number"

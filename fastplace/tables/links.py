@@ -7,6 +7,8 @@ from fastplace.tables import notices
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Order
 
+BOTH_WAYS = "If distances hold both ways, give --symmetric (symmetric=True in load)"
+
 
 def fill_own_sites(
     distance: Floats, clients: Order, caches: Order, grid: Grid, own_distance: float | None
@@ -35,5 +37,5 @@ def fill_own_sites(
         notices.warn(
             labels.source,
             f"has each pair of sites in one direction only, so {there!r} can read from {back!r} but not the "
-            "reverse. Give both directions; for no link, write inf",
+            f"reverse. {BOTH_WAYS}; for no link, write inf",
         )

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Floats
 from fastplace.model import validation
-from fastplace.tables import grids, logs, notices
+from fastplace.tables import grids, logs, matrices
 from fastplace.tables.align import as_arrays
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
@@ -22,7 +22,12 @@ OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "write_r
 
 
 def arguments(
-    open_table: Opener, log: logs.Log, placed: dict[str, Any], own_distance: float | None, typed: bool
+    open_table: Opener,
+    log: logs.Log,
+    placed: dict[str, Any],
+    own_distance: float | None,
+    symmetric: bool,
+    typed: bool,
 ) -> dict[str, Any]:
     """The arrays and names for `Problem`. Tables that were `typed` by a person may end in a row of sums."""
     # Every table is opened before a number is read, since any of them may show the decimal mark.
@@ -32,27 +37,31 @@ def arguments(
     batches = list(listing.read(columns))
     caches = Order("cache", grids.row_labels(listing, [batch["cache"] for batch in batches]))
     validation.check_cache_count(listing.source, len(caches))
-    schemas = {name: grids.matrix_schemas(name, caches.names or ()) for name in grids.ROW_NOUNS}
-    matrices = {name: table for name in schemas if (table := open_table(name, schemas[name]))}
+    schemas = {name: matrices.matrix_schemas(name, caches.names or ()) for name in matrices.ROW_NOUNS}
+    tables = {name: table for name in schemas if (table := open_table(name, schemas[name]))}
     objects = open_table("objects", [OBJECTS])
 
     given: dict[str, Any] = grids.read_columns(listing, columns, "cache", batches=batches)
     per_cache = given.get("install_cost")
-    for name, table in matrices.items():
-        given |= grids.read_matrix(table, name, caches)
+    for name, table in tables.items():
+        given |= matrices.read_matrix(table, name, caches, symmetric and name != "install_cost")
     if objects is not None:
-        given |= grids.read_columns(objects, _select(objects, OBJECTS), "object")
+        listed = grids.read_columns(objects, _select(objects, OBJECTS), "object")
+        given |= {name: grid._replace(partial=True) for name, grid in listed.items()}  # a log may have more
         given["object_names"] = _rows(given, "length")
         _check_roots(given, caches)
-    if per_cache is not None and "install_cost" in matrices:
+    if per_cache is not None and "install_cost" in tables:
         given["install_cost"] = given["install_cost"]._replace(default=per_cache.values)
     found = as_arrays(given | placed | {"demand": log, "cache_names": caches.labels}, None, own_distance)
-    if found.get("length") is None and given["capacity"].in_bytes:
-        notices.warn(listing.source, "capacities are in bytes, but without objects.csv each length is 1")
     if typed:
         _refuse_total("client", _rows(given, "distance"), found["distance"], found["demand"].per_client)
         if objects is not None:
-            _refuse_total("object", given["object_names"], found["length"], found["demand"].per_object)
+            _refuse_total(
+                "object",
+                given["object_names"],
+                np.nan_to_num(given["length"].values),
+                found["demand"].per_object,
+            )
     return found
 
 
@@ -89,5 +98,5 @@ def _refuse_total(noun: str, labels: Labels, values: Floats, requests: Callable[
         "grand total",
         "sum",
     )
-    if titled and not requests()[-1] and np.isclose(values[-1], values[:-1].sum(axis=0)).any():
+    if titled and not requests()[len(values) - 1] and np.isclose(values[-1], values[:-1].sum(axis=0)).any():
         labels.reject(len(values) - 1, noun, "is the sum of the rows above it; delete this row")

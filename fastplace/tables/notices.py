@@ -13,10 +13,15 @@ from fastplace.errors import InputError
 class InputWarning(UserWarning):
     """Input was read, or a file written, under an assumption that its owner should know of."""
 
+    spoils_plan = False
+    """The input is probably misread, so the command line repeats this beside its answer."""
 
-def warn(source: Path | str, message: str) -> None:
+
+def warn(source: Path | str, message: str, spoils_plan: bool = False) -> None:
     """Issue an `InputWarning` about a file or an argument."""
-    warnings.warn(f"{source}: {message}", InputWarning, stacklevel=2)
+    warning = InputWarning(f"{source}: {message}")
+    warning.spoils_plan = spoils_plan
+    warnings.warn(warning, stacklevel=2)
 
 
 def error_at(source: Path | str, line: int, cause: str) -> InputError:

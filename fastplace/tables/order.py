@@ -13,7 +13,7 @@ import numpy as np
 from fastplace.common.arrays import Ints
 from fastplace.errors import InputError
 from fastplace.model.validation import Axis
-from fastplace.tables import notices
+from fastplace.tables import notices, spelling
 
 
 class Labels(NamedTuple):
@@ -52,6 +52,8 @@ class Labels(NamedTuple):
 class Order:
     """Names match exactly, but for what cannot be seen: composed accents and no-break spaces.
 
+    Failing that, an object's name matches the one that spells the same path.
+
     Without names there is only a size, and "0", "1", ... stand for the positions.
     """
 
@@ -62,7 +64,10 @@ class Order:
         self.grows = grows
         """Whether a name that is not here is added, as the objects of a log are."""
         self._size = size
+        self._index: dict[str, int] | None = None
         self._plain: dict[str, int] | None = None
+        self._hosts: set[str] = set()
+        self._paths: _Paths | None = None
         if labels is not None and labels.source != _PROBLEM and len(self._position) < len(labels.names):
             labels.check_once(noun, labels.names)
 
@@ -96,6 +101,10 @@ class Order:
             if self._plain or not "".join(names).isascii():
                 for k in np.flatnonzero(found < 0).tolist():
                     found[k] = self._find_plain(names[k])
+            if self.noun == "object" and self.names:
+                paths, hosts = self._indexed_paths(), self._hosts or spelling.hosts_in(names)
+                others = spelling.as_listed(list(itertools.compress(names, (found < 0).tolist())))
+                found[found < 0] = [paths.find(_plain(path), hosts) for path in others]
         return found
 
     def positions(self, labels: Labels) -> Ints:
@@ -107,6 +116,22 @@ class Order:
         if len(unknown):
             found[unknown] = self._add([labels.names[k] for k in unknown.tolist()])
         return found
+
+    def extend(self, names: list[str]) -> Ints:
+        """Add names that are new and distinct. They are only indexed once one is looked for."""
+        start, self.names = len(self), [*(self.names or ()), *names]
+        self._index = self._plain = self._paths = None
+        return np.arange(start, len(self))
+
+    def add_hosts(self, hosts: Iterable[str]) -> None:
+        """Those that a log states. Without them, hosts are told by their look."""
+        if not self._hosts.issuperset(hosts):
+            self._hosts, self._paths = self._hosts.union(hosts), None
+
+    def on_several_hosts(self, paths: list[str]) -> list[str]:
+        """Those that are not found only because they lack their host."""
+        found = map(self._indexed_paths().hostless.get, spelling.as_listed(paths))
+        return [path for path, position in zip(paths, found, strict=True) if position == -1]
 
     def reject(self, labels: Labels, k: int, advice: str = "") -> NoReturn:
         """Raise for a label that is not here, with its likeliest meaning."""
@@ -133,26 +158,50 @@ class Order:
         """Whether an integer could be meant as a name."""
         return any(map(str.isdecimal, self.names or ()))
 
-    @functools.cached_property
+    @property
     def _position(self) -> dict[str, int]:
-        return dict(zip(self.names or map(str, range(len(self))), itertools.count()))
+        if self._index is None:
+            self._index = dict(zip(self.names or map(str, range(len(self))), itertools.count()))
+        return self._index
 
     def _find_plain(self, name: str) -> int:
         plain = _plain(name)
         return self._position.get(plain, (self._plain or {}).get(plain, -1))
 
+    def _indexed_paths(self) -> "_Paths":
+        names = self.names or []
+        self._paths = self._paths or _Paths(names, self._hosts or spelling.hosts_in(names))
+        return self._paths
+
     def _add(self, names: list[str]) -> Ints:
         """Names that are not here. Some of them may be the same, or look the same."""
         assert self.names is not None and self._plain is not None
-        start = len(self.names)
+        start, self._paths = len(self.names), None
         if not "".join(names).isascii():
             firsts: dict[str, str] = {}
             names = [firsts.setdefault(_plain(name), name) for name in names]
         new = dict(zip(dict.fromkeys(names), itertools.count(start)))
+        self._position.update(new)
         self.names += new
-        self._position |= new
         self._plain |= {_plain(name): new[name] for name in itertools.filterfalse(str.isascii, new)}
         return np.arange(start, len(self.names)) if len(new) == len(names) else self.find(names)
+
+
+class _Paths:
+    """Positions by the whole path, and by the path without its host. One that several share has -1."""
+
+    def __init__(self, names: list[str], hosts: set[str]) -> None:
+        self.whole: dict[str | None, int] = {}
+        self.hostless: dict[str | None, int] = {}
+        for i, path in enumerate(map(_plain, spelling.as_listed(names))):
+            self.whole[path] = -1 if path in self.whole else i
+            if (rest := spelling.without_host(path, hosts)) is not None:
+                self.hostless[rest] = -1 if rest in self.hostless else i
+
+    def find(self, path: str, hosts: set[str]) -> int:
+        """One side may lack the host, but two hosts are never the same."""
+        rest = spelling.without_host(path, hosts)
+        return self.whole.get(path, self.hostless.get(path, -1) if rest is None else self.whole.get(rest, -1))
 
 
 _PROBLEM = "the problem"

@@ -8,7 +8,7 @@ import numpy as np
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.demand import Demand
-from fastplace.tables import grids, logs
+from fastplace.tables import grids, logs, matrices
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.schema import find_column
@@ -38,7 +38,7 @@ Parts = dict[str, Grid]
 
 def read_parts(given: dict[str, Any], kept: Mapping[str, Any]) -> Parts:
     """The grid of each labelled argument. A long or sparse demand becomes a `Log` or `Demand` in `given`."""
-    parts, matrices = {}, {}
+    parts, tables = {}, {}
     for name, nouns in AXES.items():
         value = given.get(name)
         value = dict(value) if name == "distance" and isinstance(value, Iterator) else value  # from NetworkX
@@ -53,9 +53,9 @@ def read_parts(given: dict[str, Any], kept: Mapping[str, Any]) -> Parts:
         elif (table := frames.as_table(name, value, nouns)) is not None and len(nouns) == 1:
             parts[name] = grids.read_vector(table, name, nouns[0])
         elif table is not None:
-            matrices[name] = table
-    for name, table in matrices.items():
-        for argument, grid in grids.read_matrix(table, name, _known_caches(parts, given)).items():
+            tables[name] = table
+    for name, table in tables.items():
+        for argument, grid in matrices.read_matrix(table, name, _known_caches(parts, given)).items():
             if argument == name or given.get(argument) is kept.get(argument) or given[argument] is None:
                 parts[argument] = grid
     return {name: parts[name] for name in AXES if name in parts}
@@ -115,7 +115,9 @@ def _read_demand(value: Any, distance: Any) -> Any:
     if table is None:
         return value
     if logs.is_log(table):
-        return logs.Log("demand", [(table, "")], {}, table.index if isinstance(value, Mapping) else None)
+        return logs.Log(
+            "demand", lambda: [(table, "")], {}, table.index if isinstance(value, Mapping) else None
+        )
     try:
         return grids.read_wide(table, "demand", "object")
     except InputError as error:

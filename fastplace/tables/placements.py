@@ -17,7 +17,7 @@ from fastplace.tables import grids, notices
 from fastplace.tables.column import Cells
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.schema import Schema
-from fastplace.tables.sources import frames, json_file
+from fastplace.tables.sources import decoding, frames, json_file
 from fastplace.tables.sources.reader import Reader
 from fastplace.tables.table import Table
 
@@ -68,7 +68,15 @@ def current_and_retired(value: Any, objects: Order, caches: Order) -> tuple[Bool
     matrix = as_matrix("current", value, objects, caches, None if objects.names is None else retired)
     if names := list(dict.fromkeys(name for name, _ in retired)):
         gone = f"{notices.counted(len(names), 'object')} that nobody asks for any more"
-        notices.warn("current", f"dropped {gone}: {notices.listed(names)}")
+        is_most = len(names) > int(matrix.any(axis=1).sum())
+        doubt = (
+            ". So most of it matches no object, and a plan deletes that. Check that it names files as the "
+            f"problem does, which has {notices.listed(objects.names or []) or 'none'}"
+        )
+        notices.warn("current", f"dropped {gone}: {notices.listed(names)}{doubt * is_most}", is_most)
+        if shared := notices.listed(objects.on_several_hosts(names)):
+            cure = "Write host/path or, if all hosts serve the same files, give --column host="
+            notices.warn("current", f"several hosts have {shared}, so a plan deletes it. {cure}", True)
     return matrix, list(dict.fromkeys(retired))
 
 
@@ -79,6 +87,9 @@ def as_matrix(argument: str, value: Any, rows: Order, caches: Order, retired: Re
     """
     if isinstance(value, str | os.PathLike):
         value = Stored(Path(os.path.expanduser(value)))
+    if isinstance(value, Stored) and decoding.is_pipe(value.path):
+        with decoding.copy_of(value.path) as copy:
+            return as_matrix(argument, value._replace(path=copy), rows, caches, retired)
     if isinstance(value, Stored) and _is_json(value.path):
         held = _read_json(value)["placement"]
         with notices.about(value.path):
@@ -171,15 +182,23 @@ def _from_mapping(
 
 
 def _from_table(table: Table, schema: Schema) -> Iterator[_Replicas]:
-    """A row for each replica. In a file, a row without a cache is an object that is held nowhere."""
-    noun = schema.required[0]
-    for batch in table.read(table.select(schema)):
+    """A row for each replica. In a file, a row without a cache is held nowhere, or else part of a group."""
+    noun, columns = schema.required[0], table.select(schema)
+    for batch in table.read(columns):
         held = np.array([bool(name) or table.in_memory for name in batch["cache"].cells.distinct], np.bool_)
-        row, cache = (batch[key].selected(held[batch["cache"].cells.codes]) for key in (noun, "cache"))
+        held = held[batch["cache"].cells.codes]
+        if not held.all():
+            place, cure = table.place(batch["cache"].lines[held.argmin()]), "fill it down from the row above"
+            if columns["cache"] < columns[noun] and held.any():
+                raise InputError(f"{place}: the cache is missing; {cure}, or delete the row")
+            notices.warn(place, f"rows without a cache are left out. If they are part of a group, {cure}")
+        row, cache = (batch[key].selected(held) for key in (noun, "cache"))
         yield _Replicas(row.labels(), row.cells.codes, cache.labels(), cache.cells.codes)
 
 
 def _is_json(path: Path) -> bool:
+    if not path.suffix and path.is_file():  # as for the copy of a pipe
+        return decoding.first_bytes(path, 64).lstrip().startswith(b"{")
     return ".json" in map(str.lower, path.suffixes[-2:])
 
 

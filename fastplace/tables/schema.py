@@ -13,7 +13,11 @@ Key = str | int
 Columns = dict[Key, int]
 """Each key's position among the headings."""
 
-_WITH_UNIT = re.compile(r"(.+?)\s*[(\[]([^()\[\]]*)[)\]]")
+SIZES = ("length", "sent", "capacity", "move_limit")
+
+_WITH_UNIT = re.compile(r"(.+?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
+_LAST_WORD = re.compile(r"(.+?)(?:[\s_]+in)?[\s_/,]+([^\W_]+)")
+_WORDS_FOR_TARGET = re.compile("^to|dst|dest|target|server|receiver|cache")
 
 
 class Schema(NamedTuple):
@@ -26,7 +30,7 @@ class Schema(NamedTuple):
     aliases: Mapping[str, Sequence[str]] = {}
     """The headings that a role may have in place of its own name, the best first."""
     pairs: bool = False
-    """The required columns are two names and a number, so that a table of three needs no known headings."""
+    """The required columns are two names and a number, which can be told by their look."""
 
     def needed(self) -> list[Key]:
         """The keys that a table must have."""
@@ -54,6 +58,10 @@ class Schema(NamedTuple):
         found: dict[Key, list[int]] = {}
         for _, position, key in sorted(ranked):
             found.setdefault(key, []).append(position)
+        for position, heading in enumerate(headings):
+            last = _LAST_WORD.fullmatch(heading)
+            if last and (match := loose.get(folded(last[1]))) and _is_unit_of(match[1], last[2]):
+                found.setdefault(match[1], [position])
         return found
 
     def match(self, headings: Sequence[str], row: Sequence[str] = ()) -> Columns:
@@ -65,6 +73,10 @@ class Schema(NamedTuple):
             by_look = list(map(is_number, (headings[2], *row[1:]))) == [False, False, True]
             if (by_look and row[1].strip() not in numbers.NOT_MEASURED) or lacking == [self.required[2]]:
                 columns.update(zip(lacking, sorted({0, 1, 2} - set(columns.values())), strict=False))
+        elif self.pairs and self.missing(columns) == list(self.required[:2]):
+            names = [i for i, cell in enumerate(row[: len(headings)]) if _is_name(cell)]
+            names.sort(key=lambda i: bool(_WORDS_FOR_TARGET.search(folded(headings[i]))))
+            columns.update(zip(self.required, names if len(names) == 2 else (), strict=False))
         return {key: columns[key] for key in (*self.needed(), *self.optional) if key in columns}
 
 
@@ -80,10 +92,25 @@ def find_column(headings: Sequence[Any], name: str) -> int | None:
     return next((i for i, heading in enumerate(headings) if folded(str(heading)) == wanted), None)
 
 
-def unit_bytes(heading: str) -> int | None:
-    """The bytes in the unit of a heading such as "length (MB)"."""
-    match = _WITH_UNIT.fullmatch(unicodedata.normalize("NFKC", heading).strip())
-    return numbers.unit_size(match[2]) if match else None
+def unit_of(heading: str, key: Key) -> str:
+    """What stands in the brackets of "length (MB)", or at the end of "length_mb"."""
+    heading = unicodedata.normalize("NFKC", heading).strip()
+    if match := _WITH_UNIT.fullmatch(heading):
+        return "" if match[2] == "US" else match[2]
+    return last[2] if (last := _LAST_WORD.fullmatch(heading)) and _is_unit_of(key, last[2]) else ""
+
+
+def _is_unit_of(key: Key, word: str) -> bool:
+    """Only some columns may end in a bare unit: origin_us is more likely a place than a time."""
+    if key in ("distance", "cache_distance"):
+        return numbers.unit_time(word) is not None
+    return key in SIZES and numbers.unit_size(word) is not None
+
+
+def _is_name(cell: str) -> bool:
+    """Whether `cell` is neither blank, a number, a share nor a date."""
+    blank = cell.strip() in numbers.NOT_MEASURED
+    return not (blank or is_number(cell) or re.match(r"\s*(\d+[-/:]\d|[\d.,]+ ?%)", cell))
 
 
 def is_number(cell: str) -> bool:

@@ -2,20 +2,28 @@
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
+from fastplace.common import numbers
 from fastplace.common.arrays import Array
 from fastplace.errors import InputError
 from fastplace.tables import notices
 from fastplace.tables.column import Cells, Column
 from fastplace.tables.order import Labels
-from fastplace.tables.schema import Columns, Key, Schema, folded
+from fastplace.tables.schema import Columns, Key, Schema, find_column, folded, unit_of
 
 SAMPLE_ROWS = 200
+_WIDEST_PAIRS = 20
 
 Batch = tuple[Array, list[Cells | Array]]
 """Some rows: their line numbers, and each wanted column as text or as numbers."""
+
+
+class LateField(Exception):
+    """A log has a field that its first lines lacked. When it is opened again, that is among its headings."""
 
 
 class Table:
@@ -40,10 +48,13 @@ class Table:
     def __init__(self, source: str, headings: list[str]) -> None:
         self.source = source
         self.headings = headings
+        self.constants: dict[int, str] = {}
+        """The one cell of each column that the source itself lacks, by position."""
         self.shortcuts: dict[Key, Callable[[Any], Any]] = {}
         """Steps that a source may take early, on a column in Arrow, so that fewer distinct cells remain."""
         self.damaged = 0
         self.first_damaged: int | None = None
+        self._warned: set[str] = set()
 
     def sample(self, position: int) -> list[str]:
         """The first cells of a column, as text."""
@@ -56,6 +67,9 @@ class Table:
     def continue_with(self, others: Iterable["Table"]) -> None:
         """Have a raw log read others with the same headings too, since small files are slow one by one."""
         raise NotImplementedError
+
+    def look_further(self) -> None:
+        """Raise `LateField` if later lines have a field that is missing."""
 
     def close(self) -> None:
         """Let go of what reading holds."""
@@ -70,11 +84,44 @@ class Table:
 
     def read(self, columns: Columns) -> Iterator[dict[Key, Column]]:
         """Each batch of rows, by key."""
-        for lines, contents in self.batches(columns):
+        headings = {key: self.headings[position] for key, position in columns.items()}
+        stored = {key: position for key, position in columns.items() if position not in self.constants}
+        stored = stored or {"row": 0}  # to count the rows by
+        self._warn_of_units_apart(columns)
+        for lines, contents in self.batches(stored):
+            found = dict(zip(stored, contents, strict=True))
+            for key in columns.keys() - stored.keys():
+                found[key] = Cells(
+                    np.zeros(len(lines), np.int32), [self.constants[columns[key]]][: len(lines)]
+                )
             yield {
-                key: Column(self, key, self.headings[position], lines, content)
-                for (key, position), content in zip(columns.items(), contents, strict=True)
+                key: Column(self, key, heading, lines, found[key], unit_of(heading, key))
+                for key, heading in headings.items()
             }
+
+    def warn_once(self, message: str) -> None:
+        """However many batches give cause."""
+        if message not in self._warned:
+            self._warned.add(message)
+            notices.warn(self.source, message)
+
+    def _warn_of_units_apart(self, columns: Columns) -> None:
+        for position, heading in enumerate(self.headings):
+            is_apart = folded(heading) in ("unit", "units") and position not in columns.values()
+            if is_apart and any(map(numbers.is_unit, self.opening(position))):
+                cure = "Write each unit after its number, such as 2 GB or 5 ms"
+                self.warn_once(f"the column {notices.quoted(heading)} is ignored. {cure}")
+
+    def add_constants(self, cells: Mapping[str, str]) -> None:
+        """Add a column for each of these headings that is not here, with that cell in every row."""
+        for heading, cell in cells.items():
+            if find_column(self.headings, heading) is None:
+                self.constants[len(self.headings)] = cell
+                self.headings = [*self.headings, heading]
+
+    def opening(self, position: int) -> list[str]:
+        """As `sample`, for constants too."""
+        return [self.constants[position]] if position in self.constants else self.sample(position)
 
     def column_labels(self, names: list[str]) -> Labels | None:
         """Some of the headings, as the labels of a matrix's columns."""
@@ -91,8 +138,8 @@ class Table:
 
     def match(self, schema: Schema) -> Columns:
         """The columns of `schema` that are here."""
-        narrow = range(len(self.headings) if schema.pairs and len(self.headings) == 3 else 0)
-        return schema.match(self.headings, [cell for i in narrow for cell in self.sample(i)[:1]])
+        narrow = range(len(self.headings) if schema.pairs and len(self.headings) <= _WIDEST_PAIRS else 0)
+        return schema.match(self.headings, ["".join(self.sample(i)[:1]) for i in narrow])
 
     def select(self, schema: Schema, advice: str = "") -> Columns:
         """The columns of `schema`. One that is missing or repeated is an error."""
@@ -122,9 +169,13 @@ class Table:
             if meant:
                 ignored = f"the column {notices.quoted(heading)} is ignored"
                 notices.warn(self.source, f"{ignored}. Should it be {meant[0]!r}?")
-            elif schema.caches and heading and any(map(_LIKE_A_DISTANCE.fullmatch, self.sample(position))):
+            elif schema.caches and self.has_distances(position):
                 sites.append(heading)
         self.warn_of_sites(sites)
+
+    def has_distances(self, position: int) -> bool:
+        """Whether a column looks like that of a site."""
+        return bool(self.headings[position]) and any(map(_LIKE_A_DISTANCE.fullmatch, self.sample(position)))
 
     def warn_of_sites(self, sites: Sequence[str]) -> None:
         """Say which of the table's sites are not caches."""
@@ -132,4 +183,4 @@ class Table:
             notices.warn(self.source, f"left out {notices.listed(sites)}, since no cache has that name")
 
 
-_LIKE_A_DISTANCE = re.compile(r"[\d.,]+ ?(ms)?")
+_LIKE_A_DISTANCE = re.compile(r"[\d.,]+ ?([mu]?s)?")

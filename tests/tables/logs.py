@@ -1,10 +1,13 @@
 """The same requests in each format of log."""
 
 import json
+import warnings
 from typing import NamedTuple
 
 import pyarrow
 import pyarrow.parquet
+
+from fastplace import load
 
 
 class Request(NamedTuple):
@@ -20,7 +23,7 @@ BY_EDGE = DISTANCE.format("LIS50-C1", "OSL2")
 BY_RANGE = DISTANCE.format("198.51.100.0/24", "2001:db8::/32")
 LISBON, OSLO = ("LIS50-C1", "198.51.100.7"), ("OSL2", "2001:db8::5")
 REQUESTS = [
-    Request("/film.mp4", *LISBON, 100, 206),
+    Request("/film.mp4", *LISBON, 350, 206),
     Request("/film.mp4", *LISBON, 700),
     Request("/missing", "XXX1", "203.0.113.9", 30, 404),
     Request("/café.css", *OSLO, 400),
@@ -28,7 +31,7 @@ REQUESTS = [
     Request("/café.css", *OSLO, 9000, 503),
     Request("/café.css", *OSLO, 400),
 ]
-NAMES, DEMAND, LENGTH = ("/film.mp4", "/café.css"), [[2, 1], [0, 2]], [700, 400]
+NAMES, DEMAND, LENGTH = ("/film.mp4", "/café.css"), [[1.5, 0], [0, 2]], [700, 400]
 
 
 def cloudfront(requests):
@@ -109,3 +112,22 @@ def write(folder, files, distance=BY_RANGE):
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_bytes(data.encode() if isinstance(data, str) else data)
     return folder
+
+
+def load_with_notices(folder, **options):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        return load(folder, **options), " | ".join(str(warning.message) for warning in caught)
+
+
+def line(path="/a", size=700, status=200, method="GET", address=LISBON[1], start="", end=' "-" "-"'):
+    """One request in the combined format."""
+    return (
+        f'{start}{address} - - [01/Jan/2025:00:00:00 +0000] "{method} {path} HTTP/1.1" {status} {size}{end}\n'
+    )
+
+
+def read(problem):
+    """Each object's length and requests."""
+    return dict(
+        zip(problem.object_names, zip(problem.length, problem.demand.sum(axis=1), strict=True), strict=True)
+    )

@@ -27,6 +27,12 @@ TABLES = {
     "any value": "src,dst,p50\n" + PAIRS,
     "any headings": "probe,anchor,p50\n" + PAIRS,
     "to first": "to,min,from,avg\nnear,0,near,0.5ms\nfar,0,near,31.25ms\nnear,0,far,33ms\nfar,0,far,1.5ms\n",
+    "units in headings": "x,near (s),far [\u00b5s]\nnear,0.0005,31250\nfar,33 ms,1500\n",
+    "a unit in the corner": "RTT (s),near,far (ms)\nnear,0.0005,31.25\nfar,0.033,1.5\n",
+    "a plural": "Client(s),near,far (US)\nnear,0.5,31.25\nfar,33,1.5\n",
+    "a unit at the end": "from,to,rtt_us\nnear,near,500\nnear,far,31250\nfar,near,33000\nfar,far,1500\n",
+    "statistics": "day,dst_city,src_city,n,rtt_min,rtt_avg\n"
+    + "".join(f"2025-01-01,{b},{a},9,0,{ms}\n" for a, row in SITES.items() for b, ms in row.items()),
 }
 
 
@@ -52,6 +58,10 @@ def test_tables(read, table, tmp_path):
     [
         "near\tfar\nnear\t0.5\t31.25\nfar\t33\t1.5\n",
         "Pings, March, all sites\n\n" + TABLES["any headings"],
+        "# Pings\n\n| ms | **near** | `far` |\n|:--|--:|:-:|\n"
+        "| near | 0.5 | 31.25 |\n| [far](#far) | 33 | 1.5 |\n\nMay, 2025.",
+        "from | to | ms\r\n--- | --- | ---\r\n" + PAIRS.replace(",", " | "),
+        "```csv\n" + TABLES["long"] + "```\n",
         "x;near;far\nnear;0,5 ms;31,250 ms\nfar;33 ms;1,5 ms\n",
     ],
 )
@@ -66,6 +76,7 @@ def test_other_formats_in_a_folder(tmp_path):
     for name, save in [
         ("json", lambda path: path.write_text(json.dumps(SITES))),
         ("parquet", frame.to_parquet),
+        ("parquet", (frame * pd.Timedelta(10**6, "ns")).to_parquet),
         ("xlsx", frame.to_excel),
     ]:
         save(path := tmp_path / f"distance.{name}")
@@ -126,15 +137,15 @@ def test_a_blank_in_memory(tmp_path):
 
 
 def test_half_a_matrix_is_pointed_out(tmp_path):
-    with pytest.warns(InputWarning, match="one direction only, so 'near' can read from 'far'"):
+    with pytest.warns(InputWarning, match="one direction only, so 'near' can read from 'far'.*--symmetric"):
         from_file(tmp_path, "x,near,far\nnear,0,31\nfar,,0\n")
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("from,to,ms\n" + PAIRS + "far,near,2\n", "line 6: client 'far' and cache 'near' are repeated"),
         ("from,to,ms\nnear,near,0\nfar,near,1\n", "has no row for cache 'far'"),
+        ("cache,lima\nnear,5\nfar,6\n", "no column for cache 'near'.*give --symmetric"),
         ("x,near,far\nnear,0,4 km\n", "line 2: '4 km' for cache 'far' is not a number or a time"),
         (PAIRS, "line 1: the header has no column .*from, to and ms"),
         ("a,b,min,max\nnear,far,1,2\n", "line 1: the header has no column for cache 'near', only 'a', 'b'"),
@@ -175,3 +186,75 @@ def test_demand_as_a_dict(demand):
 def test_one_vector_of_weights(weights):
     problem = Problem(weights, SITES, 1, max_replicas=1, pinned={"near": [0]})
     assert (problem.demand.tolist(), solve(problem).cost) == ([[2, 5]], 2 * 0.5 + 5 * 33)
+
+
+def test_durations_in_a_frame():
+    distance = pd.DataFrame(SITES).T * pd.Timedelta(10**6, "ns")
+    assert Problem(pd.DataFrame(LOG), distance, CAPACITY).distance.tolist() == EXPECTED
+
+
+def test_the_brackets_of_a_caches_name_are_no_unit():
+    assert Problem([1], {"c": {"east (s)": 5}}, {"east (s)": 1}).distance.tolist() == [[5]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "x,near,far,lima,origin\nnear,1,7,5,90\nfar,,2,6,80\nlima,,,0,70\n",
+        "x,near,far,lima\nnear,1,,\nfar,7,2,\nlima,5,6,0\norigin,90,80,70\n",
+        "a,b,ms\nnear,near,1\nfar,far,2\nfar,near,7\nnear,lima,5\nlima,far,6\nOrigin,near,90\nOrigin,far,80\n"
+        "lima,Origin,70\n",
+    ],
+)
+def test_symmetric(text, tmp_path):
+    problem = from_file(tmp_path, text, symmetric=True)
+    rows = zip(problem.client_names, problem.distance.tolist(), problem.origin_distance, strict=True)
+    assert sorted(rows) == [("far", [7, 2], 80), ("lima", [5, 6], 70), ("near", [1, 7], 90)]
+
+
+def test_symmetric_keeps_what_is_given_both_ways_and_needs_no_diagonal(tmp_path):
+    assert from_file(tmp_path, TABLES["long"], symmetric=True).distance.tolist() == EXPECTED
+    assert from_file(tmp_path, "x,far\nnear,7\n", symmetric=True, own_distance=0).distance.tolist() == [
+        [0, 7],
+        [7, 0],
+    ]
+    with pytest.raises(InputError, match=r"no row for cache 'near'.*--symmetric"):
+        from_file(tmp_path, "from,to,ms\nnear,far,7\n")
+
+
+def test_repeated_pings_give_their_median(tmp_path):
+    more = "far,near,900\nfar,near,\nfar,near,30\nnear,near,1.5\n"
+    with pytest.warns(InputWarning, match="repeated, first at line 6, so each has the median"):
+        assert from_file(tmp_path, TABLES["long"] + more).distance.tolist() == [[1, 31.25], [33, 1.5]]
+
+
+def test_a_client_in_two_spellings_is_pointed_out(tmp_path):
+    with pytest.warns(InputWarning, match="'near' and 'NEAR' are two clients"):
+        from_file(tmp_path, TABLES["long"] + "NEAR,far,2\n")
+    with pytest.warns(InputWarning, match="'far' and 'Far\\.' are two clients"):
+        from_file(tmp_path, TABLES["long"] + "near,Far.,2\n", symmetric=True)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,near (s),far\nnear,1,2\nfar,3,4\n", "the numbers of 'far' count as milliseconds"),
+        ("x,near (km),far (ms)\nnear,1,2\nfar,3,4\n", r"the numbers of 'near \(km\)' count as"),
+        ("x,near (h),far (h)\nnear,1,2\nfar,3,4\n", r"the unit in '\w+ \(h\)' is ignored"),
+        ("x,RTT (s),RTT (ms)\nx,near,far\nnear,1,2\nfar,3,4\n", "the units 's', 'ms' above the header"),
+        ("from,to,rtt,unit\n" + PAIRS.replace("\n", ",s\n"), "the column 'unit' is ignored"),
+    ],
+)
+def test_a_unit_that_is_not_applied_is_pointed_out(text, message, tmp_path):
+    with pytest.warns(InputWarning, match=message):
+        from_file(tmp_path, text)
+
+
+def test_markdown_counts_only_where_a_needed_table_has_no_other_file(tmp_path):
+    from_file(tmp_path, TABLES["long"])
+    (tmp_path / "distance.md").write_text("x|near|far\n-|-|-\nnear|1|2\nfar|3|4\n")
+    (tmp_path / "pinned.md").write_text("Nothing is pinned.")
+    with pytest.warns(InputWarning, match="'distance.md' is not read"):
+        assert load(tmp_path).distance.tolist() == EXPECTED
+    (tmp_path / "distance.csv").unlink()
+    assert load(tmp_path).distance.tolist() == [[1, 2], [3, 4]]

@@ -6,7 +6,6 @@ import json
 import lzma
 import random
 import re
-import warnings
 from collections import Counter
 
 import pandas as pd
@@ -31,6 +30,7 @@ from tests.tables.logs import (
     RAW,
     REQUESTS,
     Request,
+    load_with_notices,
     write,
 )
 
@@ -45,11 +45,6 @@ def assert_counted(problem, times=1):
     assert (problem.demand / times).tolist() == DEMAND
 
 
-def load_with_notices(folder, **options):
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        return load(folder, **options), " | ".join(str(warning.message) for warning in caught)
-
-
 @pytest.mark.parametrize("block", [64, decoding.BLOCK_SIZE])
 @pytest.mark.parametrize("kind", FORMATS)
 def test_each_format(kind, block, tmp_path, monkeypatch):
@@ -61,8 +56,8 @@ def test_each_format(kind, block, tmp_path, monkeypatch):
 
 
 def test_a_log_gives_the_right_cost(tmp_path):
-    # The film is near and the style sheet far: 700 * (2 * 1 + 9) + 400 * 2.
-    assert solve(load(write(tmp_path, {"demand.parquet": logs.parquet(GOOD)}))).cost == 8500
+    # The film is near and the style sheet far: 700 * 1.5 + 400 * 2.
+    assert solve(load(write(tmp_path, {"demand.parquet": logs.parquet(GOOD)}))).cost == 1850
 
 
 @pytest.mark.parametrize("kind", ["cloudfront", "cloudflare", "parquet"])
@@ -210,9 +205,10 @@ def test_a_column_of_sizes_is_pointed_out(heading, tmp_path):
 def test_listed_lengths_go_before_those_of_the_log(tmp_path):
     write(
         tmp_path,
-        {"demand.log": logs.cloudfront(GOOD), "objects.csv": "object,length\n/film.mp4,5\n/café.css,6\n"},
+        {"demand.log": logs.cloudfront(GOOD), "objects.csv": "object,length\n/film.mp4,705\n/café.css,406\n"},
     )
-    assert load(tmp_path).length.tolist() == [5, 6]
+    problem = load(tmp_path)
+    assert (problem.length.tolist(), problem.demand.tolist()) == ([705, 406], DEMAND)
 
 
 def test_an_object_that_was_never_sent_is_named(tmp_path):

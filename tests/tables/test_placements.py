@@ -1,6 +1,8 @@
 """Today's placement and pins in every form, and changes by name."""
 
+import json
 import math
+import os
 
 import pandas as pd
 import polars as pl
@@ -99,3 +101,24 @@ def test_units_of_size_are_remembered(tmp_path):
     assert CLEAN.replace(capacity={"us": "2 MB"}).in_bytes and not load(write_folder(tmp_path)).in_bytes
     save(load(write_folder(tmp_path, objects=TABLES["objects"].replace("length", "length (B)"))), tmp_path)
     assert load(tmp_path).in_bytes
+
+
+def test_a_row_without_a_cache_is_never_lost_in_silence(tmp_path):
+    with pytest.raises(InputError, match="line 3: the cache is missing; fill it down"):
+        load(write_folder(tmp_path, current="cache,object\nus,=1+1\n,café film\n"))
+    with pytest.warns(InputWarning, match="line 3: rows without a cache are left out"):
+        assert load(write_folder(tmp_path, current="object,cache\n=1+1,us\ncafé film,\n")).current.sum() == 1
+
+
+@pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs a name for a pipe")
+@pytest.mark.parametrize("text", [CSV, json.dumps(BY_CACHE), "object,cache\n=1+1,mars\n"])
+def test_a_placement_from_a_pipe(text):
+    output, entrance = os.pipe()
+    with open(output), open(entrance, "w", encoding="utf-8") as file:
+        file.write(text)
+        file.close()
+        if "mars" not in text:
+            assert CLEAN.replace(current=f"/dev/fd/{output}").current.tolist() == HELD
+        else:
+            with pytest.raises(InputError, match=f"^/dev/fd/{output}, line 2: cache 'mars'"):
+                CLEAN.replace(current=f"/dev/fd/{output}")

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Iterable
 from pathlib import Path
+from urllib.parse import unquote
 
 from fastplace.errors import InputError
 from fastplace.tables import notices
@@ -23,6 +24,8 @@ _PACKED = r"(\.gz|\.bz2|\.xz|\.zst)?"
 _CSV = re.compile(rf"(\w+)\.[ct]sv{_PACKED}")
 # These count only where their table has no CSV file.
 _OTHER = re.compile(rf"(\w+)\.(parquet|xlsx)|((?:cache_)?distance|current|pinned)\.json{_PACKED}")
+# Most such files are notes, so one counts only for a table that is needed, and has no other file.
+_MARKDOWN = re.compile(r"(caches|distance)\.md")
 # A folder of logs, or a log with its rotations: demand.log, demand.log.2.gz, demand.log-20240301.
 _LOG = re.compile(rf"(demand)(\.(log|jsonl|ndjson|json)([.-]\d[\d-]*)?{_PACKED})?")
 _DATA = re.compile(r".+\.([ct]sv|txt|log|jsonl?|ndjson|parquet|xlsx?)\b.*(?<!\.old)(?<!\.bak)")
@@ -46,7 +49,9 @@ def table_files(folder: Path) -> list[tuple[str, Path]]:
 
 def table_of(name: str) -> str | None:
     """The table that a file of this name would be."""
-    match = next(filter(None, (kind.fullmatch(name.lower()) for kind in (_CSV, _OTHER, _LOG))), None)
+    match = next(
+        filter(None, (kind.fullmatch(name.lower()) for kind in (_CSV, _OTHER, _LOG, _MARKDOWN))), None
+    )
     table = match and next(filter(None, match.groups()))
     return table if table in TABLES else None
 
@@ -62,6 +67,7 @@ def find_tables(folder: Path) -> dict[str, list[Path]]:
     for table, path in table_files(folder):
         found.setdefault(table, []).append(path)
     for table, paths in found.items():
+        paths = [path for path in paths if path.suffix.lower() != ".md"] or paths
         found[table] = paths = list(filter(is_csv, paths)) or paths
         formats = {re.sub(r"[.-]\d.*|\.(gz|bz2|xz|zst)$", "", path.name.lower()) for path in paths}
         unpacked = {re.sub(r"\.(gz|bz2|xz|zst)$", "", path.name.lower()) for path in paths}
@@ -91,6 +97,12 @@ def log_files(paths: Iterable[Path]) -> list[tuple[Path, str]]:
             if not entry.name.startswith((".", "_")):
                 found += [(file, f"{entry.name}/{inner}".rstrip("/")) for file, inner in log_files([entry])]
     return found
+
+
+def partitions(inner: str) -> dict[str, str]:
+    """The columns that the folders of a log's path stand for, such as status=200, as Hive writes them."""
+    pairs = (map(unquote, folder.split("=", 1)) for folder in inner.split("/")[:-1] if "=" in folder)
+    return {key: value.replace("__HIVE_DEFAULT_PARTITION__", "") for key, value in pairs}
 
 
 def is_part_of(path: Path, problem: Path) -> bool:

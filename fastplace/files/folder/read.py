@@ -1,10 +1,11 @@
 """Read a folder of files, or a workbook of sheets, with one for each table."""
 
 import contextlib
-import itertools
-from collections.abc import Iterator, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+from urllib.parse import unquote
 
 from fastplace.common import versions
 from fastplace.errors import InputError
@@ -16,6 +17,7 @@ from fastplace.tables.schema import Schema
 from fastplace.tables.sources import decoding, frames, json_file
 from fastplace.tables.sources.delimited import DecimalMarks
 from fastplace.tables.sources.reader import Reader
+from fastplace.tables.sources.server_logs.lines import Lookout
 from fastplace.tables.sources.workbook import Workbook
 from fastplace.tables.table import Table
 
@@ -29,6 +31,8 @@ class ReadOptions(NamedTuple):
     own_distance: float | None
     placed: dict[str, Any]
     """`current`, if it was given."""
+    log_format: str | None
+    symmetric: bool
 
 
 def read_folder(folder: Path, options: ReadOptions) -> Problem:
@@ -42,7 +46,7 @@ def read_folder(folder: Path, options: ReadOptions) -> Problem:
         raise InputError(f"{paths['demand'][0]}: holds no log")
     files = {table: found[0] for table, found in paths.items() if table != "demand"}
     everything = [*files.values(), *(path for path, _ in log_files[:10])]
-    with Reader(everything, options.encoding, options.decimal) as reader:
+    with Reader(everything, options.encoding, options.decimal, options.log_format) as reader:
 
         def open_table(name: str, schemas: Sequence[Schema]) -> Table | None:
             if name in files and ".json" in files[name].name.lower():
@@ -50,11 +54,11 @@ def read_folder(folder: Path, options: ReadOptions) -> Problem:
                 return frames.as_table(str(files[name]), nested, (schemas[0].required[0], "cache"))
             return reader.open(files[name], schemas) if name in files else None
 
-        tables = _log_tables(reader, log_files, logs.schema(options.columns))
+        tables = _log_tables(reader, log_files, options.columns)
         log = logs.Log(str(paths["demand"][0]), tables, options.columns)
         placed = {name: Stored(files[name], options.encoding) for name in layout.PLACEMENTS if name in files}
         arguments = named.arguments(
-            open_table, log, placed | options.placed, options.own_distance, not manifest
+            open_table, log, placed | options.placed, options.own_distance, options.symmetric, not manifest
         )
     _drop_stand_ins(arguments, manifest.get("unnamed", []))
     if manifest.get("in_bytes"):
@@ -72,21 +76,38 @@ def read_workbook(path: Path, options: ReadOptions) -> Problem:
         def open_table(name: str, schemas: Sequence[Schema]) -> Table | None:
             return workbook.table(sheets[name], schemas, marks) if name in sheets else None
 
-        demand = workbook.table(sheets["demand"], [logs.schema(options.columns)], marks)
-        log = logs.Log(demand.source, [(demand, "")], options.columns)
+        demand = workbook.table(sheets["demand"], logs.header_schemas(options.columns), marks)
+        log = logs.Log(demand.source, lambda: [(demand, "")], options.columns)
         placed = {name: open_table(name, [SCHEMA]) for name in layout.PLACEMENTS}
         arguments = named.arguments(
-            open_table, log, placed | options.placed, options.own_distance, typed=True
+            open_table, log, placed | options.placed, options.own_distance, options.symmetric, typed=True
         )
     with notices.about(path):
         return Problem(**arguments)
 
 
-def _log_tables(reader: Reader, files: list[tuple[Path, str]], schema: Schema) -> Iterator[tuple[Table, str]]:
+def _log_tables(
+    reader: Reader, files: list[tuple[Path, str]], columns: Mapping[str, str]
+) -> Callable[[], Iterator[tuple[Table, str]]]:
     """The first is opened at once, for its decimal mark. Empty files, as rotation leaves, are skipped."""
-    filled = [(path, inner) for path, inner in files if decoding.first_bytes(path, 64).strip()] or files
-    tables = ((reader.open(path, [schema], log=True), inner) for path, inner in filled)
-    return itertools.chain([next(tables)], tables)
+    filled = [(path, inner) for path, inner in files if not _is_empty(path)] or files
+    schemas, lookout = logs.header_schemas(columns), Lookout(functools.partial(logs.schema, columns), {})
+    early = [reader.open(filled[0][0], schemas, lookout)]
+
+    def tables() -> Iterator[tuple[Table, str]]:
+        for path, inner in filled:
+            table = early.pop() if early else reader.open(path, schemas, lookout)
+            table.add_constants(layout.partitions(inner))
+            yield table, unquote(inner)
+
+    return tables
+
+
+def _is_empty(path: Path) -> bool:
+    if decoding.first_bytes(path, 64).strip():
+        return False
+    start = decoding.first_bytes(path, decoding.BLOCK_SIZE)
+    return not start.strip() and len(start) < decoding.BLOCK_SIZE
 
 
 def read_manifest(folder: Path) -> dict[str, Any]:

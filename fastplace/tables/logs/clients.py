@@ -19,6 +19,7 @@ from fastplace.tables.sources import arrow
 _IPV4 = bytes(10) + b"\xff\xff"
 _NO_ADDRESS = b"\xff" * 16
 _DOTTED = r"^(?:{0}\.){{3}}{0}$".format(r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)")
+_BETWEEN_ADDRESSES = re.compile(r"""(?:[\s\0,;"'+=]|%20)+""")
 # CloudFront names an edge location after an airport: FRA56-P5.
 _EDGE_LOCATION = re.compile(r"([A-Z]{3})\d+(?:-[A-Z]+\d+)?")
 
@@ -32,9 +33,11 @@ class Clients:
     def find(self, names: list[str]) -> Ints:
         """Each name's client or -1: itself, else the narrowest range that holds it, else its airport."""
         found = self.order.find(names)
-        if found.min(initial=0) < 0 and self._ranges is not None:
-            unknown = np.flatnonzero(found < 0)
-            found[unknown] = self._owners(_packed(names[k]) for k in unknown.tolist())
+        if len(unknown := np.flatnonzero(found < 0)):
+            addresses = [address_in(names[k]) or names[k] for k in unknown.tolist()]
+            listed = self.order.find(addresses)
+            in_range = -1 if self._ranges is None else self._owners(map(_packed, addresses))
+            found[unknown] = np.where(listed < 0, in_range, listed)
         if len(unknown := np.flatnonzero(found < 0)):
             edges = [(k, match[1]) for k in unknown.tolist() if (match := _EDGE_LOCATION.fullmatch(names[k]))]
             found[[k for k, _ in edges]] = self.order.find([airport for _, airport in edges])
@@ -46,11 +49,15 @@ class Clients:
         found = self.find(labels.names)
         if found.min(initial=0) < 0:
             k = int(found.argmin())
+            address = address_in(labels.names[k])
+            rest = "0.0.0.0/0" if "." in address else "::/0"
             advice = (
-                ". List it or its range there (0.0.0.0/0 takes the rest), or put one log for each site into "
+                f". List it or its range there ({rest} takes the rest), or put one log for each site into "
                 "demand/, named after its client"
             )
-            self.order.reject(labels, k, advice * (_packed(labels.names[k]) != _NO_ADDRESS))
+            if not address:
+                advice = ". If it is no client, give --log-format" * (column.heading == "remote_addr")
+            self.order.reject(labels, k, advice)
         return found[column.cells.codes]
 
     def shortcut(self, cells: Any) -> Any:
@@ -60,10 +67,17 @@ class Clients:
         import pyarrow
         import pyarrow.compute
 
+        text = bytes(cells.buffers()[2] or b"")
+        if b"," in text or b":" in text:  # a chain, or a port
+            cells = pyarrow.compute.replace_substring_regex(cells, r"^(\d+\.\d+\.\d+\.\d+)[,:].*", r"\1")
         plain = pyarrow.compute.match_substring_regex(cells, _DOTTED)
         octets = pyarrow.compute.split_pattern(cells.filter(plain), ".").flatten().cast("uint8")
         starts, owners = self._ipv4_ranges
-        owner = owners[np.searchsorted(starts, arrow.to_numpy(octets).view(">u4"), "right") - 1]
+        addresses = arrow.to_numpy(octets).view(">u4")
+        owner = owners[np.searchsorted(starts, addresses, "right") - 1]
+        if len(some := np.sort(addresses[::61])):
+            # An address with most of the requests is their median. It stays, so that it can be pointed out.
+            owner[addresses == some[len(some) // 2]] = -1
         chosen = np.arange(len(cells)) + len(self.order)
         chosen[np.flatnonzero(arrow.to_numpy(plain))[owner >= 0]] = owner[owner >= 0]
         return pyarrow.concat_arrays([self._arrow_names, cells]).take(arrow.from_numpy(chosen))
@@ -113,6 +127,14 @@ class Clients:
         for first, end, j in sorted(spans, key=lambda span: span[0] - span[1]):
             owners[stretch[first] : stretch[end]] = j
         return (np.frombuffer(b"".join(s.to_bytes(16) for s in starts), "S16"), owners) if spans else None
+
+
+def address_in(cell: str) -> str:
+    """The first address of a chain such as "192.0.2.7:5123, 203.0.113.1", without its port, or nothing."""
+    if _packed(cell) != _NO_ADDRESS:
+        return cell
+    words = (re.sub(r"^\[|\].*|(?<=\.)(\d+):\d+$", r"\1", word) for word in _BETWEEN_ADDRESSES.split(cell))
+    return next((word for word in words if _packed(word) != _NO_ADDRESS), "")
 
 
 def _packed(name: str) -> bytes:

@@ -2,78 +2,189 @@
 
 import difflib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from fastplace.errors import InputError
 from fastplace.tables import notices
+from fastplace.tables.column import Column
 from fastplace.tables.logs.clients import Clients
-from fastplace.tables.schema import Columns, Schema, folded
+from fastplace.tables.schema import Columns, Schema, find_column, folded
 from fastplace.tables.table import Table
 
-# After each role's own name: the fields of W3C and CloudFront, of Cloudflare, and of nginx.
-WITH_QUERY = ("cs-uri", "ClientRequestURI", "request_uri", "request")
+# How nginx, Caddy, Traefik and Cloudflare name a header of the request, and one of the reply.
+_PREFIXES = {
+    "asked": ("http_", "request.headers.", "request_", "RequestHeaders.", ""),
+    "replied": ("sent_http_", "resp_headers.", "downstream_", "ResponseHeaders."),
+}
+
+
+def _names(words: str) -> list[str]:
+    parts = (word.rpartition(":") for word in words.split())
+    return [prefix + name for kind, _, name in parts for prefix in _PREFIXES.get(kind, [""])]
+
+
+WITH_QUERY = _names("cs-uri ClientRequestURI request_uri request request.uri RequestPath uri")
+FORWARDED = _names("asked:X-Forwarded-For cs(X-Forwarded-For) proxy_add_x_forwarded_for asked:X-Real-IP")
+FORWARDED += _names("asked:CF-Connecting-IP asked:True-Client-IP http_forwarded")
+REQUEST_LINE = re.compile(r"[A-Z]+ (.+?)(?: HTTP/[\d.]+)?")
+_ADDRESSES = _names("c-ip ClientIP remote_addr request.client_ip request.remote_ip request.remote_addr")
+_ADDRESSES += _names("ClientHost remote_ip")
+# Each role's headings, the best first: those of W3C and CloudFront, Cloudflare, nginx, Caddy, Traefik and S3.
 _HEADINGS = {
-    "object": ("object", "cs-uri-stem", "ClientRequestPath", *WITH_QUERY),
-    "client": (
-        *("client", "x-edge-location", "c-country", "c-ip"),
-        *("EdgeColoCode", "ClientCountry", "ClientIP", "remote_addr"),
+    "object": _names("object cs-uri-stem ClientRequestPath") + WITH_QUERY,
+    "client": _names("client x-edge-location c-country EdgeColoCode ClientCountry") + _ADDRESSES + FORWARDED,
+    "demand": ["demand"],
+    "length": ["length", "object_size"],
+    "sent": _names(
+        "sc-bytes EdgeResponseBodyBytes EdgeResponseBytes body_bytes_sent bytes_sent DownstreamContentSize"
     ),
-    "demand": ("demand",),
-    "length": (
-        *("length", "sc-bytes", "sc-content-len"),
-        *("EdgeResponseBytes", "EdgeResponseBodyBytes", "body_bytes_sent", "bytes_sent"),
-    ),
-    "status": ("status", "sc-status", "EdgeResponseStatus", "status_code", "http_status"),
+    "status": _names("status sc-status EdgeResponseStatus status_code http_status DownstreamStatus"),
+    "method": _names("method cs-method ClientRequestMethod request_method request.method http_method"),
+    "host": _names("x-host-header cs-host cs(Host) ClientRequestHost request.host asked:host server_name"),
+    "content_length": _names("sc-content-len replied:Content-Length"),
+    "range": _names("content-range replied:Content-Range asked:Range cs(Range)"),
+    "range_end": ["sc-range-end"],
+    "time": _names("EdgeStartTimestamp time_iso8601 time_local msec ts StartUTC timestamp @timestamp time"),
+    "date": ["date"],
+}
+# Words that have a role only beside these headings: those of Caddy, and of S3.
+_COMMON_WORDS = {
+    ("request.uri",): {"sent": "size"},
+    ("key", "operation"): {"object": "key", "method": "operation", "host": "bucket"},
 }
 # What people call a column of request counts. Ignoring one would count each row as a single request.
 _COUNTS = frozenset({"count", "counts", "downloads", "frequency", "hits", "len", "n", "requests", "weight"})
 _LIKE_A_LENGTH = re.compile("bytes|size|length|lenght")
+_LIKE_A_STATUS = re.compile("status|code$")
+_LIKE_A_METHOD = re.compile("method|verb")
+_LIKE_A_HOST = re.compile("(?!.*(remote|client|upstream|origin|refer)).*(host|domain|authority)$")
+_LIKE_A_REQUEST = re.compile(r"\d+\.\d+\.\d+\.\d|\d\d:\d\d|\d{9}|(^|\s)/\w|://")
 
 
-def schema(columns: Mapping[str, str]) -> Schema:
-    """The columns of a log, given the headings that the user chose."""
+def schema(columns: Mapping[str, str], headings: Sequence[str] = ()) -> Schema:
+    """The columns of a log with these headings, given those that the user chose."""
     if not isinstance(columns, Mapping) or not all(isinstance(name, str) for name in columns.values()):
         raise InputError(f"columns: expected a dict such as {{'object': 'url'}}, got {columns!r}")
-    for role in columns.keys() - _HEADINGS.keys():
-        raise InputError(f"columns: {role!r} is not one of {', '.join(_HEADINGS)}")
-    chosen = set(map(folded, columns.values()))
-    if len(chosen) < len(columns):
+    for role in columns.keys() - {*_HEADINGS, "url"}:
+        raise InputError(f"columns: {role!r} is not one of {', '.join(_HEADINGS)}, url")
+    if {"object", "url"} <= columns.keys():
+        raise InputError("columns: give object or url, since each names the objects")
+    known, chosen = _known(headings), _by_key(columns, headings)
+    taken = {folded(name) for name in chosen.values()}
+    if len(taken - {""}) < sum(map(bool, chosen.values())):
         raise InputError("columns: one column is given two roles")
-    aliases = {
-        role: [name for name in names if folded(name) not in chosen] for role, names in _HEADINGS.items()
+    aliases = {role: [name for name in names if folded(name) not in taken] for role, names in known.items()}
+    # A header may be chosen with or without nginx's prefix.
+    aliases |= {
+        key: [name, f"http_{name}", name.removeprefix("http_")] * bool(name) for key, name in chosen.items()
     }
-    aliases |= {role: [name] for role, name in columns.items()}
-    return Schema(("object", "client"), ("demand", "length", "status"), aliases=aliases)
+    return Schema(("object", "client"), list(aliases)[2:], aliases=aliases)
+
+
+def _known(headings: Sequence[str]) -> dict[str, list[str]]:
+    known = dict(_HEADINGS)
+    for signs, words in _COMMON_WORDS.items():
+        if all(find_column(headings, sign) is not None for sign in signs):
+            known |= {role: [word, *known[role]] for role, word in words.items()}
+    return known
+
+
+def _by_key(columns: Mapping[str, str], headings: Sequence[str]) -> dict[str, str]:
+    """The chosen headings, with a key for each part of a name such as package+version."""
+    chosen: dict[str, str] = {}
+    known = _known(headings)
+    for role, name in columns.items():
+        role = "object" if role == "url" else role
+        if role == "length":  # which may be any column of sizes
+            role = next(
+                (r for r in ("sent", "content_length") if find_column(known[r], name) is not None), role
+            )
+        parts = name.split("+") if role in ("object", "client", "time") else [name]
+        parts = parts if find_column(headings, name) is None and all(parts) else [name]
+        keys = ["date", "time"] if role == "time" and parts[1:] else [role]
+        chosen |= dict(zip([*keys, *(f"{role}+{k}" for k in range(1, len(parts)))], parts, strict=False))
+    return chosen
+
+
+def header_schemas(columns: Mapping[str, str]) -> list[Schema]:
+    """To find a header by, before it is known whether a chosen name with a plus is one column or several."""
+    return [schema(columns), schema(columns, list(columns.values()))]
 
 
 def is_log(table: Table) -> bool:
     """Whether a table in memory has a row for each request or pair, and not a column for each client."""
-    return {"object", "client"} <= table.match(schema({})).keys()
+    return {"object", "client"} <= table.match(schema({}, table.headings)).keys()
 
 
 def choose(
     table: Table, chosen: Mapping[str, str], clients: Clients, path: str
 ) -> tuple[Columns, int | None]:
     """The columns of `table`, and the client of every row where that is the site that `path` names."""
-    wanted = schema(chosen)
+    wanted = schema(chosen, table.headings)
     columns = table.match(wanted)
-    for role in chosen.keys() - columns.keys():
-        table.select(Schema([chosen[role]]))
     # Of the columns that could be the client, take the first that holds what the distances list.
     candidates = wanted.candidates(table.headings).get("client", [])
     site = None if "client" in chosen else clients.site_of(path)
     if site is not None or len(candidates) > 1:
-        fitting = (i for i in candidates if clients.find(table.sample(i)).max(initial=-1) >= 0)
+        fitting = (i for i in candidates if clients.find(table.opening(i)).max(initial=-1) >= 0)
         if (position := next(fitting, None)) is not None:
             columns["client"], site = position, None
-    for role in ["object", "client"] if site is None else ["object"]:
-        how = "rename it" if table.in_memory else f"say which with --column {role}=NAME (columns= in Python)"
-        table.select(wanted._replace(required=[role]), f"; if one of them is the {role}, {how}")
+    _check_columns(table, wanted, chosen, ["object", "client"] if site is None else ["object"])
+    if site is not None:
+        columns.pop("client", None)
+    elif find_column(FORWARDED, table.headings[columns["client"]]) is not None:
+        peer = position_of(table, _ADDRESSES)
+        columns |= {} if peer is None else {"peer": peer}
+    # Outside a log of HTTP, these words mean other things, such as the machine that asked.
+    plain = {
+        key for key in ("host", "range") if key in columns and folded(table.headings[columns[key]]) == key
+    }
+    if plain - chosen.keys() and not _has_paths(table, columns):
+        columns = {key: position for key, position in columns.items() if key not in plain - chosen.keys()}
     return columns, site
 
 
-def ignored(table: Table, columns: Columns, with_length: bool) -> Iterator[str]:
-    """A notice for each column that looks like the counts or the lengths, and is not read."""
+def _has_paths(table: Table, columns: Columns) -> bool:
+    return any(re.match("([A-Z]+ )?/", name) for name in table.opening(columns["object"]))
+
+
+def has_request_lines(objects: Column) -> bool:
+    """Whether the names are like "GET /a HTTP/1.1"."""
+    starts = ("GET /", "HEAD /", "GET http")
+    return folded(objects.heading) == "request" or any(
+        n.startswith(starts) for n in objects.cells.distinct[:50]
+    )
+
+
+def _check_columns(table: Table, wanted: Schema, chosen: Mapping[str, str], needed: list[str]) -> None:
+    """Refuse a table that lacks a chosen or a needed column, with the advice that would work for it."""
+    columns = table.match(wanted)
+    absent = [name for key, name in _by_key(chosen, table.headings).items() if name and key not in columns]
+    if absent or not columns.keys() >= set(needed):
+        table.look_further()
+        if table.header_line and any(map(_LIKE_A_REQUEST.search, table.headings)):
+            raise InputError(
+                f"{table.source}: is in no format that is known, and has no header. Give the server's format "
+                "with --log-format (log_format= in Python), or write one that names each field, such as "
+                "'$time $client $_ $object $status $bytes_sent'"
+            )
+    for name in absent:
+        table.select(Schema([name]))
+    for role in needed:
+        how = "rename it" if table.in_memory else f"say which with --column {role}=NAME (columns= in Python)"
+        asked = wanted._replace(required=[role], optional=("demand", "length", "status"))
+        table.select(asked, f"; if one of them is the {role}, {how}")
+
+
+def position_of(table: Table, names: Sequence[str]) -> int | None:
+    """The column with the first of these names that is there."""
+    return Schema(["it"], aliases={"it": names}).match(table.headings).get("it")
+
+
+def ignored(table: Table, columns: Columns, chosen: Mapping[str, str], with_length: bool) -> Iterator[str]:
+    """A notice for each column that looks as if it had a role, and is not read."""
+    lacking = _HEADINGS.keys() - columns.keys() - chosen.keys()
+    has_length = not with_length or columns.keys() & {"length", "sent", "content_length"}
     for position in sorted(set(range(len(table.headings))) - set(columns.values())):
         heading = table.headings[position]
         plain, start = folded(heading), f"the column {notices.quoted(heading)} is ignored, so each"
@@ -83,8 +194,14 @@ def ignored(table: Table, columns: Columns, with_length: bool) -> Iterator[str]:
         like_demand = "demand" in plain or difflib.get_close_matches(plain, ["demand"], 1, 0.8)
         if "demand" not in columns and (plain in _COUNTS or like_demand):
             yield f"{start} row is one request. If it counts requests, {how_to_use(table, heading, 'demand')}"
-        elif with_length and "length" not in columns and _LIKE_A_LENGTH.search(plain):
+        elif not has_length and _LIKE_A_LENGTH.search(plain):
             yield f"{start} object has length 1. If it is the size, {how_to_use(table, heading, 'length')}"
+        elif "status" in lacking and _LIKE_A_STATUS.search(plain) and "200" in table.opening(position):
+            yield f"{start} failure counts too. If it is the status, {how_to_use(table, heading, 'status')}"
+        elif "method" in lacking and _LIKE_A_METHOD.search(plain) and "GET" in table.opening(position):
+            yield f"{start} upload counts too. If it is the method, {how_to_use(table, heading, 'method')}"
+        elif "host" in lacking and _LIKE_A_HOST.match(plain) and _has_paths(table, columns):
+            yield f"{start} path is one object. If it is the site, {how_to_use(table, heading, 'host')}"
 
 
 def how_to_use(table: Table, heading: str, role: str) -> str:

@@ -36,6 +36,8 @@ class Tally:
             keys.sort()
             starts = _starts(keys)
             keys, counts = keys[starts], np.diff(starts, append=len(keys)).astype(np.float64)
+        else:
+            keys, counts = _summed(keys, counts, keys.argsort())
         self._keys.append(keys)
         self._sums.append(counts)
         self._waiting += len(keys)
@@ -51,25 +53,35 @@ class Tally:
         if len(self._keys) == 1 and not len(self._keys[0]) and objects * self._clients <= _MOST_ENTRIES:
             self._matrix.resize(objects * self._clients, refcheck=False)
             return Demand.from_matrix(self._matrix.reshape(shape), copy=False)
-        self._keys.append(np.flatnonzero(self._matrix))
-        self._sums.append(self._matrix[self._keys[-1]])
-        self._matrix = np.zeros(0)
-        self._merge()
-        return Demand.from_pairs(*np.divmod(self._keys[0], max(self._clients, 1)), self._sums[0], shape)
+        return Demand.from_pairs(*self.entries(), shape)
+
+    def entries(self) -> tuple[Ints, Ints, Floats]:
+        """The object, the client and the sum of each pair whose sum is not 0."""
+        keys = np.flatnonzero(self._matrix)
+        sums, self._matrix = self._matrix[keys], np.zeros(0)
+        if any(map(len, self._keys)):
+            self._keys.append(keys)
+            self._sums.append(sums)
+            self._merge()
+            keys, sums = (values[self._sums[0] != 0] for values in (self._keys[0], self._sums[0]))
+        return *np.divmod(keys, max(self._clients, 1)), sums
 
     def _merge(self) -> None:
         keys, counts = np.concatenate(self._keys), np.concatenate(self._sums)
         self._keys, self._sums, self._waiting = [], [], 0
-        order = keys.argsort(kind="stable")
-        keys, counts = keys[order], counts[order]
-        del order
-        starts = _starts(keys)
-        with np.errstate(over="ignore", invalid="ignore"):  # `Problem` refuses the sum
-            sums = np.add.reduceat(counts, starts)
-        # A negative count must not hide in a sum: it is kept, for `Problem` to name its place.
-        negative = np.flatnonzero(counts < 0)
-        sums[np.searchsorted(starts, negative, "right") - 1] = counts[negative]
-        self._keys, self._sums = [keys[starts]], [sums]
+        keys, counts = _summed(keys, counts, keys.argsort(kind="stable"))  # which is quick on sorted runs
+        self._keys, self._sums = [keys], [counts]
+
+
+def _summed(keys: Ints, counts: Floats, order: Ints) -> tuple[Ints, Floats]:
+    keys, counts = keys[order], counts[order]
+    starts = _starts(keys)
+    with np.errstate(over="ignore", invalid="ignore"):  # `Problem` refuses the sum
+        sums = np.add.reduceat(counts, starts)
+    # A negative count must not hide in a sum: it is kept, for `Problem` to name its place.
+    negative = np.flatnonzero(counts < 0)
+    sums[np.searchsorted(starts, negative, "right") - 1] = counts[negative]
+    return keys[starts], sums
 
 
 def _starts(keys: Ints) -> Ints:

@@ -1,6 +1,7 @@
 """What the readers that use Arrow share. It is imported only when it is needed."""
 
 import math
+import os
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -8,22 +9,24 @@ import numpy as np
 
 from fastplace.common.arrays import Array
 from fastplace.runtime import machine
-from fastplace.tables.column import TEXT_COLUMNS, Cells
+from fastplace.tables.column import REPLY_SIZES, TIMES, Cells, is_text
 from fastplace.tables.schema import Key
 from fastplace.tables.table import Table
 
 # Arrow aborts the process where it cannot start a thread, as under a tight `ulimit -v`.
-ADDRESS_SPACE = 1 << 31
+ADDRESS_SPACE = 1 << 29
 # Python looks each name up once a batch, so the batches of a narrow table grow with the number of names.
 _ROWS_PER_NAME = 10
-_MOST_CELLS = 6_000_000
+_MOST_ROWS = 3_000_000
 _MOST_BYTES = 1 << 27
-_NARROW = 5
+_NARROW = 16
 
 
 def can_start() -> bool:
-    """Whether there is room for Arrow's threads."""
-    return machine.free_address_space() >= ADDRESS_SPACE
+    """Whether there is room for Arrow's threads. Call it before Arrow is imported."""
+    if (free := machine.free_address_space()) < math.inf:
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # Arrow's own reserves a gigabyte
+    return free >= ADDRESS_SPACE
 
 
 def split(data: bytes, delimiter: str, width: int, wanted: Sequence[int], quotes: bool) -> Any:
@@ -57,18 +60,55 @@ def prepared(table: Table, key: Key, column: Any) -> Any:
     import pyarrow.compute
 
     column = column.combine_chunks() if isinstance(column, pyarrow.ChunkedArray) else column
-    if key not in TEXT_COLUMNS and (pyarrow.types.is_integer(column.type) or column.type == "double"):
-        return _filled(column.cast("double", safe=False), math.nan)
-    column = _filled(column.cast("string"), "")
-    if key == "length" and table.raw:  # where replies differ in size, nearly every cell is distinct
-        digits = pyarrow.compute.ascii_is_decimal(column)
-        if column.filter(pyarrow.compute.invert(digits)).unique().to_pylist() in ([], ["-"], [""]):
-            return pyarrow.compute.ascii_lpad(pyarrow.compute.ascii_trim(column, "-"), 1, "0").cast("double")
+    if pyarrow.types.is_dictionary(column.type) and column.type.value_type == "string":
+        return column
+    if key in TIMES:
+        return table.shortcuts[key](column)
+    if not is_text(key) and (pyarrow.types.is_integer(column.type) or column.type == "double"):
+        return _filled(column.cast("double", safe=False), from_numpy(np.array([math.nan])))
+    column = as_text(column)
+    if key in REPLY_SIZES and table.raw:  # where replies differ in size, nearly every cell is distinct
+        digits = are_digits(column)
+        others = column.filter(from_numpy(~digits))
+        if key not in ("length", "sent") or set(others.unique().to_pylist()) <= {"", "-"}:
+            sizes = as_numbers(column, digits)
+            if key == "sent":  # Apache writes a dash for 0
+                sizes[~digits] = np.where(to_numpy(pyarrow.compute.binary_length(others)), 0, np.nan)
+            return from_numpy(sizes)
     return table.shortcuts[key](column) if key in table.shortcuts else column
 
 
-def _filled(column: Any, blank: float | str) -> Any:
-    return column.fill_null(blank) if column.null_count else column
+def as_text(column: Any) -> Any:
+    """With null as an empty cell, a list's members parted by commas, and a duration's unit."""
+    import pyarrow
+    import pyarrow.compute
+
+    if pyarrow.types.is_list(column.type) or pyarrow.types.is_large_list(column.type):
+        column = pyarrow.compute.binary_join(
+            column.cast(pyarrow.list_(pyarrow.string())), from_text([b","])[0]
+        )
+    elif pyarrow.types.is_duration(column.type):
+        unit, space = from_text([column.type.unit.encode(), b" "])
+        column = pyarrow.compute.binary_join_element_wise(column.cast("int64").cast("string"), unit, space)
+    return _filled(column.cast("string"), from_text([b""]))
+
+
+def are_digits(text: Any) -> Array:
+    """Which cells are whole numbers."""
+    import pyarrow.compute
+
+    return to_numpy(pyarrow.compute.ascii_is_decimal(text))
+
+
+def as_numbers(text: Any, digits: Array) -> Array:
+    """The cells that are `digits`, and NaN for the others."""
+    numbers = np.full(len(text), np.nan)
+    numbers[digits] = to_numpy((text if digits.all() else text.filter(from_numpy(digits))).cast("double"))
+    return numbers
+
+
+def _filled(column: Any, blank: Any) -> Any:
+    return column.fill_null(blank[0]) if column.null_count else column
 
 
 def to_numpy(column: Any) -> Array:
@@ -120,7 +160,7 @@ def gathered(pieces: Iterable[tuple[Array, list[Any]]]) -> Iterator[tuple[Array,
             names = (
                 len(batch[1][0].distinct) if len(columns) <= _NARROW and isinstance(batch[1][0], Cells) else 0
             )
-            rows, size, enough = 0, 0, min(_ROWS_PER_NAME * names, _MOST_CELLS // len(columns))
+            rows, size, enough = 0, 0, min(_ROWS_PER_NAME * names, _MOST_ROWS)
             yield batch
         if ready:
             yield lines, columns
@@ -147,8 +187,21 @@ def _joined(held: list[tuple[Array, list[Any]]]) -> tuple[Array, list[Any]]:
 
 
 def _content(column: Any) -> Cells | Array:
+    import pyarrow
+    from pyarrow import compute
+
     if column.type == "double":
         return np.concatenate([np.zeros(0), *map(to_numpy, column.chunks)])
+    if hasattr(column.type, "index_type"):  # a long name that is often repeated is never written out
+        column = column.unify_dictionaries().combine_chunks()
+        codes = _filled(
+            column.indices.cast("int32"), from_numpy(np.array([len(column.dictionary)], np.int32))
+        )
+        used = codes.dictionary_encode()
+        names = as_text(pyarrow.concat_arrays([column.dictionary, from_text([b""])]).take(used.dictionary))
+        return Cells(to_numpy(used.indices), names.to_pylist())
+    if len(column) and column[0] == column[-1] and compute.all(compute.equal(column, column[0])).as_py():
+        return Cells(np.zeros(len(column), np.int32), [column[0].as_py()])  # as hosts and methods often are
     chunks = column.dictionary_encode().chunks  # which share one dictionary
     codes = np.concatenate([np.zeros(0, np.int32), *(to_numpy(chunk.indices) for chunk in chunks)])
     return Cells(codes, chunks[-1].dictionary.to_pylist() if chunks else [])

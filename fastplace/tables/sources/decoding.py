@@ -5,16 +5,20 @@ import contextlib
 import importlib
 import io
 import re
+import tempfile
 from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
-from fastplace.errors import InputError
+from fastplace.errors import InputError, TooLargeError
 from fastplace.tables import notices
 from fastplace.tables.sources import code_pages
 
 BLOCK_SIZE = 1 << 22
 MAX_LINE = 1 << 24
+# A spreadsheet may write every one of its million rows.
+MAX_EMPTY_LINES = 1_100_000
+MAX_PIPED = 1 << 28
 _START = 1 << 17
 
 _COMPRESSIONS = {rb"\x1f\x8b": "gzip", rb"BZh\d[1\x17]": "bz2", rb"\xfd7zXZ": "lzma"}
@@ -30,6 +34,7 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
+_EMPTY = " \t\r\n,;|"
 _FIX = "give its encoding (--encoding, or encoding=) or save it as UTF-8"
 
 
@@ -47,14 +52,17 @@ class Decoder:
 
     def blocks(self, path: Path) -> Generator[str, None, None]:
         """The text of `path`, in pieces that end where a line does."""
-        rest, started = "", False
+        rest, started, empty = "", False, 0
         for piece in self.pieces(path):
             text, started = rest + (piece if started else piece.lstrip("\ufeff")), True
             # A carriage return at the very end may be the first half of a line ending.
             end = max(text.rfind("\n"), text.rfind("\r", 0, -1)) + 1
             block, rest = text[:end], text[end:]
-            if len(rest) > MAX_LINE:
-                raise InputError(f"{path}: a line is over the limit of {MAX_LINE:,} characters; is it CSV?")
+            _check_line(path, len(rest))
+            margin = block[len(block.rstrip(_EMPTY)) :] if not block[-9:].strip(_EMPTY) else ""
+            check_waste(
+                path, empty := empty + max(margin.count("\n") or margin.count("\r"), len(margin) >> 7)
+            )
             if block:
                 yield block
         if rest:
@@ -76,7 +84,10 @@ class Decoder:
             return
         with notices.reading(path), _open(path) as file:
             while block := file.read(BLOCK_SIZE):
-                block = _with_newlines(block + file.readline(MAX_LINE))
+                _check_line(path, len(rest := file.readline(MAX_LINE + 1)))
+                block = _with_newlines(block + rest)
+                if block.count(b"\n", -1000) > 250:  # no request is so short
+                    check_waste(path, block.count(b"\n"))
                 yield block if block.isascii() else _mended(block).encode()
 
     def pieces(self, path: Path) -> Iterator[str]:
@@ -119,6 +130,17 @@ class Decoder:
         return self._guessed
 
 
+def check_waste(source: Path | str, lines: int) -> None:
+    """Refuse a file with so many lines that hold nothing."""
+    if lines > MAX_EMPTY_LINES:
+        raise TooLargeError(f"{source}: is over the limit of {MAX_EMPTY_LINES:,} empty or unusable lines")
+
+
+def _check_line(path: Path, length: int) -> None:
+    if length > MAX_LINE:
+        raise TooLargeError(f"{path}: a line is over the limit of {MAX_LINE:,} characters; is it text?")
+
+
 def _with_newlines(block: bytes) -> bytes:
     if b"\r" not in block:
         return block
@@ -136,8 +158,31 @@ def first_bytes(path: Path, size: int) -> bytes:
         return file.read(size)
 
 
+def is_pipe(path: Path) -> bool:
+    """Whether `path` can be read only once, as /dev/stdin and the shell's <(...) can."""
+    return path.is_fifo() or path.is_char_device()
+
+
+@contextlib.contextmanager
+def copy_of(pipe: Path) -> Iterator[Path]:
+    """A file with all that a pipe holds. Errors name the pipe."""
+    with tempfile.TemporaryDirectory() as folder:
+        copy = Path(folder, pipe.name)
+        with notices.reading(pipe), pipe.open("rb") as source:
+            if copy.write_bytes(source.read(MAX_PIPED + 1)) > MAX_PIPED:
+                raise TooLargeError(f"{pipe}: is over the limit of {MAX_PIPED:,} bytes; give a file")
+        try:
+            yield copy
+        except InputError as error:
+            raise type(error)(str(error).replace(str(copy), str(pipe))) from None
+
+
 @contextlib.contextmanager
 def _open(path: Path) -> Iterator[IO[bytes]]:
+    if is_pipe(path):
+        raise InputError(
+            f"{path}: is a pipe or a device, but must be a file, since it is read more than once"
+        )
     with path.open("rb") as file:
         start = file.peek(8)
         module = next((name for magic, name in _COMPRESSIONS.items() if re.match(magic, start)), None)
@@ -186,7 +231,7 @@ def _foreign_lines(data: bytes) -> list[bytes]:
     lines = data.splitlines()
     if len(data) >= BLOCK_SIZE:
         lines = lines[:-1] or lines  # it may end inside a character
-    return [line for line in lines if not line.isascii()][:1000]
+    return [line for line in lines if not line.isascii() and len(line) < _START][:1000]
 
 
 def _undecodable(path: Path, encoding: str) -> InputError:
@@ -196,7 +241,7 @@ def _undecodable(path: Path, encoding: str) -> InputError:
         _open(path) as file,
         io.TextIOWrapper(file, encoding, "replace") as lines,
     ):
-        for number, line in enumerate(lines, 1):
+        for number, line in enumerate(iter(lambda: lines.readline(MAX_LINE), ""), 1):
             if "\ufffd" in line:
                 return notices.error_at(path, number, f"{notices.quoted(line.strip())} {cause}")
     return InputError(f"{path}: {cause}")

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import io
 import itertools
+import re
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from fastplace.common import numbers
 from fastplace.errors import InputError
-from fastplace.tables.column import TEXT_COLUMNS, Cells
+from fastplace.tables import notices
+from fastplace.tables.column import TIMES, Cells, is_text
 from fastplace.tables.formulas import plain_cell
 from fastplace.tables.schema import Columns, Schema, is_number
 from fastplace.tables.sources import records
@@ -59,7 +61,7 @@ class DelimitedTable(Table):
         self._sample: list[list[str]] = []
         with contextlib.suppress(csv.Error):  # it is met again, and explained, when the rows are read
             self._sample += itertools.islice(_filled(records.reader(lines, header.delimiter)), SAMPLE_ROWS)
-        numeric = [position for key, position in header.columns.items() if key not in TEXT_COLUMNS]
+        numeric = [position for key, position in header.columns.items() if not is_text(key)]
         self._marks = numbers.proven_marks(itertools.chain.from_iterable(map(self.sample, numeric[:20])))
         self._all_marks = marks
         marks.seen[header.delimiter] |= self._marks
@@ -68,13 +70,19 @@ class DelimitedTable(Table):
         return [row[position].strip() for row in self._sample if position < len(row)]
 
     def batches(self, columns: Columns) -> Iterator[Batch]:
-        layout = records.Layout(self.source, self._header.delimiter, self.headings, list(columns.values()))
-        for lines, found in records.batches(self._blocks, self._header.end + 1, layout):
-            cells = [Cells(codes, _tidy(distinct)) for codes, distinct in found]
-            if all("" in column.distinct for column in cells):
-                used = np.any([np.array(list(map(bool, text)))[codes] for codes, text in cells], axis=0)
-                lines, cells = lines[used], [column.selected(used) for column in cells]
-            yield lines, list(cells)
+        steps = {columns[key]: self.shortcuts[key] for key in TIMES if key in columns}
+        header, wanted = self._header, list(columns.values())
+        layout = records.Layout(self.source, header.delimiter, header.headings, wanted, steps)
+        for lines, found in records.batches(self._blocks, header.end + 1, layout):
+            found = [Cells(c.codes, _tidy(c.distinct)) if isinstance(c, Cells) else c for c in found]
+            texts = [cells for key, cells in zip(columns, found, strict=True) if key not in TIMES]
+            if all("" in cells.distinct for cells in texts):
+                used = np.any([np.array(list(map(bool, text)))[codes] for codes, text in texts], axis=0)
+                lines, found = (
+                    lines[used],
+                    [c.selected(used) if isinstance(c, Cells) else c[used] for c in found],
+                )
+            yield lines, found
 
     def decimal_marks(self, cells: Sequence[str]) -> tuple[str, str]:
         if given := self._all_marks.given:
@@ -96,7 +104,9 @@ def _find_header(source: str, text: str, schemas: Sequence[Schema]) -> Header:
             with contextlib.suppress(csv.Error):
                 found += _as_header(lines, start, delimiter, schemas)
         if complete := [header for header in found if not header.missing]:
-            return max(complete, key=lambda header: len(header.columns))
+            header = max(complete, key=lambda header: len(header.columns))
+            _warn_of_units_above(source, lines[:start])
+            return header
     if not found:
         raise InputError(f"{source}: is empty, but needs a header with {', '.join(schemas[0].required)}")
     # A row of data may name caches too, but it has numbers.
@@ -104,6 +114,15 @@ def _find_header(source: str, text: str, schemas: Sequence[Schema]) -> Header:
     if not worded:
         return max(found, key=lambda header: len(header.headings))
     return max(worded, key=lambda header: (len(header.columns), len(header.headings)))
+
+
+def _warn_of_units_above(source: str, titles: list[str]) -> None:
+    """One unit for all scales nothing against the rest. Several are those of a header of two rows."""
+    words = dict.fromkeys(re.findall(r"[(\[](\w+)[)\]]", "".join(titles[-1:])))
+    if (units := list(filter(numbers.is_unit, words)))[1:]:
+        notices.warn(
+            source, f"the units {notices.listed(units)} above the header are ignored. Put them into it"
+        )
 
 
 def _as_header(lines: list[str], start: int, delimiter: str, schemas: Sequence[Schema]) -> Iterator[Header]:

@@ -9,7 +9,7 @@ import numpy as np
 from fastplace.common.arrays import Array
 from fastplace.errors import InputError
 from fastplace.model import validation
-from fastplace.tables.column import TEXT_COLUMNS, Cells
+from fastplace.tables.column import NAMES, Cells, is_text
 from fastplace.tables.order import Labels
 from fastplace.tables.schema import Columns, find_column
 from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
@@ -41,7 +41,7 @@ class MemoryTable(Table):
         if len(sizes := set(map(len, found.values()))) > 1:
             raise InputError(f"{self.source}: its lists differ in length, from {min(sizes)} to {max(sizes)}")
         contents = [
-            self._names(column, key == "status") if key in TEXT_COLUMNS else self._numbers(column)
+            self._names(column, key not in NAMES) if is_text(key) else self._numbers(column)
             for key, column in found.items()
         ]
         yield np.broadcast_to(0, max(sizes, default=0)), contents
@@ -67,6 +67,10 @@ class MemoryTable(Table):
     def _numbers(self, column: Any) -> Cells | Array:
         """Numbers as they are. Among text, such as "41 ms" or "2 GB", they become text too."""
         values = column.to_numpy() if library(column) else column
+        if isinstance(values, np.ndarray) and values.dtype.kind == "m":
+            return Cells.of(
+                ["" if np.isnat(span) else f"{span.astype(int)} ns" for span in values.astype("m8[ns]")]
+            )
         if not isinstance(values, np.ndarray) or values.dtype.kind in "OUT":
             if library(column) == "pandas":
                 values = column.astype(object).to_numpy(na_value=np.nan, copy=True)

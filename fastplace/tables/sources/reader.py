@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Protocol, Self, TypeVar
 
-from fastplace.errors import InputError
 from fastplace.tables.schema import Schema
-from fastplace.tables.sources import server_logs
+from fastplace.tables.sources import arrow, markdown, server_logs
 from fastplace.tables.sources.decoding import Decoder, first_bytes
 from fastplace.tables.sources.delimited import DecimalMarks, DelimitedTable
+from fastplace.tables.sources.server_logs import formats
+from fastplace.tables.sources.server_logs.lines import Lookout
 from fastplace.tables.sources.workbook import Workbook
 from fastplace.tables.table import Table
 
@@ -25,31 +26,34 @@ class Reader(contextlib.ExitStack):
     """Opens files that belong together. What one shows of their encoding or decimals holds for the rest."""
 
     def __init__(
-        self, paths: Sequence[Path], encoding: str | None = None, decimal: str | None = None
+        self,
+        paths: Sequence[Path],
+        encoding: str | None = None,
+        decimal: str | None = None,
+        log_format: str | None = None,
     ) -> None:
         super().__init__()
         self.decoder = Decoder(paths, encoding)
         self.marks = DecimalMarks(decimal)
+        self._log_format = None if log_format is None else formats.from_setting(log_format)
 
     def __enter__(self) -> Self:
         return self
 
-    def open(self, path: Path, schemas: Sequence[Schema], log: bool = False) -> Table:
+    def open(self, path: Path, schemas: Sequence[Schema], log: Lookout | None = None) -> Table:
         """Read the header of `path`, which fits one of `schemas`. A `log` may be as a server wrote it."""
         if first_bytes(path, 4) == b"PAR1":
+            arrow.can_start()
             from fastplace.tables.sources.parquet import ParquetTable
 
             return self._closed_later(ParquetTable(path))
         if path.suffix.lower() == ".xlsx":
             workbook = self._closed_later(Workbook(path))
             return workbook.table(workbook.only_sheet(), schemas, self.marks)
-        if log:
-            start = self.decoder.first_lines(path)
-            if kind := server_logs.kind_of(start):
-                return self._closed_later(kind(str(path), start, self.decoder.utf8_blocks(path)))
-            if "".join(start[:2]).lstrip().replace(" ", "").startswith("[{"):
-                raise InputError(f"{path}: is one JSON array, but a log has one JSON object on each line")
-        return DelimitedTable(str(path), self._closed_later(self.decoder.blocks(path)), schemas, self.marks)
+        if log and (raw := server_logs.open_log(path, self.decoder, log, self._log_format)):
+            return self._closed_later(raw)
+        blocks = markdown.unwrapped(self._closed_later(self.decoder.blocks(path)))
+        return DelimitedTable(str(path), blocks, schemas, self.marks)
 
     def _closed_later(self, opened: Opened) -> Opened:
         self.callback(opened.close)

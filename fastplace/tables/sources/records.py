@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,9 +27,11 @@ class Layout(NamedTuple):
     header: Sequence[str]
     wanted: Sequence[int]
     """Positions in the header, with the column of names first."""
+    steps: Mapping[int, Callable[[Any], Any]]
+    """By position: what makes numbers of a column in Arrow, where nearly all of its cells may differ."""
 
 
-def batches(blocks: Iterator[str], line: int, layout: Layout) -> Iterator[tuple[Array, list[Cells]]]:
+def batches(blocks: Iterator[str], line: int, layout: Layout) -> Iterator[tuple[Array, list[Any]]]:
     """The line numbers and the wanted columns of the rows, batch by batch. The first is on `line`."""
     return arrow.gathered(_pieces(blocks, line, layout))
 
@@ -41,6 +43,9 @@ def _pieces(blocks: Iterator[str], line: int, layout: Layout) -> Iterator[tuple[
             lines, columns, read = _csv_columns(block, blocks, line, layout)
         else:
             lines, columns, read = np.arange(line, line + table.num_rows), table.columns, table.num_rows
+            for k, position in enumerate(layout.wanted):
+                if position in layout.steps:
+                    columns[k] = layout.steps[position](columns[k].combine_chunks())
         yield lines, columns
         line += read
 
@@ -107,7 +112,9 @@ def _arrow_table(block: str, layout: Layout) -> Any:
     table = arrow.split(block.encode(), layout.delimiter, len(layout.header), layout.wanted, quotes=True)
     if table is None:
         return None
-    return table if table.num_rows == line_count(block) + (block[-1] not in "\r\n") else None
+    # Only a quoted line ending makes fewer rows than lines, and counting them takes time.
+    is_plain = '"' not in block or table.num_rows == line_count(block) + (block[-1] not in "\r\n")
+    return table if is_plain else None
 
 
 def _has_odd_quoting(block: str, layout: Layout) -> bool:

@@ -1,17 +1,18 @@
-"""The sheets of an Excel workbook. Each is read as the CSV file that it would be saved as."""
+"""The sheets of an Excel workbook. Each is read as the CSV file of what its cells show."""
 
 import contextlib
 import csv
+import functools
 import io
-import itertools
 import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from fastplace.common import extras
+from fastplace.common import extras, numbers
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.tables import notices
@@ -20,25 +21,35 @@ from fastplace.tables.sources.delimited import DecimalMarks, DelimitedTable
 from fastplace.tables.table import Table
 
 _ROWS_AT_ONCE = 10_000
+# In a number format: what shows no text; and the commas after the digits, each a thousandth.
+_NO_TEXT = re.compile(r"\[[^$].*?\]|[_*].|\\|General|E[+-]")
+_THOUSANDTHS = re.compile(r"[#0?](,+)(?![#0?,])")
+_NOT_CALCULATED = rb'fullCalcOnLoad="(1|true)"|calcOnSave="(0|false)"'
+
+Rows = dict[int, dict[int, str]]
+"""The cells that hold something, by row and column. A sheet may have a format in its very last cell."""
 
 
 class Workbook:
-    """The values that Excel last calculated."""
+    """The values that a spreadsheet last calculated."""
 
     def __init__(self, path: Path) -> None:
         extras.require("excel")
+        import openpyxl
+
         self.path = path
         with self._explained(), zipfile.ZipFile(path) as archive:
             size = sum(member.file_size for member in archive.infolist())
             validation.check_memory(f"{path}: reading it", size, "; save its sheets as CSV")
-        self._values = self._load(data_only=True)
-        self._formulas: Any = None
-        self.sheets: list[str] = [sheet.title for sheet in self._values.worksheets]
+            self._book = openpyxl.load_workbook(path, read_only=True, data_only=True)
+            settings = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
+        # Libraries store 0 for a formula, and leave it to the spreadsheet to calculate on opening.
+        self._calculated = b"calcPr" in settings and not re.search(_NOT_CALCULATED, settings)
+        self.sheets: list[str] = [sheet.title for sheet in self._book.worksheets]
 
     def close(self) -> None:
         """Let go of the file."""
-        for book in filter(None, (self._values, self._formulas)):
-            book.close()
+        self._book.close()
 
     def only_sheet(self) -> str:
         """For a workbook that stands for one table."""
@@ -49,43 +60,31 @@ class Workbook:
     def table(self, sheet: str, schemas: Sequence[Schema], marks: DecimalMarks) -> Table:
         """One sheet, whose header fits one of `schemas`."""
         source = f"{self.path}[{sheet}]"
-        return DelimitedTable(source, self._blocks(source, sheet), schemas, marks)
-
-    def _blocks(self, source: str, sheet: str) -> Iterator[str]:
-        rows, width, has_blanks = self._rows(self._values, sheet), 0, False
-        while True:
-            with self._explained():
-                part = list(itertools.islice(rows, _ROWS_AT_ONCE))
-            if not part:
-                break
-            has_blanks |= any(None in row for row in part)
-            # A row ends at its last filled cell, and the header may be wider.
-            width, text = max(width, *map(len, part)), io.StringIO()
-            csv.writer(text).writerows([*map(_text, row), *[""] * (width - len(row))] for row in part)
-            yield text.getvalue()
-        if has_blanks:
-            with self._explained():
-                self._check_calculated(source, sheet)
-
-    def _check_calculated(self, source: str, sheet: str) -> None:
-        """A formula that a program wrote has no value yet, and would pass for an empty cell."""
-        self._formulas = self._formulas or self._load(data_only=False)
-        books = (self._rows(book, sheet, values_only=False) for book in (self._values, self._formulas))
-        for values, formulas in zip(*books, strict=True):
-            for value, formula in zip(values, formulas, strict=True):
-                if formula.data_type == "f" and value.value is None and value.data_type == "n":
-                    cure = "open the workbook in a spreadsheet and save it"
-                    raise InputError(f"{source}: the formula in {formula.coordinate} has no value; {cure}")
-
-    def _load(self, data_only: bool) -> Any:
-        import openpyxl
-
         with self._explained():
-            return openpyxl.load_workbook(self.path, read_only=True, data_only=data_only)
+            rows = self._rows(source, self._book[sheet])
+        return DelimitedTable(source, _as_csv(rows), schemas, marks)
 
-    def _rows(self, book: Any, sheet: str, values_only: bool = True) -> Iterator[Sequence[Any]]:
-        book[sheet].reset_dimensions()  # which some programs get wrong
-        return book[sheet].iter_rows(values_only=values_only)
+    def _rows(self, source: str, sheet: Any) -> Rows:
+        """openpyxl's public readers either drop merged cells and formulas, or make every empty cell."""
+        from openpyxl.cell.read_only import ReadOnlyCell
+        from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
+
+        def parse_cell(element: Any) -> tuple[int, str]:
+            cell = ReadOnlyCell(sheet, **WorkSheetParser.parse_cell(parser, element))
+            unknown = cell.data_type == "n" and cell.value in ((None,) if self._calculated else (None, 0))
+            if unknown and element.find(FORMULA_TAG) is not None:
+                cure = "open the workbook in a spreadsheet and save it"
+                raise InputError(f"{source}: the formula in {cell.coordinate} has no value yet; {cure}")
+            return cell.column, _text(cell)
+
+        with sheet._get_source() as xml:
+            book = self._book
+            parser = WorkSheetParser(xml, sheet._shared_strings, True, book.epoch, book._date_formats)
+            parser.parse_cell = parse_cell
+            filled = ((number, {i: text for i, text in cells if text}) for number, cells in parser.parse())
+            rows = {number: cells for number, cells in filled if cells}
+        _fill_merged(rows, parser.merged_cells.mergeCell if parser.merged_cells else ())
+        return rows
 
     @contextlib.contextmanager
     def _explained(self) -> Iterator[None]:
@@ -98,8 +97,39 @@ class Workbook:
             raise InputError(f"{self.path}: is not an .xlsx workbook, or is damaged ({error})") from None
 
 
-def _text(value: object) -> str:
-    if isinstance(value, float):
-        # With a fourth decimal, 1.234 cannot be taken for a thousand and more.
-        return re.sub(r"(?<=\.\d{3})$", "0", repr(value).removesuffix(".0"))
-    return "" if value is None else str(value)
+def _fill_merged(rows: Rows, areas: Sequence[Any]) -> None:
+    """A merged cell holds for each row and column that it spans, but for those that have nothing else."""
+    columns = set().union(*rows.values())
+    for area in areas:
+        if text := rows.get(area.min_row, {}).get(area.min_col):
+            spanned = dict.fromkeys(columns.intersection(range(area.min_col, area.max_col + 1)), text)
+            for number in filter(rows.__contains__, range(area.min_row, area.max_row + 1)):
+                rows[number] |= spanned
+
+
+def _as_csv(rows: Rows) -> Iterator[str]:
+    """Empty rows stay, so that line numbers are row numbers."""
+    columns, last = sorted(set().union(*rows.values())), max(rows, default=0)
+    for first in range(1, last + 1, _ROWS_AT_ONCE):
+        part, text = map(rows.get, range(first, min(first + _ROWS_AT_ONCE, last + 1))), io.StringIO()
+        csv.writer(text).writerows(map(row.get, columns) if row else () for row in part)
+        yield text.getvalue()
+
+
+def _text(cell: Any) -> str:
+    if type(cell.value) not in (int, float):
+        return "" if cell.value is None else str(cell.value)
+    power, unit = _shown_unit(cell.number_format)
+    number = f"{Decimal(repr(cell.value)).scaleb(-power):f}" if unit else repr(cell.value)
+    # With a fourth decimal, 1.234 cannot be taken for a thousand and more.
+    return re.sub(r"(?<=\.\d{3})$", "0", number.removesuffix(".0")) + unit
+
+
+@functools.cache
+def _shown_unit(number_format: str) -> tuple[int, str]:
+    """The unit of size or time in a format such as 0.0,, "MB", and the power of ten that it divides by."""
+    shown = _NO_TEXT.sub("", number_format.partition(";")[0])
+    word, commas = re.search(r"(?:[^\W\d]|/)+", shown), _THOUSANDTHS.search(shown)
+    if word and numbers.is_unit(word[0]):
+        return 3 * len(commas[1] if commas else ""), f" {word[0]}"
+    return 0, ""

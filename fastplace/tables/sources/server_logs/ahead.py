@@ -7,6 +7,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 from fastplace.runtime import machine
+from fastplace.tables.sources.arrow import ADDRESS_SPACE
 
 _MOST_THREADS = 4
 _MOST_AHEAD = 64
@@ -25,7 +26,8 @@ def in_order(jobs: Iterator[Callable[[], Done]]) -> Generator[Done, None, None]:
             next_turn.set()
         return None if job is None else job()
 
-    pool = ThreadPoolExecutor(min(machine.usable_cores(), _MOST_THREADS))
+    room = max(machine.free_address_space() / ADDRESS_SPACE, 1)
+    pool = ThreadPoolExecutor(int(min(machine.usable_cores(), _MOST_THREADS, room)))
     waiting: deque[Future[Done | None]] = deque()
     turn = threading.Event()
     turn.set()

@@ -1,6 +1,8 @@
 """JSON Lines, as Cloudflare and many others deliver. A nested key is named like `request.uri`."""
 
+import itertools
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,39 +10,66 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
 from fastplace.tables.sources import arrow
-from fastplace.tables.sources.server_logs.lines import TELLING_LINES, Lines, Parsed, ServerLog
+from fastplace.tables.sources.server_logs.lines import Lines, Parsed, ServerLog
 
 # Arrow refuses a whole block for one bad line. Such a block is split, down to a few lines that `json` reads.
 _PARTS, _FEW_LINES = 8, 32
+_BLOCKS_SEARCHED = 16
 
 
 class JsonLog(ServerLog):
-    """The fields are the keys of the first lines. One that a line lacks is empty."""
+    """The fields are the first lines' keys, and later ones with a role. One that a line lacks is empty."""
 
     @staticmethod
-    def recognises(start: list[str]) -> bool:
-        return any(_record(line) for line in start[:TELLING_LINES])
+    def recognises(line: str) -> bool:
+        """Whether a file with this line near its start is in this format."""
+        return bool(_record(line))
 
     def fields(self) -> list[str]:
         self._paths: dict[str, tuple[str, ...]] = {}
         self._types: dict[str, set[type]] = {}
         for record in filter(None, map(_record, self.start)):
             for path, value in _leaves(record):
-                self._paths.setdefault(name := ".".join(path), path)
-                self._types.setdefault(name, set()).update({type(value)} - {type(None)})
+                self._add(path, value)
+        for name in self.late_fields(self._paths, self.lookout.found):
+            self._add(*self.lookout.found[name] or ((name,), None))
+        keys = {name.rpartition(".")[2].lower() for name in self.awaited(self._paths)}
+        keys -= {path[-1].lower() for path in self._paths.values()}
+        self._awaited_key = '(?i)"(?:{})" ?:'.format("|".join(map(re.escape, sorted(keys))))
+        self._quotes = self.start[0].count('"')
         return list(self._paths)
+
+    def _add(self, path: tuple[str, ...], value: Any) -> None:
+        self._paths.setdefault(name := ".".join(path), path)
+        self._types.setdefault(name, set()).update({type(value)} - {type(None)})
+
+    def look_further(self) -> None:
+        for block in itertools.islice(self.blocks, _BLOCKS_SEARCHED):
+            self._check_keys(Lines(block))
+
+    def _check_keys(self, lines: Lines) -> None:
+        """Where all lines have as many quotes as the first, some of them stand for the rest."""
+        import pyarrow.compute
+
+        text = arrow.from_block(lines.block, lines.offsets)
+        alike = np.count_nonzero(lines.bytes == ord('"')) == len(lines) * self._quotes
+        rows = np.arange(0, len(lines), _FEW_LINES if alike else 1)
+        found = pyarrow.compute.match_substring_regex(text.take(arrow.from_numpy(rows)), self._awaited_key)
+        for i in rows[arrow.to_numpy(found)][:_FEW_LINES].tolist():
+            self.check_fields({".".join(leaf[0]): leaf for leaf in _leaves(_record(lines[i].decode()) or {})})
 
     def parse(self, block: bytes, wanted: list[str]) -> Parsed:
         import pyarrow
 
-        lines = Lines(block)
+        self._check_keys(lines := Lines(block))
         # Arrow would also take several objects on a line, or one over several lines.
         regular = lines.start_with("{") & (lines.bytes[lines.offsets[1:] - 2] == ord("}"))
-        parts = list(self._parts(lines, np.flatnonzero(~lines.start_with("\n")), regular, wanted))
+        has_keys = regular if regular.all() else lines.counts(np.flatnonzero(lines.bytes == ord('"'))) > 1
+        parts = list(self._parts(lines, np.flatnonzero(has_keys), regular, wanted))
         columns = parts[0][1]
         if len(parts) > 1:
             chunks = zip(*(found for _, found in parts), strict=True)
-            columns = [pyarrow.concat_arrays([chunk.cast("string") for chunk in column]) for column in chunks]
+            columns = [pyarrow.concat_arrays(list(map(arrow.as_text, column))) for column in chunks]
         return Parsed(lines, np.concatenate([rows for rows, _ in parts]), columns)
 
     def _parts(
@@ -64,6 +93,8 @@ class JsonLog(ServerLog):
                 below = [name for name in names if self._paths[name][depth] == key]
                 if all(len(self._paths[name]) > depth + 1 for name in below):
                     yield key, pyarrow.struct(list(fields(below, depth + 1)))
+                elif list in self._types[below[0]]:  # as Caddy writes each header
+                    yield key, pyarrow.list_(pyarrow.string())
                 else:
                     kinds = self._types[below[0]]
                     yield key, "double" if float in kinds else "int64" if int in kinds else "string"
@@ -106,6 +137,8 @@ def _leaves(record: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tupl
 
 
 def _text(value: Any) -> bytes:
+    if isinstance(value, list):
+        return b",".join(map(_text, value))
     if isinstance(value, str):
         return value.encode(errors="replace")
     return b"" if value is None else json.dumps(value).removesuffix(".0").encode()

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import itertools
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -11,15 +11,15 @@ import numpy as np
 from fastplace.common import text
 from fastplace.common.arrays import Array, Bools, Ints
 from fastplace.errors import TooLargeError
-from fastplace.tables.schema import Columns
+from fastplace.tables.schema import Columns, Schema, folded
 from fastplace.tables.sources import arrow
+from fastplace.tables.sources.decoding import check_waste
 from fastplace.tables.sources.server_logs.ahead import in_order
-from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
+from fastplace.tables.table import SAMPLE_ROWS, Batch, LateField, Table
 
-# A format is told by this many lines, since the very first may be damaged.
-TELLING_LINES = 20
 # Where files are read as one, the number of a line also says which file it is in.
 _LINES_PER_FILE = 1 << 40
+_WASTE_PER_ROW = 100
 
 
 class Lines:
@@ -40,7 +40,7 @@ class Lines:
 
     def start_with(self, character: str) -> Bools:
         """Which lines do."""
-        return self.bytes[self.offsets[:-1]] == ord(character)
+        return self.bytes.take(self.offsets[:-1]) == ord(character)
 
     def counts(self, places: Ints) -> Ints:
         """How many of these rising places in the block each line has."""
@@ -74,27 +74,51 @@ class _Piece(NamedTuple):
     columns: list[Any]
 
 
+class Lookout(NamedTuple):
+    """What the logs of one problem are searched for, since a field may first appear on any line."""
+
+    schema: Callable[[Sequence[str]], Schema]
+    """The roles, given the fields."""
+    found: dict[str, Any]
+    """The fields that did, each with what its format needs to know of it."""
+
+
 class ServerLog(Table):
-    """A format gives `recognises`, its `fields`, and `parse`."""
+    """A format gives its `fields`, and `parse`."""
 
     raw = True
 
-    def __init__(self, source: str, start: list[str], blocks: Generator[bytes, None, None]) -> None:
+    def __init__(
+        self, source: str, start: list[str], blocks: Generator[bytes, None, None], lookout: Lookout
+    ) -> None:
         if not arrow.can_start():
             raise TooLargeError(
                 f"{source}: reading it needs {text.size(arrow.ADDRESS_SPACE)} under `ulimit -v`"
             )
-        self.start = start[:SAMPLE_ROWS]
+        self.start = list(itertools.islice(filter(str.strip, start), SAMPLE_ROWS))
         self.blocks = blocks
         self._running = contextlib.ExitStack()
         self._others: Iterable[ServerLog] = ()
         self._sources: list[str] = []
+        self.lookout = lookout
         super().__init__(source, self.fields())
 
-    @staticmethod
-    def recognises(start: list[str]) -> bool:
-        """Whether a file that starts with these lines is in this format."""
-        raise NotImplementedError
+    def awaited(self, fields: Iterable[str]) -> list[str]:
+        """The names for each role that these fields lack."""
+        schema = self.lookout.schema([*fields, *self.lookout.found])
+        present = schema.candidates(list(fields))
+        return [name for role, names in schema.aliases.items() if role not in present for name in names]
+
+    def late_fields(self, fields: Iterable[str], candidates: Iterable[str]) -> list[str]:
+        """Those of `candidates` that have a role which `fields` lack."""
+        awaited = set(map(folded, self.awaited(fields)))
+        return [name for name in candidates if folded(name) in awaited]
+
+    def check_fields(self, seen: Mapping[str, Any]) -> None:
+        """Have the reading start again if one of these fields is new, and has a role."""
+        if late := self.late_fields(self.headings, seen):
+            self.lookout.found.update({name: seen[name] for name in late})
+            raise LateField
 
     def fields(self) -> list[str]:
         """The headings, as the first lines show them."""
@@ -109,8 +133,8 @@ class ServerLog(Table):
         return (functools.partial(self.parse, block, wanted) for block in self.blocks)
 
     def sample(self, position: int) -> list[str]:
-        parsed = self.parse("\n".join(self.start).encode(), [self.headings[position]])
-        return [str(cell) for cell in parsed.columns[0].drop_null().to_pylist()] if len(parsed.rows) else []
+        parsed = self.parse("\n".join([*self.start, ""]).encode(), [self.headings[position]])
+        return arrow.as_text(parsed.columns[0]).to_pylist() if len(parsed.rows) else []
 
     def batches(self, columns: Columns) -> Iterator[Batch]:
         return arrow.gathered(self._pieces(columns))
@@ -128,13 +152,15 @@ class ServerLog(Table):
         self.blocks.close()
 
     def _pieces(self, columns: Columns) -> Iterator[tuple[Array, list[Any]]]:
-        line = 0
+        line = waste = 0
         for piece in self._running.enter_context(contextlib.closing(in_order(self._all_jobs(columns)))):
             line = max(line, piece.file * _LINES_PER_FILE + 1)
             self.leave_out(line + piece.damaged)
             if len(piece.rows):
                 yield line + piece.rows, piece.columns
             line += piece.lines
+            waste = max(waste + piece.lines - _WASTE_PER_ROW * len(piece.rows), 0)
+            check_waste(self._sources[piece.file], waste)
 
     def _all_jobs(self, columns: Columns) -> Iterator[Callable[[], _Piece]]:
         wanted = [self.headings[position] for position in columns.values()]
@@ -146,7 +172,7 @@ class ServerLog(Table):
 
     def _piece(self, file: int, job: Callable[[], Parsed], columns: Columns) -> _Piece:
         lines, rows, found = job()
-        others = ~lines.start_with("#")
+        others = ~lines.start_with("#") & ~lines.start_with("\n")
         others[rows] = False
         damaged = np.array([i for i in np.flatnonzero(others).tolist() if lines[i].strip()], np.int64)
         keyed = zip(columns, found, strict=True) if len(rows) else ()

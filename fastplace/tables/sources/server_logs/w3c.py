@@ -8,7 +8,7 @@ import numpy as np
 
 from fastplace.errors import InputError
 from fastplace.tables.sources import arrow
-from fastplace.tables.sources.server_logs.lines import TELLING_LINES, Lines, Parsed, ServerLog
+from fastplace.tables.sources.server_logs.lines import Lines, Parsed, ServerLog
 
 _FIELDS = "#Fields:"
 _QUOTED = re.compile(rb'"([^"\n]*)"')
@@ -18,15 +18,17 @@ class W3CLog(ServerLog):
     """Fields are parted by tabs or else by spaces, and may change within a file."""
 
     @staticmethod
-    def recognises(start: list[str]) -> bool:
-        return any(line.startswith(_FIELDS) for line in start[:TELLING_LINES])
+    def recognises(line: str) -> bool:
+        """Whether a file with this line near its start is in this format."""
+        return line.startswith(_FIELDS)
 
     def fields(self) -> list[str]:
         self._delimiter = "\t" if any("\t" in line for line in self.start if line[:1] != "#") else " "
-        return next(line for line in self.start if line.startswith(_FIELDS)).removeprefix(_FIELDS).split()
+        self._first = next(filter(self.recognises, self.start)).removeprefix(_FIELDS).split()
+        return self._first + self.late_fields(self._first, self.lookout.found)
 
     def jobs(self, wanted: list[str]) -> Iterator[Callable[[], Parsed]]:
-        fields = self.headings
+        fields = self._first
         for block in self.blocks:
             start = 0
             for match in re.finditer(rb"#Fields:(.*)\n", block) if b"#" in block else ():
@@ -34,24 +36,38 @@ class W3CLog(ServerLog):
                 if changed != fields and block[match.start() - 1 : match.start()] in (b"", b"\n"):
                     yield functools.partial(self.parse, block[start : match.start()], wanted, fields)
                     start, fields = match.start(), changed
-                    for name in set(wanted) - set(fields):
+                    self.check_fields(dict.fromkeys(fields))
+                    needed = (
+                        self.lookout.schema(wanted)._replace(optional=("status", "sent")).candidates(wanted)
+                    )
+                    for name in {wanted[found[0]] for found in needed.values()} & {*self._first} - {*fields}:
                         raise InputError(f"{self.source}: a later {_FIELDS} line has no {name!r}")
             yield functools.partial(self.parse, block[start:], wanted, fields)
 
     def parse(self, block: bytes, wanted: list[str], fields: list[str] | None = None) -> Parsed:
-        fields = fields or self.headings
+        fields = fields or self._first
         delimiter = self._delimiter
         if delimiter == " " and b'"' in block:
             block = _QUOTED.sub(lambda quoted: quoted[1].replace(b" ", b"+"), block)
         lines = Lines(block)
+        if delimiter == "\t" and (lines.bytes[lines.offsets[1:] - 2] == ord(" ")).any():
+            lines = Lines(block := b"\n".join(line.rstrip(b" ") for line in block.split(b"\n")))
+        if (ends_in_one := lines.bytes[lines.offsets[1:] - 2] == ord(delimiter)).any():
+            # Between tabs a last field may be empty, so only delimiters beyond the fields are dropped.
+            extra = lines.counts(np.flatnonzero(lines.bytes == ord(delimiter))) - len(fields) + 1
+            cut = zip(block.split(b"\n"), np.where(ends_in_one, extra, 0).tolist(), strict=False)
+            ends = (line.removesuffix(delimiter.encode() * count) for line, count in cut)
+            lines = Lines(b"\n".join(ends) + b"\n" * (not lines.unfinished))
         usable = ~lines.start_with("#") & ~lines.start_with("\n")
         if lines.unfinished and lines.block[-2] == ord(delimiter):
             usable[-1] = False
-        positions = [fields.index(name) for name in wanted]
+        positions = [fields.index(name) for name in wanted if name in fields]
         table = arrow.split(
             lines.only(np.flatnonzero(usable)), delimiter, len(fields), positions, quotes=False
         )
         if table is None:
             usable &= lines.counts(np.flatnonzero(lines.bytes == ord(delimiter))) == len(fields) - 1
             table = arrow.split(lines.only(np.flatnonzero(usable)), delimiter, len(fields), positions, False)
-        return Parsed(lines, np.flatnonzero(usable), [] if table is None else table.columns)
+        rows, found = np.flatnonzero(usable), iter(table.columns if table is not None else ())
+        blank = arrow.from_block(b"", np.zeros(len(rows) + 1, np.int32)).view("string")
+        return Parsed(lines, rows, [next(found, blank) if name in fields else blank for name in wanted])

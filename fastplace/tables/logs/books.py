@@ -1,0 +1,189 @@
+"""What became of a log's lines and bytes: a summary, and a warning wherever the books do not balance."""
+
+import logging
+from collections import Counter
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import numpy as np
+
+from fastplace.common import text
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.errors import InputError
+from fastplace.tables import notices
+from fastplace.tables.column import TIMES, Column
+from fastplace.tables.logs import fields, rows, times
+from fastplace.tables.logs.clients import address_in
+from fastplace.tables.logs.replies import Replies
+from fastplace.tables.logs.traffic import Totals
+from fastplace.tables.order import Order
+from fastplace.tables.schema import Columns
+from fastplace.tables.sources import arrow
+from fastplace.tables.table import Table
+
+_TOLERANCE = 0.05
+_NEARLY_ALL = 0.9
+_MANY_TWINS = 0.25
+# A few requests may come from anywhere. Unless they were forwarded, more are needed to suspect a proxy.
+_FEWEST_TO_JUDGE, _FEWEST_FOR_A_PROXY = 5, 25
+_CATCH_ALL = ["0.0.0.0/0", "::/0"]
+_APART = "If one name stands for several files, add a column to it, as in --column object=name+version"
+
+_logger = logging.getLogger("fastplace")
+
+
+class Books:
+    """Counts of lines, and the notices so far. Each is given once, however many files give cause."""
+
+    def __init__(self, source: str, clients: Order, chosen: Mapping[str, str]) -> None:
+        self.has_counts = False
+        """Whether a row may stand for many requests, so that this is no log of lines."""
+        self._source, self._clients, self._chosen = source, clients, chosen
+        self._notes: dict[str, None] = {}
+        self._lines, self._failed, self._damaged = 0, 0.0, 0
+        self._first_damaged = self._forwarded = ""
+        self._asked = np.zeros(len(clients), np.int64)
+        self._busiest: Counter[str] = Counter()
+        self._span = np.nan, np.nan
+
+    def note(self, message: str) -> None:
+        """Warn of this in the end."""
+        self._notes[message] = None
+
+    def wants_times(self) -> bool:
+        """Only the summary needs them."""
+        return _logger.isEnabledFor(logging.INFO) and not self.has_counts and arrow.can_start()
+
+    def open(self, table: Table, columns: Columns, needs_lengths: bool) -> None:
+        """Look at the columns that a table's reading leaves out."""
+        self._notes |= dict.fromkeys(fields.ignored(table, columns, self._chosen, needs_lengths))
+        self.has_counts |= "demand" in columns
+        position = fields.position_of(table, fields.FORWARDED)
+        if position is not None and "peer" not in columns and any(map(address_in, table.opening(position))):
+            self._forwarded = fields.how_to_use(table, table.headings[position], "client")
+
+    def add_rows(self, batch: rows.Batch, kinds: rows.Kinds, counts: Floats) -> None:
+        """All rows of a batch."""
+        self._lines += len(counts) - int(kinds.damaged.sum())
+        self._failed += counts[kinds.failed].sum()
+        if batch.keys() & set(TIMES):
+            seconds, (first, last) = times.of_rows(batch), self._span
+            self._span = np.fmin.reduce(seconds, initial=first), np.fmax.reduce(seconds, initial=last)
+
+    def add_requests(self, asking: Ints, column: Column | None, replies: Replies) -> None:
+        """The client of each row that counts, and the column that gave it unless a site did."""
+        self._asked += np.bincount(asking, minlength=len(self._asked))
+        if column is not None and len(asking):
+            counts = np.bincount(column.cells.codes)
+            if address := address_in(column.cells.distinct[counts.argmax()]):
+                self._busiest[address] += int(counts.max())
+        unmeasured = replies.partial & (replies.sent is None or np.isnan(replies.sent))
+        if unmeasured.any() and not any("--column length" in note for note in self._notes):
+            self.note(
+                "partial replies of unknown size count in full. Name their bytes with --column sent=NAME"
+            )
+
+    def add_damaged(self, table: Table) -> None:
+        """Those of a table that is read."""
+        self._damaged += table.damaged
+        if table.damaged and not self._first_damaged:
+            self._first_damaged = table.place(table.first_damaged)
+
+    def check_lengths(self, totals: Totals, objects: Order, unlisted: Bools, in_bytes: bool) -> None:
+        """Note the lengths that the log leaves open, and traffic that is not what it sent."""
+
+        def named(which: Bools) -> str:
+            return notices.listed([objects.name(o) for o in np.flatnonzero(which).tolist()])
+
+        if names := named(unlisted & (totals.length == 0)):
+            self.note(f"no row gives a length for {names}, so it is 0")
+        if names := named(unlisted & totals.lower_bound):
+            self.note(
+                f"only partial replies were seen for {names}, so the length is a lower bound and a cache may "
+                "overflow. Give the sizes in objects.csv. If the log has them or its ranges, name that field "
+                "with --column length=NAME, --column range=NAME or --log-format"
+            )
+        sent, short = text.length(totals.logged, in_bytes), totals.shortfall
+        if abs(totals.modelled - totals.logged) > _TOLERANCE * totals.logged:
+            self.note(
+                f"the problem models {text.length(totals.modelled, in_bytes)} of traffic, but the log sent "
+                f"{sent}. Check the lengths and their unit. {_APART}; if the sizes are those of partial "
+                "replies, give --column sent=NAME"
+            )
+        elif short.sum() > _TOLERANCE * totals.logged:
+            self.note(
+                f"the replies for {named(short > short.max() / 10)} differ in size. The shorter ones count "
+                f"by their share, so the traffic is the {sent} that the log sent, and not "
+                f"{text.length(totals.logged + short.sum(), in_bytes)}. {_APART}"
+            )
+
+    def check_twins(self, names: list[str], length: Floats, hosts: int) -> None:
+        """Note where many objects are as long as one that differs only in its host or query string."""
+        hostless = [name.partition("/")[2] for name in names if hosts > 1 and "host" not in self._chosen]
+        if hostless and _many_twins(hostless, length):
+            self.note(
+                "many paths are on several hosts with one length, and count once for each. If the hosts "
+                "serve the same files, give --column host="
+            )
+        heading = self._chosen.get("object")
+        if heading and "?" in "".join(names) and _many_twins([n.partition("?")[0] for n in names], length):
+            self.note(
+                "many names differ only in their query strings, as signed URLs do, and each is an object. To "
+                f"cut those off, give --column url={heading} in place of object={heading}"
+            )
+
+    def close(self, length: Floats | None, objects: int, hosts: int, in_bytes: bool) -> None:
+        """Say what was read, and give the warnings."""
+        used = int(self._asked.sum())
+        if self._damaged:
+            damaged = f"{notices.counted(self._damaged, 'damaged line')}, starting at {self._first_damaged}"
+            if self._lines == self._failed:
+                raise InputError(f"{self._source}: has no usable request, and {damaged}")
+            self.note(f"left out {damaged}")
+        if self._failed:
+            self.note(f"left out {notices.counted(self._failed, 'failed request')}, by their status")
+        if not self.has_counts:
+            size = "" if length is None else f" of {text.length(float(length.sum()), in_bytes)} in all"
+            self._summarise(
+                used, notices.counted(objects, "object") + size + f" on {hosts:,} hosts" * (hosts > 1)
+            )
+            self._check_clients(used)
+        for note in self._notes:
+            notices.warn(self._source, note)
+
+    def _summarise(self, used: int, objects: str) -> None:
+        idle, lines = self._lines - self._failed - used, self._lines + self._damaged
+        causes = {"failed": self._failed, "read nothing": idle, "damaged": self._damaged}
+        why = ", ".join(f"{count:,.0f} {cause}" for cause, count in causes.items() if count)
+        counts = f"{notices.counted(lines, 'line')}, {used:,} used and {lines - used:,} left out"
+        _logger.info("Read %s: %s%s.", text.printable(self._source), counts, f" ({why})" * bool(why))
+        span = [f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S}" for t in self._span if not np.isnan(t)]
+        clients = notices.counted(int(np.count_nonzero(self._asked)), "client")
+        _logger.info(
+            "Found %s, %s, %s.", objects, clients, f"from {' to '.join(span)} UTC" if span else "no times"
+        )
+        if idle and not used:
+            self.note("no request in it reads an object, so there is no demand")
+
+    def _check_clients(self, used: int) -> None:
+        if used < _FEWEST_TO_JUDGE or len(self._clients) < 2:
+            return
+        cure = self._forwarded or "log X-Forwarded-For, and choose it with --column client=NAME"
+        for address, most in self._busiest.most_common(1):
+            if most > _NEARLY_ALL * used and (self._forwarded or most >= _FEWEST_FOR_A_PROXY):
+                share = text.percent(most / used)
+                self.note(
+                    f"{share} of the requests come from one address, {address}. If it is a proxy, {cure}"
+                )
+        rest = [j for j in self._clients.find(_CATCH_ALL).tolist() if j >= 0]
+        if len(rest) < len(self._clients) and (caught := self._asked[rest].sum()) > _NEARLY_ALL * used:
+            row = " and ".join(self._clients.name(j) for j in rest if self._asked[j])
+            self.note(
+                f"{text.percent(caught / used)} of the requests fall to the catch-all row {row} of "
+                f"{self._clients.source}. List their own ranges there or, behind a proxy, {cure}"
+            )
+
+
+def _many_twins(paths: list[str], length: Floats) -> bool:
+    twins = len(paths) - len(set(zip(paths, length.tolist(), strict=True)))
+    return twins > _MANY_TWINS * len(paths)
