@@ -3,6 +3,8 @@
 import gzip
 import tempfile
 import time
+import warnings
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -37,19 +39,51 @@ _LINES = {
     "JSON Lines": ("demand.jsonl", "", '{{"time": 1700000000, "object": "{0}", "client": "{1}"}}\n'),
 }
 FORMATS = (*_LINES, "Parquet")
+# With the fields that servers really write: a host, a method, a size, and a time that moves on.
+_LINES |= {
+    "CloudFront, all fields": (
+        "demand.log",
+        "#Fields: date time x-edge-location sc-bytes c-ip cs-method cs(Host) cs-uri-stem sc-status "
+        "cs(User-Agent) x-host-header time-taken sc-content-len sc-range-start sc-range-end\n",
+        "{2:%Y-%m-%d\t%H:%M:%S}\tFRA56-P5\t5480\t{1}\tGET\td1.example.net\t{0}\t200\tcurl/8.5.0\t"
+        "example.org\t0.012\t5120\t-\t-\n",
+    ),
+    "Apache, with a host": (
+        "demand.log",
+        "",
+        'example.org:443 {1} - - [{2:%d/%b/%Y:%H:%M:%S} +0000] "GET {0} HTTP/1.1" 200 5120 "-" '
+        '"Mozilla/5.0 (X11; Linux x86_64; rv:128.0) Gecko/20100101 Firefox/128.0"\n',
+    ),
+    "Cloudflare": (
+        "demand.jsonl",
+        "",
+        '{{"ClientIP":"{1}","ClientRequestHost":"example.org","ClientRequestMethod":"GET","ClientRequestURI":"{0}",'
+        '"EdgeResponseBytes":5120,"EdgeResponseStatus":200,"EdgeStartTimestamp":"{2:%Y-%m-%dT%H:%M:%SZ}"}}\n',
+    ),
+    "CSV, with sizes": (
+        "demand.csv",
+        "time,object,client,length,status\n",
+        "{2:%Y-%m-%d %H:%M:%S.%f},{0},{1},5120,200\n",
+    ),
+}
+ALL_FORMATS = (*_LINES, "Parquet", "Parquet, with sizes")
 
 
 def time_format(form: str, rows: int = ROWS) -> dict[str, Any]:
     """Load a log in one of the `FORMATS`."""
     with tempfile.TemporaryDirectory() as folder:
-        size = (
-            _write(Path(folder), form, _requests(rows // REPEATS, OBJECTS, CLIENTS), REPEATS).stat().st_size
-        )
+        size = write_log(Path(folder), form, rows).stat().st_size
         start = time.perf_counter()
-        problem = fastplace.load(folder)
+        with warnings.catch_warnings(action="ignore"):  # all formats share capacities that have no unit
+            problem = fastplace.load(folder)
         seconds = time.perf_counter() - start
     np.testing.assert_equal(demand_of(problem).pairs().count.sum(), rows)
     return {"rows": rows, "bytes": size, "seconds": seconds}
+
+
+def write_log(folder: Path, form: str, rows: int = ROWS) -> Path:
+    """A problem whose log is in one of `ALL_FORMATS`."""
+    return _write(folder, form, _requests(rows // REPEATS, OBJECTS, CLIENTS), REPEATS)
 
 
 def measure_sparse(rows: int = SPARSE_ROWS, limit: float = 10.0) -> dict[str, Any]:
@@ -86,11 +120,14 @@ def _requests(rows: int, objects: int, clients: int) -> dict[str, list[str]]:
 
 def _write(folder: Path, form: str, asked: dict[str, list[str]], repeats: int) -> Path:
     _write_network(folder, sorted(set(asked["client"])))
-    if form == "Parquet":
-        parquet.write_table(pa.concat_tables([pa.table(asked)] * repeats), folder / "demand.parquet")
+    rows = len(asked["object"])
+    if form.startswith("Parquet"):
+        sizes = {} if form == "Parquet" else {"length": [5120] * rows, "status": [200] * rows}
+        parquet.write_table(pa.concat_tables([pa.table(asked | sizes)] * repeats), folder / "demand.parquet")
         return folder / "demand.parquet"
     name, header, line = _LINES[form]
-    blocks = header.encode(), "".join(map(line.format, asked["object"], asked["client"])).encode()
+    times = (datetime(2025, 1, 31) + timedelta(seconds=k / 10) for k in range(rows))
+    blocks = header.encode(), "".join(map(line.format, asked["object"], asked["client"], times)).encode()
     head, body = (gzip.compress(block, 1) for block in blocks) if name.endswith(".gz") else blocks
     with open(folder / name, "wb") as file:
         file.writelines([head, *[body] * repeats])
