@@ -12,7 +12,7 @@ from fastplace.model.demand import Demand
 from fastplace.model.instance import Instance, axes, demand_of, own_clients
 from fastplace.model.rules.moves import starting_point
 from fastplace.model.rules.updates import Updates, updates_of
-from fastplace.runtime.jit import inner, outlined
+from fastplace.runtime.jit import inner
 
 NO_REPLICAS, NO_RATES = frozen(np.zeros((0, 0), np.bool_)), frozen(np.zeros(0))
 
@@ -109,7 +109,7 @@ def charge_of(replicas: Replicas, rows: Rows, o: int, i: int, prices: Floats) ->
     return charge
 
 
-@outlined
+@inner
 def set_charges(replicas: Replicas, rows: Rows, o: int, prices: Floats, charge: Floats) -> None:
     """`charge_of` each cache, and `inf` beyond the last."""
     caches, length = rows.by_kind.shape[1], rows.length[o]

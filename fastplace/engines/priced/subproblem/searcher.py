@@ -122,7 +122,7 @@ def price_of_held(network: Network, o: int, held: Bools, charge: Floats) -> floa
 
 @outlined
 def try_choice(network: Network, o: int, answers: Answers, searcher: Searcher) -> float:
-    """Deltas the trial choice, and keep it if it is the best. Returns its priced cost."""
+    """Measure the trial choice, and keep it if it is the best. Returns its priced cost."""
     cursor, trial, held = searcher.cursor[0], searcher.trial, answers.placement[o]
     cost = measure(network, o, trial, searcher.deltas)
     value = cost + price_of_held(network, o, trial, searcher.deltas.charge)
