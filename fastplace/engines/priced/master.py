@@ -62,7 +62,7 @@ class Master:
         return float(np.ceil(bound)) if self._whole_costs else bound
 
     def price(self, ledger: Ledger) -> Steps[None]:
-        """Search the objects at the restricted's prices. If those are better, the box moves there."""
+        """Search the objects at the restricted problem's prices. If those are better, the box moves there."""
         pricer, trial = self.pricer, self.restricted.prices
         tolerance = min(PRICING_TOLERANCE * self.open, 1e-3) if self.open > 1e-7 else 0.0
         effort = Effort(tolerance, self._patience, COLUMN_REACH * self._box)

@@ -45,6 +45,8 @@ def _of_column(column: Column) -> Any:
 def _of_text(text: Any) -> Floats:
     import pyarrow.compute
 
+    if arrow.is_constant(text):
+        return _of_text(text[:1]).repeat(len(text))
     for pattern, read in _FORMS.items():  # nearly always, all cells are like the first
         if len(text) and re.fullmatch(pattern, text[0].as_py()):
             with contextlib.suppress(pyarrow.ArrowInvalid):

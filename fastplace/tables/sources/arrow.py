@@ -59,7 +59,8 @@ def prepared(table: Table, key: Key, column: Any) -> Any:
     import pyarrow
     import pyarrow.compute
 
-    column = column.combine_chunks() if isinstance(column, pyarrow.ChunkedArray) else column
+    if isinstance(column, pyarrow.ChunkedArray):  # combining even one chunk copies it
+        column = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
     if pyarrow.types.is_dictionary(column.type) and column.type.value_type == "string":
         return column
     if key in TIMES:
@@ -91,6 +92,15 @@ def as_text(column: Any) -> Any:
         unit, space = from_text([column.type.unit.encode(), b" "])
         column = pyarrow.compute.binary_join_element_wise(column.cast("int64").cast("string"), unit, space)
     return _filled(column.cast("string"), from_text([b""]))
+
+
+def is_constant(column: Any) -> bool:
+    """Whether several cells are all the same, as hosts, methods and dates often are."""
+    from pyarrow import compute
+
+    return (
+        len(column) > 1 and column[0] == column[-1] and compute.all(compute.equal(column, column[0])).as_py()
+    )
 
 
 def are_digits(text: Any) -> Array:
@@ -188,7 +198,6 @@ def _joined(held: list[tuple[Array, list[Any]]]) -> tuple[Array, list[Any]]:
 
 def _content(column: Any) -> Cells | Array:
     import pyarrow
-    from pyarrow import compute
 
     if column.type == "double":
         return np.concatenate([np.zeros(0), *map(to_numpy, column.chunks)])
@@ -200,8 +209,8 @@ def _content(column: Any) -> Cells | Array:
         used = codes.dictionary_encode()
         names = as_text(pyarrow.concat_arrays([column.dictionary, from_text([b""])]).take(used.dictionary))
         return Cells(to_numpy(used.indices), names.to_pylist())
-    if len(column) and column[0] == column[-1] and compute.all(compute.equal(column, column[0])).as_py():
-        return Cells(np.zeros(len(column), np.int32), [column[0].as_py()])  # as hosts and methods often are
+    if is_constant(column):
+        return Cells(np.zeros(len(column), np.int32), [column[0].as_py()])
     chunks = column.dictionary_encode().chunks  # which share one dictionary
     codes = np.concatenate([np.zeros(0, np.int32), *(to_numpy(chunk.indices) for chunk in chunks)])
     return Cells(codes, chunks[-1].dictionary.to_pylist() if chunks else [])

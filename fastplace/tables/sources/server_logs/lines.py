@@ -31,6 +31,7 @@ class Lines:
         self.block = block + b"\n" * self.unfinished
         self.bytes = np.frombuffer(self.block, np.uint8)
         self.offsets = np.append(0, np.flatnonzero(self.bytes == ord("\n")) + 1).astype(np.int32)
+        self._first_bytes = self.bytes.take(self.offsets[:-1])
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -40,7 +41,7 @@ class Lines:
 
     def start_with(self, character: str) -> Bools:
         """Which lines do."""
-        return self.bytes.take(self.offsets[:-1]) == ord(character)
+        return self._first_bytes == ord(character)
 
     def counts(self, places: Ints) -> Ints:
         """How many of these rising places in the block each line has."""
