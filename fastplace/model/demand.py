@@ -111,8 +111,11 @@ class Demand:
         return counts
 
     def row(self, o: int) -> Floats:
-        """(K,) the requests for one object."""
-        row: Floats = self.of(np.array([o]))[0]
+        """(K,) the requests for one object. Unlike `of`, it makes no pass over all objects."""
+        if self._pairs is None:
+            return self.dense()[o]
+        row, part = np.zeros(self.shape[1]), slice(*self._pairs.start[o : o + 2])
+        row[self._pairs.client[part]] = self._pairs.count[part]
         return row
 
     def take(self, objects: Ints) -> "Demand":
