@@ -191,8 +191,8 @@ class _Paths:
     """Positions by the whole path, and by the path without its host. One that several share has -1."""
 
     def __init__(self, names: list[str], hosts: set[str]) -> None:
-        self.whole: dict[str | None, int] = {}
-        self.hostless: dict[str | None, int] = {}
+        self.whole: dict[str, int] = {}
+        self.hostless: dict[str, int] = {}
         for i, path in enumerate(map(_plain, spelling.as_listed(names))):
             self.whole[path] = -1 if path in self.whole else i
             if (rest := spelling.without_host(path, hosts)) is not None:

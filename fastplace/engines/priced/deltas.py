@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats, Ints, scratch
+from fastplace.common.arrays import GOLDEN, Array, Bools, Floats, Ints, scratch
 from fastplace.engines.form.rules import is_pinned, most_of, replica_cost
 from fastplace.engines.priced.network import Network, clear, origin_cost, spread
 from fastplace.runtime import simd
@@ -66,7 +66,7 @@ def new_deltas(network: Network) -> Deltas:
         sources=scratch(sources + 1, np.int64),
         charge=scratch(width),
         reduced=scratch(width),
-        noise=np.arange(NOISES + width, dtype=np.float64) ** 2 * 0.6180339887498949 % -1.0,
+        noise=np.arange(NOISES + width, dtype=np.float64) ** 2 * GOLDEN % -1.0,
     )
 
 

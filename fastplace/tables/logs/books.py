@@ -119,8 +119,8 @@ class Books:
 
     def check_twins(self, names: list[str], length: Floats, hosts: int) -> None:
         """Note where many objects are as long as one that differs only in its host or query string."""
-        hostless = [name.partition("/")[2] for name in names if hosts > 1 and "host" not in self._chosen]
-        if hostless and _many_twins(hostless, length):
+        hosts_in_doubt = hosts > 1 and "host" not in self._chosen
+        if hosts_in_doubt and _many_twins([name.partition("/")[2] for name in names], length):
             self.note(
                 "many paths are on several hosts with one length, and count once for each. If the hosts "
                 "serve the same files, give --column host="

@@ -93,7 +93,7 @@ class Clients:
 
     @functools.cached_property
     def _arrow_names(self) -> Any:
-        return arrow.from_text([name.encode(errors="replace") for name in self.order.names or ()])
+        return arrow.from_names(self.order.names or ())
 
     @functools.cached_property
     def _ipv4_ranges(self) -> tuple[Array, Ints]:

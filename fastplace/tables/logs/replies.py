@@ -72,7 +72,7 @@ def _ranges(cells: Cells) -> tuple[Floats, Floats, Floats, Bools]:
     """The first and the last byte, the whole length, and whether other ranges come before."""
     import pyarrow.compute
 
-    text = arrow.from_text([cell.encode(errors="replace") for cell in cells.distinct])
+    text = arrow.from_names(cells.distinct)
     several, *parts = map(arrow.as_text, pyarrow.compute.extract_regex(text, _RANGE).flatten())
     first, last, total = (arrow.as_numbers(part, arrow.are_digits(part))[cells.codes] for part in parts)
     return first, last, total, arrow.to_numpy(pyarrow.compute.binary_length(several))[cells.codes] > 0

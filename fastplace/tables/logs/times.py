@@ -38,8 +38,7 @@ def seconds(column: Any) -> Any:
 def _of_column(column: Column) -> Any:
     if not isinstance(column.content, Cells):
         return column.content
-    cells = [cell.encode(errors="replace") for cell in column.cells.distinct]
-    return _of_text(arrow.from_text(cells))[column.cells.codes]
+    return _of_text(arrow.from_names(column.cells.distinct))[column.cells.codes]
 
 
 def _of_text(text: Any) -> Floats:

@@ -145,6 +145,11 @@ def from_text(cells: list[bytes]) -> Any:
     return from_block(b"".join(cells), np.cumsum([0, *map(len, cells)], dtype=np.int32)).view("string")
 
 
+def from_names(cells: Iterable[str]) -> Any:
+    """From Python's text, in which half of a character becomes a question mark."""
+    return from_text([cell.encode(errors="replace") for cell in cells])
+
+
 def from_block(block: bytes, offsets: Array) -> Any:
     """The bytes between each offset and the next, without a copy."""
     import pyarrow

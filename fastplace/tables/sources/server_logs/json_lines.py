@@ -63,8 +63,8 @@ class JsonLog(ServerLog):
 
         self._check_keys(lines := Lines(block))
         # Arrow would also take several objects on a line, or one over several lines.
-        regular = lines.start_with("{") & (lines.bytes[lines.offsets[1:] - 2] == ord("}"))
-        has_keys = regular if regular.all() else lines.counts(np.flatnonzero(lines.bytes == ord('"'))) > 1
+        regular = lines.start_with("{") & lines.end_with("}")
+        has_keys = regular if regular.all() else lines.count_of('"') > 1
         parts = list(self._parts(lines, np.flatnonzero(has_keys), regular, wanted))
         columns = parts[0][1]
         if len(parts) > 1:

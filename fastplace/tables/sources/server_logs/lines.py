@@ -43,6 +43,14 @@ class Lines:
         """Which lines do."""
         return self._first_bytes == ord(character)
 
+    def end_with(self, character: str) -> Bools:
+        """Which lines do, before their newline."""
+        return self.bytes[self.offsets[1:] - 2] == ord(character)
+
+    def count_of(self, character: str) -> Ints:
+        """In each line."""
+        return self.counts(np.flatnonzero(self.bytes == ord(character)))
+
     def counts(self, places: Ints) -> Ints:
         """How many of these rising places in the block each line has."""
         return np.diff(np.searchsorted(places, self.offsets))

@@ -50,11 +50,11 @@ class W3CLog(ServerLog):
         if delimiter == " " and b'"' in block:
             block = _QUOTED.sub(lambda quoted: quoted[1].replace(b" ", b"+"), block)
         lines = Lines(block)
-        if delimiter == "\t" and (lines.bytes[lines.offsets[1:] - 2] == ord(" ")).any():
+        if delimiter == "\t" and lines.end_with(" ").any():
             lines = Lines(block := b"\n".join(line.rstrip(b" ") for line in block.split(b"\n")))
-        if (ends_in_one := lines.bytes[lines.offsets[1:] - 2] == ord(delimiter)).any():
+        if (ends_in_one := lines.end_with(delimiter)).any():
             # Between tabs a last field may be empty, so only delimiters beyond the fields are dropped.
-            extra = lines.counts(np.flatnonzero(lines.bytes == ord(delimiter))) - len(fields) + 1
+            extra = lines.count_of(delimiter) - len(fields) + 1
             cut = zip(block.split(b"\n"), np.where(ends_in_one, extra, 0).tolist(), strict=False)
             ends = (line.removesuffix(delimiter.encode() * count) for line, count in cut)
             lines = Lines(b"\n".join(ends) + b"\n" * (not lines.unfinished))
@@ -66,7 +66,7 @@ class W3CLog(ServerLog):
             lines.only(np.flatnonzero(usable)), delimiter, len(fields), positions, quotes=False
         )
         if table is None:
-            usable &= lines.counts(np.flatnonzero(lines.bytes == ord(delimiter))) == len(fields) - 1
+            usable &= lines.count_of(delimiter) == len(fields) - 1
             table = arrow.split(lines.only(np.flatnonzero(usable)), delimiter, len(fields), positions, False)
         rows, found = np.flatnonzero(usable), iter(table.columns if table is not None else ())
         blank = arrow.from_block(b"", np.zeros(len(rows) + 1, np.int32)).view("string")
