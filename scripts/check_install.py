@@ -123,7 +123,8 @@ def check_first_use(place: Path) -> None:
     expect(user.solve(ROOT / "examples" / "cdn", "tiny problem") == "", "a tiny problem was not silent")
     expect(not any(place.glob("**/*.nbc")), "a tiny problem compiled something")
     expect(any(place.glob("env/lib/*/site-packages/fastplace/py.typed")), "py.typed is not installed")
-    expect("Compiling" in user.solve(problem, "first run"), "the first run did not say that it compiles")
+    expect(user.solve(problem, "first run") == "", "the first run was not silent in a pipe")
+    expect(any(place.glob("**/*.nbc")), "the first run kept no kernel")
     expect(user.solve(problem, "second run") == "", "the second run was not silent")
     user.fastplace("evaluate", problem, "result.json")
     advice = user.fastplace("solve", problem, "--plot", "plot.png", code=2).stderr

@@ -10,7 +10,6 @@ def compile_ahead() -> None:
     from fastplace.runtime import disk_cache
     from fastplace.warmup import warm_up
 
-    click.echo("Compiling the whole solver for this machine, where it is not on disk yet.", err=True)
     warm_up()
     if disk_cache.unsaved:
         places = " or ".join(str(folder.parent) for folder in disk_cache.FOLDERS)

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from fastplace.cli.parameters import quiet_option
 from fastplace.common.extras import MissingExtraError
 
 EXPERIMENTS = ("equal", "rounded", "epsilon", "pages", "caches", "networks", "tightness")
@@ -23,7 +24,7 @@ EXPERIMENTS = ("equal", "rounded", "epsilon", "pages", "caches", "networks", "ti
 @click.option(
     "--format", "suffix", type=click.Choice(["png", "pdf", "svg"]), default="png", show_default=True
 )
-@click.option("-q", "--quiet", is_flag=True, help="No progress bar.")
+@quiet_option
 def curves(quick: bool, only: tuple[str, ...], output: Path, suffix: str, quiet: bool) -> None:
     """Measure how the dense engine's work and time grow, and print the exponents beside the theory.
 

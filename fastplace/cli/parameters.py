@@ -7,6 +7,8 @@ from typing import Any
 
 import click
 
+from fastplace.runtime import notice
+
 Decorator = Callable[[Any], Any]
 
 FILE = click.Path(path_type=Path)
@@ -62,6 +64,16 @@ output_options = _together(
     click.option(
         "--moves", type=FILE, metavar="FILE", help="Save the drops and adds as .csv; - prints them."
     ),
+)
+
+
+def _quiet(ctx: click.Context, param: click.Parameter, quiet: bool) -> bool:
+    notice.is_due &= not quiet
+    return quiet
+
+
+quiet_option = click.option(
+    "-q", "--quiet", is_flag=True, callback=_quiet, help="No progress bar, and no notice of compiling."
 )
 
 

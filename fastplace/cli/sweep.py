@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from fastplace.cli.parameters import ByteSize
+from fastplace.cli.parameters import ByteSize, quiet_option
 from fastplace.common import text
 from fastplace.status import Status
 
@@ -40,7 +40,7 @@ def _axis(*names: str, help: str) -> Callable[..., Any]:
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster.")
 @click.option("--csv", metavar="FILE", help="Also export the grid's records as CSV.")
 @click.option("--retry", is_flag=True, help="Repeat the runs that failed, stalled or ended at a limit.")
-@click.option("-q", "--quiet", is_flag=True, help="No progress bar.")
+@quiet_option
 def sweep(output: str, quiet: bool, **arguments: Any) -> None:
     """Solve every combination of the parameters, from the flags or the TOML file GRID, and append a
     JSON line for each run. Run it again to resume.

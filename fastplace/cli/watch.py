@@ -15,8 +15,6 @@ from numba.core import event
 from fastplace.runtime.budget import Progress
 from fastplace.runtime.progress import live_line
 
-# One kernel that an earlier run did not need compiles within this time, and is not worth a word.
-QUIET_COMPILE_SECONDS = 0.5
 # Wrappers such as `timeout` pass one signal on twice.
 SAME_PRESS_SECONDS = 0.5
 
@@ -51,29 +49,20 @@ class StopRequest:
 @contextlib.contextmanager
 def watched(stop: StopRequest) -> Iterator[Progress]:
     """A progress callback that draws the live line and passes on `stop`."""
-    with event.install_listener("numba:compile", _CompileNotice(stop)), live_line() as show:
+    with event.install_listener("numba:compile", _StopNotice(stop)), live_line() as show:
         yield lambda cost, bound, seconds: show(cost, bound, seconds) or stop.asked
 
 
-class _CompileNotice(event.Listener):
-    """Numba sends this event when it compiles, and not when it loads from its cache."""
+class _StopNotice(event.Listener):
+    """A compile cannot be stopped half way, so say why nothing happens."""
 
     def __init__(self, stop: StopRequest) -> None:
-        self._stop = stop
-        self._since = math.inf
-        self._said: set[str] = set()
+        self._stop, self._said = stop, False
 
     def on_start(self, _: Any) -> None:
-        self._since = min(self._since, time.monotonic())
-        if time.monotonic() >= self._since + QUIET_COMPILE_SECONDS:
-            self._say("Compiling the solver for this machine. `fastplace compile` does all of it ahead.")
-        if self._stop.asked:
-            self._say("Stopping after this compilation. Press Ctrl-C again to quit now.")
+        if self._stop.asked and not self._said:
+            self._said = True
+            # Looked up now, since the live line replaces the stream to print above itself.
+            click.echo("Stopping after this compilation. Press Ctrl-C again to quit now.", file=sys.stderr)
 
     on_end = on_start
-
-    def _say(self, message: str) -> None:
-        if message not in self._said:
-            self._said.add(message)
-            # Looked up now, since the live line replaces the stream to print above itself.
-            click.echo(message, file=sys.stderr)

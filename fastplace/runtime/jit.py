@@ -4,6 +4,7 @@ Kernels release the GIL, allocate nothing and fill their caller's arrays. Withou
 need no reference counts, which makes calls between them free and halves the compile time.
 """
 
+import contextlib
 import functools
 import gc
 import importlib
@@ -18,7 +19,7 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable, typeof_impl
 
-from fastplace.runtime import shortcuts, startup
+from fastplace.runtime import notice, shortcuts, startup
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -112,25 +113,29 @@ class _CompileClock(event.Listener, threading.local):
     __enter__, __exit__ = on_start, on_end
 
 
-class _NoCollections(event.Listener):
-    """Holds back the garbage collector while our own kernels compile, which saves a sixth of that time."""
+class _OwnCompiles(event.Listener):
+    """While our kernels compile, says so, and holds back the garbage collector, which saves a sixth."""
 
     def __init__(self) -> None:
-        self._paused_for: Any = None  # compiling is nested, and under one lock
+        self._outermost: Any = None  # compiling is nested, and under one lock
+        self._stack = contextlib.ExitStack()
 
     def on_start(self, compiling: Any) -> None:
         dispatcher = compiling.data["dispatcher"]
-        if gc.isenabled() and str(dispatcher.py_func.__module__).startswith("fastplace."):
-            self._paused_for = dispatcher
-            gc.disable()
+        if self._outermost is None and str(dispatcher.py_func.__module__).startswith("fastplace."):
+            self._outermost = dispatcher
+            self._stack.enter_context(notice.compiling())
+            if gc.isenabled():
+                self._stack.callback(gc.enable)
+                gc.disable()
 
     def on_end(self, compiling: Any) -> None:
-        if compiling.data["dispatcher"] is self._paused_for:
-            self._paused_for = None
-            gc.enable()
+        if compiling.data["dispatcher"] is self._outermost:
+            self._outermost = None
+            self._stack.close()
 
 
-event.register("numba:compile", _NoCollections())
+event.register("numba:compile", _OwnCompiles())
 _clock = _CompileClock()
 event.register("numba:compiler_lock", _clock)
 

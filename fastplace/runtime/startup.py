@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 import numba
 
-from fastplace.runtime import disk_cache, helper, machine, shortcuts
+from fastplace.runtime import disk_cache, helper, machine, notice, shortcuts
 
 # The interpreter's steps, at about 2 microseconds each: for a tiny solve, and for a call outside any solve.
 SOLVE_STEPS = 450_000
@@ -101,7 +101,8 @@ class Session:
                     self.steps -= steps - call.steps
                     steps_left -= steps - call.steps
                     return value
-            self._before_compiling(job)
+            with notice.compiling():
+                self._before_compiling(job)
         job.compile()
         return COMPILED
 

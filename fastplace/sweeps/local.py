@@ -18,6 +18,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Sequence
 from typing import Any
 
+from fastplace.runtime import notice
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import LOST, Record
 from fastplace.sweeps.run import describe_machine, execute, record
@@ -56,7 +57,9 @@ class Worker:
         try:
             pickle.dump((function, argument), self._process.stdin)
             self._process.stdin.flush()
-            return pickle.load(self._process.stdout)
+            while (answer := pickle.load(self._process.stdout)) is notice.say:
+                notice.say()
+            return answer
         except (OSError, EOFError, pickle.UnpicklingError):
             self.close()
             raise WorkerLost(_ending(self._process.returncode)) from None

@@ -6,6 +6,8 @@ import queue
 import threading
 from typing import IO, Any
 
+from fastplace.runtime import notice
+
 
 def serve() -> None:
     """Answer each pickled `(function, argument)` with the pickled value, until the parent goes."""
@@ -17,16 +19,20 @@ def serve() -> None:
         os.dup2(nothing.fileno(), 0)
     calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
     threading.Thread(target=_listen, args=(questions, calls), daemon=True).start()
+    notice.relay = lambda: _send(answers, notice.say)  # the parent has the progress bar, or the notebook
     import fastplace.solver  # noqa: F401  (loaded while another worker compiles)
 
     while True:
         function, argument = calls.get()
-        value = function(argument)
-        try:
-            pickle.dump(value, answers)
-            answers.flush()
-        except BrokenPipeError:
-            os._exit(0)
+        _send(answers, function(argument))
+
+
+def _send(pipe: IO[bytes], value: object) -> None:
+    try:
+        pipe.write(pickle.dumps(value))  # in one piece, since two threads send
+        pipe.flush()
+    except BrokenPipeError:
+        os._exit(0)
 
 
 def _listen(pipe: IO[bytes], calls: "queue.SimpleQueue[Any]") -> None:

@@ -38,13 +38,14 @@ def test_a_piped_run_with_compiled_kernels_prints_only_its_answer():
     assert (done.returncode, done.stderr, json.loads(done.stdout)["status"]) == (0, b"", "optimal")
 
 
-def test_compiling_is_announced_once(capsys, monkeypatch):
-    monkeypatch.setattr(watch, "QUIET_COMPILE_SECONDS", 0)
+def test_a_stop_that_waits_for_the_compiler_is_explained_once(capsys):
     kernel = numba.njit(lambda x: x + 1)
-    for argument, notices in ((1, 1), (2, 0)):
-        with watch.watched(watch.StopRequest()):
-            kernel(argument)
-        assert capsys.readouterr().err.count("Compiling") == notices
+    with watch.StopRequest() as stop, watch.watched(stop):
+        kernel(1)
+        assert not capsys.readouterr().err
+        signal.raise_signal(signal.SIGINT)
+        kernel(1.5)
+    assert capsys.readouterr().err.count("Stopping after this compilation") == 1
 
 
 def test_a_second_ctrl_c_quits(monkeypatch):
