@@ -48,6 +48,7 @@ def evaluate(
     """
     import fastplace
     from fastplace.cli import report
+    from fastplace.cli.loading import load_to_solve
     from fastplace.cli.watch import StopRequest, watched
     from fastplace.engines.options import Options
     from fastplace.evaluation import plan_to_best
@@ -57,10 +58,10 @@ def evaluate(
         raise click.UsageError("Give PLACEMENT or --baseline, not both.")
     if (output or moves) and not compare:
         raise click.UsageError("-o and --moves save our placement, which --no-compare does not look for.")
-    Options(**options)
+    checked = Options(**options)
     outputs = Outputs(output, moves)
     outputs.check(path, placement, reading.get("current"))
-    problem = fastplace.load(path, **reading)
+    problem = load_to_solve(path, reading, checked) if compare else fastplace.load(path, **reading)
     given: Any
     if placement:
         name, given = "yours", Stored(placement, reading.get("encoding"))

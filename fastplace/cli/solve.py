@@ -36,15 +36,16 @@ def solve(
     """
     import fastplace
     from fastplace.cli import report
+    from fastplace.cli.loading import load_to_solve
     from fastplace.cli.watch import StopRequest, watched
     from fastplace.engines.options import Options
     from fastplace.files.results import result_fields
     from fastplace.report.answer import plan_of
 
-    Options(**options)
+    checked = Options(**options)
     outputs = Outputs(output, moves, plot)
     outputs.check(path, reading.get("current"))
-    problem = fastplace.load(path, **reading)
+    problem = load_to_solve(path, reading, checked)
     if moves is not None and problem.current is None:
         raise InputError("--moves: needs the placement that exists today; give it as --current FILE")
     with StopRequest() as stop:

@@ -85,6 +85,11 @@ def read(name: str) -> bytes | None:
     return None
 
 
+def holds(kernel: str) -> bool:
+    """Whether there is an entry for a kernel of this name, which may be a pattern."""
+    return any(any(folder.glob(f"{kernel}-*.nbc")) for folder in FOLDERS)
+
+
 def write(name: str, data: bytes) -> None:
     """Keep an entry. A full disk should cost the next run a compile, not this one its answer."""
     unsaved.add(name)

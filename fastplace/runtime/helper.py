@@ -4,6 +4,7 @@ Numba compiles on one thread, so the two share their work through the disk cache
 folder, the helper posts the jobs that it foresees, and each claims a job before it starts on it.
 """
 
+import atexit
 import contextlib
 import itertools
 import os
@@ -117,5 +118,6 @@ def join() -> tuple[Board, Any]:
     folder = Path(sys.argv[1])
     partner, request = pickle.loads((folder / "request").read_bytes())
     board = Board(folder, partner)
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)  # the partner may be killed later
     threading.Thread(target=board.exit_with_partner, daemon=True).start()
     return board, request

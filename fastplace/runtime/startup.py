@@ -116,7 +116,7 @@ class Session:
         """Start the helper and, while it is at this job, do others of its jobs."""
         self.steps = 0
         start, self._start_helper = self._start_helper, None
-        if start and "own_cache" in shortcuts.IN_USE and disk_cache.writable_folder():
+        if start and can_share():
             self.board = self._stack.enter_context(start())
         while self.board and self.board.is_claimed(job.name):
             other = self.board.take()
@@ -164,6 +164,15 @@ def interpret_or_compile(kernel: Any, arguments: tuple[Any, ...]) -> Any:
     """`first_call` in the session that is open. Of several, the oldest that is set on compiling decides."""
     compiling = [session for session in _sessions if session.steps <= 0 or isinstance(session, Lookahead)]
     return [*compiling, *_sessions, Session(CALL_STEPS)][0].first_call(kernel, arguments)
+
+
+def can_share() -> bool:
+    """Whether what a helper compiles would reach this process."""
+    return (
+        "own_cache" in shortcuts.IN_USE
+        and not numba.config.DISABLE_JIT
+        and bool(disk_cache.writable_folder())
+    )
 
 
 def keep_on_disk(kernel: Any) -> None:

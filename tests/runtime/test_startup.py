@@ -105,6 +105,18 @@ def test_a_helper_ends_when_its_partner_is_killed(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.skipif(machine.usable_cores() < 2, reason="a helper needs a second core")
+def test_a_helper_that_is_done_first_removes_the_folder(monkeypatch, tmp_path):
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with helper.running("from fastplace.runtime import helper; helper.join()", None) as board:
+        deadline = time.monotonic() + 60
+        while list(tmp_path.iterdir()):
+            assert time.monotonic() < deadline
+            time.sleep(0.05)
+        board.claim("job")  # does not wait
+        assert board.take() is None
+
+
 def test_a_claim_holds_only_while_its_owner_runs(tmp_path):
     owner, partner = helper.Board(tmp_path, os.getpid()), helper.Board(tmp_path, os.getpid())
     orphan = helper.Board(tmp_path, 2**30)
