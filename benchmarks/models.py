@@ -35,8 +35,7 @@ def paper(problem: fastplace.Problem) -> Program | None:
 
 def assignment(problem: fastplace.Problem) -> Program | None:
     """The compact model: a binary variable for each replica, and a share for each request and source."""
-    moves = problem.pinned, problem.move_cost, problem.move_limit
-    if (problem.write_rate is not None and problem.write_rate.any()) or any(m is not None for m in moves):
+    if (problem.write_rate is not None and problem.write_rate.any()) or problem.pinned is not None:
         return None
     builder = _Builder()
     pairs = demand_of(problem).pairs()
@@ -111,8 +110,12 @@ def _add_replicas(builder: _Builder, problem: fastplace.Problem, read: tuple[Int
     useful[read] = True
     o, cache = np.nonzero(useful & np.isfinite(install))
     replica = np.full(install.shape, -1)
-    replica[o, cache] = stored = builder.variables(install[o, cache], binary=True)
+    copied = problem.length[o] * (1 if problem.current is None else ~problem.current[o, cache])
+    moving = 0 if problem.move_cost is None else copied * problem.move_cost[cache]
+    replica[o, cache] = stored = builder.variables(install[o, cache] + moving, binary=True)
     builder.rows(-np.inf, problem.capacity, (cache, stored, problem.length[o]))
+    if problem.move_limit is not None:
+        builder.rows(-np.inf, problem.move_limit, (cache, stored, copied))
     fewest = np.where(problem.min_replicas > 0, problem.min_replicas, -np.inf)
     builder.rows(fewest, np.inf if problem.max_replicas is None else problem.max_replicas, (o, stored, 1))
     return replica

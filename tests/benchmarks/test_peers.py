@@ -13,14 +13,14 @@ from benchmarks.models import MODELS
 from tests.oracles import FEATURES, exhaustive, random_problem
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", [*FEATURES, "move_cost", "move_limit"])
 @pytest.mark.parametrize("model", MODELS)
 def test_each_model_has_the_optimum_of_exhaustive_search(model, feature):
     for seed in range(4):
         problem = random_problem(seed, [feature, "origin"] if seed % 2 else [feature], caches=3, objects=3)
         program = MODELS[model](fastplace.Problem(**problem))
         if program is None:
-            assert (model, feature) in [("paper", "max_clients"), ("assignment", "updates")]
+            assert feature in {"paper": ["max_clients", "move_limit"], "assignment": ["updates"]}[model]
             continue
         rows = optimize.LinearConstraint(program.rows, program.low, program.high)
         found = optimize.milp(
