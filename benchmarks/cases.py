@@ -7,6 +7,7 @@ from typing import Any
 
 import fastplace
 from benchmarks import problems
+from benchmarks.ours import ENOUGH_SECONDS
 from benchmarks.peers import HIGHS, PEERS
 
 Maker = Callable[[], fastplace.Problem]
@@ -29,6 +30,8 @@ class Case:
     """Also time NumPy on the cost matrix, and take the peak memory."""
     base: "Case | None" = None
     """The smaller or plainer problem with which this one's time is compared."""
+    enough: float = ENOUGH_SECONDS
+    """Seconds for the repeats of a short solve."""
 
 
 def _generated(tier: str, names: str, share: float | None = None, **settings: Any) -> list[Case]:

@@ -1,4 +1,4 @@
-"""The race against the peers: a row for each tier, and a mark for each case."""
+"""The race against the peers, with a mark for each case, and the share of a random sample that is proven."""
 
 from pathlib import Path
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.measure import Record
 from benchmarks.ours import PROVEN
 from benchmarks.peers import best_run
-from benchmarks.tables import TIERS, speed_up
+from benchmarks.tables import TIERS, is_finished, sides, speed_up
 from fastplace.plot.figure import COLOURS, GREY, new_figure
 
 _OURS, _PEER = COLOURS[:2]
@@ -20,7 +20,8 @@ _SPREAD = 0.27
 def draw(records: list[Record], path: Path) -> bool:
     """Save the figure, unless no peer has run."""
     raced = [record for record in records if best_run(record.get("peers", {}))[1]]
-    tiers = {name: cases for name in TIERS if (cases := [r for r in raced if r["tier"] == name])}
+    listed = [name for name, tier in TIERS.items() if not tier.digest]
+    tiers = {name: cases for name in listed if (cases := [r for r in raced if r["tier"] == name])}
     if not tiers:
         return False
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -33,6 +34,30 @@ def draw(records: list[Record], path: Path) -> bool:
         timed.set_yticks(range(len(tiers)), [_label(name, cases) for name, cases in tiers.items()])
         _dress(timed, compared, len(tiers))
         figure.legend(loc="outside lower center", ncols=3, fontsize=9)
+    return True
+
+
+def draw_sample(records: list[Record], path: Path) -> bool:
+    """Save the share that each side has proven by each time, unless the sample has not been run."""
+    sample = [record for record in records if record["tier"] == "random"]
+    if not sample:
+        return False
+    seconds = [run["seconds"] for runs in sides(sample).values() for run in runs if "variables" not in run]
+    first, last = min(seconds) / 1.5, max(seconds)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with new_figure(path, 6, 3.2) as figure:
+        axes = figure.subplots()
+        for (name, runs), colour in zip(sides(sample).items(), (_OURS, _PEER), strict=True):
+            proven = sorted(run["seconds"] for run in runs if is_finished(run))
+            share = np.array([*range(len(proven) + 1), len(proven)]) / len(runs)
+            axes.step([first, *proven, last], share, where="post", color=colour, label=name, clip_on=False)
+        axes.set_xscale("log")
+        axes.set_xticks(list(_SECONDS), list(_SECONDS.values()))
+        axes.set(xlim=(first, last), ylim=(0, 1), xlabel="time")
+        axes.set_title(f"Share of {len(sample)} random problems proven to a gap of 0.01%")
+        axes.yaxis.set_major_formatter("{x:.0%}")
+        axes.xaxis.set_minor_formatter("")
+        axes.legend(loc="upper left")
     return True
 
 

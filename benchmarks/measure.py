@@ -18,7 +18,7 @@ def measure(case: Case, earlier: Record | None = None) -> Record:
     problem = case.make()
     asked = {"gap": case.gap, "epsilon": case.epsilon}
     record: Record = {"tier": case.tier, "name": case.name, "checksum": checksum(problem), **asked}
-    record["ours"] = ours.time_solve(problem, time_limit=case.limit, **asked)
+    record["ours"] = ours.time_solve(problem, case.enough, time_limit=case.limit, **asked)
     if case.base:
         record["base"] = ours.time_solve(case.base.make(), time_limit=case.limit, **asked)
         record["base_name"] = case.base.name

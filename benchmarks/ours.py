@@ -36,7 +36,7 @@ def arguments_of(problem: fastplace.Problem) -> dict[str, Any]:
     return {name: vars(problem).get(name) for name in inspect.signature(fastplace.Problem).parameters}
 
 
-def time_solve(problem: fastplace.Problem, **options: Any) -> dict[str, Any]:
+def time_solve(problem: fastplace.Problem, enough: float = ENOUGH_SECONDS, **options: Any) -> dict[str, Any]:
     """The warm time from arrays to a checked result, and that result."""
     arguments = arguments_of(problem)
 
@@ -49,8 +49,8 @@ def time_solve(problem: fastplace.Problem, **options: Any) -> dict[str, Any]:
         seconds = time.perf_counter() - start - result.statistics.compile_seconds
         if not result.statistics.compile_seconds:
             break
-    if result.status in PROVEN and seconds < 2 * ENOUGH_SECONDS:
-        seconds = median_seconds(solve)
+    if result.status in PROVEN and seconds < 2 * enough:
+        seconds = median_seconds(solve, enough)
     return summary(result, seconds) | {"overflow": float(result.overflow.max() / problem.length.max())}
 
 

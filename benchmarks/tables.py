@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 
 from benchmarks.measure import Record
 from benchmarks.ours import PROVEN
-from benchmarks.peers import Run, best_run
+from benchmarks.peers import HIGHS, MOST_VARIABLES, Run, best_run
 from fastplace.common import text
 from fastplace.common.gaps import relative_gap
+
+SAMPLE_GAPS = (1e-4, 1e-3, 1e-2)
+SAMPLE_FIGURE = "figures/random.png"
 
 Row = dict[str, str]
 """Each cell under its heading."""
@@ -21,6 +24,8 @@ class Tier(NamedTuple):
     title: str
     about: str
     row: Callable[[Record], Row]
+    digest: Callable[[list[Record]], str] | None = None
+    """In place of the table, where the cases are too many for a row each."""
 
 
 def markdown(results: dict[str, Any]) -> str:
@@ -28,15 +33,14 @@ def markdown(results: dict[str, Any]) -> str:
     sections = [f"Measured on {results['machine']}."]
     for name, tier in TIERS.items():
         if records := [record for record in results["cases"] if record["tier"] == name]:
-            sections += [f"### {tier.title}", f"Tier `{name}`. {tier.about}", table(records, tier.row)]
+            body = tier.digest(records) if tier.digest else table(records, tier.row)
+            sections += [f"### {tier.title}", f"Tier `{name}`. {tier.about}", body]
     return "\n\n".join(sections)
 
 
 def table(records: list[Record], row: Callable[[Record], Row]) -> str:
     """With a line that sums up its races, if it has any."""
-    rows = [row(record) for record in records]
-    lines = [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]
-    body = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    body = _grid([row(record) for record in records])
     ratios = [ratio for record in records if (ratio := speed_up(record))]
     if len(ratios) < 2:
         return body
@@ -46,6 +50,64 @@ def table(records: list[Record], row: Callable[[Record], Row]) -> str:
         f"{body}\n\nfastplace finished {proven} of {len(records)}. Speed-up over the {len(ratios)} races "
         f"that either side finished: geometric mean {mean}, lowest {lowest}."
     )
+
+
+def _grid(rows: list[Row]) -> str:
+    lines = [rows[0], ["---"] * len(rows[0]), *(row.values() for row in rows)]
+    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+
+
+def sides(records: list[Record]) -> dict[str, list[Run]]:
+    """The runs of fastplace and of HiGHS, those whose model was not built included."""
+    return {"fastplace": [r["ours"] for r in records], "HiGHS": [r["peers"][HIGHS] for r in records]}
+
+
+def is_finished(run: Run) -> bool:
+    """Whether it reached the gap that was asked, or proved that nothing fits."""
+    return bool(run.get("finished")) or run.get("status") in PROVEN
+
+
+def _sample_digest(records: list[Record]) -> str:
+    shares = [_shares_row(name, runs) for name, runs in sides(records).items()]
+    picture = f"![The share of the problems that each side has proven, against time]({SAMPLE_FIGURE})"
+    return "\n\n".join([_grid(shares), _sample_races(records), *_sample_losses(records), picture])
+
+
+def _shares_row(name: str, runs: list[Run]) -> Row:
+    row = {f"of {len(runs)} problems": name}
+    for gap in SAMPLE_GAPS:
+        proven = sum(is_finished(run) or relative_gap(run["cost"], run["bound"]) <= gap for run in runs)
+        row[f"proven to {_percent(gap)}"] = f"{proven / len(runs):.0%}"
+    return row
+
+
+def _sample_races(records: list[Record]) -> str:
+    runs = sides(records)["HiGHS"]
+    ratios = [speed_up(record) for record, run in zip(records, runs, strict=True) if run["finished"]]
+    words = f"HiGHS finished {len(ratios)}."
+    if ratios:
+        words += (
+            f" On those, the geometric mean of the speed-up is {times(statistics.geometric_mean(ratios))}."
+        )
+    if skipped := sum("variables" in run for run in runs):
+        words += (
+            f" It was not run on {skipped}, which count as unproven: their models would have "
+            f"over {MOST_VARIABLES / 1e6:g} million variables."
+        )
+    return words
+
+
+def _sample_losses(records: list[Record]) -> list[str]:
+    losses = [race_row(record) for record in records if _is_loss(record["ours"], record["peers"][HIGHS])]
+    words = f"HiGHS finished sooner, or left the smaller gap, on {len(losses) or 'none'}"
+    return [f"{words}:", _grid(losses)] if losses else [f"{words}."]
+
+
+def _is_loss(ours: Run, peer: Run) -> bool:
+    if is_finished(ours):
+        return peer["finished"] and peer["seconds"] < ours["seconds"]
+    gaps = [relative_gap(run["cost"], run["bound"]) for run in (peer, ours)]
+    return peer["finished"] or gaps[0] < gaps[1]
 
 
 def speed_up(record: Record) -> float | None:
@@ -173,7 +235,7 @@ def _first_call_row(record: Record) -> Row:
 
 def _outcome(run: Run) -> str:
     time, placed = _duration(run["seconds"]), run["cost"] < math.inf
-    if run.get("finished") or run.get("status") in PROVEN:
+    if is_finished(run):
         return time if placed else f"{time}, {'infeasible' if run['bound'] == math.inf else 'over capacity'}"
     gap = min(relative_gap(run["cost"], max(run["bound"], 0)), 1)
     return f"{f'{_percent(gap)} open' if placed else 'no placement'} after {time}"
@@ -188,6 +250,14 @@ def _duration(seconds: float) -> str:
 
 
 TIERS = {
+    "random": Tier(
+        "Random problems",
+        "`benchmarks/sample.py` draws a network's shape, 2 to 200 caches, 3 to 1,000 objects a cache, their "
+        "lengths and the clients' taste. Some problems have no origin, unequal caches, install costs, "
+        "replica bounds or moves. Each side gets 3 s to reach a gap of 0.01%.",
+        race_row,
+        _sample_digest,
+    ),
     "small-lengths": Tier("3 to 10 caches, small lengths", "Equal lengths, or lengths of 1 to 8.", race_row),
     "large-lengths": Tier("2 to 6 caches, byte sizes", "Lengths of files and videos.", race_row),
     "gap": Tier("Byte sizes, to a gap", "A gap is asked for, as is usual at this size.", race_row),

@@ -1,4 +1,4 @@
-"""Measure fastplace and its peers, and rewrite the tables and the figure of docs/benchmarks.md."""
+"""Measure fastplace and its peers, and rewrite the tables and the figures of docs/benchmarks.md."""
 
 import argparse
 import dataclasses
@@ -17,7 +17,7 @@ ROOT = Path(__file__).resolve().parent.parent
 sys.path.insert(0, str(ROOT))
 
 import fastplace  # noqa: E402
-from benchmarks import dense, figure, logs, measure, ours, tables  # noqa: E402
+from benchmarks import dense, figure, logs, measure, ours, sample, tables  # noqa: E402
 from benchmarks.cases import CASES  # noqa: E402
 from fastplace.runtime.machine import usable_cores  # noqa: E402
 
@@ -56,9 +56,10 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("--tier", nargs="+", choices=tables.TIERS, default=list(tables.TIERS), help="run only these tiers")
     add("--match", default="", help="run only the cases with this in their name")
-    add("--limit", type=float, help="seconds for any one solve (30 against all six peers, otherwise 10)")
+    add("--limit", type=float, help="seconds for any one solve (by default 3, 10 or 30, by tier)")
+    add("--sample", type=int, help=f"how many random problems ({sample.SIZE}, or all that are stored)")
     add("--fresh", action="store_true", help="run again the peers whose times are stored")
-    add("--redraw", action="store_true", help="measure nothing; only rewrite the tables and the figure")
+    add("--redraw", action="store_true", help="measure nothing; only rewrite the tables and the figures")
     add("--results", type=Path, default=ROOT / "benchmarks/results.json", help="where raw results are kept")
     add("--page", type=Path, default=ROOT / "docs/benchmarks.md", help="the page to rewrite")
     return parser
@@ -96,7 +97,8 @@ def _run(options: argparse.Namespace, results: dict[str, Any]) -> list[str]:
 def _jobs(
     options: argparse.Namespace, stored: Stored
 ) -> Iterator[tuple[str, str, Callable[[], measure.Record]]]:
-    for case in CASES:
+    count = options.sample or max(sample.SIZE, sum(tier == "random" for tier, _ in stored))
+    for case in (*CASES, *sample.cases(count)):
         earlier = None if options.fresh else stored.get((case.tier, case.name))
         limited = dataclasses.replace(case, limit=options.limit or case.limit)
         yield case.tier, case.name, partial(measure.measure, limited, earlier)
@@ -127,6 +129,7 @@ def _rewrite(page: Path, results: dict[str, Any]) -> None:
     if END not in rest:
         sys.exit(f"{page} lacks the lines {START} and {END}")
     body = tables.markdown(results)
+    figure.draw_sample(results["cases"], page.parent / tables.SAMPLE_FIGURE)
     if figure.draw(results["cases"], page.parent / FIGURE):
         body = (
             f"![Time and speed-up of fastplace against the fastest peer, for each case]({FIGURE})\n\n{body}"
