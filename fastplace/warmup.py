@@ -11,7 +11,6 @@ from fastplace.engines import kinds
 from fastplace.engines.kinds import Kind
 from fastplace.engines.packing.packer import Packer
 from fastplace.engines.pages.bound.relaxation import FOLLOWED_OBJECTS
-from fastplace.engines.priced.heuristics.proximal import PROXIMAL_CACHES
 from fastplace.generator import generate
 from fastplace.runtime import helper, startup
 from fastplace.solver import cost_surface, solve
@@ -69,6 +68,7 @@ def _solve_samples(kind: Kind) -> None:
         sample("unit", 21, 6, 1, gap=2e-3, shape="globe", clients=3)
         sample("unit", 21, 3, shape="globe", clients=3)
         if not kind.equal_lengths:
+            sample("video", 21, 30, 1, gap=1e-4, shape="globe", clients=4)
             sample("bytes", 21, 400, gap=1e-2, shape="globe", clients=8)
     elif kind.equal_lengths:
         sample("unit", 3, 20)
@@ -88,7 +88,7 @@ def _reach_limits() -> None:
 @functools.cache
 def _reach_rare_kernels() -> None:
     Packer(np.array([10, 10, 8, 5, 4, 3, 3]), np.ones(7, np.int64), np.full(3, 15)).advance(0)
-    solve(generate("unit", PROXIMAL_CACHES, 200, shape="cells", clients=100), gap=1e-2, threads=1)
+    solve(generate("unit", 21, 4000, shape="globe", clients=8, taste="same"), gap=1e-3, threads=1)
     solve(generate("video", 21, 60, 1, shape="globe", clients=8), gap=5e-3, threads=1)
     cost_surface(generate("blocks", 2, 8))
     pages = generate("unit", 4, 10, variant="page")

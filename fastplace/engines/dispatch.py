@@ -2,16 +2,26 @@
 
 import contextlib
 import math
+from functools import partial
 from typing import TYPE_CHECKING
 
 from fastplace.engines.dense.size import table_work
 from fastplace.engines.form.rules import Form
-from fastplace.engines.form.table import CostTable, ProblemCosts, is_too_wide_to_list, object_work
+from fastplace.engines.form.table import (
+    CostTable,
+    ProblemCosts,
+    is_slow_to_list,
+    is_too_wide_to_list,
+    object_work,
+)
+from fastplace.engines.listed.schedule import RIVAL_WORK
 from fastplace.engines.listed.search import ListedSearch
 from fastplace.engines.search.goal import GRACE_SECONDS, Goal
+from fastplace.engines.search.jobs import run
 from fastplace.errors import TooLargeError
 from fastplace.model.validation import MAX_LISTED_CACHES
 from fastplace.runtime import jit
+from fastplace.runtime.budget import Halt
 from fastplace.status import Status
 
 if TYPE_CHECKING:
@@ -52,16 +62,13 @@ class _Searches:
         budget.statistics.method = "core"
         budget.enter("prices")
         budget.check()
-        if form and is_too_wide_to_list(form):
-            if self._priced_search(form).run(self._work_before_table(form)) or goal.over:
-                return
-        elif form and form.shape[2] > 8 and 4e-9 * form.shape[0] * object_work(form) > budget.time_limit:
-            # The table may not get through its first pass in time.
-            self._priced_search(form).rescue(budget.time_limit, bound=True)
+        searched = form and (is_too_wide_to_list(form) or is_slow_to_list(form))
+        if form and searched and (self._priced_search(form).run(self._work_before_table(form)) or goal.over):
+            return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
         if dense_may_follow:  # only its time is known ahead, so the others may use that much first
             goal.most_work = max(LEAST_CORE_WORK, table_work(goal.task, table) / TRANSITIONS_PER_WORK)
-        self._listed = ListedSearch(goal, table)
+        self._listed = ListedSearch(goal, table, self._give_priced_a_turn)
         self._listed.run()
         if dense_may_follow and goal.over and not goal.reached:
             goal.most_work = math.inf
@@ -70,16 +77,22 @@ class _Searches:
             except TooLargeError:
                 self.run_core(False)
 
+    def _give_priced_a_turn(self) -> None:
+        """Its placements are often the better ones, and it is quick where caches hold few objects."""
+        if self._form and not self._priced and not self.goal.task.nested:
+            self._priced_search(self._form).run(self.goal.work + RIVAL_WORK)
+
     def rescue(self, deadline: float) -> None:
         """Make sure of a placement no dearer than greedy's, by about `deadline`."""
         goal, form = self.goal, self._form
         if self._listed and goal.cost == math.inf:
             self._listed.rescue(deadline)
         deadline += min(GRACE_SECONDS, deadline)  # a very short limit at most doubles
-        if form and not goal.reached:
-            pass_seconds = 1e-7 * len(form.demand.rows().count)
-            if self._priced or goal.budget.elapsed() + pass_seconds < deadline:
-                self._priced_search(form).rescue(deadline, bound=not (self._listed and self._listed.priced))
+        # Setting greedy up cannot pause, so a large problem must not start on it once time is up.
+        large = goal.halted == Status.TIME_LIMIT and form and len(form.demand.rows().count) > 1_000_000
+        if form and not goal.reached and (self._priced or not large):
+            with contextlib.suppress(Halt):
+                run(goal, self._priced_search(form).greedy, partial(goal.budget.check_until, deadline))
 
     def _table(self) -> CostTable:
         if isinstance(self._costs, Form):
@@ -93,8 +106,9 @@ class _Searches:
 
     def _work_before_table(self, form: Form) -> float:
         """Only frontiers prove unequal lengths to the last digit, so a table that fits gets its turn."""
-        objects, clients, caches = form.shape
-        large = caches > MAX_LISTED_CACHES or objects << caches > HANDED_ENTRIES
+        (objects, clients, caches), wide = form.shape, is_too_wide_to_list(form)
+        large = wide and (caches > MAX_LISTED_CACHES or objects << caches > HANDED_ENTRIES)
         if large or not self.goal.budget.fits(32 * clients << caches):
             return math.inf
-        return TABLE_PASSES * (objects + clients) * object_work(form)
+        passes = TABLE_PASSES if wide or self.goal.task.gap != 0 else 0
+        return max(passes * (objects + clients) * object_work(form), wide * LEAST_CORE_WORK)

@@ -6,7 +6,7 @@ from typing import NamedTuple, TypeVar
 
 from fastplace.common.arrays import Floats, are_equal
 from fastplace.engines.form.rules import form_of
-from fastplace.engines.form.table import is_too_wide_to_list
+from fastplace.engines.form.table import is_slow_to_list, is_too_wide_to_list
 from fastplace.engines.options import Options
 from fastplace.model.instance import Instance
 from fastplace.runtime import disk_cache, helper, startup
@@ -35,6 +35,7 @@ class Kind(NamedTuple):
 
 def kind_of(problem: Instance, method: str, epsilon: float) -> Kind:
     """The kind of a solve of `problem`."""
+    form = form_of(problem)
     features = {
         "page": problem.max_clients is not None,
         "connected": problem.write_rate is not None,
@@ -45,7 +46,7 @@ def kind_of(problem: Instance, method: str, epsilon: float) -> Kind:
         variant="+".join(name for name, used in features.items() if used) or "plain",
         rounded=epsilon > 0,
         equal_lengths=are_equal(problem.length),
-        many_caches=not features["connected"] and is_too_wide_to_list(form_of(problem)),
+        many_caches=not features["connected"] and (is_too_wide_to_list(form) or is_slow_to_list(form)),
     )
 
 

@@ -17,6 +17,7 @@ from fastplace.engines.listed.heuristics.first_fit import FirstFit
 from fastplace.engines.packing.rebalancing import Rebalancing
 from fastplace.engines.pages import search as pages
 from fastplace.engines.priced.heuristics import greedy, walker
+from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.search.found import NOTHING
 from fastplace.engines.search.goal import Goal
 from fastplace.runtime import budget
@@ -24,10 +25,10 @@ from tests.audit import known_placement
 from tests.conftest import retune
 from tests.engines.listed.tables import KINDS, SETTINGS, hard_table
 from tests.engines.pages.conftest import BOUND_MODES
+from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, one_taste, replanned
 from tests.engines.variants.problems import crowded, mixed
 from tests.oracles import MOVES, SEPARABLE, random_mix
 
-NO_TABLE = {"LISTED_CACHES": 0, "HANDED_ENTRIES": -1}
 # A search that is in vain stalls soon, at the same step on every machine.
 BRIEF = {"PATIENCE": math.inf, "STALL_WORK": 30_000_000, "STALL_STARTS": 0, "USEFUL_GAIN": 1.0}
 
@@ -163,14 +164,20 @@ DRILLS = {
     "listed mixes": Drill(mix, SETTINGS["multipliers and branching"]),
     "listed tight": Drill(tight, {}, cutoff=False),
     "listed packing": Drill(packing, {}, cutoff=False),
-    "priced mixes": Drill(mix, NO_TABLE),
-    "priced sites": Drill(sites, NO_TABLE),
-    "priced branching": Drill(gappy, {**NO_TABLE, "BIDDING_ROUNDS": 2, "COLUMN_REACH": 0.0}),
-    "priced tight": Drill(tight, NO_TABLE),
+    "knapsack mixes": Drill(mix, NO_TABLE),
+    "knapsack sites": Drill(sites, NO_TABLE),
+    "knapsack tight": Drill(tight, NO_TABLE),
+    "knapsack moves": Drill(lambda seed: (fastplace.Problem(**replanned(seed)), None), NO_TABLE),
+    "anchors": Drill(lambda seed: (fastplace.Problem(**one_taste(seed)), None), ANCHORED),
+    "priced mixes": Drill(mix, BY_PRICES),
+    "priced sites": Drill(sites, BY_PRICES),
+    "priced branching": Drill(gappy, {**BY_PRICES, "BIDDING_ROUNDS": 2, "COLUMN_REACH": 0.0}),
+    "priced tight": Drill(tight, BY_PRICES),
     **{f"pages {name}": Drill(linked, mode) for name, mode in BOUND_MODES.items()},
     "pages floor": Drill(linked, {"FLOOR_ENTRIES": 0}),
     "listed cut short": Drill(mix, SETTINGS["samples and blocks"], cut_short=True),
-    "priced cut short": Drill(sites, NO_TABLE, cut_short=True),
+    "priced cut short": Drill(sites, BY_PRICES, cut_short=True),
+    "knapsack cut short": Drill(sites, NO_TABLE, cut_short=True),
     "pages cut short": Drill(crowd, {}, cut_short=True),
     "listed long": Drill(long_sum, {}),
     "priced long": Drill(lambda seed: long_sum(2 * seed), NO_TABLE),
@@ -209,10 +216,10 @@ def without_guesses(cutoff):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Goal, "__init__", start_below)
         patch.setattr(listed, "rounded", lambda _: NOTHING)
-        patch.setattr(listed, "dive", lambda *_: iter(()))
         patch.setattr(beam, "improve", lambda *_, **__: iter(()))
         patch.setattr(FirstFit, "found", lambda _: NOTHING)
         patch.setattr(Rebalancing, "placement", lambda _: None)
+        patch.setattr(Neighbourhoods, "_offer", lambda *_: math.inf)
         patch.setattr(pages._Search, "_try", lambda *_: None)
         for module in (greedy, walker):
             patch.setattr(module, "Found", lambda *_: NOTHING)

@@ -135,18 +135,6 @@ FAULTS = {
     "the surrogate drops ties": Fault(
         "listed.surrogate:Surrogate.allowed", "+ dearer <", "+ 3 * dearer <", "surrogate"
     ),
-    "too few single objects stay": Fault(
-        "listed.tree.bundles:_bundle", "choices.start[o] - 1", "choices.start[o] - 2", "default"
-    ),
-    "unequal objects are bundled": Fault(
-        "listed.tree.bundles:_add_bundle", "choices.start[o] + k", "choices.start[o]", "default"
-    ),
-    "a bound on a step is rounded past it": Fault(
-        "listed.tree.cost_step:CostStep.round_up", "- 1e-6", "+ 1e-6", "default"
-    ),
-    "the limit falls a step too far": Fault(
-        "listed.tree.cost_step:CostStep.lowest_equivalent", "self.step) - 1", "self.step) - 2", "default"
-    ),
     "a split leaves a gap": Fault("listed.tree.branching:by_count", "> few", "> few + 1", "branching"),
     "the tree forgets what lies outside": Fault(
         "listed.tree.tree:ListedTree.bound", "self.ceiling", "np.inf", "samples and blocks"
@@ -191,9 +179,48 @@ FAULTS = {
         "priced.pricer:Pricer.price", "answers.leeway[:] -=", "answers.leeway[:] -= 0 *", "priced sites", 11
     ),
     "a knapsack has too little room": Fault(
-        "priced.knapsack_bound:_pack", "max(room, 0)", "max(room - 1, 0)", "priced sites"
+        "priced.knapsacks.relaxation:most_collected",
+        "rooms[0], known",
+        "max(rooms[0] - 1, 0), known",
+        "knapsack sites",
     ),
-    "twins have the room of one": Fault("priced.twins:find_twins", "min(sum(", "min(max(", "priced sites"),
+    "a surcharge is not paid back": Fault(
+        "priced.knapsacks.relaxation:_collect_bids",
+        "paid - surcharge * bidder.spare",
+        "paid",
+        "knapsack moves",
+    ),
+    "an exact fit is too long": Fault(
+        "priced.knapsacks.narrowing:_rule_out_too_long", "> room[row]", ">= room[row]", "knapsack tight"
+    ),
+    "a replica that pays is useless": Fault(
+        "priced.knapsacks.narrowing:_narrow_object",
+        "gain[i] <= replica",
+        "gain[i] <= 3 * replica",
+        "knapsack sites",
+    ),
+    "a replica that helps is needed": Fault(
+        "priced.knapsacks.narrowing:_narrow_object",
+        "loss[i] > network.penalty",
+        "loss[i] > 0",
+        "knapsack sites",
+    ),
+    "a cheap side is ruled out": Fault(
+        "priced.knapsacks.narrowing:decide_dear_sides",
+        "store.most - gap",
+        "store.most - gap / 20",
+        "knapsack moves",
+    ),
+    "a departure is skipped": Fault(
+        "priced.knapsacks.nested:_depart", "inner > here.inner", "inner >= here.inner", "knapsack moves"
+    ),
+    "members lean to the popular anchor": Fault(
+        "priced.families:_shared_lengths", "part * (1 - LIKENESS)", "(part > 0) * 0.999", "anchors"
+    ),
+    "objects under other rules are one family": Fault(
+        "priced.families:_are_alike", "network.distance.shape[1] if alike else 0", "0", "anchors"
+    ),
+    "an anchor must fit whole": Fault("form.rules:set_charges", " * (not rows.divisible)", "", "anchors"),
     "broken costs are rounded up": Fault(
         "priced.master:Master.round_up", " if self._whole_costs else bound", "", "priced mixes"
     ),

@@ -94,7 +94,7 @@ class Audit:
         return decorate
 
     def known_to(self, goal):
-        """`None` for a goal of another problem, such as that of merged twins, or one whose links fail it."""
+        """`None` for a goal of another problem, or one whose links fail it."""
         if goal not in self._by_goal:
             known = self._known(goal.task)
             self._by_goal[goal] = known if known and known.cost < math.inf else None
@@ -104,7 +104,7 @@ class Audit:
         problem, objects = self.problem, np.arange(len(self.placement))
         if not isinstance(problem, Problem):
             return Known(self.placement, lambda held: np.asarray(problem[0], float)[objects, as_choice(held)])
-        if task.length is not problem.length or task.rows.by_kind.shape[1] != problem.n_caches:
+        if task.length is not problem.length:
             return None
         if problem.max_clients is not None:
             distance = task.costs.distance if task.nested else np.where(self.links, problem.distance, np.inf)

@@ -1,7 +1,6 @@
 """The steps of the search over a table: cores, frontiers, bounds and nodes."""
 
 import math
-from collections import Counter, defaultdict
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,6 @@ from fastplace.engines.listed.decomposition.ascent import Decomposition
 from fastplace.engines.listed.frontier import layers, layout, run
 from fastplace.engines.listed.screen import Screener
 from fastplace.engines.listed.surrogate import Surrogate
-from fastplace.engines.listed.tree import bundles, cost_step
 from fastplace.engines.listed.tree.tree import ListedTree
 from fastplace.engines.listed.tree.visit import Visit
 from fastplace.model.configurations import as_choice
@@ -136,44 +134,12 @@ def _watch_cores(audit, trail):
                 trail.note(part.parent, Alive(taken, alive.cost - saved))
                 audit.at_most("rounded lengths", alive.cost - saved if trail(part) else limit, alive.cost)
 
-    @audit.after(bundles, "bundled")
-    def bundled(part, core):
-        if part is not core:
-            alive = trail(core)
-            trail.note(part, alive and _bundle(audit, part, core, alive))
-
-
-def _bundle(audit, part, core, alive):
-    """Equal objects swap their choices so that each bundle has one, from the largest bundle down."""
-    choices, sizes = core.choices, np.bincount(part.shared)
-
-    def kind(o):
-        own = slice(*choices.start[o : o + 2])
-        return (
-            choices.length[o],
-            choices.config[own].tobytes(),
-            (choices.cost[own] - choices.cost[own][0]).tobytes(),
-        )
-
-    wanted, first = defaultdict(Counter), np.unique(part.shared, return_index=True)[1]
-    for o, config in enumerate(choices.config[alive.taken].tolist()):
-        wanted[kind(o)][config] += 1
-    config = np.zeros(len(sizes), np.int64)
-    for bundle in np.argsort(-sizes).tolist():
-        left = wanted[kind(first[bundle])]
-        config[bundle] = most = max(left, key=left.get)
-        left[most] -= sizes[bundle]
-        audit.require("bundles", left[most] >= 0)
-    taken = choices_with(part, config)
-    audit.at_most("bundles", part.found(taken).cost - 1e3 * audit.known.noise, alive.cost)
-    return Alive(taken, alive.cost)
-
 
 def _watch_frontier(audit, trail):
     paths, advance = {}, layers.advance
 
     @audit.after(layout, "lay_out")
-    def lay_out(laid, best, limit, width, beam, probing):
+    def lay_out(laid, best, limit, width, beam):
         frontier, alive = laid.frontier, None if beam else trail(best.core)
         paths.pop(id(frontier.run), None)
         if alive:
@@ -231,12 +197,6 @@ def _watch_bounds(audit, trail):
             audit.at_most(
                 "surrogate's choices", -math.inf if mask[alive.taken].all() else self.limit, alive.cost
             )
-
-    @audit.after(cost_step, "find_cost_step")
-    def step(found, core, _):
-        if found and (alive := trail(core)):
-            audit.at_most("cost step", found.round_up(alive.cost - audit.known.noise), alive.cost)
-            audit.require("cost step", alive.cost < found.lowest_equivalent(alive.cost + found.step / 2))
 
 
 def _watch_tree(audit, trail):

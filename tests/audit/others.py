@@ -8,7 +8,7 @@ from fastplace.engines.dense import candidates
 from fastplace.engines.pages import search as pages
 from fastplace.engines.pages.bound import contenders
 from fastplace.engines.pages.patterns import CLOSED, FIXED
-from fastplace.engines.priced.knapsack_bound import KnapsackBound
+from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.subproblem.searcher import IN, OUT
 from fastplace.engines.priced.tree import PricedTree
@@ -20,9 +20,6 @@ LISTED = 7
 
 
 def watch_priced(audit):
-    def is_ours(network):
-        return network.distance.shape[1] == audit.placement.shape[1]
-
     def keeps(decided, held):
         return (decided != np.where(held, OUT, IN)).all(axis=-1)
 
@@ -34,7 +31,8 @@ def watch_priced(audit):
 
     @audit.after(Pricer, "price")
     def price(_, pricer, prices, *__):
-        if not is_ours(pricer.network):
+        if pricer.network.rows.divisible:
+            audit.at_most("anchors", pricer.bound)
             return
         answers, rows, (held, costs) = pricer.answers, pricer.network.rows, rivals(audit.known)
         best = answers.cost + rows.length * (rows.loaded(answers.placement) @ prices)
@@ -50,15 +48,22 @@ def watch_priced(audit):
         def holds(node):
             return all(audit.placement[o, i] == (side == IN) for o, i, side in node.decisions)
 
-        if is_ours(tree.network) and holds(node):
+        if holds(node):
             audit.at_most(
                 "priced node", min((n.bound for n in children or [node] if holds(n)), default=math.inf)
             )
 
-    @audit.after(KnapsackBound, "climb")
-    def climb(_, self, *__):
-        if is_ours(self.network):
-            audit.at_most("knapsack bound", self.bound)
+    @audit.after(KnapsackTree, "_visit")
+    def pack(children, tree, node, _):
+        def holds(node):
+            """The known placement, perhaps without replicas that it has no use for."""
+            stand_in, known = audit.placement & (node.decided != OUT), audit.known
+            as_cheap = (known.costs_of(stand_in) <= known.costs + known.noise).all()
+            return as_cheap and keeps(node.decided, stand_in).all()
+
+        if type(tree) is KnapsackTree and holds(node):
+            bounds = [child.bound for child in children or [node] if holds(child)]
+            audit.at_most("knapsack node", min([tree.queue._closed, *bounds]))
 
 
 def watch_dense(audit):

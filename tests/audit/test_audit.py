@@ -13,7 +13,7 @@ from tests.audit.faults import FAULTS, broken
 
 # The checks that a drill is there to reach, beside that of the goal's own bound.
 REACHES = {
-    "default": ["screen", "far choice", "narrow", "states", "bundles", "cost step"],
+    "default": ["screen", "far choice", "narrow", "states"],
     "branching": ["restrict", "listed node"],
     "multipliers": ["multipliers"],
     "surrogate": ["surrogate", "surrogate's choices"],
@@ -21,9 +21,12 @@ REACHES = {
     "epsilon": ["rounded lengths"],
     "dense": ["candidates"],
     "listed tight": ["simple cause", "settled load"],
-    "priced sites": ["object's search", "pricing", "priced node", "knapsack bound"],
+    "priced sites": ["object's search", "pricing", "priced node"],
+    "knapsack sites": ["knapsack node"],
+    "knapsack moves": ["knapsack node"],
+    "anchors": ["anchors"],
     "pages listed": ["link node", "frontier"],
-    "listed long": ["states", "cost step"],
+    "listed long": ["states"],
     "priced long": ["pricing"],
 }
 

@@ -39,6 +39,8 @@ class Rows(NamedTuple):
     """(kinds of limit, M) the rows of each cache."""
     exempt: Bools
     """(N, kinds beyond the capacity, M)"""
+    divisible: bool = False
+    """Whether a replica may load a row that is smaller than it is, as it stands for many objects."""
 
     def take(self, objects: Ints | slice) -> "Rows":
         """For some of the objects."""
@@ -60,24 +62,14 @@ class Rows(NamedTuple):
         """Whether a placement keeps the strict limits."""
         return bool((self.loads(placement) <= self.capacity).all())
 
-    def with_capacities_only(self, capacity: Ints) -> "Rows":
-        """For other caches."""
-        return Rows(
-            self.length, capacity, capacity, self.unit, *_numbered(len(self.length), len(capacity), [])
-        )
-
 
 def rows_of(length: Floats, limits: list[Limit], epsilon: float = 0.0, **rounding: bool) -> Rows:
     """The capacities come first in `limits`. The other arguments are those of `to_units`."""
     units = to_units(length, np.concatenate([limit.most for limit in limits]), epsilon, **rounding)
-    return Rows(*units, *_numbered(len(length), len(limits[0].most), limits[1:]))
-
-
-def _numbered(objects: int, caches: int, further: list[Limit]) -> tuple[Ints, Bools]:
-    exempt = np.zeros((objects, len(further), caches), np.bool_)
-    for kind, limit in enumerate(further):
+    exempt = np.zeros((len(length), len(limits) - 1, len(limits[0].most)), np.bool_)
+    for kind, limit in enumerate(limits[1:]):
         exempt[:, kind] = False if limit.exempt is None else limit.exempt
-    return np.arange((1 + len(further)) * caches).reshape(-1, caches), exempt
+    return Rows(*units, np.arange(len(units.capacity)).reshape(len(limits), -1), exempt)
 
 
 @inner

@@ -105,7 +105,7 @@ def charge_of(replicas: Replicas, rows: Rows, o: int, i: int, prices: Floats) ->
     for kind in range(len(rows.by_kind)):
         row = row_of(rows, o, i, kind=kind)
         if row >= 0:
-            charge += length * prices[row] if length <= rows.capacity[row] else np.inf
+            charge += length * prices[row] if length <= rows.capacity[row] or rows.divisible else np.inf
     return charge
 
 
@@ -113,9 +113,9 @@ def charge_of(replicas: Replicas, rows: Rows, o: int, i: int, prices: Floats) ->
 def set_charges(replicas: Replicas, rows: Rows, o: int, prices: Floats, charge: Floats) -> None:
     """`charge_of` each cache, and `inf` beyond the last."""
     caches, length = rows.by_kind.shape[1], rows.length[o]
-    install = replicas.install[o if len(replicas.install) > 1 else 0]
+    install, whole = replicas.install[o if len(replicas.install) > 1 else 0], length * (not rows.divisible)
     for i in range(caches):  # the usual case, in a loop that vectorises
-        charge[i] = install[i] + length * prices[i] if length <= rows.capacity[i] else np.inf
+        charge[i] = install[i] + length * prices[i] if whole <= rows.capacity[i] else np.inf
     for i in range(caches if len(replicas.move_cost) or len(rows.by_kind) > 1 else 0):
         charge[i] = charge_of(replicas, rows, o, i, prices)
     for i in range(caches, len(charge)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common import text
-from fastplace.common.arrays import Floats, Ints, are_equal
+from fastplace.common.arrays import Floats, Ints
 from fastplace.engines.form.rules import NO_RATES, Form, Replicas, is_pinned, most_of, replica_cost
 from fastplace.errors import TooLargeError
 from fastplace.model import access, trees, validation
@@ -18,29 +18,23 @@ from fastplace.runtime.jit import inner, kernel
 from fastplace.runtime.simd import LANES
 from fastplace.runtime.threads import parallel_map
 
-# Choices are searched and not listed beyond so many caches, or one fewer with more clients and objects.
-LISTED_CACHES, LISTED_OBJECTS = 12, 1000
-# From a table of this size, equal lengths are searched at two caches fewer; with missing links, three.
-LISTED_ENTRIES = 1_000_000
-# Any lengths are beyond so many costs of clients in configurations.
-LISTED_RATES = 1 << 23
+# Choices are searched and not listed beyond so many caches, or so many costs of clients in configurations.
+LISTED_CACHES, LISTED_RATES = 12, 1 << 23
+# From so many caches, they are searched first where a pass over the table takes this much work.
+SLOW_CACHES, SLOW_WORK = 10, 5_000_000
 BLOCK_ENTRIES = 1 << 16
-BLOCKS_PER_CHECK = 32
+BLOCKS_PER_CHECK, TERMS_PER_PASS = 32, 8
 
 
 def is_too_wide_to_list(form: Form) -> bool:
     """Whether searching each object's choices is quicker than listing them."""
-    objects, clients, caches = form.shape
-    spare = LISTED_CACHES - caches
-    if spare < 0 or clients << caches > LISTED_RATES:
-        return True
-    if spare > 2 or objects << caches < LISTED_ENTRIES:
-        return False
-    # Equal lengths need no frontier, and missing links fill the table with ties.
-    equal = form.most_guests is None and are_equal(form.replicas.length)
-    if equal and (spare < 2 or np.isinf(form.distance).any()):
-        return True
-    return spare == 0 and objects > LISTED_OBJECTS and clients > caches
+    _, clients, caches = form.shape
+    return caches > LISTED_CACHES or clients << caches > LISTED_RATES
+
+
+def is_slow_to_list(form: Form) -> bool:
+    """Whether searching gives a placement and a close bound long before listing does."""
+    return form.shape[2] >= SLOW_CACHES and form.shape[0] * object_work(form) > SLOW_WORK
 
 
 def object_work(form: Form) -> int:
@@ -187,13 +181,20 @@ def _fill(terms: _Terms, objects: Ints, starts: Ints, scratch: Floats, out: Floa
                 price[i] = replica_cost(replicas, o, i)
             _install_sums(price, low=low, high=high)
         length, low_install = simd.splat(replicas.length[o]), simd.load(low, 0)
-        for c in range(0, width, LANES):
-            rate = simd.splat(0.0)
-            for t in range(used):
-                rate = simd.multiply_add(simd.splat(weights[t]), simd.load(terms.rates, starts[t] + c), rate)
-            cost = simd.multiply_add(length, rate, simd.add(low_install, simd.splat(high[c >> 3])))
-            # An empty object still needs a source: 0 * inf is NaN, which this turns into inf.
-            simd.store(row, c, simd.minimum(cost, simd.splat(np.inf)))
+        # A few terms at a time: more would evict each other from the processor's cache.
+        for first in range(0, max(used, 1), TERMS_PER_PASS):
+            last = min(first + TERMS_PER_PASS, used)
+            for c in range(0, width, LANES):
+                total = simd.load(row, c) if first else simd.splat(0.0)
+                for t in range(first, last):
+                    total = simd.multiply_add(
+                        simd.splat(weights[t]), simd.load(terms.rates, starts[t] + c), total
+                    )
+                if last == used:
+                    total = simd.multiply_add(length, total, simd.add(low_install, simd.splat(high[c >> 3])))
+                    # An empty object still needs a source: 0 * inf is NaN, which this turns into inf.
+                    total = simd.minimum(total, simd.splat(np.inf))
+                simd.store(row, c, total)
         _forbid(row, replicas, o)
 
 

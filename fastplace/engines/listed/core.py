@@ -50,8 +50,6 @@ class Core:
     """The Lagrangian bound at `prices`."""
     caches: int
     parent: "Core | None" = None
-    shared: Ints | None = None
-    """Where objects here are bundles: the bundle of each of the parent's objects."""
 
     @property
     def size(self) -> int:
@@ -81,16 +79,13 @@ class Core:
 
     def lift(self, config: Ints) -> Ints:
         """Extend a configuration for each object here to one for each object of the parent."""
-        if self.shared is not None:
-            return config[self.shared]
         whole = self.settled.copy()
         whole[self.members] = config
         return whole
 
     def objects(self) -> Ints:
-        """Each object's index in the whole problem. A bundle has that of one of its objects."""
-        own = self.members if self.shared is None else np.unique(self.shared, return_index=True)[1]
-        return own if self.parent is None else self.parent.objects()[own]
+        """Each object's index in the whole problem."""
+        return self.members if self.parent is None else self.parent.objects()[self.members]
 
     def _placement(self, config: Ints) -> Bools:
         whole = self.lift(config)

@@ -9,7 +9,6 @@ import numpy as np
 
 from fastplace.engines.form.table import CostTable
 from fastplace.engines.listed.core import Core
-from fastplace.engines.listed.decomposition.ascent import ALIKE
 from fastplace.engines.listed.first_packing import first_packing
 from fastplace.engines.listed.frontier.layout import MOST_WIDTH, bytes_needed
 from fastplace.engines.listed.heuristics import beam
@@ -27,14 +26,8 @@ from fastplace.engines.search.jobs import Job, Ledger, Steps, Value, run, take_t
 JOBS = 2
 # Before this much work, handing jobs to a thread costs more than it gains.
 SECOND_JOB_WORK = 2_000_000
-# A root this large is rebuilt when a better incumbent has made most of it useless.
-LARGE_ROOT = 3000
 # The surrogate bound is tried after so much work, and each time that triples.
 SURROGATE_AFTER = 30_000_000
-# A large root waits longer.
-SURROGATE_WORK_PER_CHOICE = 500
-# A trial that takes longer runs beside the heuristics.
-SURROGATE_ALONE = 400_000_000
 # Work on finding placements, for each unit of work on proving, while they keep being found.
 HEURISTIC_SHARE = 1.2
 # Each beam that finds nothing leaves the next ones this share of their work, down to a floor.
@@ -43,13 +36,18 @@ FAILURE_DECAY, LEAST_SHARE = 0.6, 0.1
 WORK_PER_BEAM_WIDTH = 20_000
 # Of all work after so much, the most that goes into improving the incumbent.
 POLISH_AFTER, POLISH_SHARE = 6_000_000, 0.3
+# After so much work, the other search gets a turn of as much.
+RIVAL_WORK = 200_000_000
 
 
 class Schedule:
     """Decides which jobs run, for one goal."""
 
-    def __init__(self, goal: Goal, costs: CostTable, vertex: Vertex, held: int) -> None:
+    def __init__(
+        self, goal: Goal, costs: CostTable, vertex: Vertex, held: int, rival: Callable[[], None]
+    ) -> None:
         self.goal, self.vertex = goal, vertex
+        self._rival: Callable[[], None] | None = rival
         self.held = held
         """Bytes in use apart from the tree and the frontiers."""
         self.roomy: Vertex | None = None
@@ -86,17 +84,17 @@ class Schedule:
             self._running.clear()  # unfinished jobs hold their arrays
 
     def _search(self, tree: ListedTree, most_work: float) -> bool:
-        goal, root, start = self.goal, tree.root, self.work
+        goal, root = self.goal, tree.root
         while True:
             goal.prove(tree.bound)
             if goal.over or self.work > most_work:
                 return False
             if not tree.waiting and all(job.heuristic for job in self._running):
                 return True
-            young = root.size > LARGE_ROOT and self.work - start < 2000 * root.size
-            if young and 3 * (goal.limit - root.bound) < tree.ceiling - root.bound:
-                return False
-            surrogate_is_due = self.work > self._next_surrogate_trial + SURROGATE_WORK_PER_CHOICE * root.size
+            if self._rival and self.work > RIVAL_WORK:
+                self._let_rival_run(self._rival, tree)
+                continue
+            surrogate_is_due = self.work > self._next_surrogate_trial
             if surrogate_is_due and not tree.by_counts and (self.roomy is None or _are_alike(root)):
                 self._try_surrogate(tree)
                 continue
@@ -114,6 +112,12 @@ class Schedule:
         for job in jobs:
             if job.over and job in self._running:
                 self._running.pop(job)(job)
+
+    def _let_rival_run(self, rival: Callable[[], None], tree: ListedTree) -> None:
+        work, self._rival = self.work, None
+        with self.goal.budget.beside(self.held + tree.bytes):
+            rival()
+        self._start = self.goal.work - work
 
     def _start_visit(self, tree: ListedTree) -> None:
         node = tree.nodes.take()
@@ -152,7 +156,7 @@ class Schedule:
         """A beam near the best node's vertex or, by turns, near one that the tree does not see."""
         node, limit = tree.nodes.best(), tree.improvement
         start: Vertex | None = self.roomy or self.vertex
-        if node and (self._beams % 2 or (self.roomy is None and not _mostly_bundles(tree.root))):
+        if node and (self._beams % 2 or self.roomy is None):
             start = restrict(tree.root, node.prices, limit, tree.allowed(node), ledger)
         if start is not None:
             affordable = max(2 * FIRST_BEAM, self.work // WORK_PER_BEAM_WIDTH)
@@ -164,8 +168,6 @@ class Schedule:
         """In place of the visits. If it proves much, the tree starts again and branches on replica counts."""
         goal, trial = self.goal, self._job(partial(counting.trial, tree, self.work), tree.bytes)
         while not trial.over:
-            if trial.ledger.total > SURROGATE_ALONE:
-                self._start_heuristic(tree)
             self._take_turn(tree, [trial, *(job for job in self._running if job.heuristic)])
         self._next_surrogate_trial = 3 * self.work
         if trial.value:
@@ -211,9 +213,4 @@ class Schedule:
 
 def _are_alike(root: Core) -> bool:
     """Whether every cache has the same price."""
-    return bool(np.ptp(root.prices) <= ALIKE * root.prices.max())
-
-
-def _mostly_bundles(root: Core) -> bool:
-    """Bundles leave few short objects near the vertex, and beams need those."""
-    return root.shared is not None and len(root.shared) > 2 * len(root.members)
+    return bool(np.ptp(root.prices) <= 1e-6 * root.prices.max())

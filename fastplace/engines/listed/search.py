@@ -1,6 +1,7 @@
 """The search over a cost table: prices, a first placement, then the tree beside the heuristics."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from fastplace.common.arrays import Floats
@@ -8,34 +9,32 @@ from fastplace.engines.form.table import CostTable
 from fastplace.engines.listed import allowance
 from fastplace.engines.listed.core import lagrangian_bound, narrow
 from fastplace.engines.listed.heuristics.beam import FIRST_BEAM
-from fastplace.engines.listed.heuristics.dive import dive
 from fastplace.engines.listed.heuristics.first_fit import FirstFit, compile_first_fit
 from fastplace.engines.listed.heuristics.rounding import rounded
 from fastplace.engines.listed.prices import Priced, price_table, reach_for
 from fastplace.engines.listed.schedule import Schedule
 from fastplace.engines.listed.screen import BYTES_PER_CHOICE, Screener, priced_costs
 from fastplace.engines.listed.tree.branching import long_split_objects
-from fastplace.engines.listed.tree.bundles import bundled
 from fastplace.engines.listed.tree.tree import ListedTree
 from fastplace.engines.listed.vertex import Vertex, relax
 from fastplace.engines.search.goal import GRACE_SECONDS, Goal
-from fastplace.engines.search.jobs import Job, run
 from fastplace.engines.tools import sums
 
 # With `epsilon`, the work spent on an answer that needs no allowance.
 STRICT_WORK = 10_000_000
 # The choices in the first core of a larger table. One that is searched to its end is made larger.
 FIRST_CORE = 30_000
-# The margin for a dive's choices, as a share of the mean price. It shrinks beyond so many objects, or
-# beyond more where caches have several rows.
-DIVING_MARGIN, DIVING_OBJECTS, LIMITED_DIVING_OBJECTS = 0.4, 2000, 10_000
+# The margin for a dive's choices, as a share of the mean price. It shrinks beyond so many objects.
+DIVING_MARGIN, DIVING_OBJECTS = 0.4, 2000
 
 
 class ListedSearch:
     """Runs jobs for one goal."""
 
-    def __init__(self, goal: Goal, costs: CostTable) -> None:
+    def __init__(self, goal: Goal, costs: CostTable, rival: Callable[[], None]) -> None:
+        """Should the search take long, `rival` gets one turn on the same goal."""
         compile_first_fit()
+        self._rival = rival
         self.goal, self.rows, self.screener = goal, goal.task.rows, Screener(goal, costs)
         self.priced: Priced | None = None
 
@@ -49,13 +48,12 @@ class ListedSearch:
                 return
         goal.budget.enter("search")
         self._round(start)
-        if len(self.rows.by_kind) > 1 and not goal.reached:
-            self._dive_under_limits(start.prices)
         if goal.reached:
             return
         if goal.cost == math.inf or (screener.small and long_split_objects(start)):
-            start = self._room_to_dive(start.prices, DIVING_OBJECTS)
-        schedule = Schedule(goal, screener.costs, start, screener.held + BYTES_PER_CHOICE * start.core.size)
+            start = self._room_to_dive(start.prices)
+        held = screener.held + BYTES_PER_CHOICE * start.core.size
+        schedule = Schedule(goal, screener.costs, start, held, self._rival)
         schedule.improve(start, self._limit, FIRST_BEAM)
         if goal.best == math.inf:
             self._fit_first(priced.vertex.prices, goal.budget.time_limit)
@@ -96,18 +94,11 @@ class ListedSearch:
             goal.prove(lagrangian_bound(total, prices, self.rows.capacity))
         goal.offer(first_fit.found())
 
-    def _room_to_dive(self, prices: Floats, objects: int) -> Vertex:
+    def _room_to_dive(self, prices: Floats) -> Vertex:
         """A dive needs more choices than pricing kept."""
-        share = DIVING_MARGIN * min(objects / self.screener.costs.objects, 1.0)
+        share = DIVING_MARGIN * min(DIVING_OBJECTS / self.screener.costs.objects, 1.0)
         core = self.screener.screen(prices, share * float(prices.mean()))
         return relax(core, self._limit, pause=self.goal.budget.check)
-
-    def _dive_under_limits(self, prices: Floats) -> None:
-        """Few objects fill a move limit, so each that is settled shifts the prices far."""
-        limit, vertex = self._limit, self._room_to_dive(prices, LIMITED_DIVING_OBJECTS)
-        if len(vertex.key) and vertex.value < limit:
-            self.goal.spend(vertex.work)
-            run(self.goal, Job(lambda ledger: dive(vertex, 2 * limit - vertex.value, ledger)))
 
     def _use_allowance(self, vertex: Vertex, schedule: Schedule) -> None:
         """Take more of the allowance until a placement costs no more than the strict bound."""
@@ -142,7 +133,7 @@ class ListedSearch:
                 root = allowance.coarsened(root, self.rows, min(ceiling, limit))
             if root is None:
                 goal.prove(min(ceiling, limit))
-            elif not schedule.search(ListedTree(bundled(root), min(ceiling, limit), goal), most_work):
+            elif not schedule.search(ListedTree(root, min(ceiling, limit), goal), most_work):
                 continue
             if ceiling >= limit:
                 if goal.best == math.inf:

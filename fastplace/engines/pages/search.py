@@ -30,8 +30,6 @@ CROWD_NODE_CLIMB = Climb(40, 0.1, 0.008, 0.7, 3)
 FLOOR_ENTRIES, FLOOR_SHARE = 8192, 0.7
 # With more patterns, the search first tries whether the limits bind at all; and dives for guesses.
 MANY_PATTERNS, DIVING_PATTERNS = 200, 1e12
-# A guess is relinked up to so many times.
-RELINKS = 2
 # The most that the multipliers saved for waiting nodes may take.
 WARM_START_BYTES = 1 << 27
 NODE_BYTES, NODE_WORK = 400, 200_000
@@ -101,7 +99,8 @@ class _Search:
             finally:
                 trials.offer(trials.latest, first)
             self._report()
-            first = self._relink(first) if self.crowded else first
+            if self.crowded and trials.latest is not None:
+                first = relink(self.form, patterns, trials.latest, first, self.budget)
         self._try(first)
         return root.bound < self.goal.enough
 
@@ -188,17 +187,9 @@ class _Search:
             bound.restore(multipliers)
 
     def _try(self, whole: Array | None) -> None:
-        """Solve a whole pattern and, where the search will not get to them all, a few better ones nearby."""
-        for relinks_left in range(RELINKS if self.crowded else 0, -1, -1):
-            if whole is None or whole.tobytes() in self.trials.known:
-                return
+        if whole is not None and whole.tobytes() not in self.trials.known:
             self.trials.solve(whole)
             self._report()
-            whole = self._relink(whole) if relinks_left else None
-
-    def _relink(self, whole: Array) -> Array:
-        placement = self.trials.latest
-        return whole if placement is None else relink(self.form, self.patterns, placement, whole, self.budget)
 
     def _warm_start(self) -> SavedMultipliers | None:
         """The multipliers in hand, while memory is plentiful."""

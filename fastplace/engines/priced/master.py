@@ -16,11 +16,11 @@ from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
 
 # The work on one object in a pass, and how it grows while unfinished objects alone hold the bound back.
-FIRST_PATIENCE, PATIENCE_GROWTH = 1_000_000, 4
+FIRST_PATIENCE, PATIENCE_GROWTH = 200_000, 4
 # What pricing may leave unproven, as a share of what the relaxation does.
-PRICING_TOLERANCE = 0.1
+PRICING_TOLERANCE, MOST_TOLERANCE = 0.1, 0.01
 # How far prices may move in a round, as a share of a typical price.
-FIRST_BOX, NODE_BOX, LEAST_BOX = 0.05, 0.03, 0.001
+FIRST_BOX, LEAST_BOX = 0.05, 0.001
 # The box shrinks to this after a step that lost, and may grow where it held this share of the prices.
 FAILED_BOX, CROWDED_WALLS = 0.6, 0.15
 # Moves within this share of the box become columns. So many for each row are kept beyond it.
@@ -33,6 +33,9 @@ MOVERS_PER_ROW = 100
 
 class Master:
     """Solves the linear relaxation under the pricer's decisions, by turns of `price` and `move`."""
+
+    units = 1
+    """Of its lengths, in one of the problem's."""
 
     def __init__(self, pricer: Pricer, prices: Floats, scale: float, box: float) -> None:
         """`scale` is a typical price."""
@@ -64,7 +67,7 @@ class Master:
     def price(self, ledger: Ledger) -> Steps[None]:
         """Search the objects at the restricted problem's prices. If those are better, the box moves there."""
         pricer, trial = self.pricer, self.restricted.prices
-        tolerance = min(PRICING_TOLERANCE * self.open, 1e-3) if self.open > 1e-7 else 0.0
+        tolerance = min(PRICING_TOLERANCE * self.open, MOST_TOLERANCE) if self.open > 1e-7 else 0.0
         effort = Effort(tolerance, self._patience, COLUMN_REACH * self._box)
         self.columns = (yield from pricer.price(trial, effort, ledger)) + self.columns
         self._last_bound, self._bound = self._bound, max(self._bound, pricer.bound)
@@ -84,7 +87,7 @@ class Master:
         kept[restricted.nearest(500 + KEPT_COLUMNS * len(widths))] = True
         self.columns = restricted.columns[kept]
         cheaper = restricted.value < min(ledger.cost, ledger.limit) * (1 + 1e-9)
-        if cheaper and not (restricted.boxed or len(restricted.split)):
+        if cheaper and not (restricted.boxed or len(restricted.split) or pricer.network.rows.divisible):
             self.offer(self.rounded().placement, ledger)
         self._judge_progress(last.value)
         self._resize_box(np.abs(restricted.prices - self.prices) > 0.999 * widths, last.value)

@@ -117,7 +117,11 @@ def has_whole_costs(network: Network) -> bool:
     """Whether every placement costs a whole number."""
     length, install, move_cost = network.replicas[:3]
     terms = network.requests.weight, network.distance, network.origin, install, move_cost
-    return network.penalty < 2**52 and sums.are_whole(*terms, length if move_cost.any() else move_cost)
+    return (
+        network.penalty < 2**52
+        and not network.rows.divisible
+        and sums.are_whole(*terms, length if move_cost.any() else move_cost)
+    )
 
 
 def packer_for(network: Network) -> Packer:
@@ -129,10 +133,11 @@ def packer_for(network: Network) -> Packer:
     return Packer(rows.length, replicas, rows.capacity[rows.by_kind[0]], homes, rows.unit)
 
 
-def bytes_needed(network: Network) -> int:
-    """For the network, the answers and a walk, roughly."""
+def bytes_needed(network: Network, knapsacks: bool = False) -> int:
+    """For the network, the answers and a walk, and perhaps for two trees of `knapsacks`, roughly."""
     objects, caches, rows = len(network.rows.length), network.distance.shape[1], len(network.rows.capacity)
     fixed = network.distance.nbytes + network.links.distance.nbytes + 8 * rows * rows
+    fixed += knapsacks * (112 * len(network.requests.weight) + objects * (64 * caches + 16 * rows + 500))
     return fixed + 20 * len(network.requests.weight) + objects * (5 * caches + 300)
 
 

@@ -22,8 +22,8 @@ from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.engines.tools import sums
 from fastplace.runtime.threads import parallel_map
 
-# With fewer objects to price, handing some to a thread costs more than it gains.
-SHARED_OBJECTS = 200
+# With fewer requests to price, handing some to a thread costs more than it gains.
+SHARED_REQUESTS = 3000
 
 
 class _Part(NamedTuple):
@@ -56,6 +56,7 @@ class Pricer:
         """In the longest running sums: an object's cost, and the price of the loads."""
         self._constrained = np.zeros(objects, np.bool_)
         self._searchers: list[Searcher] = []
+        self._order = _by_popularity(network)
 
     def decide(self, o: int, i: int, side: int) -> None:
         """Put one replica IN or OUT, or leave it FREE again."""
@@ -79,7 +80,7 @@ class Pricer:
         answers = self.answers
         answers.leeway[:] -= np.abs(prices - self.prices)[self.network.rows.by_kind].sum(axis=0).max()
         self.prices = prices
-        objects = np.flatnonzero((answers.leeway < effort.reach) | self._unproven(effort))
+        objects = self._order[((answers.leeway < effort.reach) | self._unproven(effort))[self._order]]
         former = self.columns(objects[answers.cost[objects] < math.inf])
         movers, moves = yield from self._search(objects, effort, ledger)
         ledger.spend(150_000 + 3 * len(answers.cost))
@@ -87,12 +88,20 @@ class Pricer:
 
     def _search(self, objects: Ints, effort: Effort, ledger: Ledger) -> Steps[tuple[Ints, Array]]:
         """Objects are independent, so any thread may have any. Returns the movers and their moves."""
-        parts = self.threads if self.alone and len(objects) > SHARED_OBJECTS else 1
+        start = self.network.requests.start
+        parts = (
+            self.threads
+            if self.alone and (start[objects + 1] - start[objects]).sum() > SHARED_REQUESTS
+            else 1
+        )
         self._searchers += [new_searcher(self.network) for _ in range(parts - len(self._searchers))]
-        turn = np.arange(len(objects)) // 32 % parts  # in runs, as neighbours share lines of memory
+        # In runs, within which each object may start from the one before it.
+        run = min(1 + len(objects) // 20, 64)
+        turn = np.arange(len(objects)) // run % parts
         busy = [_Part(objects[turn == k], self._searchers[k]) for k in range(parts)]
         for part in busy:
             part.searcher.cursor.fill(0)
+            part.searcher.cursor["run"] = run
         moves, movers, work, most = [], [], 0, SLICE * (8 if self.alone else 1)
 
         def advance(part: _Part) -> int:
@@ -129,3 +138,11 @@ class Pricer:
             return value
         magnitude = self.answers.cost.sum() + self.prices @ (self.load + self.network.rows.capacity)
         return float(value - self.answers.shortfall.sum() - sums.margin(magnitude, self._terms))
+
+
+def _by_popularity(network: Network) -> Ints:
+    """Where most clients ask for most objects, neighbours in this order have much the same answer."""
+    (start, _, weight), length = network.requests, network.rows.length
+    if 2 * len(weight) <= len(length) * len(network.distance):
+        return np.arange(len(length))
+    return (np.diff(np.append(0.0, weight.cumsum())[start]) / np.maximum(length, 1)).argsort(kind="stable")

@@ -1,41 +1,36 @@
-"""The search without a table from start to end: greedy, prices, then the tree beside the walk."""
+"""The search without a table from start to end: greedy, prices, then a tree beside the heuristics."""
 
-import contextlib
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from fastplace.common.arrays import Floats
 from fastplace.common.gaps import relative_gap
 from fastplace.engines.form.rules import Form
-from fastplace.engines.priced.heuristics import proximal
-from fastplace.engines.priced.heuristics.greedy import Greedy, greedy_pass, marginal_prices
-from fastplace.engines.priced.heuristics.improver import Improver, share_out
+from fastplace.engines.priced.anchored import AnchoredMaster
+from fastplace.engines.priced.families import find_families
+from fastplace.engines.priced.heuristics.greedy import greedy_pass, marginal_prices
+from fastplace.engines.priced.heuristics.improver import Improver
+from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
-from fastplace.engines.priced.knapsack_bound import KnapsackBound, knapsacks_suit
+from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.master import FIRST_BOX, IDLE_PRICINGS, Master
-from fastplace.engines.priced.network import Network, bytes_needed, least_cost, network_of
+from fastplace.engines.priced.network import Network, bytes_needed, has_whole_costs, least_cost, network_of
 from fastplace.engines.priced.pricer import Pricer
-from fastplace.engines.priced.start import WALK_REACH, Start, start_at, typical_price
-from fastplace.engines.priced.subproblem.searcher import Effort
+from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
 from fastplace.engines.priced.tree import PricedTree
-from fastplace.engines.priced.twins import Twins, find_twins
-from fastplace.engines.search.goal import GRACE_SECONDS, Goal
+from fastplace.engines.search.goal import Goal
 from fastplace.engines.search.jobs import Job, Ledger, Steps, Value, run, take_turn
-from fastplace.runtime.budget import Halt
 
-# The rounds at the root after twins were merged.
-TWIN_PRICINGS = 1
-# The least work on prices between two roundings of an unfinished relaxation.
-ROUNDING_WAIT = 300_000_000
-# The most work on the tree of the network with twins merged.
-MERGED_WORK = 300_000_000
-# When time is short: what a pass may leave unproven, and its work on each object.
-HASTY_TOLERANCE, HASTY_PATIENCE = 0.02, 20_000
-# A wider gap is worth a hasty pass.
-USEFUL_GAP = 0.05
+# Knapsacks bound the nodes where a typical full row holds up to so many objects, of up to so many objects
+# times caches. Up to the last number of those, they need no prices to start from.
+KNAPSACK_OBJECTS, KNAPSACK_ENTRIES, UNPRICED_ENTRIES = 60, 2_000_000, 1000
+# So much work on prices is worth a pause to look for a placement.
+LONG_WORK = 300_000_000
+# Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
+SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
 
 
 def search_of(goal: Goal, form: Form) -> "PricedSearch":
@@ -48,129 +43,95 @@ class PricedSearch:
 
     def __init__(self, goal: Goal, network: Network) -> None:
         self.goal, self.network, self._improver = goal, network, Improver(network)
-        self._greedy = Job(partial(greedy_pass, network), eager=True)
-        self._guess: Start | None = None
-        """Where pricing starts."""
-        self._priced = self._hurried = False
+        self.greedy = Job(partial(greedy_pass, network), eager=True)
+        self._priced, self._lumpy = False, network.rows.length.max(initial=0) > 1
         goal.prove(least_cost(network))
 
-    def rescue(self, deadline: float, *, bound: bool) -> None:
-        """Finish the greedy pass and, for a `bound` if it lacks one, a hasty pricing pass, by `deadline`."""
-        with contextlib.suppress(Halt):
-            check = partial(self.goal.budget.check_until, deadline)
-            if self._guess is None and (greedy := run(self.goal, self._greedy, check)):
-                self._guess = self._greedy_start(greedy)
-        if bound and relative_gap(self.goal.best, self.goal.bound) > USEFUL_GAP:
-            self._price_hastily(deadline)
-
     def run(self, most_work: float) -> bool:
-        """Until the goal is over, or the tree has had `most_work`. Returns whether no node is left."""
-        goal = self.goal
-        goal.prices = np.zeros(len(self.network.rows.capacity))
-        self._guess = self._greedy_start(run(goal, self._greedy, self._check))
-        goal.budget.reserve(bytes_needed(self.network))
-        twins = None if goal.over else find_twins(self.network)
-        start = self._merge_twins(twins) if twins else None
+        """Until the goal is over, or a tree has had `most_work`. Returns whether no node is left."""
+        goal, network = self.goal, self.network
+        goal.prices = np.zeros(len(network.rows.capacity))
+        start = self._greedy_start()
+        goal.budget.reserve(bytes_needed(network))
         if goal.over:
             return False
-        master = self._first_master(self._guess) if start is None else self._master_at(start)
-        self._find_prices(master, TWIN_PRICINGS if start else math.inf)
+        if start.placement.size <= UNPRICED_ENTRIES and self._lumpy:
+            goal.prices, bids = start.prices, np.zeros(len(network.requests.weight))
+            return self._branch(self._knapsack_tree(bids), start, most_work)
+        self._find_prices(master := self._first_master(start))
         if goal.over or goal.work > most_work:
             return False
-        goal.budget.enter("search")
-        return self._branch(master, start or master.rounded(), most_work)
+        start = master.rounded()
+        master = master.for_objects() if isinstance(master, AnchoredMaster) else master
+        master.pricer.alone = False
+        tree = self._knapsack_tree(master.pricer.answers.bids) if self._knapsacks_suit(start) else None
+        return self._branch(tree or PricedTree(master), start, most_work)
 
     def _run(self, start: Callable[[Ledger], Steps[Value]]) -> Value:
         return run(self.goal, Job(start, heuristic=True, eager=True), self._check)
 
     def _check(self) -> None:
-        budget = self.goal.budget
-        if not self._hurried and 2 * budget.elapsed() > budget.time_limit:
-            self._price_hastily(budget.time_limit + GRACE_SECONDS)
         # No search has stalled before its first bound, however long that takes.
-        (self.goal if self._priced else budget).check()
+        (self.goal if self._priced else self.goal.budget).check()
 
-    def _price_hastily(self, deadline: float) -> None:
-        """For a first bound when time is short. It has its own goal, so the search goes on as without it."""
-        if self._guess and not self._priced:
-            self._hurried, goal = True, Goal(self.goal.task, self.goal.budget)
-            pricer = Pricer(self.network, self._guess.placement, goal.budget.threads)
-            effort = Effort(HASTY_TOLERANCE, HASTY_PATIENCE, 0.0)
-            hasty = partial(pricer.price, self._guess.prices.copy(), effort)
-            with contextlib.suppress(Halt):
-                run(goal, Job(hasty, eager=True), partial(goal.budget.check_until, deadline))
-                self._prove(pricer.bound)
-
-    def _merge_twins(self, twins: Twins) -> Start | None:
-        """Take the prices and the bound of the merged network, and share out its placement."""
-        goal, rows = self.goal, twins.merged.rows
-        task = replace(goal.task, rows=rows, epsilon=0.0, gap=goal.gap / 2, cutoff=math.inf)
-        merged = PricedSearch(Goal(replace(task, most_work=math.inf, nested=True), goal.budget), twins.merged)
-        try:
-            merged.run(MERGED_WORK)
-        finally:
-            goal.prove(merged.goal.bound)
-            goal.spend(merged.goal.work)
-        if merged.goal.placement is None or merged.goal.prices is None or goal.over:
-            return None
-        goal.prices, self._improver.scale = merged.goal.prices[twins.group], merged._improver.scale
-        placement = self._run(partial(share_out, self.network, twins.group, merged.goal.placement))
-        self._guess = start = start_at(self.network, placement, goal.prices)
-        self._round(start)
-        return start
-
-    def _master_at(self, start: Start) -> Master:
-        pricer = Pricer(self.network, start.placement, self.goal.budget.threads)
-        return Master(pricer, start.prices, self._improver.scale, FIRST_BOX)
-
-    def _greedy_start(self, greedy: Greedy) -> Start:
-        network, improver = self.network, self._improver
+    def _greedy_start(self) -> Start:
+        network, improver, greedy = self.network, self._improver, run(self.goal, self.greedy, self._check)
         prices = marginal_prices(network, greedy)
         served = float(greedy.cost[2 * greedy.cost < network.penalty].sum()) or network.penalty / 4
         improver.scale = typical_price(prices) or served / max(sum(greedy.load.tolist()), 1)
         movable = (greedy.first_saving > WALK_REACH * improver.scale) | greedy.placement.any(axis=1)
         return Start(greedy.placement, greedy.cost, prices, movable)
 
+    def _master_at(self, start: Start) -> Master:
+        pricer = Pricer(self.network, start.placement, self.goal.budget.threads)
+        return Master(pricer, start.prices, self._improver.scale, FIRST_BOX)
+
     def _first_master(self, start: Start) -> Master:
         """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""
-        network, improver = self.network, self._improver
-        if not start.prices.any() and self.goal.cost < math.inf:
+        goal, network, improver = self.goal, self.network, self._improver
+        if not start.prices.any() and goal.cost < math.inf:
             return self._master_at(start)
-        walker = Walker(network, start, improver.scale, 0)
-        self._guess = start._replace(placement=walker.walk.placement, prices=walker.walk.prices)
+        families, walker = find_families(network), Walker(network, start, improver.scale, 0)
+        replicas = start.placement.sum() / start.placement.shape[1]
+        share = max(SAMPLED_REQUESTS / (len(network.requests.weight) + 1), SAMPLED_REPLICAS / (replicas + 1))
+        if families and share < 0.7:
+            walker.keep_to_sample(share)
+        before = goal.work
         self._run(walker.find_prices)
-        improver.scale = walker.scale
-        master = self._master_at(self._guess)
-        if proximal.suits(network):
-            self._price(master)
-            prices = self._run(partial(proximal.smooth_prices, master.pricer, master.scale))
-            master.restart(prices, master.columns[:0], FIRST_BOX / 2)
-        return master
+        improver.scale, walk = walker.scale, walker.walk
+        start = start._replace(placement=walk.placement.copy(), cost=walk.cost.copy(), prices=walk.prices)
+        if families:
+            return AnchoredMaster(network, families, start, improver.scale, goal.budget.threads)
+        if 3 * (goal.work - before) > LONG_WORK:
+            self._run(partial(walker.settle, 2, 0.1))
+        return self._master_at(start)
 
-    def _find_prices(self, master: Master, most_rounds: float) -> None:
+    def _find_prices(self, master: Master) -> None:
         """Generate columns until the relaxation is solved, and round it whenever that might be enough."""
-        goal, rounded_at, rounding_work, rounds = self.goal, self.goal.work, 0, 0
-        while not goal.over and rounds < most_rounds:
-            self._price(master)
+        goal, rounded_at, rounding_work = self.goal, self.goal.work, 0
+        while not goal.over:
+            self._run(master.price)
+            goal.prices, self._priced = master.prices * master.units, True
+            self._prove(master.bound)
             if goal.over:
                 return
             self._run(master.move)
-            boxed, waited, rounds = master.restricted.boxed, goal.work - rounded_at, rounds + 1
+            boxed, waited, gap = (
+                master.restricted.boxed,
+                goal.work - rounded_at,
+                relative_gap(goal.best, goal.bound),
+            )
             solved = master.idle >= IDLE_PRICINGS or (master.open < 1e-8 and not boxed)
             promising = master.open < goal.gap / (1 + boxed) and waited > rounding_work / 2
-            if solved or promising or waited > max(ROUNDING_WAIT, 4 * rounding_work):
+            overdue = waited > max(LONG_WORK, 4 * rounding_work) and master.open < gap / 5
+            if solved or promising or overdue:
                 before = goal.work
                 self._round(master.rounded())
                 rounded_at, rounding_work = goal.work, goal.work - before
-                # The tree can do more with such a gap than further rounds can.
+                # A tree can do more with such a gap than further rounds can.
                 near = goal.best < math.inf and master.open < 0.02 * relative_gap(goal.best, goal.bound)
-                if solved or (near and not boxed):
+                if solved or (near and (not boxed or master.open < goal.gap)):
                     return
-
-    def _price(self, master: Master) -> None:
-        self._run(master.price)
-        self.goal.prices, self._priced = master.prices, True
-        self._prove(master.bound)
 
     def _round(self, start: Start) -> None:
         """The allowance of `epsilon` is used only where the capacities do not give enough."""
@@ -181,17 +142,32 @@ class PricedSearch:
     def _prove(self, bound: float) -> None:
         self.goal.prove(math.inf if 2 * bound >= self.network.penalty * (1 - 1e-9) else bound)
 
-    def _branch(self, master: Master, start: Start, most_work: float) -> bool:
-        goal, improver, tree, held = self.goal, self._improver, PricedTree(master), bytes_needed(self.network)
-        master.pricer.alone = False
-        knapsacks = KnapsackBound(master.pricer) if knapsacks_suit(master.pricer) else None
-        proving, walking = Job(tree.steps), Job(partial(improver.steps, start, knapsacks), heuristic=True)
+    def _knapsacks_suit(self, start: Start) -> bool:
+        """Whether whole objects may waste room that matters and a round is cheap, or the problem is small."""
+        if not self._lumpy or start.placement.size > KNAPSACK_ENTRIES:
+            return start.placement.size <= UNPRICED_ENTRIES
+        rows = self.network.rows
+        held = np.where(start.prices > 0, rows.loaded(start.placement).sum(axis=0), np.inf)[rows.by_kind].min(
+            axis=0
+        )
+        return not start.prices.any() or bool(np.median(held[held < np.inf]) <= KNAPSACK_OBJECTS)
+
+    def _knapsack_tree(self, bids: Floats) -> KnapsackTree:
+        return KnapsackTree(self.network, self._improver.scale, self.goal.bound, bids)
+
+    def _branch(self, tree: PricedTree | KnapsackTree, start: Start, most_work: float) -> bool:
+        goal, network, improver = self.goal, self.network, self._improver
+        held, whole = bytes_needed(network, isinstance(tree, KnapsackTree)), has_whole_costs(network)
+        proving, improving = Job(tree.steps), Job(partial(improver.steps, start), heuristic=True)
+        goal.budget.enter("search")
         while not (proving.over or goal.over or goal.work > most_work):
             goal.budget.reserve(held + tree.bytes)
             goal.check()
-            improver.latest = tree.vertex  # between turns, since jobs may not read each other's state
-            take_turn(goal, [proving, walking])
-            goal.prove(knapsacks.bound if knapsacks else -math.inf)
+            # Between turns, since jobs may not read each other's state.
+            improver.latest, improver.incumbent = tree.placement, goal.placement
+            if isinstance(tree, KnapsackTree) and tree.root and not improver.neighbourhoods:
+                improver.neighbourhoods = Neighbourhoods(network, improver.scale, tree.root)
+            take_turn(goal, [proving, improving])
             goal.refute(improver.packer.reason if improver.packer else "")
-            self._prove(master.round_up(tree.queue.bound))
+            self._prove(float(np.ceil(tree.queue.bound)) if whole else tree.queue.bound)
         return proving.over

@@ -23,11 +23,11 @@ class Start(NamedTuple):
     """The objects that are worth a look."""
 
 
-def start_at(network: Network, placement: Bools, prices: Floats) -> Start:
-    """With every object costed, and free to move."""
-    cost = np.empty(len(placement))
-    cost_again(network, placement, np.arange(len(cost)), new_deltas(network), cost)
-    return Start(placement, cost, prices, np.ones(len(cost), np.bool_))
+def moved(network: Network, start: Start, placement: Bools) -> Start:
+    """At another placement. The objects that differ there are costed again, and may move."""
+    cost, changed = start.cost.copy(), (placement != start.placement).any(axis=1)
+    cost_again(network, placement, np.flatnonzero(changed), new_deltas(network), cost)
+    return Start(placement, cost, start.prices, start.movable | changed)
 
 
 def typical_price(prices: Floats) -> float:

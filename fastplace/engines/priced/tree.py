@@ -7,17 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
-from fastplace.engines.priced.master import IDLE_PRICINGS, NODE_BOX, Master
-from fastplace.engines.priced.start import Start
+from fastplace.engines.priced.master import FIRST_BOX, IDLE_PRICINGS, Master
 from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
 from fastplace.engines.search.goal import CLOSE_ENOUGH
 from fastplace.engines.search.jobs import Ledger, Steps
 from fastplace.engines.search.nodes import NodeQueue
 
-# A node whose prices the box still holds back gets so many rounds.
-BOXED_PRICINGS = 3
 # A node is split once pricing could prove no more than this share of what it lacks.
 BRANCHING_SHARE = 0.1
 
@@ -46,7 +43,7 @@ class PricedTree:
     def __init__(self, master: Master) -> None:
         self.master, self.network = master, master.pricer.network
         self.queue = NodeQueue(PricedNode(master.bound, (), master.prices, master.columns))
-        self.vertex: Start | None = None
+        self.placement: Bools | None = None
         """Of the last node that was split."""
         self._decisions: tuple[Decision, ...] = ()
 
@@ -75,7 +72,7 @@ class PricedTree:
         for decision in set(node.decisions) - set(self._decisions):
             self.master.pricer.decide(decision.owner, decision.cache, decision.side)
         self._decisions = node.decisions
-        self.master.restart(node.prices, node.columns, NODE_BOX)
+        self.master.restart(node.prices, node.columns, FIRST_BOX)
 
     def _visit(self, node: PricedNode, ledger: Ledger) -> Steps[list[PricedNode]]:
         master = self.master
@@ -92,14 +89,14 @@ class PricedTree:
             # Once more pricing could add little to what the node lacks, branching gains more.
             restricted = master.restricted
             near = restricted.value - node.bound < BRANCHING_SHARE * (self._limit(ledger) - restricted.value)
-            ready = near and len(restricted.split) > 0 and (turn >= BOXED_PRICINGS or not restricted.boxed)
+            ready = near and len(restricted.split) > 0 and (turn >= IDLE_PRICINGS or not restricted.boxed)
             if ready or master.idle >= IDLE_PRICINGS:
                 break
         split = self._split()
         if split is None:
             node.bound = master.offer(master.pricer.answers.placement.copy(), ledger)  # all is decided
             return []
-        self.vertex = master.rounded()
+        self.placement = master.rounded().placement
         sides = [(*node.decisions, Decision(*split, side)) for side in (OUT, IN)]
         return [PricedNode(node.bound, decisions, master.prices, master.columns) for decisions in sides]
 

@@ -13,10 +13,8 @@ _NO_HEURISTICS = {"FIRST_BEAM": 1, "HEURISTIC_SHARE": 0.0, "SECOND_JOB_WORK": ma
 _NARROW = {"FIRST_WIDTH": 1, "BRANCHING_WIDTH": 1, "MOST_WIDTH": 2}
 _SURROGATE = {
     "SURROGATE_AFTER": 0,
-    "SURROGATE_WORK_PER_CHOICE": 0,
     "SURROGATE_SHARE": 1e6,
     "SURROGATE_GAIN": 0.0,
-    "SURROGATE_AGAIN": 0,
 }
 SETTINGS = {
     "default": {},
@@ -37,15 +35,12 @@ SETTINGS = {
         **_NO_HEURISTICS,
         "FIRST_WIDTH": 1,
         "MULTIPLIER_WORK": 0.0,
-        "MULTIPLIER_GAIN": -math.inf,
         "MULTIPLIER_ROUNDS": 4,
         "LIST_PER_WIDTH": 1,
-        "NARROWING_SHARE": 1.0,
     },
     "multipliers and branching": {
         **_NARROW,
         "MULTIPLIER_WORK": 0.0,
-        "MULTIPLIER_GAIN": -math.inf,
         "SECOND_JOB_WORK": 0,
         "STRICT_WORK": 0,
     },

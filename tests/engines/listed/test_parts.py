@@ -12,8 +12,6 @@ from fastplace.engines.listed import vertex
 from fastplace.engines.listed.core import Core
 from fastplace.engines.listed.decomposition.ascent import Decomposition
 from fastplace.engines.listed.frontier.run import search
-from fastplace.engines.listed.tree.bundles import bundled
-from fastplace.engines.listed.tree.cost_step import find_cost_step
 from fastplace.engines.search.jobs import Ledger
 from fastplace.engines.tools import knapsack
 from fastplace.engines.tools.choices import Choices
@@ -27,14 +25,6 @@ def core_of(choices, capacity):
     return Core(
         choices, np.arange(objects), np.zeros(objects, int), capacity, ZERO, np.zeros(rows), 0.0, rows
     )
-
-
-def copies(count, costs):
-    """A core of equal objects of length 1, whose choice k is cache k alone."""
-    size = len(costs)
-    start, config = np.arange(count + 1) * size, np.tile(1 << np.arange(size), count)
-    choices = Choices(start, config, np.tile(np.array(costs, float), count), np.ones(count, np.int64))
-    return core_of(choices, np.full(size, count))
 
 
 @pytest.mark.parametrize("kind", ["subset sum", "ties", "equal objects", "negative"])
@@ -105,32 +95,3 @@ def test_a_frontier_of_any_width_gives_a_valid_bound_and_a_wide_one_the_optimum(
             assert bound <= optimum + 1e-9 <= ledger.cost + 2e-9
         assert ledger.cost == pytest.approx(optimum)
         assert bound == (-math.inf if beam else pytest.approx(optimum))
-
-
-@pytest.mark.parametrize("choices", [2, 3, 4])
-def test_bundles_can_make_every_split_of_equal_objects(choices):
-    for count in range(1, 24):
-        lengths = bundled(copies(count, range(choices))).choices.length.tolist()
-        splits = {(0,) * choices}
-        for length in lengths:
-            splits = {(*s[:k], s[k] + length, *s[k + 1 :]) for s in splits for k in range(choices)}
-        assert len(splits) == math.comb(count + choices - 1, choices - 1)
-        assert len(lengths) <= choices * count.bit_length()
-
-
-def test_objects_that_differ_are_not_bundled():
-    core = copies(6, [0, 1])
-    core.choices.cost[1::2] += np.arange(6) * 1e-12
-    assert bundled(core) is core
-
-
-@pytest.mark.parametrize("unit", [1, 0.1, 1e-9, 1e9])
-def test_a_bound_rounds_up_to_the_costs_common_step(unit):
-    step = find_cost_step(copies(3, np.array([1, 7, 10]) * unit), 1e-6 * unit)
-    assert step.round_up(3.1 * unit) == pytest.approx(6 * unit)
-    assert step.round_up(6 * unit) == pytest.approx(6 * unit)
-    assert 6 * unit < step.lowest_equivalent(8.9 * unit) < 6.1 * unit
-
-
-def test_costs_without_a_common_step_are_not_rounded():
-    assert find_cost_step(copies(3, [0, 1, math.sqrt(2)]), 1e-4) is None

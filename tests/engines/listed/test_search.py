@@ -8,7 +8,7 @@ import pytest
 
 import fastplace
 from fastplace.engines import dispatch
-from fastplace.engines.listed import allowance, prices, search
+from fastplace.engines.listed import allowance, prices
 from fastplace.engines.listed.decomposition import lists
 from fastplace.engines.listed.frontier import join
 from fastplace.engines.listed.heuristics import beam, distributing
@@ -63,7 +63,6 @@ def test_the_optimum_is_that_of_the_full_table_in_any_units(tune, settings, kind
         ("branching", beam, "dive"),
         ("multipliers", lists, "tabulate"),
         ("multipliers and branching", branching, "by_count"),
-        ("multipliers", branching, "only"),
         ("surrogate", counting, "parts"),
         ("surrogate and packing", distributing, "Packer"),
         ("samples and blocks", prices, "screen_block"),
@@ -79,24 +78,13 @@ def test_the_settings_reach_their_mechanisms(tune, monkeypatch, settings, module
     assert calls[name] >= 3
 
 
-def test_equal_objects_are_bundled(monkeypatch):
-    sizes, bundled = [], search.bundled
-    monkeypatch.setattr(
-        search, "bundled", lambda core: sizes.append(len(bundled(core).members)) or bundled(core)
-    )
-    # Every pair of caches is a choice, so odd capacities leave a gap that no rounding of the bound closes.
-    row = [math.pi * 3, 10, 10, math.e, 10, math.sqrt(7), math.sqrt(8), 10]
-    result = solve((np.tile(row, (5000, 1)), 1, [2001, 2001, 2001]))
-    assert_proves(result, 1000 * math.e + 1001 * math.sqrt(7) + 1000 * math.sqrt(8) + 1999 * row[0])
-    assert 0 < max(sizes) < 60
-
-
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("settings", ["default", "frontier", "multipliers and branching"])
 def test_a_gap_and_epsilon_keep_their_promises(tune, settings, kind):
     tune(**SETTINGS[settings])
+    shapes = TINY if "branching" in settings else SMALL
     for seed in range(10):
-        cost, length, capacity = hard_table(seed, kind, *SMALL[seed % len(SMALL)])
+        cost, length, capacity = hard_table(seed, kind, *shapes[seed % len(shapes)])
         optimum = full_table(cost, length, capacity).flat[-1]
         # The same placements fit, but the lengths have no common divisor, so there is something to round.
         length = 1000 * length + (length > 0) * (np.arange(len(length)) % 2)

@@ -49,15 +49,15 @@ def test_the_surrogate_gives_its_exact_optimum_and_keeps_exactly_the_choices_bel
 
 
 def test_multipliers_never_overrate_a_choice():
-    twins = 0
+    checked = 0
     for vertex, taken, load, cost in small_cores():
         fits, multipliers = (load <= vertex.core.capacity).all(axis=1), Decomposition(vertex.core)
         if fits.any():
             finish(multipliers.climb(cost[fits].min() + 1, 200, Ledger()))
             bounds = multipliers.bound + multipliers.reduced_costs()[taken].max(axis=1)
             assert (bounds[fits] <= cost[fits] + 1e-9).all()
-            twins += multipliers._parts.twins.any()
-    assert twins > 3
+            checked += 1
+    assert checked > 15
 
 
 def test_the_surrogate_keeps_every_rule(tune):

@@ -8,10 +8,10 @@ import pytest
 from pytest import approx
 
 import fastplace
-from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.search import PricedSearch
 from fastplace.engines.tools import simplex
-from fastplace.runtime.budget import Budget
+from fastplace.runtime import budget
+from tests.engines.priced.networks import BY_PRICES, NO_TABLE
 from tests.oracles import (
     LENGTHS,
     MOVES,
@@ -25,18 +25,19 @@ from tests.oracles import (
 
 RULES = tuple(rule for rule in SEPARABLE if rule != "updates") + MOVES
 KINDS = list(LENGTHS)
-NO_TABLE = {"LISTED_CACHES": 0, "HANDED_ENTRIES": -1}
-HURRIED = {"FIRST_PATIENCE": 1, "BRANCHING_SHARE": math.inf, "BOXED_PRICINGS": 0, "TWIN_SHARE": 1 - 1e-9}
+HURRIED = {"FIRST_PATIENCE": 1, "BRANCHING_SHARE": math.inf}
 
 
 def solve(arguments, **options):
     return fastplace.solve(fastplace.Problem(**arguments), **{"gap": 0, "method": "core", **options})
 
 
-@pytest.mark.parametrize("settings", [{}, HURRIED], ids=["default", "hurried"])
+@pytest.mark.parametrize(
+    "settings", [NO_TABLE, BY_PRICES, BY_PRICES | HURRIED], ids=["default", "by prices", "hurried"]
+)
 @pytest.mark.parametrize("batch", range(5))
 def test_small_problems_match_exhaustive_search(batch, settings, tune):
-    tune(**NO_TABLE, **settings)
+    tune(**settings)
     nodes = 0
     for seed in range(40 * batch, 40 * batch + 40):
         problem = random_mix(seed, RULES, lengths=KINDS[batch])
@@ -86,7 +87,7 @@ def test_one_object_with_many_sites_matches_a_milp_solver(seed):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_twins_match_the_table(seed, tune):
+def test_identical_caches_match_the_table(seed, tune):
     problem = random_mix(seed, ("origin", "missing_links", "ties"), caches=2, objects=5, clients=3)
     problem.update(distance=np.repeat(problem["distance"], [2, 3], axis=1))
     problem.update(capacity=np.ceil(np.repeat(problem["capacity"], [2, 3]) / 2))
@@ -95,7 +96,7 @@ def test_twins_match_the_table(seed, tune):
     assert_optimal(problem, solve(problem), listed.cost)
 
 
-def test_twins_are_filled_exactly():
+def test_identical_caches_are_filled_exactly():
     length = np.random.default_rng(1).integers(20, 60, (30, 25))
     length[:, 0] += length.sum(axis=1).max() - length.sum(axis=1)
     problem = fastplace.Problem(
@@ -107,7 +108,7 @@ def test_twins_are_filled_exactly():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_table_takes_over_from_a_long_search(seed, tune):
-    tune(LISTED_CACHES=0, TABLE_PASSES=0)
+    tune(LISTED_CACHES=0, TABLE_PASSES=0, LEAST_CORE_WORK=0)
     problem = random_mix(seed, ("origin",), lengths="bytes", caches=3, objects=5)
     assert_optimal(problem, solve(problem))
 
@@ -146,7 +147,7 @@ def test_bounds_hold_for_a_shuffled_and_rescaled_copy(family, shape, caches, obj
 
 @pytest.mark.parametrize(("family", "shape", "caches"), [("bytes", "globe", 14), ("unit", "cells", 100)])
 def test_threads_change_nothing(family, shape, caches, tune):
-    tune(SHARED_OBJECTS=1)
+    tune(SHARED_REQUESTS=1)
     problem = fastplace.generate(family, caches, 600, 2, shape=shape)
     one, three = (fastplace.solve(problem, gap=2e-3, threads=threads) for threads in (1, 3))
     assert (one.placement == three.placement).all() and one.lower_bound == three.lower_bound
@@ -212,17 +213,28 @@ def test_moves_into_empty_caches_match_the_table(seed, rule, tune):
     assert result.status == "optimal" and result.cost == approx(listed.cost)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_half_the_time_brings_a_first_bound_and_changes_no_answer(seed, monkeypatch):
-    problem = fastplace.generate("unit", 30, 300, seed, shape="globe")
-    calm = fastplace.solve(problem)
-    monkeypatch.setattr(Budget, "elapsed", lambda _: 0.6)
-    hurried = fastplace.solve(problem, time_limit=1)
-    assert hurried.status == "optimal" and (hurried.placement == calm.placement).all()
+def reports(problem, monkeypatch, **options):
+    """The cost and the bound at each look at the clock."""
+    monkeypatch.setattr(budget, "PROGRESS_INTERVAL", 0)
+    seen = []
+    fastplace.solve(problem, gap=1e-3, threads=1, progress=lambda *row: seen.append(row[:2]), **options)
+    return seen
 
-    def fail(*_):
-        raise MemoryError
 
-    monkeypatch.setattr(Walker, "find_prices", lambda *_: (fail() if turn else None for turn in range(2)))
-    monkeypatch.setattr(PricedSearch, "rescue", lambda *_, bound: None)
-    assert 0.7 * calm.cost < fastplace.solve(problem, time_limit=1).lower_bound <= calm.cost
+@pytest.mark.parametrize("caches", [10, 30])
+def test_a_slow_path_starts_from_greedy_and_takes_the_same_steps_at_any_limit(caches, monkeypatch, tune):
+    tune(SLOW_WORK=0)
+    problem = fastplace.generate("bytes", caches, 150, 1, shape="globe")
+    seen = reports(problem, monkeypatch)
+    assert next(cost for cost, _ in seen if cost < math.inf) == approx(plain_greedy_cost(problem), rel=1e-9)
+    monkeypatch.setattr(budget.Budget, "elapsed", lambda _: 0.9)
+    assert reports(problem, monkeypatch, time_limit=1) == seen
+
+
+def test_a_table_that_is_slow_to_prove_gives_the_other_search_a_turn(tune, monkeypatch):
+    problem = fastplace.generate("video", 4, 30, 1, shape="globe")
+    listed, run, turns = fastplace.solve(problem, gap=0), PricedSearch.run, []
+    monkeypatch.setattr(PricedSearch, "run", lambda *arguments: turns.append(run(*arguments)))
+    tune(RIVAL_WORK=100_000)
+    result = fastplace.solve(problem, gap=0, method="core")
+    assert len(turns) == 1 and result.status == "optimal" and result.cost == approx(listed.cost)

@@ -17,17 +17,12 @@ from fastplace.engines.tools import knapsack, sums, volume
 from fastplace.engines.tools.choices import Choices, add_load, price_of
 from fastplace.engines.tools.knapsack import Knapsack
 from fastplace.engines.tools.sums import Sum
-from fastplace.model.configurations import as_choice, as_placement
-from fastplace.runtime import simd
+from fastplace.model.configurations import as_placement
 from fastplace.runtime.jit import inner, kernel
 
 MULTIPLIER_ROUNDS = 20
-# An ascent ends once its step is below this, and its last rounds closed less than this share.
-LEAST_RESTART_STEP, ASCENT_GAIN = 0.01, 0.02
-# With this many rounds, an ascent among twin caches starts again from the first step.
-LONG_ASCENT = 200
-# Caches whose prices and multipliers are this close, relatively, are taken for twins.
-ALIKE = 1e-6
+# An ascent that goes on from another starts with at least this step.
+LEAST_RESTART_STEP = 0.01
 # The knapsacks are sorted by insertion, which takes too long beyond this.
 MULTIPLIER_OBJECTS = 3000
 ASCENT = np.dtype(
@@ -36,7 +31,6 @@ ASCENT = np.dtype(
         ("target", "f8"),
         ("step", "f8"),
         ("idle", "i8"),
-        ("most_idle", "i8"),
         ("rounds", "i8"),
         ("work", "i8"),
     ]
@@ -52,8 +46,6 @@ class _Parts(NamedTuple):
     candidates: Ints
     """(M, objects): the objects that may or may not use a cache, by falling multiplier per length."""
     counts: Ints
-    twins: Ints
-    """The set of caches that look just like each, or 0. Their best multipliers are equal."""
     best: Floats
     """(objects, M), like the next five: the multipliers of the best bound."""
     trial: Floats
@@ -96,7 +88,6 @@ class Decomposition:
             room=core.capacity.copy(),
             candidates=np.empty((caches, objects), np.int64),
             counts=np.zeros(caches, np.int64),
-            twins=np.zeros(caches, np.int64),
             best=np.zeros(shape),
             trial=np.zeros(shape),
             direction=np.zeros(shape),
@@ -115,7 +106,6 @@ class Decomposition:
             )
             known[here] = start.values[there]
         _open(parts, core.prices, known)
-        _find_twins(parts, core.prices)
         self._ascent = parts.ascent[0]
         self._ascent["bound"], self._ascent["step"] = -math.inf, start.step if start else volume.FIRST_STEP
         self.values = parts.best
@@ -145,31 +135,14 @@ class Decomposition:
         return reduced
 
     def climb(self, limit: float, rounds: int, ledger: Ledger) -> Steps[None]:
-        """Raise the bound for some rounds, until it reaches `limit`, or until it has all but stopped."""
+        """Raise the bound for some rounds, or until it reaches `limit`."""
         core, ascent = self.core, self._ascent
-        ascent["most_idle"] = volume.IDLE_ROUNDS
-        if rounds >= LONG_ASCENT and self._parts.twins.any():
-            # Twins tie, and short steps do not get past the kinks.
-            ascent["step"], ascent["most_idle"] = volume.FIRST_STEP, 2 * volume.IDLE_ROUNDS
         ascent["target"] = limit + 0.1 * (limit - core.bound) - core.constant
         while ascent["rounds"] < rounds and ascent["bound"] < limit - core.constant:
-            done = int(ascent["rounds"])
-            before, until = self.bound, min(done + MULTIPLIER_ROUNDS, rounds) if done else 1
-            while ascent["rounds"] < until and ascent["bound"] < limit - core.constant:
-                ascent["work"] = 0
-                _climb(self._parts, until, limit - core.constant, core.bound - core.constant)
-                ledger.spend(5000 + int(ascent["work"]))
-                yield
-            if self.bound - before < ASCENT_GAIN * (limit - before) and ascent["step"] < LEAST_RESTART_STEP:
-                return
-
-
-def _find_twins(parts: _Parts, prices: Floats) -> None:
-    """A wrong guess only slows the ascent."""
-    same = (parts.room[:, None] == parts.room) & (np.abs(prices[:, None] - prices) <= ALIKE * prices)
-    for i in np.flatnonzero(same.sum(axis=1) > 1).tolist():
-        apart = np.abs(parts.best - parts.best[:, i, None]).max(axis=0)
-        parts.twins[i] = as_choice((same[i] & (apart <= ALIKE * parts.best.max()))[None])[0]
+            ascent["work"] = 0
+            _climb(self._parts, rounds, limit - core.constant, core.bound - core.constant)
+            ledger.spend(5000 + int(ascent["work"]))
+            yield
 
 
 @kernel
@@ -218,7 +191,7 @@ def _climb(parts: _Parts, rounds: int, limit: float, floor: float) -> None:
         improved = bound > ascent.bound
         ascent.rounds, ascent.bound = ascent.rounds + 1, bound if improved else ascent.bound
         ascent.step, ascent.idle = volume.next_step(
-            ascent.step, ascent.idle, improved, agreement >= 0, ascent.most_idle
+            ascent.step, ascent.idle, improved, agreement >= 0, volume.IDLE_ROUNDS
         )
         step = ascent.step * max(ascent.target - ascent.bound, 0.0) / max(norm, 1e-6)
         _step(parts, step, improved)
@@ -288,17 +261,8 @@ def _turn(parts: _Parts, weight: float) -> tuple[float, float]:
     agreement = norm = 0.0
     for i in range(len(parts.room)):
         for o in parts.candidates[i, : parts.counts[i]]:
-            slope = (
-                parts.chosen[o, i] - parts.packed[o, i]
-                if parts.twins[i] == 0
-                else _mean_slope(parts, o, parts.twins[i])
-            )
+            slope = parts.chosen[o, i] - parts.packed[o, i]
             agreement += slope * parts.direction[o, i]
             parts.direction[o, i] += weight * (slope - parts.direction[o, i])
             norm += parts.direction[o, i] ** 2
     return agreement, norm
-
-
-@inner
-def _mean_slope(parts: _Parts, o: int, caches: int) -> float:
-    return (price_of(caches, parts.chosen[o]) - price_of(caches, parts.packed[o])) / simd.bit_count(caches)

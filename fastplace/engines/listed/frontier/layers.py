@@ -8,7 +8,7 @@ import numpy as np
 
 from fastplace.engines.listed.decomposition import lists
 from fastplace.engines.listed.frontier import probes as probing
-from fastplace.engines.listed.frontier.layout import Frontier
+from fastplace.engines.listed.frontier.layout import LEARNING_SHARE, Frontier
 from fastplace.engines.listed.frontier.states import NO_TRAIL, States, copy_state, find_slot
 from fastplace.engines.listed.frontier.thinning import learn, make_trail_room, thin
 from fastplace.engines.tools.simplex import Simplex
@@ -42,7 +42,7 @@ def advance(frontier: Frontier, lp: Simplex, until: int) -> bool:
         run.front, run.back = run.front + 1 - side, run.back - side
         before = run.work
         _merge(frontier, side, _spawn(frontier, side, o))
-        frontier.tallies[side].credit += int(run.share * (run.work - before))
+        frontier.tallies[side].credit += int(LEARNING_SHARE * (run.work - before))
         if tallies[side].held > min(run.width, 8 + 1.3 * frontier.tallies[side].learned):
             learn(frontier, side, lp)
         if side == 0 and tallies[side].held > run.width:

@@ -27,8 +27,6 @@ LOPSIDED, LOPSIDED_STATES = 8, 1 << 15
 LEARNING_SHARE = 0.7
 # The entries in a frontier's knapsack lists, for each unit of its width and at most.
 LIST_PER_WIDTH, MOST_LIST = 1024, 1 << 22
-# A narrower frontier costs less than fine lists would, and gets no more than so many entries.
-FINE_LIST_WIDTH, COARSE_LIST = 2048, 1 << 17
 # A beam's guide takes choices to be tied within this share of the distance to the limit.
 TEMPERATURE, GUIDE_WEIGHT = 0.025, 0.25
 RUN = np.dtype(
@@ -36,7 +34,6 @@ RUN = np.dtype(
         ("limit", "f8"),  # states at or above it are dropped
         ("width", "i8"),
         ("beam", "f8"),  # 0 for an exact run; for a beam, the weight of the guide in a rank
-        ("share", "f8"),  # work on probes, for each unit of work on states
         ("front", "i8"),  # objects front to back - 1 are on neither side
         ("back", "i8"),
         ("largest", "f8"),  # of the states' costs in magnitude, on which their rounding errors depend
@@ -108,8 +105,6 @@ def widest(most_bytes: float, caches: int) -> int:
 
 def list_entries(width: int) -> int:
     """The room for a run's knapsack lists."""
-    if width < FINE_LIST_WIDTH:
-        return min(LIST_PER_WIDTH * width, COARSE_LIST)
     return min(LIST_PER_WIDTH * width, MOST_LIST)
 
 
@@ -118,8 +113,8 @@ def are_alike(rising: Ints) -> bool:
     return not len(rising) or bool(rising[-1 - len(rising) // 10] < 2.5 * rising[len(rising) // 10])
 
 
-def lay_out(vertex: Vertex, limit: float, width: int, beam: bool, probing: float) -> Layout:
-    """Prepare a run below `limit`, with this share of the usual effort on probes."""
+def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
+    """Prepare a run below `limit`."""
     core, caches, order = vertex.core, len(vertex.prices), _order(vertex)
     ordered, source = Choices.empty(len(order), core.size), np.empty(core.size, np.int64)
     slack, room = core.capacity.copy(), core.capacity.copy()
@@ -128,7 +123,7 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool, probing: float
     )
     width = max(min(width, LAYER_TRANSITIONS // most), 1)
     base = sums.join(core.settled_cost, key_cost)
-    size = max(min(width * caches // 64, int(probing * (8 << min(caches, 4))), (1 << 21) // most), 1)
+    size = max(min(width * caches // 64, 8 << min(caches, 4), (1 << 21) // most), 1)
     both = probes.allocate(size, caches), probes.allocate(size, caches)
     size, fresh = len(both[0].offset), 2 * _room(width) + 2
     temperature = max(TEMPERATURE * (limit - vertex.value), 1e-300) if beam else 0.0
@@ -137,9 +132,9 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool, probing: float
         describe_rest(ordered, vertex.prices, temperature, rest)
     run, tallies = np.zeros(1, RUN), np.ones(2, TALLY)
     run["limit"], run["width"], run["back"] = limit - sums.value(base), width, len(order)
-    run["beam"], run["share"] = GUIDE_WEIGHT * temperature, probing * LEARNING_SHARE
+    run["beam"] = GUIDE_WEIGHT * temperature
     # The first layers decide most, so side 0 may learn ahead of its work.
-    tallies["credit"] = int(probing * LEARNING_SHARE * width * 20 * (len(order) if beam else 8)), 0
+    tallies["credit"] = int(LEARNING_SHARE * width * 20 * (len(order) if beam else 8)), 0
     frontier = Frontier(
         layers=ordered,
         run=run,

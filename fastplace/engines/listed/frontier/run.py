@@ -13,9 +13,6 @@ from fastplace.engines.listed.vertex import Vertex
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.engines.tools import simplex, sums
 
-# Where multipliers prove this share of what prices leave open, probes get this share of their effort.
-FAR_AHEAD, PROBING_BEHIND = 0.5, 0.1
-
 
 def search(
     vertex: Vertex,
@@ -33,9 +30,7 @@ def search(
     """
     core, width = vertex.core, min(width, widest(ledger.most_bytes, len(vertex.prices)))
     ledger.bytes = max(ledger.bytes, bytes_needed(width, len(vertex.prices)))
-    # Probes are prices, and prune little that multipliers far ahead of the prices do not.
-    ahead = multipliers is not None and multipliers.bound - core.bound > FAR_AHEAD * (limit - core.bound)
-    layout = lay_out(vertex, limit, width, beam, PROBING_BEHIND if ahead else 1.0)
+    layout = lay_out(vertex, limit, width, beam)
     frontier, order, base = layout.frontier, layout.order, sums.value(layout.base)
     ledger.spend(60_000 + 20 * core.size)
     if multipliers is not None:

@@ -1,4 +1,4 @@
-"""Improve the incumbent by solving a part of it again: the shortest objects, one cache or two."""
+"""Improve the incumbent by solving a part of it again: one cache or two."""
 
 import itertools
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools
 from fastplace.engines.form.rows import Rows
-from fastplace.engines.listed.core import Core, narrow
+from fastplace.engines.listed.core import Core
 from fastplace.engines.listed.heuristics import beam
 from fastplace.engines.listed.heuristics.beam import FIRST_BEAM
 from fastplace.engines.listed.vertex import restrict
@@ -15,9 +15,6 @@ from fastplace.model.configurations import as_choice
 
 # With fewer caches than this, two caches are nearly the whole problem.
 POLISH_CACHES = 4
-# So many of the shortest objects are placed again, by a beam this many times as wide as the first.
-SHORT_OBJECTS, SHORT_WIDTH = 60, 16
-SHORTEST = 0
 
 
 class Polisher:
@@ -26,7 +23,7 @@ class Polisher:
     def __init__(self, rows: Rows) -> None:
         self._rows, caches = rows, rows.by_kind.shape[1]
         singles = (1 << rows.by_kind).sum(axis=0).tolist() if caches >= POLISH_CACHES else []
-        self._groups = [SHORTEST, *singles, *(a | b for a, b in itertools.combinations(singles, 2))]
+        self._groups = [*singles, *(a | b for a, b in itertools.combinations(singles, 2))]
         self._next = self._untried = 0
         self._placement: Bools | None = None
 
@@ -45,18 +42,6 @@ class Polisher:
         while self._untried and ledger.total < SLICE and ledger.cost >= limit:
             group = self._groups[self._next]
             self._next, self._untried = (self._next + 1) % len(self._groups), self._untried - 1
-            allowed, width = differing & ~group == 0, FIRST_BEAM
-            if group == SHORTEST:
-                allowed, width = allowed | _of_shortest(root, limit, ledger), SHORT_WIDTH * width
-            vertex = restrict(root, root.prices, limit, allowed, ledger)
+            vertex = restrict(root, root.prices, limit, differing & ~group == 0, ledger)
             if vertex is not None:
-                yield from beam.improve(vertex, limit, width, ledger)
-
-
-def _of_shortest(root: Core, limit: float, ledger: Ledger) -> Bools:
-    """A mask of the choices of the shortest objects that can still move: they fill the last bytes."""
-    movable, short = narrow(root, root.prices, limit), np.zeros(len(root.members), np.bool_)
-    ledger.spend(20_000 + 20 * root.size)
-    if movable is not None and len(movable.members) > 2 * SHORT_OBJECTS:
-        short[movable.members[movable.choices.length.argsort(kind="stable")[:SHORT_OBJECTS]]] = True
-    return np.repeat(short, np.diff(root.choices.start))
+                yield from beam.improve(vertex, limit, FIRST_BEAM, ledger)

@@ -22,23 +22,14 @@ def long_split_objects(vertex: Vertex) -> list[int]:
     least = LONG * int(length.sum()) / max(len(length), 1)
     if length.max(initial=0) <= least:
         return []
-    return sorted((o for o in _stakes(vertex) if length[o] > least), key=lambda o: (-length[o], o))
+    return [o for o in _split_objects(vertex) if length[o] > least]
 
 
-def costly_split_objects(vertex: Vertex) -> list[int]:
-    """The split objects, those first whose rounding changes the cost most."""
-    stakes = _stakes(vertex)
-    return sorted(stakes, key=lambda o: (-stakes[o], o))
-
-
-def _stakes(vertex: Vertex) -> dict[int, float]:
-    choices, stakes = vertex.core.choices, dict[int, float]()
-    for o, choice, amount in vertex.ties():
-        share = amount / choices.length[o]
-        if 1e-6 < share < 1 - 1e-6:
-            stake = min(share, 1 - share) * abs(choices.cost[choice] - choices.cost[vertex.key[o]])
-            stakes[o] = stakes.get(o, 0.0) + stake
-    return stakes
+def _split_objects(vertex: Vertex) -> list[int]:
+    """The longest first."""
+    length = vertex.core.choices.length
+    split = {o for o, _, amount in vertex.ties() if 1e-6 < amount / length[o] < 1 - 1e-6}
+    return sorted(split, key=lambda o: (-length[o], o))
 
 
 def likely_configurations(vertex: Vertex, o: int) -> list[int]:
@@ -88,8 +79,7 @@ def by_replicas(root: Core, allowed: Bools, vertex: Vertex, caches: int) -> list
 
     Unlike the others, this split treats alike caches alike. It is empty where no object is in doubt.
     """
-    length = vertex.core.choices.length
-    for o in sorted(_stakes(vertex), key=lambda o: (-length[o], o)):
+    for o in _split_objects(vertex):
         counts = {(config & caches).bit_count() for config in likely_configurations(vertex, o)}
         if len(counts) > 1:
             return by_count(root, allowed, vertex.core.members[o], caches, min(counts))

@@ -7,7 +7,6 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats
 from fastplace.engines.listed.core import Core
 from fastplace.engines.listed.decomposition.ascent import WarmStart
-from fastplace.engines.listed.tree.cost_step import find_cost_step
 from fastplace.engines.search.goal import Goal
 from fastplace.engines.search.nodes import NodeQueue
 
@@ -26,8 +25,8 @@ class ListedNode:
     """Of its next frontier."""
     spent: int = 0
     """The work of the last frontier, on this node or its parent."""
-    trials: int = 0
-    """How many kinds of branching have been tried on it, and found to gain little."""
+    tried: bool = False
+    """Whether branching has been tried on it, and found to gain little."""
     multipliers: WarmStart | None = None
     by_counts: bool = False
     """Whether the surrogate's bound is to be worked out for it."""
@@ -44,7 +43,6 @@ class ListedTree:
     def __init__(self, root: Core, ceiling: float, goal: Goal) -> None:
         """Placements outside `root` cost at least `ceiling`."""
         self.root, self.ceiling, self.goal = root, ceiling, goal
-        self._cost_step = find_cost_step(root, 1e-10 * abs(root.bound))
         self.restart(root.bound, by_counts=False)
 
     def restart(self, bound: float, by_counts: bool) -> None:
@@ -56,14 +54,12 @@ class ListedTree:
     @property
     def bound(self) -> float:
         """On every placement, in the root or not."""
-        bound = self.nodes.bound
-        return min(self._cost_step.round_up(bound) if self._cost_step else bound, self.ceiling)
+        return min(self.nodes.bound, self.ceiling)
 
     @property
     def limit(self) -> float:
         """Only placements cheaper than this are looked for."""
-        limit = min(self.goal.limit, self.ceiling)
-        return self._cost_step.lowest_equivalent(limit) if self._cost_step else limit
+        return min(self.goal.limit, self.ceiling)
 
     @property
     def improvement(self) -> float:

@@ -22,8 +22,6 @@ WIDENING = 4
 BRANCHING_WIDTH = 1 << 15
 # A trial of branching waits until a frontier has cost this many of the node's linear programs.
 BRANCH_TRIAL_WORK = 1.0
-# A trial on other split objects waits this many times as long.
-LATE_TRIAL = 40
 # A frontier's work grows about as this power of the distance from the bound to its limit.
 WORK_POWER = 4
 # Branching pays where the parts' frontiers promise less than this share of the whole's work.
@@ -32,14 +30,6 @@ PAYING_SHARE = 0.7
 REST_WEIGHT = 0.3
 # Multipliers wait until a frontier has cost this share of what they will.
 MULTIPLIER_WORK = 0.75
-# What the last frontier cost beyond this, they may spend too, on up to so many times the rounds.
-LONGER_ASCENT_AFTER, MOST_MULTIPLIER_EFFORT = 5_000_000, 30
-# Where multipliers leave less than this share of the choices, they climb again on those.
-NARROWING_SHARE = 0.8
-# Multipliers that add less to the bound than this share of what is already proven are not used.
-MULTIPLIER_GAIN = 0.2
-# Where the surrogate bound proved little, it is tried again once a frontier has cost this much.
-SURROGATE_AGAIN = 5_000_000
 
 
 class Visit:
@@ -66,8 +56,7 @@ class Visit:
             return []
         self.bound, self.node = max(self.bound, vertex.core.bound), replace(self.node, prices=vertex.prices)
         children = None
-        surrogate_is_due = self.node.by_counts or (self.tree.by_counts and self.node.spent > SURROGATE_AGAIN)
-        if surrogate_is_due and vertex.prices.any():
+        if self.node.by_counts and vertex.prices.any():
             children = yield from self._use_surrogate(Surrogate(vertex))
         if children is None:
             children = yield from self._branch_if_it_pays(vertex, self._candidates(vertex))
@@ -77,9 +66,11 @@ class Visit:
 
     def _run_frontier(self, vertex: Vertex) -> Steps[list[ListedNode]]:
         ledger, aim = self.ledger, self._aim(vertex)
-        near, multipliers = yield from self._narrow_to(aim, vertex)
+        root, prices = self.tree.root, vertex.prices
+        near = restrict(root, prices, aim, self.allowed, ledger) if aim < self.limit else vertex
         if near is None:
             return [replace(self.node, bound=aim)] if aim < self.limit else []
+        multipliers = yield from self._multipliers(near, aim)
         node, before = self.node, ledger.total
         if self.bound < aim:
             proven = yield from search(
@@ -94,19 +85,6 @@ class Visit:
         if node.width < min(BRANCHING_WIDTH, widest(ledger.most_bytes, len(vertex.prices))):
             return [replace(node, width=WIDENING * node.width)]
         return self._halves(node, near if len(near.key) else vertex, multipliers)
-
-    def _narrow_to(self, aim: float, vertex: Vertex) -> Steps[tuple[Vertex | None, Decomposition | None]]:
-        """What a placement below `aim` can use, by prices and then by multipliers, with those multipliers."""
-        root = self.tree.root
-        near = restrict(root, vertex.prices, aim, self.allowed, self.ledger) if aim < self.limit else vertex
-        multipliers = yield from self._multipliers(near, aim)
-        if near is None or multipliers is None or self.bound >= aim:
-            return near, multipliers
-        kept = multipliers.reduced_costs() < aim - multipliers.bound
-        if kept.mean() >= NARROWING_SHARE:
-            return near, multipliers
-        near = restrict(root, near.prices, aim, branching.only(root, near.core, kept), self.ledger)
-        return near, (yield from self._multipliers(near, aim))
 
     def _closes(self) -> bool:
         """Bring the limit up to date, and say whether the bound has reached it."""
@@ -136,7 +114,7 @@ class Visit:
         masks = branching.by_count(self.tree.root, self.allowed, vertex.core.members[o], 1 << row, 0)
         # Where splitting gains nothing, the width still grows down the path.
         width = min(node.width + node.width // 4, MOST_WIDTH)
-        return [replace(node, packed=np.packbits(mask), width=width, trials=0) for mask in masks]
+        return [replace(node, packed=np.packbits(mask), width=width, tried=False) for mask in masks]
 
     def _aim(self, vertex: Vertex) -> float:
         """How far to look: the limit is far off while the best placement is poor, and reach is costly."""
@@ -146,37 +124,25 @@ class Visit:
         aim = self.bound + max(1.5 * (self.bound - floor), (self.limit - floor) / 12)
         return aim if self.bound < aim < self.limit - 0.2 * (self.limit - floor) else self.limit
 
-    def _multipliers(self, vertex: Vertex | None, aim: float) -> Steps[Decomposition | None]:
-        """Multipliers, once the frontier would cost about as much without them, and if they gain enough."""
-        if vertex is None:
-            return None
+    def _multipliers(self, vertex: Vertex, aim: float) -> Steps[Decomposition | None]:
+        """Multipliers, once the frontier would cost about as much without them."""
         core, objects, start = vertex.core, len(vertex.key), self.node.multipliers
         work = MULTIPLIER_ROUNDS * (10_000 + 50 * core.size + objects**2 // 4)
         due = start is not None or self.node.spent >= MULTIPLIER_WORK * work
         if not (due and decomposes(core)):
             return None
-        effort = (self.node.spent - LONGER_ASCENT_AFTER) / work
-        effort = min(max(effort, 1), MOST_MULTIPLIER_EFFORT)
         multipliers = Decomposition(core, start)
-        yield from multipliers.climb(aim, int(MULTIPLIER_ROUNDS * effort), self.ledger)
+        yield from multipliers.climb(aim, MULTIPLIER_ROUNDS, self.ledger)
         self.bound = max(self.bound, min(multipliers.bound, aim))
-        gain, proven = multipliers.bound - core.bound, min(self.bound, aim) - core.bound
-        if gain < MULTIPLIER_GAIN * proven:
-            return None
         self.node = replace(self.node, multipliers=multipliers.warm_start())
         return multipliers
 
     def _candidates(self, vertex: Vertex) -> list[int]:
-        """Split objects to try branching on: very long ones early, and others once frontiers are costly."""
-        node, trial = self.node, BRANCH_TRIAL_WORK * vertex.work
-        objects = []
-        if node.trials == 0 and node.spent >= trial:
-            objects = branching.long_split_objects(vertex)[:2]
-            self.node = replace(node, trials=1)
-        if node.trials < 2 and node.spent >= LATE_TRIAL * trial:
-            objects += [o for o in branching.costly_split_objects(vertex)[:2] if o not in objects]
-            self.node = replace(node, trials=2)
-        return objects
+        """Very long split objects to try branching on, once for each node."""
+        if self.node.tried or self.node.spent < BRANCH_TRIAL_WORK * vertex.work:
+            return []
+        self.node = replace(self.node, tried=True)
+        return branching.long_split_objects(vertex)[:2]
 
     def _branch_if_it_pays(self, vertex: Vertex, objects: list[int]) -> Steps[list[ListedNode] | None]:
         """Try branching on each object; `None` where a frontier promises to be less work."""
@@ -188,9 +154,6 @@ class Visit:
             parts = [self._child(mask, vertex.prices) for mask in masks]
             left = [max(1 - (part.bound - floor) / reach, 0.0) if part else 0.0 for part in parts]
             work = sum(share**WORK_POWER for share in left[:-1]) + REST_WEIGHT * left[-1] ** WORK_POWER
-            lowest = min((part.bound for part in parts if part), default=math.inf)
-            if self.node.trials == 2 and lowest - floor > 2 * (self.bound - floor) + 1e-3 * reach:
-                work = min(work, 0.99 * PAYING_SHARE)  # it proves twice what a costly frontier could
             if work < least:
                 least = work
                 best = [replace(child, bound=max(child.bound, self.bound)) for child in parts if child]
@@ -203,7 +166,7 @@ class Visit:
             return None
         width = max(self.node.width // WIDENING, FIRST_WIDTH)
         node = replace(self.node, bound=part.core.bound, prices=part.prices)
-        return replace(node, packed=np.packbits(mask), width=width, trials=0)
+        return replace(node, packed=np.packbits(mask), width=width, tried=False)
 
 
 def _reaches(bound: float, level: float) -> bool:

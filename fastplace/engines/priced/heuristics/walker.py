@@ -46,6 +46,17 @@ class Walker:
         self._held = self._held[self._held > 0] if self._held.any() else np.ones(1)
         """The lengths of the replicas."""
 
+    def keep_to_sample(self, share: float) -> None:
+        """For `find_prices`: move only this share of the objects, evenly by popularity, in as much room."""
+        walk, length = self.walk, self.network.rows.length
+        order = np.lexsort((walk.cost / np.maximum(length, 1), walk.placement.sum(axis=1)))
+        chosen = np.zeros(len(order), np.bool_)
+        chosen[order[(np.arange(0.5, share * len(order)) / share).astype(np.int64)]] = True
+        load = self.network.rows.loads(walk.placement & chosen[:, None])
+        walk.aim[:] *= load.sum(dtype=float) / max(walk.load.sum(dtype=float), 1)
+        walk.load[:], self._held = load, self._held[:: round(1 / share)]
+        self.walk = walk._replace(movers=walk.movers[chosen[walk.movers["object"]]])
+
     def find_prices(self, ledger: Ledger) -> Steps[None]:
         """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones."""
         walk, annealing = self.walk, self._annealing
@@ -71,11 +82,8 @@ class Walker:
             yield from self._wander(sweeps // stages, ledger)
         walk.prices[:] = prices
 
-    def settle(self, rounds: int, first: float, slack: float, ledger: Ledger) -> Steps[float]:
-        """Refill the caches against rising friction until all fit, and offer the placement. Returns its cost.
-
-        The knapsacks together may give away about `slack`.
-        """
+    def settle(self, rounds: int, first: float, ledger: Ledger) -> Steps[None]:
+        """Refill the caches against rising friction until all fit, and offer the placement."""
         network, walk, annealing = self.network, self.walk, self._annealing
         if not annealing["sweep"]:
             walk.stiffness[:] = 1e-6 * self.scale / self._held[-1]
@@ -83,16 +91,13 @@ class Walker:
         refill = refilling.new_refill(walk)
         for friction in [*np.geomspace(min(first, 0.3), 0.3, rounds), *[math.inf] * 8]:
             annealing["moved"] = 0
-            yield from self._repack(refill, friction, slack, ledger)
+            yield from self._repack(refill, friction, ledger)
             if friction == math.inf and not annealing["moved"]:
                 break
         cost = float(walk.cost.sum())
-        if 2 * cost > network.penalty or (walk.load > network.rows.capacity).any():
-            return math.inf
-        if cost < min(ledger.cost, ledger.limit):
+        if cost < min(ledger.limit, network.penalty / 2) and (walk.load <= network.rows.capacity).all():
             placement = walk.placement.copy()
             ledger.offer(Found(cost, lambda: placement))
-        return cost
 
     def _wander(self, sweeps: int, ledger: Ledger) -> Steps[None]:
         until = self._annealing["sweep"] + sweeps
@@ -100,8 +105,12 @@ class Walker:
             ledger.spend(30_000 + wander(self.network, self.walk, until, SLICE))
             yield
 
-    def _repack(self, refill: refilling.Refill, friction: float, slack: float, ledger: Ledger) -> Steps[None]:
+    def _repack(self, refill: refilling.Refill, friction: float, ledger: Ledger) -> Steps[None]:
         order: Ints = self._rng.permutation(self.walk.placement.shape[1])
+        # The knapsacks together may give away a small part of the gap.
+        slack = max(
+            0.1 * ledger.gap * ledger.bound, min(0.003 * (ledger.best - ledger.bound), 1e-5 * ledger.bound)
+        )
         tolerance, done = slack / len(order), 0
         ledger.spend(30_000 + refilling.index(self.walk, refill))
         while done < len(order):

@@ -51,6 +51,7 @@ def locate(
     ):
         o = objects[cursor.place]
         if cursor.depth == 0:
+            cursor.before = objects[cursor.place - 1] if cursor.place % cursor.run else NOWHERE
             _begin(network, o, prices, answers, searcher)
         if cursor.depth:
             _visit(network, o, effort, answers, searcher)
@@ -224,8 +225,12 @@ def _ascend(network: Network, o: int, effort: Effort, answers: Answers, searcher
     bound = bidding.evaluate(network, o, bids, auction)
     if is_enough(bound, effort, searcher) or searcher.cursor[0].best == 0:
         return bound
-    for i in range(len(held) if searcher.cursor[0].nodes == 1 else 0):
-        auction.share[i] = held[i]
+    if searcher.cursor[0].nodes == 1:
+        own, bound = bound, _borrow(network, o, bound, answers, searcher)
+        if is_enough(bound, effort, searcher):
+            return bound
+        for i in range(len(held) if bound == own else 0):
+            auction.share[i] = held[i]
     bound = _bid_while_it_pays(network, o, bound, effort, answers, searcher)
     if effort.reach and not is_enough(bound, effort, searcher):  # without a reach, only the bound is wanted
         _take_open(held, searcher)
@@ -234,6 +239,33 @@ def _ascend(network: Network, o: int, effort: Effort, answers: Answers, searcher
         return bound
     restore_bids(network, o, bids, searcher.best_bids)
     return bidding.evaluate(network, o, bids, auction)
+
+
+@merged
+def _borrow(network: Network, o: int, bound: float, answers: Answers, searcher: Searcher) -> float:
+    """Try the choice and the bids of the object before, if it has as many requests. Returns the new bound."""
+    (start, _, weight), other, bids = network.requests, searcher.cursor[0].before, answers.bids
+    requests = start[o + 1] - start[o]
+    if (
+        other == NOWHERE
+        or start[other + 1] - start[other] != requests
+        or 2 * requests < len(network.distance)
+    ):
+        return bound
+    if answers.cost[other] == np.inf:
+        return bound
+    save_bids(network, o, bids, searcher.best_bids)
+    for k in range(requests):
+        q, p = start[o] + k, start[other] + k
+        if weight[p] > 0:
+            bids[q] = min(bids[p] / weight[p] * weight[q], bidding.highest_bid(network, q))
+    if bidding.evaluate(network, o, bids, searcher.auction) <= bound:
+        restore_bids(network, o, bids, searcher.best_bids)
+        return bidding.evaluate(network, o, bids, searcher.auction)
+    for i in range(len(searcher.trial)):
+        searcher.trial[i] = answers.placement[other, i] or searcher.auction.forced[i] > 0
+    try_choice(network, o, answers, searcher)
+    return searcher.auction.terms[0].bound
 
 
 @merged

@@ -16,6 +16,8 @@ FREE, IN, OUT = range(3)
 POSITION = np.dtype(
     [
         ("place", "i8"),  # in the list of objects
+        ("run", "i8"),  # so many objects in a row go to one thread
+        ("before", "i8"),  # the last object of this run, or NOWHERE
         ("depth", "i8"),  # open nodes of the object in hand
         ("nodes", "i8"),
         ("began", "i8"),  # the work before that object

@@ -1,0 +1,141 @@
+"""Branch and bound over whether an object is in a cache, with the knapsacks' bound at each node."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Bools, Floats
+from fastplace.engines.priced.knapsacks import narrowing
+from fastplace.engines.priced.knapsacks.ascent import ascend, return_to_best
+from fastplace.engines.priced.knapsacks.relaxation import new_packings
+from fastplace.engines.priced.network import Network, has_whole_costs
+from fastplace.engines.priced.subproblem.searcher import IN, OUT
+from fastplace.engines.search.found import Found
+from fastplace.engines.search.goal import CLOSE_ENOUGH
+from fastplace.engines.search.jobs import SLICE, Ledger, Steps
+from fastplace.engines.search.nodes import NodeQueue
+from fastplace.engines.tools import volume
+
+# A climb goes on while so many rounds close this share of what is open: at the root, and below it.
+ROOT_ASCENT, NODE_ASCENT = (50, 0.002), (15, 0.15)
+
+
+@dataclass(eq=False)
+class KnapsackNode:
+    """The placements that keep some decisions, with the multipliers to start from."""
+
+    bound: float
+    decided: Array
+    multipliers: Floats
+
+    def child(self, objects: Array | int, caches: Array | int, side: int) -> "KnapsackNode":
+        """With these replicas decided too."""
+        decided = self.decided.copy()
+        decided[objects, caches] = side
+        return replace(self, decided=decided)
+
+
+class KnapsackTree:
+    """One job, which visits node after node."""
+
+    def __init__(self, network: Network, scale: float, bound: float, bids: Floats) -> None:
+        """`scale` is a typical price."""
+        self.network, self._scale, self._whole_costs = network, scale, has_whole_costs(network)
+        self.packings = new_packings(network, scale)
+        multipliers = np.insert(bids, network.requests.start[1:], 0.0)
+        self.queue = NodeQueue(KnapsackNode(bound, self.packings.decided.copy(), multipliers))
+        self.root: tuple[KnapsackNode, Floats] | None = None
+        """Once it is split, and its (N, M) fractional placement."""
+        self.placement: Bools | None = None
+        """The knapsacks of the last node that was split."""
+
+    @property
+    def bytes(self) -> int:
+        """Of the nodes that wait. Two share their multipliers."""
+        return len(self.queue) * (1000 + self.packings.decided.size + 4 * len(self.packings.multipliers))
+
+    def steps(self, ledger: Ledger, most_nodes: float = math.inf) -> Steps[bool]:
+        """Until no node is below the limit, or for so many. Returns whether none is."""
+        plunging = False
+        while self.queue.waiting_bound < self._enough(ledger) and most_nodes > 0:
+            node, most_nodes = self.queue.take(best_first=not plunging), most_nodes - 1
+            children = yield from self._visit(node, ledger)
+            self.queue.give_back(node, math.inf if children else node.bound, children)
+            plunging = bool(children) and 2 * node.bound <= self.queue.waiting_bound + self._enough(ledger)
+            ledger.nodes += 1
+            yield
+        return self.queue.waiting_bound >= self._enough(ledger)
+
+    def _enough(self, ledger: Ledger) -> float:
+        """A node with this bound holds no placement below the limit, once whole costs are rounded up."""
+        limit = min(ledger.limit, ledger.cost, self.network.penalty / 2) * (1 - CLOSE_ENOUGH)
+        return math.nextafter(math.ceil(limit) - 1, math.inf) if self._whole_costs else limit
+
+    def _visit(self, node: KnapsackNode, ledger: Ledger) -> Steps[list[KnapsackNode]]:
+        network, packings = self.network, self.packings
+        packings.bidders["stale"] |= (packings.decided != node.decided).any(axis=1)
+        packings.decided[:], packings.multipliers["best"] = node.decided, node.multipliers
+        while node.bound < self._enough(ledger):
+            possible = narrowing.propagate(network, packings)
+            self._count(ledger, 30_000 + 5 * packings.decided.size)
+            if not (possible and (free := packings.stores["free"].sum())):
+                node.bound = self._offer(ledger) if possible else math.inf
+                break
+            yield from self._climb(node, ledger)
+            if node.bound < self._enough(ledger) and self._decide_more(node, ledger) <= free // 32:
+                return self._split(node) if node.bound < self._enough(ledger) else []
+        return []
+
+    def _climb(self, node: KnapsackNode, ledger: Ledger) -> Steps[None]:
+        climb, (rounds, useful) = self.packings.climb[0], NODE_ASCENT if self.root else ROOT_ASCENT
+        climb["step"], climb["most_idle"] = volume.FIRST_STEP, 1 if self.root else volume.IDLE_ROUNDS
+        last = node.bound if self.root else -math.inf
+        while True:
+            enough, until = self._enough(ledger), climb["rounds"] + rounds
+            # A little past the best cost, so that the steps do not die away just short of it.
+            reach = 1.05 * (min(ledger.best, ledger.cost) - node.bound)
+            target = node.bound + min(reach, max(node.bound / 2, self.network.penalty / 500))
+            while climb["rounds"] < until and climb["bound"] < enough and climb["norm"] > 0:
+                ascend(self.network, self.packings, enough, target, until, SLICE)
+                node.bound = max(node.bound, climb["bound"])
+                self._count(ledger, 10_000)
+                yield
+            gain, last = climb["bound"] - last, climb["bound"]
+            if last >= enough or not gain > useful * max(min(target, enough) - last, 0.0):
+                return
+
+    def _decide_more(self, node: KnapsackNode, ledger: Ledger) -> int:
+        """Offer the best multipliers' knapsacks, and decide what their bound can. Returns how many."""
+        bound = return_to_best(self.network, self.packings)
+        self._offer(ledger)
+        node.bound, enough = max(node.bound, bound), self._enough(ledger)
+        decided = narrowing.decide_dear_sides(self.packings, enough - bound) if bound < enough else 0
+        self.queue.close(enough if decided else math.inf)
+        self._count(ledger, 30_000)
+        return decided
+
+    def _offer(self, ledger: Ledger) -> float:
+        """Offer the knapsacks if they keep every rule. Returns their cost, or else `inf`."""
+        narrowing.make_placement(self.network, self.packings)
+        cost, placement = float(self.packings.bidders["cost"].sum()), self.packings.placement.copy()
+        if 2 * cost > self.network.penalty or not self.network.rows.admit(placement):
+            return math.inf
+        ledger.offer(Found(cost, lambda: placement))
+        self.placement = placement
+        return cost
+
+    def _split(self, node: KnapsackNode) -> list[KnapsackNode]:
+        """On the replica with most at stake. The likelier side comes last, and so is visited first."""
+        packings = self.packings
+        node = KnapsackNode(node.bound, packings.decided.copy(), packings.multipliers["best"].copy())
+        self.root = self.root or (node, packings.usage[:, : len(node.decided)].T.copy())
+        o, i = narrowing.most_doubtful(packings, self._scale / 1000)
+        if o < 0:
+            return [node]
+        return [node.child(o, i, side) for side in ((OUT, IN) if packings.usage[i, o] > 0.3 else (IN, OUT))]
+
+    def _count(self, ledger: Ledger, overhead: int) -> None:
+        tally = self.packings.deltas.tally[0]
+        ledger.spend(overhead + int(tally["work"]))
+        tally["work"] = 0
