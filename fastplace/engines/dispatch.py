@@ -5,6 +5,7 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
+from fastplace.common.gaps import SETTLED_GAP, relative_gap
 from fastplace.engines.dense.size import table_work
 from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import (
@@ -63,7 +64,7 @@ class _Searches:
         budget.enter("prices")
         budget.check()
         searched = form and (is_too_wide_to_list(form) or is_slow_to_list(form))
-        if form and searched and (self._priced_search(form).run(self._work_before_table(form)) or goal.over):
+        if form and searched and self._run_priced(form, self._work_before_table(form)):
             return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
         if dense_may_follow:  # only its time is known ahead, so the others may use that much first
@@ -77,10 +78,20 @@ class _Searches:
             except TooLargeError:
                 self.run_core(False)
 
+    def _run_priced(self, form: Form, most_work: float) -> bool:
+        """Returns whether the search is over. A table needs less memory, where it can be listed."""
+        try:
+            return self._priced_search(form).run(most_work) or self.goal.over
+        except Halt as halt:
+            if halt.status != Status.MEMORY_LIMIT or is_too_wide_to_list(form):
+                raise
+        return False
+
     def _give_priced_a_turn(self) -> None:
-        """Its placements are often the better ones, and it is quick where caches hold few objects."""
-        if self._form and not self._priced and not self.goal.task.nested:
-            self._priced_search(self._form).run(self.goal.work + RIVAL_WORK)
+        """Its placements are often the better ones. The last digits are not worth compiling it for."""
+        goal, far = self.goal, relative_gap(self.goal.best, self.goal.bound) > SETTLED_GAP
+        if self._form and far and not (self._priced or goal.task.nested):
+            self._run_priced(self._form, goal.work + RIVAL_WORK)
 
     def rescue(self, deadline: float) -> None:
         """Make sure of a placement no dearer than greedy's, by about `deadline`."""

@@ -195,8 +195,8 @@ FAULTS = {
     ),
     "a replica that pays is useless": Fault(
         "priced.knapsacks.narrowing:_narrow_object",
-        "gain[i] <= replica",
-        "gain[i] <= 3 * replica",
+        "gain[i] > replica",
+        "gain[i] > 3 * replica",
         "knapsack sites",
     ),
     "a replica that helps is needed": Fault(

@@ -38,16 +38,14 @@ WORK_PER_BEAM_WIDTH = 20_000
 POLISH_AFTER, POLISH_SHARE = 6_000_000, 0.3
 # After so much work, the other search gets a turn of as much.
 RIVAL_WORK = 200_000_000
+Rival = Callable[[], None]
 
 
 class Schedule:
     """Decides which jobs run, for one goal."""
 
-    def __init__(
-        self, goal: Goal, costs: CostTable, vertex: Vertex, held: int, rival: Callable[[], None]
-    ) -> None:
-        self.goal, self.vertex = goal, vertex
-        self._rival: Callable[[], None] | None = rival
+    def __init__(self, goal: Goal, costs: CostTable, vertex: Vertex, held: int, rival: Rival) -> None:
+        self.goal, self.vertex, self._rivals = goal, vertex, [rival]
         self.held = held
         """Bytes in use apart from the tree and the frontiers."""
         self.roomy: Vertex | None = None
@@ -91,11 +89,11 @@ class Schedule:
                 return False
             if not tree.waiting and all(job.heuristic for job in self._running):
                 return True
-            if self._rival and self.work > RIVAL_WORK:
-                self._let_rival_run(self._rival, tree)
+            if self._rivals and self.work > RIVAL_WORK:
+                self._let_rival_run(tree)
                 continue
-            surrogate_is_due = self.work > self._next_surrogate_trial
-            if surrogate_is_due and not tree.by_counts and (self.roomy is None or _are_alike(root)):
+            surrogate_is_due = self.work > self._next_surrogate_trial and not tree.by_counts
+            if surrogate_is_due and (self.roomy is None or _are_alike(root)):
                 self._try_surrogate(tree)
                 continue
             for _ in range(len(self._running), JOBS if self.work > SECOND_JOB_WORK else 1):
@@ -113,10 +111,10 @@ class Schedule:
             if job.over and job in self._running:
                 self._running.pop(job)(job)
 
-    def _let_rival_run(self, rival: Callable[[], None], tree: ListedTree) -> None:
-        work, self._rival = self.work, None
+    def _let_rival_run(self, tree: ListedTree) -> None:
+        work = self.work
         with self.goal.budget.beside(self.held + tree.bytes):
-            rival()
+            self._rivals.pop()()
         self._start = self.goal.work - work
 
     def _start_visit(self, tree: ListedTree) -> None:

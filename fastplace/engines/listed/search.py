@@ -1,7 +1,6 @@
 """The search over a cost table: prices, a first placement, then the tree beside the heuristics."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 from fastplace.common.arrays import Floats
@@ -12,7 +11,7 @@ from fastplace.engines.listed.heuristics.beam import FIRST_BEAM
 from fastplace.engines.listed.heuristics.first_fit import FirstFit, compile_first_fit
 from fastplace.engines.listed.heuristics.rounding import rounded
 from fastplace.engines.listed.prices import Priced, price_table, reach_for
-from fastplace.engines.listed.schedule import Schedule
+from fastplace.engines.listed.schedule import Rival, Schedule
 from fastplace.engines.listed.screen import BYTES_PER_CHOICE, Screener, priced_costs
 from fastplace.engines.listed.tree.branching import long_split_objects
 from fastplace.engines.listed.tree.tree import ListedTree
@@ -31,7 +30,7 @@ DIVING_MARGIN, DIVING_OBJECTS = 0.4, 2000
 class ListedSearch:
     """Runs jobs for one goal."""
 
-    def __init__(self, goal: Goal, costs: CostTable, rival: Callable[[], None]) -> None:
+    def __init__(self, goal: Goal, costs: CostTable, rival: Rival) -> None:
         """Should the search take long, `rival` gets one turn on the same goal."""
         compile_first_fit()
         self._rival = rival

@@ -3,13 +3,13 @@
 import numpy as np
 
 from fastplace.engines.priced.families import Families, requests_of
-from fastplace.engines.priced.master import FIRST_BOX, Master
+from fastplace.engines.priced.master import Master
 from fastplace.engines.priced.network import Network
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.start import Start, moved
 
-# About so many objects for each row may move when a vertex is rounded.
-ANCHORED_MOVERS = 30
+# When a vertex is rounded, a sample of the objects with about so many requests may move.
+MOVING_REQUESTS = 400_000
 
 
 class AnchoredMaster(Master):
@@ -21,7 +21,7 @@ class AnchoredMaster(Master):
         self._network, self._families, self._start, self.units = network, families, start, families.units
         first = families.members[np.diff(families.anchor, prepend=-1) > 0]
         pricer = Pricer(families.anchors, start.placement[first], threads)
-        super().__init__(pricer, start.prices / self.units, scale / self.units, FIRST_BOX)
+        super().__init__(pricer, start.prices / self.units, scale / self.units)
 
     def rounded(self) -> Start:
         """Lay the anchors' choices and the members out along one line, and give each the choice there."""
@@ -29,10 +29,8 @@ class AnchoredMaster(Master):
         used = np.flatnonzero(vertex.share > 1e-9)
         whole = np.setdiff1d(np.arange(len(self.pricer.answers.cost)), vertex.columns.owner[used])
         columns = vertex.columns[used] + self.pricer.columns(whole)
-        amount = (
-            np.append(vertex.share[used], np.ones(len(whole)))
-            * self.pricer.network.rows.length[columns.owner]
-        )
+        amount = np.append(vertex.share[used], np.ones(len(whole)))
+        amount *= self.pricer.network.rows.length[columns.owner]
         order, length = columns.owner.argsort(kind="stable"), self._network.rows.length[members]
         places = (amount[order].cumsum() / self.units).searchsorted(length.cumsum() - length / 2)
         # Rounding must not hand a member a choice of another family, whose rules may differ.
@@ -40,22 +38,19 @@ class AnchoredMaster(Master):
         own = self._families.family[self._families.anchor]
         places = places.clip(family.searchsorted(own), family.searchsorted(own, "right") - 1)
         placement[members] = columns.placement(placement.shape[1])[order[places]]
-        odds = placement.sum(axis=1) + 0.3
-        drawn = np.random.default_rng(0).random(len(odds)) * odds.sum()
-        self._start = moved(self._network, self._start, placement)._replace(
-            prices=vertex.prices * self.units, movable=drawn < odds * ANCHORED_MOVERS * len(self.prices)
-        )
+        odds = placement.sum(axis=1) + 0.05
+        share = MOVING_REQUESTS / len(self._network.requests.weight)
+        movable = np.random.default_rng(0).random(len(odds)) * odds.mean() < share * odds
+        start = moved(self._network, self._start, placement)
+        self._start = start._replace(prices=vertex.prices * self.units, movable=movable)
         return self._start
 
     def for_objects(self) -> Master:
         """One for `network`, where each member starts from its anchor's bids."""
         network, (anchors, _, members, anchor, _), start = self._network, self._families, self.rounded()
         pricer = Pricer(network, start.placement, self.pricer.threads)
-        sizes, own = requests_of(network.requests, members)
-        part = self.units * network.rows.length[members] / anchors.rows.length[anchor]
-        bids = self.pricer.answers.bids[requests_of(anchors.requests, anchor)[1]] * part.repeat(sizes)
-        pricer.answers.cost[members], pricer.answers.bids[own] = (
-            start.cost[members],
-            bids.clip(max=network.penalty),
-        )
-        return Master(pricer, self.prices * self.units, self.scale * self.units, FIRST_BOX / 2)
+        own, theirs = requests_of(network.requests, members)[1], requests_of(anchors.requests, anchor)[1]
+        reach = self.pricer.answers.bids / np.where(anchors.requests.weight > 0, anchors.requests.weight, 1)
+        pricer.answers.bids[own] = np.minimum(reach[theirs] * network.requests.weight[own], network.penalty)
+        pricer.answers.cost[members] = start.cost[members]
+        return Master(pricer, self.prices * self.units, self.scale * self.units)

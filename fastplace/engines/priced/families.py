@@ -144,12 +144,11 @@ def _join(network: Network, objects: Ints, total: Floats, family: Ints) -> None:
 @inner
 def _are_alike(network: Network, o: int, other: int, total: Floats) -> bool:
     start, client, weight = network.requests
-    alike = start[o + 1] - start[o] == start[other + 1] - start[other] and (total[o] > 0) == (
-        total[other] > 0
-    )
+    alike = start[o + 1] - start[o] == start[other + 1] - start[other]
     for k in range(start[o + 1] - start[o] if alike else 0):
         q, p = start[o] + k, start[other] + k
-        alike &= (client[q] == client[p]) & _are_close(weight[q] * total[other], weight[p] * total[o])
+        parts = weight[q] / (total[o] or 1.0), weight[p] / (total[other] or 1.0)
+        alike &= (client[q] == client[p]) & _are_close(parts[0], parts[1])
     for i in range(network.distance.shape[1] if alike else 0):
         alike &= _are_close(_unit_cost(network, o, i), _unit_cost(network, other, i))
         alike &= _flags(network, o, i) == _flags(network, other, i)

@@ -16,15 +16,15 @@ from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
 
 # The work on one object in a pass, and how it grows while unfinished objects alone hold the bound back.
-FIRST_PATIENCE, PATIENCE_GROWTH = 200_000, 4
+FIRST_PATIENCE, PATIENCE_GROWTH = 40_000, 4
 # What pricing may leave unproven, as a share of what the relaxation does.
 PRICING_TOLERANCE, MOST_TOLERANCE = 0.1, 0.01
 # How far prices may move in a round, as a share of a typical price.
 FIRST_BOX, LEAST_BOX = 0.05, 0.001
-# The box shrinks to this after a step that lost, and may grow where it held this share of the prices.
-FAILED_BOX, CROWDED_WALLS = 0.6, 0.15
+# The box shrinks to this after a step that lost.
+FAILED_BOX = 0.6
 # Moves within this share of the box become columns. So many for each row are kept beyond it.
-COLUMN_REACH, KEPT_COLUMNS = 0.8, 10
+COLUMN_REACH, KEPT_COLUMNS = 1.2, 10
 # So many idle rounds in a row end column generation.
 IDLE_PRICINGS = 3
 # Of very many objects, a walk moves about so many.
@@ -37,23 +37,23 @@ class Master:
     units = 1
     """Of its lengths, in one of the problem's."""
 
-    def __init__(self, pricer: Pricer, prices: Floats, scale: float, box: float) -> None:
+    def __init__(self, pricer: Pricer, prices: Floats, scale: float) -> None:
         """`scale` is a typical price."""
         self.pricer, self.scale = pricer, scale
         self.open = 1e-2
         """About the share of the relaxation's value that is unproven."""
         self._patience = FIRST_PATIENCE
         self._whole_costs, self._deltas = has_whole_costs(pricer.network), new_deltas(pricer.network)
-        self.restart(prices, pricer.columns(np.zeros(0, np.int64)), box)
+        self.restart(prices, pricer.columns(np.zeros(0, np.int64)))
 
-    def restart(self, prices: Floats, columns: Columns, box: float) -> None:
-        """Begin at `prices`, which may at first move by the share `box`."""
+    def restart(self, prices: Floats, columns: Columns) -> None:
+        """Begin anew at `prices`."""
         self.prices, self.columns = prices, columns
         self.idle = 0
         """Rounds since the bound or the relaxation last changed."""
         self.restricted = Restricted(columns[:0], np.zeros(0), np.zeros(0), prices, math.inf, boxed=True)
         self._bound = self._last_bound = -math.inf
-        self._box, self._stretch = box * self.scale, np.ones(len(prices))
+        self._box, self._stretch = FIRST_BOX * self.scale, np.ones(len(prices))
 
     @property
     def bound(self) -> float:
@@ -130,11 +130,11 @@ class Master:
         self.open = max(value - self._bound, 0.0) / (abs(value) or 1.0)
 
     def _resize_box(self, at_wall: Bools, promised: float) -> None:
-        """It grows while it holds many prices back and the gain is as foreseen. A held price stretches it."""
+        """It grows while it holds prices back and the gain is as foreseen. A held price stretches it."""
         gained, boxed = self.pricer.value - self._last_bound, self.restricted.boxed
         if not boxed:
             self._box /= 2
-        elif gained > (promised - self._last_bound) / 2 and at_wall.mean() > CROWDED_WALLS:
+        elif gained > (promised - self._last_bound) / 2:
             self._box *= 2
         self._box = max(self._box, LEAST_BOX * self.scale)
         stretched = self._stretch * (2.0 if gained > 0 else 1.0)

@@ -46,7 +46,7 @@ class Pricer:
             leeway=np.full(objects, -np.inf),
             doubt=np.zeros(objects, np.int64),
             decided=np.zeros(placement.shape, np.int8),
-            bids=np.empty(len(requests.weight)),
+            bids=np.zeros(len(requests.weight)),
         )
         self.threads, self.alone = threads, True
         """Beside another job it has one thread, and must count its work as it goes."""

@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from fastplace.common.arrays import Floats
 from fastplace.common.gaps import relative_gap
 from fastplace.engines.form.rules import Form
 from fastplace.engines.priced.anchored import AnchoredMaster
@@ -16,13 +15,13 @@ from fastplace.engines.priced.heuristics.improver import Improver
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
-from fastplace.engines.priced.master import FIRST_BOX, IDLE_PRICINGS, Master
+from fastplace.engines.priced.master import IDLE_PRICINGS, Master
 from fastplace.engines.priced.network import Network, bytes_needed, has_whole_costs, least_cost, network_of
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
 from fastplace.engines.priced.tree import PricedTree
 from fastplace.engines.search.goal import Goal
-from fastplace.engines.search.jobs import Job, Ledger, Steps, Value, run, take_turn
+from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run, take_turn
 
 # Knapsacks bound the nodes where a typical full row holds up to so many objects, of up to so many objects
 # times caches. Up to the last number of those, they need no prices to start from.
@@ -55,17 +54,17 @@ class PricedSearch:
         goal.budget.reserve(bytes_needed(network))
         if goal.over:
             return False
-        if start.placement.size <= UNPRICED_ENTRIES and self._lumpy:
-            goal.prices, bids = start.prices, np.zeros(len(network.requests.weight))
-            return self._branch(self._knapsack_tree(bids), start, most_work)
-        self._find_prices(master := self._first_master(start))
-        if goal.over or goal.work > most_work:
-            return False
-        start = master.rounded()
-        master = master.for_objects() if isinstance(master, AnchoredMaster) else master
-        master.pricer.alone = False
-        tree = self._knapsack_tree(master.pricer.answers.bids) if self._knapsacks_suit(start) else None
-        return self._branch(tree or PricedTree(master), start, most_work)
+        goal.prices, bids = start.prices, np.zeros(len(network.requests.weight))
+        if start.placement.size > UNPRICED_ENTRIES or not self._lumpy:
+            self._find_prices(master := self._first_master(start))
+            if goal.over or goal.work > most_work:
+                return False
+            start = master.rounded()
+            master = master.for_objects() if isinstance(master, AnchoredMaster) else master
+            master.pricer.alone, bids = False, master.pricer.answers.bids
+            if not self._knapsacks_suit(start):
+                return self._branch(PricedTree(master), start, most_work)
+        return self._branch(KnapsackTree(network, self._improver.scale, goal.bound, bids), start, most_work)
 
     def _run(self, start: Callable[[Ledger], Steps[Value]]) -> Value:
         return run(self.goal, Job(start, heuristic=True, eager=True), self._check)
@@ -84,7 +83,7 @@ class PricedSearch:
 
     def _master_at(self, start: Start) -> Master:
         pricer = Pricer(self.network, start.placement, self.goal.budget.threads)
-        return Master(pricer, start.prices, self._improver.scale, FIRST_BOX)
+        return Master(pricer, start.prices, self._improver.scale)
 
     def _first_master(self, start: Start) -> Master:
         """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""
@@ -116,14 +115,11 @@ class PricedSearch:
             if goal.over:
                 return
             self._run(master.move)
-            boxed, waited, gap = (
-                master.restricted.boxed,
-                goal.work - rounded_at,
-                relative_gap(goal.best, goal.bound),
-            )
+            boxed, waited = master.restricted.boxed, goal.work - rounded_at
+            far = 5 * master.open < relative_gap(goal.best, goal.bound)
             solved = master.idle >= IDLE_PRICINGS or (master.open < 1e-8 and not boxed)
             promising = master.open < goal.gap / (1 + boxed) and waited > rounding_work / 2
-            overdue = waited > max(LONG_WORK, 4 * rounding_work) and master.open < gap / 5
+            overdue = waited > max(LONG_WORK, 4 * rounding_work) and far
             if solved or promising or overdue:
                 before = goal.work
                 self._round(master.rounded())
@@ -147,13 +143,9 @@ class PricedSearch:
         if not self._lumpy or start.placement.size > KNAPSACK_ENTRIES:
             return start.placement.size <= UNPRICED_ENTRIES
         rows = self.network.rows
-        held = np.where(start.prices > 0, rows.loaded(start.placement).sum(axis=0), np.inf)[rows.by_kind].min(
-            axis=0
-        )
+        held = np.where(start.prices > 0, rows.loaded(start.placement).sum(axis=0), np.inf)
+        held = held[rows.by_kind].min(axis=0)
         return not start.prices.any() or bool(np.median(held[held < np.inf]) <= KNAPSACK_OBJECTS)
-
-    def _knapsack_tree(self, bids: Floats) -> KnapsackTree:
-        return KnapsackTree(self.network, self._improver.scale, self.goal.bound, bids)
 
     def _branch(self, tree: PricedTree | KnapsackTree, start: Start, most_work: float) -> bool:
         goal, network, improver = self.goal, self.network, self._improver
@@ -167,7 +159,9 @@ class PricedSearch:
             improver.latest, improver.incumbent = tree.placement, goal.placement
             if isinstance(tree, KnapsackTree) and tree.root and not improver.neighbourhoods:
                 improver.neighbourhoods = Neighbourhoods(network, improver.scale, tree.root)
+            before = proving.ledger.total
             take_turn(goal, [proving, improving])
+            improving.turn = max(proving.ledger.total - before, SLICE)  # a round of knapsacks cannot pause
             goal.refute(improver.packer.reason if improver.packer else "")
             self._prove(float(np.ceil(tree.queue.bound)) if whole else tree.queue.bound)
         return proving.over

@@ -9,7 +9,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
-from fastplace.engines.priced.master import FIRST_BOX, IDLE_PRICINGS, Master
+from fastplace.engines.priced.master import IDLE_PRICINGS, Master
 from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
 from fastplace.engines.search.goal import CLOSE_ENOUGH
 from fastplace.engines.search.jobs import Ledger, Steps
@@ -72,7 +72,7 @@ class PricedTree:
         for decision in set(node.decisions) - set(self._decisions):
             self.master.pricer.decide(decision.owner, decision.cache, decision.side)
         self._decisions = node.decisions
-        self.master.restart(node.prices, node.columns, FIRST_BOX)
+        self.master.restart(node.prices, node.columns)
 
     def _visit(self, node: PricedNode, ledger: Ledger) -> Steps[list[PricedNode]]:
         master = self.master

@@ -79,7 +79,7 @@ class Job(Generic[Value]):
     ) -> None:
         """A `heuristic` looks for any gain, even within the gap. An `eager` job pauses at each step."""
         self.ledger, self.heuristic, self.over = Ledger(), heuristic, False
-        self._steps, self._turn = start(self.ledger), 0 if eager else SLICE
+        self._steps, self.turn = start(self.ledger), 0 if eager else SLICE
 
     def _advance(self, goal: Goal, seconds_left: float) -> None:
         ledger = self.ledger
@@ -87,7 +87,7 @@ class Job(Generic[Value]):
         ledger.bound, ledger.gap, ledger.deadline = goal.bound, goal.gap, _clock() + seconds_left
         try:
             next(self._steps)
-            while ledger.work < self._turn:
+            while ledger.work < self.turn:
                 next(self._steps)
         except StopIteration as stop:
             self.value, self.over = stop.value, True

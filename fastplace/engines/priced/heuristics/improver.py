@@ -50,23 +50,18 @@ class Improver:
                 credit, favour = credit - (ledger.total - work), favour * (2 if ledger.cost < cost else 1)
             else:
                 yield from self._walk(next(turns), root, ledger)
-                credit, favour = (
-                    min(credit, 0) + favour * (ledger.total - work),
-                    favour / (2 if ledger.cost < cost else 1),
-                )
+                credit = min(credit, 0) + favour * (ledger.total - work)
+                favour /= 2 if ledger.cost < cost else 1
             favour = min(max(favour, 1 / MOST_FAVOUR), MOST_FAVOUR)
 
     def _walk(self, turn: int, root: Start, ledger: Ledger) -> Steps[None]:
         """From each kind of start in turn, at many temperatures, and for ever longer."""
-        given, pins = (
-            (self.latest, self.incumbent, None, self.incumbent)[turn % 4],
-            self.network.replicas.pinned,
-        )
+        given = (self.latest, self.incumbent, None, self.incumbent)[turn % 4]
         if turn and min(ledger.limit, ledger.cost) == math.inf:
             self.packer = self.packer or packer_for(self.network)
             yield from self.packer.steps(PACKING_WORK, ledger)
             if (packed := self.packer.placement) is not None:  # it heeds no links, so it is only a start
-                given = packed | pins if len(pins) else packed
+                given = packed | pins if len(pins := self.network.replicas.pinned) else packed
                 yield from self._walker(moved(self.network, root, given)).settle(0, math.inf, ledger)
         walker = self._walker(root if given is None else moved(self.network, root, given))
         heat = 0.0003 * 300 ** (turn * GOLDEN % 1)

@@ -40,7 +40,7 @@ def propagate(network: Network, packings: Packings) -> bool:
         _open_store(network, packings, i)
     for o in range(len(packings.bidders)):
         for value in multipliers_of(network, packings, o):
-            value.best = min(max(value.best, value.low), value.high)
+            value.best = value.high if value.best > (1 - NUDGE) * value.high else max(value.best, value.low)
             packings.bidders[o].stirred |= value.best != value.trial
     packings.deltas.tally[0].work += 2 * len(packings.multipliers)
     climb = packings.climb[0]
@@ -87,10 +87,8 @@ def _narrow_object(network: Network, packings: Packings, o: int) -> bool:
         own[k].high = deltas.last[k]
     for i in range(len(held)):
         # Saving is submodular: a replica that does not pay beside those that are IN pays beside no more.
-        if decided[i] == FREE and (
-            bidder.spare <= 0 or deltas.gain[i] <= replica_cost(network.replicas, o, i)
-        ):
-            decided[i] = OUT
+        pays = bidder.spare > 0 and deltas.gain[i] > replica_cost(network.replicas, o, i)
+        decided[i] = OUT if decided[i] == FREE and not pays else decided[i]
         held[i] = decided[i] != OUT
     measure(network, o, held, deltas)
     own[-1].high = np.inf if deltas.tally[0].replicas > most_of(network.replicas, o) else 0.0
@@ -108,12 +106,8 @@ def _narrow_object(network: Network, packings: Packings, o: int) -> bool:
 @merged
 def _open_store(network: Network, packings: Packings, i: int) -> None:
     """Choose the rows to pack: the capacity, the last limit, or both. Cut the last packing to fit them."""
-    store, packed, room, row = (
-        packings.stores[i],
-        packings.packed[i],
-        packings.room,
-        network.rows.by_kind[-1, i],
-    )
+    store, packed, room = packings.stores[i], packings.packed[i], packings.room
+    row = network.rows.by_kind[-1, i]
     store.free = limited = others = 0
     for o in range(len(packings.bidders)):
         if packings.decided[o, i] == FREE:

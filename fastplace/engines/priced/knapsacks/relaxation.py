@@ -118,9 +118,8 @@ def new_packings(network: Network, scale: float) -> Packings:
 def _new_multipliers(requests: Requests, charge: Floats) -> Array:
     """A surcharge moves in proportion to its object's typical charge, and a bid to its part of that."""
     owner = np.repeat(np.arange(len(charge)), np.diff(requests.start))
-    weight = (
-        requests.weight + 0.1 * requests.weight.sum() / max(len(owner), 1) * (requests.weight == 0) + 1e-300
-    )
+    least = requests.weight.sum() / (10 * len(owner) + 1) or 1.0
+    weight = np.where(requests.weight > 0, requests.weight, least)
     multipliers = np.zeros(len(owner) + len(charge), MULTIPLIER)
     part = weight / np.bincount(owner, weight)[owner]
     multipliers["scale"] = np.insert(charge[owner] * part, requests.start[1:], charge)
@@ -145,10 +144,8 @@ def evaluate(network: Network, packings: Packings, tolerance: float) -> float:
         if packings.stores[i].free:
             total = sums.add(total, -_pack(packings, i, tolerance))
     packings.deltas.tally[0].work += 3 * len(packings.bidders)
-    # Every cache may collect from every bid.
-    return sums.value(total) - sums.margin(
-        len(packings.stores) * size + total.size, len(packings.deltas.last)
-    )
+    size = len(packings.stores) * size + total.size  # every cache may collect from every bid
+    return sums.value(total) - sums.margin(size, len(packings.deltas.last))
 
 
 @inner
@@ -199,16 +196,13 @@ def _pack(packings: Packings, i: int, tolerance: float) -> float:
 @inner
 def ceiling_of(packings: Packings, i: int, rooms: tuple[int, int]) -> float:
     """Set the tolls. A packing collects at most this, less how far its objects fall short of theirs."""
-    store, over = packings.stores[i], simd.splat(0.0)
-    for o in range(0, len(packings.toll), LANES):
-        toll = simd.multiply(simd.splat(store.rate), simd.load(packings.weight[store.row], o))
-        toll = simd.multiply_add(
-            simd.splat(store.inner_rate), simd.load(packings.weight[store.inner], o), toll
-        )
+    store, profit, over = packings.stores[i], packings.profit[i], simd.splat(0.0)
+    outer, limited = packings.weight[store.row], packings.weight[store.inner]
+    for o in range(0, len(profit), LANES):
+        toll = simd.multiply(simd.splat(store.rate), simd.load(outer, o))
+        toll = simd.multiply_add(simd.splat(store.inner_rate), simd.load(limited, o), toll)
         simd.store(packings.toll, o, toll)
-        over = simd.add(
-            over, simd.maximum(simd.subtract(simd.load(packings.profit[i], o), toll), simd.splat(0.0))
-        )
+        over = simd.add(over, simd.maximum(simd.subtract(simd.load(profit, o), toll), simd.splat(0.0)))
     ceiling = simd.total(over) + store.rate * rooms[0] + store.inner_rate * rooms[1]
     return ceiling + sums.margin(2 * ceiling, len(packings.toll))
 
@@ -235,5 +229,5 @@ def most_collected(
         most, better, work = nested.pack_both(sack, packings.nested, items, rooms, known, tolerance)
     else:
         most, better, work = knapsack.solve(sack, items, rooms[0], known, tolerance)
-    packings.deltas.tally[0].work += 100 + work + 40 * items + len(profit) // 2
+    packings.deltas.tally[0].work += 100 + work + 90 * items + len(profit) // 2
     return most, items, better

@@ -15,7 +15,7 @@ from fastplace.engines.search.found import Found
 from fastplace.engines.search.goal import CLOSE_ENOUGH
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.engines.search.nodes import NodeQueue
-from fastplace.engines.tools import volume
+from fastplace.engines.tools import sums, volume
 
 # A climb goes on while so many rounds close this share of what is open: at the root, and below it.
 ROOT_ASCENT, NODE_ASCENT = (50, 0.002), (15, 0.15)
@@ -110,7 +110,8 @@ class KnapsackTree:
         bound = return_to_best(self.network, self.packings)
         self._offer(ledger)
         node.bound, enough = max(node.bound, bound), self._enough(ledger)
-        decided = narrowing.decide_dear_sides(self.packings, enough - bound) if bound < enough else 0
+        gap = enough - bound + sums.margin(enough, 0)
+        decided = narrowing.decide_dear_sides(self.packings, gap) if bound < enough else 0
         self.queue.close(enough if decided else math.inf)
         self._count(ledger, 30_000)
         return decided

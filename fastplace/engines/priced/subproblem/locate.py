@@ -5,7 +5,7 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.engines.form.rules import is_pinned, most_of, set_charges
 from fastplace.engines.priced.deltas import NOWHERE, TARGETS, Deltas, list_moves, measure
-from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.network import Network, clear
 from fastplace.engines.priced.subproblem import bids as bidding
 from fastplace.engines.priced.subproblem.searcher import (
     FREE,
@@ -52,6 +52,8 @@ def locate(
         o = objects[cursor.place]
         if cursor.depth == 0:
             cursor.before = objects[cursor.place - 1] if cursor.place % cursor.run else NOWHERE
+            if cursor.before == NOWHERE:  # what a thread has left there must not matter
+                clear(searcher.auction.share)
             _begin(network, o, prices, answers, searcher)
         if cursor.depth:
             _visit(network, o, effort, answers, searcher)
@@ -246,13 +248,8 @@ def _borrow(network: Network, o: int, bound: float, answers: Answers, searcher: 
     """Try the choice and the bids of the object before, if it has as many requests. Returns the new bound."""
     (start, _, weight), other, bids = network.requests, searcher.cursor[0].before, answers.bids
     requests = start[o + 1] - start[o]
-    if (
-        other == NOWHERE
-        or start[other + 1] - start[other] != requests
-        or 2 * requests < len(network.distance)
-    ):
-        return bound
-    if answers.cost[other] == np.inf:
+    alike = other != NOWHERE and start[other + 1] - start[other] == requests >= len(network.distance) / 2
+    if not (alike and answers.cost[other] < np.inf):
         return bound
     save_bids(network, o, bids, searcher.best_bids)
     for k in range(requests):
