@@ -68,8 +68,8 @@ def _solve_samples(kind: Kind) -> None:
         sample("unit", 21, 6, 1, gap=2e-3, shape="globe", clients=3)
         sample("unit", 21, 3, shape="globe", clients=3)
         if not kind.equal_lengths:
-            sample("video", 21, 30, 1, gap=1e-4, shape="globe", clients=4)
             sample("bytes", 21, 400, gap=1e-2, shape="globe", clients=8)
+            sample("bytes", 21, 30, 1, gap=1e-4, shape="globe", clients=8)
     elif kind.equal_lengths:
         sample("unit", 3, 20)
     else:
@@ -89,7 +89,7 @@ def _reach_limits() -> None:
 def _reach_rare_kernels() -> None:
     Packer(np.array([10, 10, 8, 5, 4, 3, 3]), np.ones(7, np.int64), np.full(3, 15)).advance(0)
     solve(generate("unit", 21, 4000, shape="globe", clients=8, taste="same"), gap=1e-3, threads=1)
-    solve(generate("video", 21, 60, 1, shape="globe", clients=8), gap=5e-3, threads=1)
+    solve(generate("bytes", 4, 40, 1, shape="cluster", taste="same"), gap=1e-4, threads=1)
     cost_surface(generate("blocks", 2, 8))
     pages = generate("unit", 4, 10, variant="page")
     solve(pages.replace(current=np.eye(10, 4, dtype=np.bool_)), threads=1)

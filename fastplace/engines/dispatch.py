@@ -63,7 +63,7 @@ class _Searches:
         budget.statistics.method = "core"
         budget.enter("prices")
         budget.check()
-        searched = form and (is_too_wide_to_list(form) or is_slow_to_list(form))
+        searched = form and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
         if form and searched and self._run_priced(form, self._work_before_table(form)):
             return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf

@@ -137,7 +137,10 @@ FAULTS = {
     ),
     "a split leaves a gap": Fault("listed.tree.branching:by_count", "> few", "> few + 1", "branching"),
     "the tree forgets what lies outside": Fault(
-        "listed.tree.tree:ListedTree.bound", "self.ceiling", "np.inf", "samples and blocks"
+        "listed.search:ListedSearch._search",
+        "core.bound + reach",
+        "core.bound + 9 * reach",
+        "samples and blocks",
     ),
     "lengths are rounded up": Fault(
         "listed.allowance:coarsened", "choices.length // step", "-(-choices.length // step)", "epsilon"
@@ -220,7 +223,7 @@ FAULTS = {
     "objects under other rules are one family": Fault(
         "priced.families:_are_alike", "network.distance.shape[1] if alike else 0", "0", "anchors"
     ),
-    "an anchor must fit whole": Fault("form.rules:set_charges", " * (not rows.divisible)", "", "anchors"),
+    "an anchor must fit whole": Fault("form.rules:set_charges", " * (not rows.divisible)", "", "anchors", 7),
     "broken costs are rounded up": Fault(
         "priced.master:Master.round_up", " if self._whole_costs else bound", "", "priced mixes"
     ),

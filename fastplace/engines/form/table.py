@@ -32,9 +32,9 @@ def is_too_wide_to_list(form: Form) -> bool:
     return caches > LISTED_CACHES or clients << caches > LISTED_RATES
 
 
-def is_slow_to_list(form: Form) -> bool:
-    """Whether searching gives a placement and a close bound long before listing does."""
-    return form.shape[2] >= SLOW_CACHES and form.shape[0] * object_work(form) > SLOW_WORK
+def is_slow_to_list(form: Form, exact: bool = False) -> bool:
+    """Whether searching gives a placement and a close bound long before listing. `exact` needs more."""
+    return form.shape[2] >= SLOW_CACHES + exact and form.shape[0] * object_work(form) > SLOW_WORK
 
 
 def object_work(form: Form) -> int:

@@ -15,8 +15,8 @@ from fastplace.engines.priced.subproblem.searcher import Effort
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
 
-# The work on one object in a pass, and how it grows while unfinished objects alone hold the bound back.
-FIRST_PATIENCE, PATIENCE_GROWTH = 40_000, 4
+# The work on all objects in a first pass, the least on each, and its growth while that holds the bound back.
+PASS_PATIENCE, FIRST_PATIENCE, PATIENCE_GROWTH = 4_000_000, 40_000, 4
 # What pricing may leave unproven, as a share of what the relaxation does.
 PRICING_TOLERANCE, MOST_TOLERANCE = 0.1, 0.01
 # How far prices may move in a round, as a share of a typical price.
@@ -42,7 +42,7 @@ class Master:
         self.pricer, self.scale = pricer, scale
         self.open = 1e-2
         """About the share of the relaxation's value that is unproven."""
-        self._patience = FIRST_PATIENCE
+        self._patience = max(FIRST_PATIENCE, PASS_PATIENCE // (len(pricer.answers.cost) + 1))
         self._whole_costs, self._deltas = has_whole_costs(pricer.network), new_deltas(pricer.network)
         self.restart(prices, pricer.columns(np.zeros(0, np.int64)))
 

@@ -101,7 +101,7 @@ class PricedSearch:
         start = start._replace(placement=walk.placement.copy(), cost=walk.cost.copy(), prices=walk.prices)
         if families:
             return AnchoredMaster(network, families, start, improver.scale, goal.budget.threads)
-        if 3 * (goal.work - before) > LONG_WORK:
+        if goal.work - before > max(LONG_WORK / 3, 10_000 * len(walk.cost)):  # then pricing is slower still
             self._run(partial(walker.settle, 2, 0.1))
         return self._master_at(start)
 

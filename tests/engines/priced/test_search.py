@@ -25,7 +25,7 @@ from tests.oracles import (
 
 RULES = tuple(rule for rule in SEPARABLE if rule != "updates") + MOVES
 KINDS = list(LENGTHS)
-HURRIED = {"FIRST_PATIENCE": 1, "BRANCHING_SHARE": math.inf}
+HURRIED = {"PASS_PATIENCE": 0, "FIRST_PATIENCE": 1, "BRANCHING_SHARE": math.inf}
 
 
 def solve(arguments, **options):

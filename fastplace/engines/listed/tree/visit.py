@@ -30,6 +30,8 @@ PAYING_SHARE = 0.7
 REST_WEIGHT = 0.3
 # Multipliers wait until a frontier has cost this share of what they will.
 MULTIPLIER_WORK = 0.75
+# Multipliers that add less to the bound than this share of what is already proven are not used.
+MULTIPLIER_GAIN = 0.2
 
 
 class Visit:
@@ -125,7 +127,7 @@ class Visit:
         return aim if self.bound < aim < self.limit - 0.2 * (self.limit - floor) else self.limit
 
     def _multipliers(self, vertex: Vertex, aim: float) -> Steps[Decomposition | None]:
-        """Multipliers, once the frontier would cost about as much without them."""
+        """Multipliers, once the frontier would cost about as much without them, and if they gain enough."""
         core, objects, start = vertex.core, len(vertex.key), self.node.multipliers
         work = MULTIPLIER_ROUNDS * (10_000 + 50 * core.size + objects**2 // 4)
         due = start is not None or self.node.spent >= MULTIPLIER_WORK * work
@@ -134,6 +136,8 @@ class Visit:
         multipliers = Decomposition(core, start)
         yield from multipliers.climb(aim, MULTIPLIER_ROUNDS, self.ledger)
         self.bound = max(self.bound, min(multipliers.bound, aim))
+        if multipliers.bound - core.bound < MULTIPLIER_GAIN * (min(self.bound, aim) - core.bound):
+            return None
         self.node = replace(self.node, multipliers=multipliers.warm_start())
         return multipliers
 
