@@ -29,7 +29,8 @@ if TYPE_CHECKING:
     from fastplace.engines.priced.search import PricedSearch
 
 # A table up to this size takes over from a search without one, after the work of so many passes over it.
-HANDED_ENTRIES, TABLE_PASSES = 1 << 24, 5
+# It is best at the last digits, so it waits this much longer while more is open.
+HANDED_ENTRIES, TABLE_PASSES, FAR_WORK = 1 << 24, 5, 3_000_000_000
 # The dense engine takes over after the work of its own transitions, and nearly all problems end before.
 LEAST_CORE_WORK, TRANSITIONS_PER_WORK = 20_000_000, 8
 # How long a search that was asked to stop may look for its first placement.
@@ -64,7 +65,7 @@ class _Searches:
         budget.enter("prices")
         budget.check()
         searched = form and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
-        if form and searched and self._run_priced(form, self._work_before_table(form)):
+        if form and searched and self._run_priced(form, self._work_before_table(form), FAR_WORK):
             return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
         if dense_may_follow:  # only its time is known ahead, so the others may use that much first
@@ -78,10 +79,10 @@ class _Searches:
             except TooLargeError:
                 self.run_core(False)
 
-    def _run_priced(self, form: Form, most_work: float) -> bool:
+    def _run_priced(self, form: Form, most_work: float, more_work: float) -> bool:
         """Returns whether the search is over. A table needs less memory, where it can be listed."""
         try:
-            return self._priced_search(form).run(most_work) or self.goal.over
+            return self._priced_search(form).run(most_work, more_work) or self.goal.over
         except Halt as halt:
             if halt.status != Status.MEMORY_LIMIT or is_too_wide_to_list(form):
                 raise
@@ -91,7 +92,9 @@ class _Searches:
         """Its placements are often the better ones. The last digits are not worth compiling it for."""
         goal, far = self.goal, relative_gap(self.goal.best, self.goal.bound) > SETTLED_GAP
         if self._form and far and not (self._priced or goal.task.nested):
-            self._run_priced(self._form, goal.work + RIVAL_WORK)
+            prices = goal.prices  # the table's are exact
+            self._run_priced(self._form, goal.work, RIVAL_WORK)
+            goal.prices = prices
 
     def rescue(self, deadline: float) -> None:
         """Make sure of a placement no dearer than greedy's, by about `deadline`."""
@@ -112,7 +115,7 @@ class _Searches:
 
     def _priced_search(self, form: Form) -> "PricedSearch":
         if self._priced is None:
-            self._priced = jit.load_kernels("fastplace.engines.priced.search").search_of(self.goal, form)
+            self._priced = jit.load_kernels("fastplace.engines.priced.search").PricedSearch(self.goal, form)
         return self._priced
 
     def _work_before_table(self, form: Form) -> float:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common import text
-from fastplace.common.arrays import Floats, Ints
+from fastplace.common.arrays import Floats, Ints, are_equal
 from fastplace.engines.form.rules import NO_RATES, Form, Replicas, is_pinned, most_of, replica_cost
 from fastplace.errors import TooLargeError
 from fastplace.model import access, trees, validation
@@ -20,8 +20,9 @@ from fastplace.runtime.threads import parallel_map
 
 # Choices are searched and not listed beyond so many caches, or so many costs of clients in configurations.
 LISTED_CACHES, LISTED_RATES = 12, 1 << 23
-# From so many caches, they are searched first where a pass over the table takes this much work.
-SLOW_CACHES, SLOW_WORK = 10, 5_000_000
+# They are searched first from so many caches if a pass over the table takes this work, and from one fewer
+# with unequal lengths and up to so many objects times caches, where knapsacks need no prices to start from.
+SLOW_CACHES, SLOW_WORK, UNPRICED_ENTRIES = 10, 5_000_000, 1000
 BLOCK_ENTRIES = 1 << 16
 BLOCKS_PER_CHECK, TERMS_PER_PASS = 32, 8
 
@@ -34,7 +35,10 @@ def is_too_wide_to_list(form: Form) -> bool:
 
 def is_slow_to_list(form: Form, exact: bool = False) -> bool:
     """Whether searching gives a placement and a close bound long before listing. `exact` needs more."""
-    return form.shape[2] >= SLOW_CACHES + exact and form.shape[0] * object_work(form) > SLOW_WORK
+    objects, _, caches = form.shape
+    if caches >= SLOW_CACHES - 1 and objects * caches <= UNPRICED_ENTRIES and form.most_guests is None:
+        return not are_equal(form.replicas.length)
+    return caches >= SLOW_CACHES + exact and objects * object_work(form) > SLOW_WORK
 
 
 def object_work(form: Form) -> int:

@@ -88,9 +88,7 @@ def _network_of(network: Network, anchors: Ints, length: Ints, units: int) -> Ne
     install = np.broadcast_to(replicas.install, (len(rows.length), replicas.install.shape[1]))[anchors]
     if len(replicas.move_cost):
         install += replicas.length[anchors, None] * replicas.move_cost * ~replicas.current[anchors]
-    too_long = rows.take(anchors).loaded(np.ones(install.shape, np.bool_)) & (
-        rows.length[anchors, None] > rows.capacity
-    )
+    too_long = rows.take(anchors).loaded(install < np.inf) & (rows.length[anchors, None] > rows.capacity)
     install[too_long[:, rows.by_kind].any(axis=1)] = np.inf
     return network._replace(
         requests=Requests(
@@ -122,10 +120,8 @@ def _mark(network: Network, noise: Floats, total: Floats, mark: Floats) -> None:
     for o in range(len(total)):
         weight = mixed = rules = 0.0
         for q in range(requests.start[o], requests.start[o + 1]):
-            weight, mixed = (
-                weight + requests.weight[q],
-                mixed + requests.weight[q] * noise[requests.client[q]],
-            )
+            weight += requests.weight[q]
+            mixed += requests.weight[q] * noise[requests.client[q]]
         for i in range(network.distance.shape[1]):
             rules += noise[i] * (1 / (1 + _unit_cost(network, o, i)) + _flags(network, o, i))
         total[o] = weight

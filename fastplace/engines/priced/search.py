@@ -6,8 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from fastplace.common.gaps import relative_gap
+from fastplace.common.gaps import SETTLED_GAP, relative_gap
 from fastplace.engines.form.rules import Form
+from fastplace.engines.form.table import UNPRICED_ENTRIES
 from fastplace.engines.priced.anchored import AnchoredMaster
 from fastplace.engines.priced.families import find_families
 from fastplace.engines.priced.heuristics.greedy import greedy_pass, marginal_prices
@@ -16,55 +17,57 @@ from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.master import IDLE_PRICINGS, Master
-from fastplace.engines.priced.network import Network, bytes_needed, has_whole_costs, least_cost, network_of
+from fastplace.engines.priced.network import bytes_needed, has_whole_costs, least_cost, network_of
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
 from fastplace.engines.priced.tree import PricedTree
 from fastplace.engines.search.goal import Goal
 from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run, take_turn
 
-# Knapsacks bound the nodes where a typical full row holds up to so many objects, of up to so many objects
-# times caches. Up to the last number of those, they need no prices to start from.
-KNAPSACK_OBJECTS, KNAPSACK_ENTRIES, UNPRICED_ENTRIES = 60, 2_000_000, 1000
+# Knapsacks bound the nodes where a full row holds up to so many objects, of so many objects times caches.
+KNAPSACK_OBJECTS, KNAPSACK_ENTRIES = 60, 2_000_000
 # So much work on prices is worth a pause to look for a placement.
 LONG_WORK = 300_000_000
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
 SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
 
 
-def search_of(goal: Goal, form: Form) -> "PricedSearch":
-    """One that has not begun."""
-    return PricedSearch(goal, network_of(form, goal.task.rows))
-
-
 class PricedSearch:
     """Runs jobs for one goal."""
 
-    def __init__(self, goal: Goal, network: Network) -> None:
+    def __init__(self, goal: Goal, form: Form) -> None:
+        network = network_of(form, goal.task.rows)
         self.goal, self.network, self._improver = goal, network, Improver(network)
         self.greedy = Job(partial(greedy_pass, network), eager=True)
         self._priced, self._lumpy = False, network.rows.length.max(initial=0) > 1
         goal.prove(least_cost(network))
 
-    def run(self, most_work: float) -> bool:
-        """Until the goal is over, or a tree has had `most_work`. Returns whether no node is left."""
+    def run(self, most_work: float, more_work: float) -> bool:
+        """Returns whether no node is left. A tree ends at `most_work`, or `more_work` later if far off."""
         goal, network = self.goal, self.network
+
+        def is_over() -> bool:
+            far = relative_gap(goal.best, goal.bound) > SETTLED_GAP
+            return goal.over or goal.work > most_work + more_work * far
+
         goal.prices = np.zeros(len(network.rows.capacity))
         start = self._greedy_start()
         goal.budget.reserve(bytes_needed(network))
         if goal.over:
             return False
-        goal.prices, bids = start.prices, np.zeros(len(network.requests.weight))
+        bids = np.zeros(len(network.requests.weight))
         if start.placement.size > UNPRICED_ENTRIES or not self._lumpy:
             self._find_prices(master := self._first_master(start))
-            if goal.over or goal.work > most_work:
+            if is_over():
                 return False
             start = master.rounded()
             master = master.for_objects() if isinstance(master, AnchoredMaster) else master
             master.pricer.alone, bids = False, master.pricer.answers.bids
             if not self._knapsacks_suit(start):
-                return self._branch(PricedTree(master), start, most_work)
-        return self._branch(KnapsackTree(network, self._improver.scale, goal.bound, bids), start, most_work)
+                return self._branch(PricedTree(master), start, is_over)
+        tree = KnapsackTree(network, self._improver.scale, goal.bound, bids)
+        goal.prices = goal.prices if self._priced else tree.prices
+        return self._branch(tree, start, is_over)
 
     def _run(self, start: Callable[[Ledger], Steps[Value]]) -> Value:
         return run(self.goal, Job(start, heuristic=True, eager=True), self._check)
@@ -147,12 +150,12 @@ class PricedSearch:
         held = held[rows.by_kind].min(axis=0)
         return not start.prices.any() or bool(np.median(held[held < np.inf]) <= KNAPSACK_OBJECTS)
 
-    def _branch(self, tree: PricedTree | KnapsackTree, start: Start, most_work: float) -> bool:
+    def _branch(self, tree: PricedTree | KnapsackTree, start: Start, is_over: Callable[[], bool]) -> bool:
         goal, network, improver = self.goal, self.network, self._improver
         held, whole = bytes_needed(network, isinstance(tree, KnapsackTree)), has_whole_costs(network)
         proving, improving = Job(tree.steps), Job(partial(improver.steps, start), heuristic=True)
         goal.budget.enter("search")
-        while not (proving.over or goal.over or goal.work > most_work):
+        while not (proving.over or is_over()):
             goal.budget.reserve(held + tree.bytes)
             goal.check()
             # Between turns, since jobs may not read each other's state.

@@ -36,6 +36,14 @@ def test_capacities_and_move_limits_together_match_the_table(seed, settings, tun
     assert_optimal(problem, solve(problem), listed.cost)
 
 
+def test_a_search_that_needs_no_prices_still_estimates_them():
+    """Each cache serves one client, and the object that it would split saves 9 x 3 a unit."""
+    distance = np.where(np.eye(14), 1.0, np.inf)
+    arguments = {"demand": np.tile([[5], [3], [1]], 14), "distance": distance, "length": [2, 2, 3]}
+    result = solve(arguments | {"capacity": [3] * 13 + [7], "origin_distance": 10})
+    assert result.status == "optimal" and result.prices == approx([27] * 13 + [0])
+
+
 @pytest.mark.parametrize("steps", [3000, 0], ids=["exact", "cut short"])
 def test_a_knapsack_with_two_limits_matches_every_packing(steps, tune):
     tune(MOST_STEPS=steps)

@@ -108,7 +108,7 @@ def test_identical_caches_are_filled_exactly():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_table_takes_over_from_a_long_search(seed, tune):
-    tune(LISTED_CACHES=0, TABLE_PASSES=0, LEAST_CORE_WORK=0)
+    tune(LISTED_CACHES=0, TABLE_PASSES=0, LEAST_CORE_WORK=0, FAR_WORK=0)
     problem = random_mix(seed, ("origin",), lengths="bytes", caches=3, objects=5)
     assert_optimal(problem, solve(problem))
 

@@ -113,6 +113,7 @@ def _open_store(network: Network, packings: Packings, i: int) -> None:
         if packings.decided[o, i] == FREE:
             load = packings.length[o] if packings.weight[row, o] else 0
             store.free, limited, others = store.free + 1, limited + load, others + packings.length[o] - load
+    store.rate = store.rate if store.free else 0.0
     store.inner = row if room[row] < min(limited, room[i]) else i
     store.row = store.inner if room[store.inner] + others <= room[i] else i
     outer, left = room[store.row], room[store.inner]

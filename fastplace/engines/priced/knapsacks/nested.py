@@ -32,12 +32,8 @@ class Nested(NamedTuple):
 
 def new_nested(items: int) -> Nested:
     """Room for so many items."""
-    return Nested(
-        np.empty(items, np.int64),
-        np.empty(items, DEPARTURE),
-        np.empty(items + 1, DEPARTURE),
-        knapsack.workspace(items),
-    )
+    departures, path = np.empty((2, items + 1), DEPARTURE)
+    return Nested(np.empty(items, np.int64), departures, path, knapsack.workspace(items))
 
 
 @inner
@@ -95,20 +91,15 @@ def _list_departures(
     sack: Knapsack, nested: Nested, items: int, rooms: tuple[int, int], known: float
 ) -> tuple[float, int, int]:
     """Take the greedy packing. Returns the ceiling, the departures, and how many of them leave out."""
-    (outer_rate, inner_rate), start, listed = (
-        rates_of(sack, nested, items, rooms),
-        nested.path[0],
-        nested.departures,
-    )
+    outer_rate, inner_rate = rates_of(sack, nested, items, rooms)
+    start, listed = nested.path[0], nested.departures
     start.loss, start.profit, start.outer, start.inner = 0.0, 0.0, rooms[0], rooms[1]
     ceiling, count, outs = outer_rate * rooms[0] + inner_rate * rooms[1], 0, 0
     for k in range(items):
         beyond = sack.profit[k] - outer_rate * sack.weight[k] - inner_rate * nested.weight[k]
         sack.taken[k] = beyond > 0 and sack.weight[k] <= start.outer and nested.weight[k] <= start.inner
-        ceiling, sack.order.when[k] = (
-            ceiling + max(beyond, 0.0),
-            beyond if sack.taken[k] else max(-beyond, 0.0),
-        )
+        ceiling += max(beyond, 0.0)
+        sack.order.when[k] = beyond if sack.taken[k] else max(-beyond, 0.0)
         if sack.taken[k]:
             start.profit += sack.profit[k]
             start.outer, start.inner = start.outer - sack.weight[k], start.inner - nested.weight[k]
@@ -118,7 +109,7 @@ def _list_departures(
             loss = sack.order.when[k]
             if (sign < 0) == (sack.taken[k] > 0) and ceiling - loss > max(known, start.profit):
                 at, count = count, count + 1
-                while at > outs and listed[at - 1].loss > loss:
+                while outs < at <= MOST_DEPARTURES and listed[at - 1].loss > loss:
                     listed[at], at = listed[at - 1], at - 1
                 listed[at].place, listed[at].loss, listed[at].profit = k, loss, sign * sack.profit[k]
                 listed[at].outer, listed[at].inner = sign * sack.weight[k], sign * nested.weight[k]
@@ -141,13 +132,9 @@ def _depart(
             k += 1
         else:
             there = path[depth + 1]
-            there.place, there.loss, there.profit = (
-                k,
-                here.loss + listed[k].loss,
-                here.profit + listed[k].profit,
-            )
+            there.loss, there.profit = here.loss + listed[k].loss, here.profit + listed[k].profit
             there.outer, there.inner = here.outer - listed[k].outer, here.inner - listed[k].inner
-            depth, k = depth + 1, k + 1
+            there.place, depth, k = k, depth + 1, k + 1
             if there.profit > best:
                 best = there.profit
                 for other in range(count):

@@ -48,7 +48,9 @@ class KnapsackTree:
         self.root: tuple[KnapsackNode, Floats] | None = None
         """Once it is split, and its (N, M) fractional placement."""
         self.placement: Bools | None = None
-        """The knapsacks of the last node that was split."""
+        """The last knapsacks that kept every rule."""
+        self.prices = np.zeros(len(network.rows.capacity))
+        """The rates at which the root's knapsacks fill up."""
 
     @property
     def bytes(self) -> int:
@@ -101,6 +103,8 @@ class KnapsackTree:
                 node.bound = max(node.bound, climb["bound"])
                 self._count(ledger, 10_000)
                 yield
+            if not self.root:
+                self.prices[self.packings.stores["row"]] = self.packings.stores["rate"]
             gain, last = climb["bound"] - last, climb["bound"]
             if last >= enough or not gain > useful * max(min(target, enough) - last, 0.0):
                 return
