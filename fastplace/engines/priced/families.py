@@ -90,12 +90,9 @@ def _network_of(network: Network, anchors: Ints, length: Ints, units: int) -> Ne
         install += replicas.length[anchors, None] * replicas.move_cost * ~replicas.current[anchors]
     too_long = rows.take(anchors).loaded(install < np.inf) & (rows.length[anchors, None] > rows.capacity)
     install[too_long[:, rows.by_kind].any(axis=1)] = np.inf
+    weight = requests.weight[taken] * stretch.repeat(sizes)
     return network._replace(
-        requests=Requests(
-            np.append(0, sizes.cumsum()),
-            requests.client[taken],
-            requests.weight[taken] * stretch.repeat(sizes),
-        ),
+        requests=Requests(np.append(0, sizes.cumsum()), requests.client[taken], weight),
         rows=rows.take(anchors)._replace(length=length, capacity=units * rows.capacity, divisible=True),
         replicas=replicas._replace(
             install=frozen(install * stretch[:, None]),

@@ -34,8 +34,7 @@ MOVERS_PER_ROW = 100
 class Master:
     """Solves the linear relaxation under the pricer's decisions, by turns of `price` and `move`."""
 
-    units = 1
-    """Of its lengths, in one of the problem's."""
+    units = 1  # of its lengths, in one of the problem's
 
     def __init__(self, pricer: Pricer, prices: Floats, scale: float) -> None:
         """`scale` is a typical price."""

@@ -47,27 +47,33 @@ class PricedSearch:
         goal, network = self.goal, self.network
 
         def is_over() -> bool:
-            far = relative_gap(goal.best, goal.bound) > SETTLED_GAP
-            return goal.over or goal.work > most_work + more_work * far
+            return goal.over or goal.work > most_work + more_work * (self._gap > SETTLED_GAP)
 
         goal.prices = np.zeros(len(network.rows.capacity))
         start = self._greedy_start()
         goal.budget.reserve(bytes_needed(network))
         if goal.over:
             return False
-        bids = np.zeros(len(network.requests.weight))
-        if start.placement.size > UNPRICED_ENTRIES or not self._lumpy:
-            self._find_prices(master := self._first_master(start))
-            if is_over():
-                return False
-            start = master.rounded()
-            master = master.for_objects() if isinstance(master, AnchoredMaster) else master
-            master.pricer.alone, bids = False, master.pricer.answers.bids
-            if not self._knapsacks_suit(start):
-                return self._branch(PricedTree(master), start, is_over)
-        tree = KnapsackTree(network, self._improver.scale, goal.bound, bids)
-        goal.prices = goal.prices if self._priced else tree.prices
-        return self._branch(tree, start, is_over)
+        if self._lumpy and start.placement.size <= UNPRICED_ENTRIES:
+            tree = KnapsackTree(network, self._improver.scale, goal.bound, 0 * network.requests.weight)
+            goal.prices, until = tree.prices, goal.work + LONG_WORK / 15
+            # A wide gap may lie within single objects, and only pricing sees that.
+            done = self._branch(tree, start, lambda: is_over() or (goal.work > until and self._gap > 0.1))
+            if done or is_over():
+                return done
+        self._find_prices(master := self._first_master(start))
+        if is_over():
+            return False
+        start = master.rounded()
+        master = master.for_objects() if isinstance(master, AnchoredMaster) else master
+        master.pricer.alone, bids = False, master.pricer.answers.bids
+        if not self._knapsacks_suit(start):
+            return self._branch(PricedTree(master), start, is_over)
+        return self._branch(KnapsackTree(network, self._improver.scale, goal.bound, bids), start, is_over)
+
+    @property
+    def _gap(self) -> float:
+        return relative_gap(self.goal.best, self.goal.bound)
 
     def _run(self, start: Callable[[Ledger], Steps[Value]]) -> Value:
         return run(self.goal, Job(start, heuristic=True, eager=True), self._check)
@@ -119,16 +125,15 @@ class PricedSearch:
                 return
             self._run(master.move)
             boxed, waited = master.restricted.boxed, goal.work - rounded_at
-            far = 5 * master.open < relative_gap(goal.best, goal.bound)
             solved = master.idle >= IDLE_PRICINGS or (master.open < 1e-8 and not boxed)
             promising = master.open < goal.gap / (1 + boxed) and waited > rounding_work / 2
-            overdue = waited > max(LONG_WORK, 4 * rounding_work) and far
+            overdue = waited > max(LONG_WORK, 4 * rounding_work) and 5 * master.open < self._gap
             if solved or promising or overdue:
                 before = goal.work
                 self._round(master.rounded())
                 rounded_at, rounding_work = goal.work, goal.work - before
                 # A tree can do more with such a gap than further rounds can.
-                near = goal.best < math.inf and master.open < 0.02 * relative_gap(goal.best, goal.bound)
+                near = goal.best < math.inf and master.open < 0.02 * self._gap
                 if solved or (near and (not boxed or master.open < goal.gap)):
                     return
 

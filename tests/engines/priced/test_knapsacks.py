@@ -36,6 +36,20 @@ def test_capacities_and_move_limits_together_match_the_table(seed, settings, tun
     assert_optimal(problem, solve(problem), listed.cost)
 
 
+def test_a_gap_within_single_objects_is_left_to_pricing():
+    """Each client reaches two caches, so each object is a vertex cover that the bids alone cannot bound."""
+    reach = np.random.default_rng(0).random((30, 14)).argsort(axis=1) < 2
+    one = {
+        "demand": np.ones((1, 30)),
+        "distance": np.where(reach, 0, np.inf),
+        "install_cost": 1,
+        "capacity": 99,
+    }
+    many = one | {"demand": np.ones((12, 30)), "length": 1 + np.arange(12)}
+    result = fastplace.solve(fastplace.Problem(**many), gap=0, time_limit=20)
+    assert result.status == "optimal" and result.cost == 12 * milp(one) and result.statistics.nodes < 1000
+
+
 def test_a_search_that_needs_no_prices_still_estimates_them():
     """Each cache serves one client, and the object that it would split saves 9 x 3 a unit."""
     distance = np.where(np.eye(14), 1.0, np.inf)

@@ -57,8 +57,7 @@ def _turn(network: Network, packings: Packings, bound: float) -> None:
             old, both, new = old + more[0], both + more[1], new + more[2]
     # The mix that gives the shortest direction, within limits.
     most = max(MOST_MIX, 1 / climb.rounds)
-    mix = min(max((old - both) / (old - 2 * both + new + 1e-300), most / 10), most)
-    mix = 1.0 if climb.rounds == 1 else mix
+    mix = min(max((old - both) / (old - 2 * both + new + 1e-300), most / 10), most) if most < 1 else 1.0
     climb.norm = 0.0
     for o in range(len(packings.bidders)):
         if packings.bidders[o].stirred:

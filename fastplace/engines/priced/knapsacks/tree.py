@@ -18,7 +18,7 @@ from fastplace.engines.search.nodes import NodeQueue
 from fastplace.engines.tools import sums, volume
 
 # A climb goes on while so many rounds close this share of what is open: at the root, and below it.
-ROOT_ASCENT, NODE_ASCENT = (50, 0.002), (15, 0.15)
+ROOT_ASCENT, NODE_ASCENT = (50, 0.002), (25, 0.1)
 
 
 @dataclass(eq=False)
