@@ -24,7 +24,7 @@ LISTED_CACHES, LISTED_RATES = 12, 1 << 23
 # with unequal lengths and up to so many objects times caches, where knapsacks need no prices to start from.
 SLOW_CACHES, SLOW_WORK, UNPRICED_ENTRIES = 10, 5_000_000, 1000
 BLOCK_ENTRIES = 1 << 16
-BLOCKS_PER_CHECK, TERMS_PER_PASS = 32, 8
+BLOCKS_PER_CHECK, TERMS_PER_PASS = 32, 12
 
 
 def is_too_wide_to_list(form: Form) -> bool:
