@@ -102,16 +102,18 @@ class PricedSearch:
         families, walker = find_families(network), Walker(network, start, improver.scale, 0)
         replicas = start.placement.sum() / start.placement.shape[1]
         share = max(SAMPLED_REQUESTS / (len(network.requests.weight) + 1), SAMPLED_REPLICAS / (replicas + 1))
-        if families and share < 0.7:
+        if sampled := families and share < 0.7:
             walker.keep_to_sample(share)
         before = goal.work
         self._run(walker.find_prices)
         improver.scale, walk = walker.scale, walker.walk
         start = start._replace(placement=walk.placement.copy(), cost=walk.cost.copy(), prices=walk.prices)
+        # Where pricing will be slow, or a rounding may leave requests unserved, the walk gives a placement.
+        slow = goal.work - before > max(LONG_WORK / 3, 10_000 * len(walk.cost))
+        if slow and not sampled and (not families or np.isinf(network.origin).any()):
+            self._run(partial(walker.settle, 2, 0.1))
         if families:
             return AnchoredMaster(network, families, start, improver.scale, goal.budget.threads)
-        if goal.work - before > max(LONG_WORK / 3, 10_000 * len(walk.cost)):  # then pricing is slower still
-            self._run(partial(walker.settle, 2, 0.1))
         return self._master_at(start)
 
     def _find_prices(self, master: Master) -> None:

@@ -57,14 +57,11 @@ class Visit:
             self.ledger.offer(vertex.core.found(vertex.key))
             return []
         self.bound, self.node = max(self.bound, vertex.core.bound), replace(self.node, prices=vertex.prices)
-        children = None
-        if self.node.by_counts and vertex.prices.any():
-            children = yield from self._use_surrogate(Surrogate(vertex))
+        counted = self.node.by_counts and vertex.prices.any()
+        children = (yield from self._use_surrogate(Surrogate(vertex))) if counted else None
         if children is None:
             children = yield from self._branch_if_it_pays(vertex, self._candidates(vertex))
-        if children is not None:
-            return children
-        return (yield from self._run_frontier(vertex))
+        return (yield from self._run_frontier(vertex)) if children is None else children
 
     def _run_frontier(self, vertex: Vertex) -> Steps[list[ListedNode]]:
         ledger, aim = self.ledger, self._aim(vertex)

@@ -13,6 +13,9 @@ from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 
+# A walk for prices hurries to its end after this much work, since the first bound waits for it.
+PRICE_WALK = 1_100_000_000
+
 
 class Walker:
     """Moves some objects of its own copy of a placement."""
@@ -64,11 +67,14 @@ class Walker:
         annealing["learning"], annealing["refresh"] = max(0.3, 7 / sweeps), 6
         first = 3 / np.maximum(walk.aim, self._held.mean())
         last = 0.3 / np.maximum(walk.aim, 160 * self._held.mean())
-        for stage in np.linspace(0.0, 1.0, sweeps):
+        for done in range(sweeps):
+            stage = min(max(done / (sweeps - 1), min(5 * (ledger.total / PRICE_WALK - 1), done / 13)), 1.0)
             self.scale = typical_price(walk.prices) or self.scale
             annealing["reach"] = WALK_REACH * self.scale
             walk.stiffness[:] = first * (last / first) ** stage * (walk.prices + 0.2 * self.scale)
             yield from self._wander(1, ledger)
+            if stage == 1:
+                return
 
     def freeze(self, sweeps: int, heat: float, ledger: Ledger) -> Steps[None]:
         """Cool down and stiffen the prices, so that long objects settle first and short ones last."""
