@@ -9,7 +9,7 @@ import click
 
 import fastplace
 from fastplace.engines import kinds
-from fastplace.engines.form.table import LISTED_CACHES
+from fastplace.engines.form.table import SLOW_CACHES
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.files.folder import layout
@@ -34,6 +34,8 @@ def _guess(path: Path, options: Options) -> kinds.Kind | None:
             heads = {table: first_bytes(p, 4096) for table, p in tables if layout.is_csv(p) and p.is_file()}
             # A log that is not CSV is taken to have sizes.
             sized = "objects" in dict(tables) or _SIZES.match(heads.get("demand", b"size"))
-            many = len(heads.get("caches", b"").splitlines()[1:]) > LISTED_CACHES
+            many = (
+                len(heads.get("caches", b"").splitlines()[1:]) >= SLOW_CACHES
+            )  # a large input makes a slow table
             return kinds.Kind(options.method, "plain", options.epsilon > 0, not sized, many)
     return None

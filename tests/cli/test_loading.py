@@ -79,7 +79,7 @@ def test_kernels_on_disk_need_no_helper(events, entry, many_caches, starts):
     assert ("start" in read_and_solve(events, guess=KIND._replace(many_caches=many_caches))) == starts
 
 
-@pytest.mark.parametrize("caches", [3, 12, 13])
+@pytest.mark.parametrize("caches", [3, 8, 10, 13])
 @pytest.mark.parametrize(
     ("name", "log"),
     [
@@ -93,7 +93,8 @@ def test_kernels_on_disk_need_no_helper(events, entry, many_caches, starts):
     ids=["no sizes", "sizes", "server"],
 )
 @pytest.mark.filterwarnings("ignore::fastplace.files.InputWarning")
-def test_the_first_lines_tell_the_kind(monkeypatch, tmp_path, caches, name, log):
+def test_the_first_lines_tell_the_kind(monkeypatch, tune, tmp_path, caches, name, log):
+    tune(SLOW_WORK=0)
     names = [f"edge{i}" for i in range(caches)]
     (tmp_path / name).write_text(log)
     (tmp_path / "caches.csv").write_text("cache,capacity\n" + "".join(f"{name},5\n" for name in names))
