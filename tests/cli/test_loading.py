@@ -94,7 +94,7 @@ def test_kernels_on_disk_need_no_helper(events, entry, many_caches, starts):
 )
 @pytest.mark.filterwarnings("ignore::fastplace.files.InputWarning")
 def test_the_first_lines_tell_the_kind(monkeypatch, tune, tmp_path, caches, name, log):
-    tune(SLOW_WORK=0)
+    tune(SLOW_WORK=0, UNPRICED_ENTRIES=0)
     names = [f"edge{i}" for i in range(caches)]
     (tmp_path / name).write_text(log)
     (tmp_path / "caches.csv").write_text("cache,capacity\n" + "".join(f"{name},5\n" for name in names))
