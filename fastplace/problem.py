@@ -40,6 +40,9 @@ class Problem(Instance):
         pinned: as `current`, the replicas that every placement must have.
         move_cost: scalar or (M,), paid per unit of length for each replica that is not in `current`.
         move_limit: scalar or (M,), the most length that a cache may newly receive; `inf` is unlimited.
+        serve_limit: scalar or (M,), the most length that a cache sends. Requests are split to keep it.
+        zone: (M,) names or numbers, each cache's failure domain.
+        min_zones: scalar or (N,), the fewest different zones among an object's replicas.
         object_names, client_names, cache_names: labels. A client and a cache of one name are one site.
         in_bytes: whether lengths and capacities are bytes, and so print as 12 GB.
         retired: (name, cache index) of today's replicas whose objects the problem lacks. `current` adds them.
@@ -65,6 +68,9 @@ class Problem(Instance):
         pinned: Any = None,
         move_cost: ArrayLike | None = None,
         move_limit: ArrayLike | None = None,
+        serve_limit: ArrayLike | None = None,
+        zone: ArrayLike | None = None,
+        min_zones: ArrayLike | None = None,
         object_names: Iterable[object] | None = None,
         client_names: Iterable[object] | None = None,
         cache_names: Iterable[object] | None = None,

@@ -21,6 +21,7 @@ from fastplace.errors import InputError, TooLargeError
 from fastplace.model import validation
 from fastplace.model.configurations import as_choice
 from fastplace.model.loads import Loads, allowance, excess, is_over, loads
+from fastplace.model.rules import serving
 from fastplace.model.rules.updates import updates_of
 from fastplace.model.score import violations
 from fastplace.problem import Problem
@@ -57,7 +58,7 @@ def solve(
     """
     check_problem(problem)
     options = Options(method, epsilon, gap, time_limit, memory_limit, threads, progress)  # type: ignore[arg-type]
-    _check_size(problem, options.method)
+    _check_method(problem, options.method)
     with kinds.session(problem, options):
         return _run(options, lambda budget: _solve(problem, options, budget))
 
@@ -97,6 +98,7 @@ def _separable_costs(problem: Problem, caller: str, budget: Budget) -> ProblemCo
             "objects together. Use solve(), or problem.replace(max_clients=None) with `inf` distances "
             "for the links to leave out"
         )
+    serving.refuse_with(problem, f"{caller}, which needs each object's cost on its own")
     validation.check_subsets(caller, problem.n_caches, "Use solve(), which needs no such table")
     try:
         return ProblemCosts(form_of(problem), budget)
@@ -113,10 +115,15 @@ def check_problem(problem: object) -> None:
         raise InputError(f"problem: expected a fastplace.Problem, got {type(problem).__name__}")
 
 
-def _check_size(problem: Problem, method: str) -> None:
-    """Refuse at once what needs a table that cannot be made."""
+def _check_method(problem: Problem, method: str) -> None:
+    """Refuse at once what no search can do."""
+    if problem.max_clients is not None:
+        serving.refuse_with(problem, "max_clients (page placement)")
+    if problem.write_rate is not None and problem.write_rate.any():
+        serving.refuse_with(problem, "write_rate (connected placement)")
     updates_of(problem)
     if method == "dense":
+        serving.refuse_with(problem, "method='dense'")
         validation.check_subsets("method: 'dense'", problem.n_caches, "Use method='auto'")
         _refuse_move_limit(problem, "method='dense'")
 

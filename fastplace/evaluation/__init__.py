@@ -17,6 +17,8 @@ from fastplace.evaluation.links import best_links, is_over_client_limits
 from fastplace.evaluation.room import room_savings
 from fastplace.model.instance import axes, own_clients
 from fastplace.model.loads import excess
+from fastplace.model.routes import is_limited
+from fastplace.model.rules import serving
 from fastplace.model.score import score, violations
 from fastplace.problem import Problem
 from fastplace.report.answer import Answer, plan_of
@@ -180,6 +182,12 @@ def _solve_from(placement: Bools, problem: Problem, options: dict[str, Any]) -> 
 def _as_matrices(problem: Problem, placement: Any, links: Any) -> tuple[Bools, Bools | None]:
     """A client may always read from its own site."""
     matrix, allowed = placement_and_links(problem, placement, links)
+    if links is not None or problem.max_clients is not None:
+        serving.refuse_with(
+            problem, "links" if problem.max_clients is None else "max_clients (page placement)"
+        )
+    if is_limited(problem):  # a result's links only repeat its routes
+        return matrix, None
     _, clients, caches = axes(problem)
     own = np.arange(clients.size)[:, None] == own_clients(clients, caches)
     return matrix, None if allowed is None else allowed | own

@@ -1,12 +1,14 @@
 """From the arguments of `Problem` to its checked fields."""
 
 import math
+import numbers
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from fastplace.common.arrays import Floats, Ints
+from fastplace.common.arrays import Array, Floats, Ints
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.demand import Demand
@@ -55,8 +57,15 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
             fields[name] = validation.marks(name, given[name], objects, caches)
     if given["move_cost"] is not None:
         fields["move_cost"] = amounts("move_cost", given["move_cost"], caches)
-    if given["move_limit"] is not None:
-        fields["move_limit"] = amounts("move_limit", given["move_limit"], caches, allow_inf=True)
+    for name in ("move_limit", "serve_limit"):
+        if given[name] is not None:
+            fields[name] = amounts(name, given[name], caches, allow_inf=True)
+    if given["zone"] is not None:
+        fields["zone"] = _zones(given["zone"], caches)
+    if given["min_zones"] is not None:
+        fields["min_zones"] = counts("min_zones", given["min_zones"], objects)
+        if given["zone"] is None and fields["min_zones"].any():
+            raise InputError("zone: is required with min_zones, to name each cache's failure domain")
     fields.update(_update_fields(given, distance, objects, clients, caches))
     _check_magnitude(fields, largest_demand)
     return fields
@@ -96,6 +105,20 @@ def _retired(replicas: Any, caches: Axis) -> tuple[tuple[str, int], ...]:
         return tuple((str(name), range(caches.size).index(cache)) for name, cache in replicas)
     except (TypeError, ValueError):
         raise InputError("retired: expected pairs of an object's name and a cache's index") from None
+
+
+def _zones(value: Any, caches: Axis) -> Array:
+    """Numbers where all are whole, so that 1, 1.0 and "1" are one zone in any file; else names."""
+    given = np.asarray(value, object)
+    if given.shape != (caches.size,):
+        raise InputError(f"zone: has shape {given.shape}, but needs a name for each of {caches.size} caches")
+    names = []
+    for i, zone in enumerate(given.tolist()):
+        if not (zone.strip() if isinstance(zone, str) else isinstance(zone, numbers.Real) and zone == zone):
+            raise InputError(f"zone[{i}] ({caches.label(i)}): is {zone!r}, but must be a name or a number")
+        names.append(str(int(zone) if isinstance(zone, numbers.Real) and float(zone).is_integer() else zone))
+    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
+    return np.array(names).astype(np.int64 if whole else np.str_)
 
 
 def _install_cost(value: Any, objects: Axis, caches: Axis) -> Floats:

@@ -5,7 +5,13 @@ from fastplace.model.loads import allowance
 from fastplace.model.rules import RULES
 from fastplace.model.rules.needs import Needs
 
-_LIMITS = {"max_clients": "client limits", "move_limit": "move limits", "pinned": "pins"}
+_LIMITS = {
+    "max_clients": "client limits",
+    "move_limit": "move limits",
+    "pinned": "pins",
+    "min_zones": "zones",
+    "serve_limit": "serving limits",
+}
 
 
 def simple_cause(problem: Instance, epsilon: float) -> str:

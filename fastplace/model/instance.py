@@ -4,11 +4,20 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.model.demand import Demand
 from fastplace.model.validation import Axis
 
-_PER_OBJECT = ("length", "min_replicas", "max_replicas", "write_rate", "root", "current", "pinned")
+_PER_OBJECT = (
+    "length",
+    "min_replicas",
+    "max_replicas",
+    "write_rate",
+    "root",
+    "current",
+    "pinned",
+    "min_zones",
+)
 
 
 class Axes(NamedTuple):
@@ -40,6 +49,10 @@ class Instance:
     pinned: Bools | None = None
     move_cost: Floats | None = None
     move_limit: Floats | None = None
+    serve_limit: Floats | None = None
+    zone: Array | None = None
+    """Whole numbers, or else names."""
+    min_zones: Ints | None = None
     in_bytes: bool = False
     retired: tuple[tuple[str, int], ...] = ()
     object_names: tuple[str, ...] | None

@@ -11,10 +11,13 @@ from fastplace.model import access
 from fastplace.model.demand import Demand
 from fastplace.model.instance import Instance, axes, demand_of, own_clients
 from fastplace.model.rules.moves import starting_point
+from fastplace.model.rules.needs import fewest_replicas
 from fastplace.model.rules.updates import Updates, updates_of
+from fastplace.model.rules.zones import zone_numbers
 from fastplace.runtime.jit import inner
 
 NO_REPLICAS, NO_RATES = frozen(np.zeros((0, 0), np.bool_)), frozen(np.zeros(0))
+NO_COUNTS = frozen(np.zeros(0, np.int64))
 
 
 class Replicas(NamedTuple):
@@ -30,6 +33,10 @@ class Replicas(NamedTuple):
     fewest: Ints
     most: Ints
     """Like `install`, for all objects or for each."""
+    zone: Ints
+    """Of each cache, counted from 0."""
+    zones: Ints
+    """The fewest that each object must be in. `fewest` is no lower."""
 
 
 @dataclass(frozen=True)
@@ -63,14 +70,17 @@ class Form:
 def form_of(problem: Instance) -> Form:
     """This and `limits_of` are all that the searches know of a problem."""
     caches, most, paid = problem.n_caches, problem.max_replicas, starting_point(problem)
+    zoned = problem.min_zones is not None and problem.min_zones.max(initial=0) > 1
     replicas = Replicas(
         length=problem.length,
         install=problem.install_cost.reshape(-1, caches),
         move_cost=NO_RATES if problem.move_cost is None else problem.move_cost,
         current=NO_REPLICAS if problem.move_cost is None or paid is None else frozen(paid),
         pinned=NO_REPLICAS if problem.pinned is None else problem.pinned,
-        fewest=problem.min_replicas,
+        fewest=fewest_replicas(problem),
         most=frozen(np.array([caches], np.int64)) if most is None else most,
+        zone=frozen(zone_numbers(problem)) if zoned else NO_COUNTS,
+        zones=problem.min_zones if zoned and problem.min_zones is not None else NO_COUNTS,
     )
     own = None if problem.max_clients is None else own_clients(*axes(problem)[1:])
     requests = demand_of(problem), problem.distance, access.origin_distances(problem), problem.redundancy

@@ -121,7 +121,7 @@ class GivenCosts(CostTable):
 
 
 class _Terms(NamedTuple):
-    """A cost is length * (a weighted sum of `rates`) + each replica's own, within the bounds and pins."""
+    """A cost is length * (a weighted sum of `rates`) + each replica's own, where the rules allow it."""
 
     rates: Floats
     """One row per client, then one per root."""
@@ -130,6 +130,8 @@ class _Terms(NamedTuple):
     """Empty without updates."""
     root_row: Ints
     replicas: Replicas
+    zones: Ints
+    """How many each configuration is in. Empty where that does not matter."""
 
 
 class ProblemCosts(CostTable):
@@ -156,7 +158,7 @@ class ProblemCosts(CostTable):
             rates[row, : 1 << caches] = trees.tree_costs(updates.edges, root)
             budget.check()
         self.bytes = rates.nbytes
-        self._terms = _Terms(rates, form.demand.rows(), write_rate, root_row, form.replicas)
+        self._terms = _Terms(rates, form.demand.rows(), write_rate, root_row, form.replicas, _zones_in(form))
 
     def fill(self, objects: Ints, out: Floats) -> None:
         terms = len(self._terms.rates)
@@ -170,6 +172,13 @@ class ProblemCosts(CostTable):
         cost[(replicas.fewest > 0) | (self._demand.per_object(cut_off) > 0)] = np.inf
         cost[np.flatnonzero(replicas.pinned.any(axis=1))] = np.inf
         return cost
+
+
+def _zones_in(form: Form) -> Ints:
+    reached = np.zeros(min(len(form.replicas.zone), 1), np.int64)
+    for zone in form.replicas.zone.tolist():
+        reached = np.concatenate([reached, reached | 1 << zone])
+    return np.bitwise_count(reached).astype(np.int64)
 
 
 @kernel
@@ -200,6 +209,8 @@ def _fill(terms: _Terms, objects: Ints, starts: Ints, scratch: Floats, out: Floa
                     total = simd.minimum(total, simd.splat(np.inf))
                 simd.store(row, c, total)
         _forbid(row, replicas, o)
+        for c in range(len(terms.zones)):
+            row[c] = row[c] if terms.zones[c] >= replicas.zones[o] else np.inf
 
 
 @inner

@@ -12,7 +12,18 @@ from typing import Protocol
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.model.instance import Instance
-from fastplace.model.rules import capacity, clients, install, moves, pins, replicas, requests, updates
+from fastplace.model.rules import (
+    capacity,
+    clients,
+    install,
+    moves,
+    pins,
+    replicas,
+    requests,
+    serving,
+    updates,
+    zones,
+)
 from fastplace.model.rules.needs import Needs
 from fastplace.model.rules.scored import Score
 
@@ -31,5 +42,16 @@ class ObjectRule(Rule, Protocol):
     def costs(self, problem: Instance, objects: Ints, held: Bools) -> Floats | float: ...
 
 
-RULES: tuple[Rule, ...] = (requests, replicas, pins, clients, capacity, moves, install, updates)
-OBJECT_RULES: tuple[ObjectRule, ...] = (requests, replicas, pins, moves, install, updates)
+RULES: tuple[Rule, ...] = (
+    requests,
+    replicas,
+    pins,
+    clients,
+    capacity,
+    moves,
+    install,
+    updates,
+    zones,
+    serving,
+)
+OBJECT_RULES: tuple[ObjectRule, ...] = (requests, replicas, pins, moves, install, updates, zones)

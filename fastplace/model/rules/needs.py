@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Ints
+from fastplace.common.arrays import Bools, Ints, frozen
 from fastplace.model import access
 from fastplace.model.instance import Instance, axes, demand_of
+from fastplace.model.validation import Axis
 
 _GROUPS, _NAMED_CACHES = 16, 5
 
@@ -25,7 +26,7 @@ class Needs:
         asks = np.bincount(pairs.client, minlength=problem.n_clients) > 0
         self.sources = (problem.redundancy - self.has_origin) * asks
         """(K,) caches that a client must read from."""
-        self.replicas = self._most_for_a_client(self.sources, problem.min_replicas)
+        self.replicas = self._most_for_a_client(self.sources, fewest_replicas(problem))
         """(N,) replicas that an object must have."""
         self.homes = np.broadcast_to(True, (problem.n_objects, problem.n_caches))
         """Where a replica can be."""
@@ -65,16 +66,12 @@ class Needs:
 
     def name(self, group: Bools) -> str:
         """Some caches, in words."""
-        if group.all() and len(group) > 1:
-            return "the caches"
-        members = np.flatnonzero(group).tolist()
-        others = [count(len(members) - _NAMED_CACHES, "other")] * (len(members) > _NAMED_CACHES)
-        return " and ".join([*map(self.caches.label, members[:_NAMED_CACHES]), *others])
+        return name_caches(self.caches, group)
 
     def need(self, o: int) -> str:
         """How many replicas an object needs, and why."""
-        cause = "min_replicas"
-        if self.replicas[o] > self.problem.min_replicas[o]:
+        cause = "min_replicas" if self.replicas[o] == self.problem.min_replicas[o] else "min_zones"
+        if self.replicas[o] > fewest_replicas(self.problem)[o]:
             j = int((self.sources * (demand_of(self.problem).row(o) > 0)).argmax())
             cause = f"for {self.clients.label(j)}"
             if self.problem.redundancy[j] > 1:
@@ -85,6 +82,22 @@ class Needs:
         most = least.copy()
         np.maximum.at(most, self._object, per_client[self._client])
         return most
+
+
+def fewest_replicas(problem: Instance) -> Ints:
+    """(N,) by `min_replicas`, and by `min_zones`, since each zone takes a replica."""
+    if problem.min_zones is None:
+        return problem.min_replicas
+    return frozen(np.maximum(problem.min_replicas, problem.min_zones))
+
+
+def name_caches(caches: Axis, group: Bools) -> str:
+    """Some of them, in words."""
+    if group.all() and len(group) > 1:
+        return "the caches"
+    members = np.flatnonzero(group).tolist()
+    others = [count(len(members) - _NAMED_CACHES, "other")] * (len(members) > _NAMED_CACHES)
+    return " and ".join([*map(caches.label, members[:_NAMED_CACHES]), *others])
 
 
 def first(wrong: Bools) -> list[int]:

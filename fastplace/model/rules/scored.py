@@ -8,13 +8,14 @@ import numpy as np
 from fastplace.common.arrays import Bools
 from fastplace.model.instance import Instance
 from fastplace.model.loads import Loads
+from fastplace.model.routes import Routes
 
 # A rule that is broken more often is summed up in one more line.
 LISTED_PER_RULE = 20
 
 
 class Score(NamedTuple):
-    """A part is `inf` where a request is not served, or a replica is forbidden or out of reach."""
+    """A part is `inf` where a request cannot be served, or a replica is forbidden or out of reach."""
 
     problem: Instance
     placement: Bools
@@ -27,6 +28,8 @@ class Score(NamedTuple):
     install: float
     update: float
     move: float
+    routes: Routes | None = None
+    """Under serving limits."""
 
     @property
     def cost(self) -> float:

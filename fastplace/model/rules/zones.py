@@ -1,0 +1,73 @@
+"""`zone` and `min_zones`: over how many failure domains an object's replicas are spread."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fastplace.common import text
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.model.instance import Instance, axes
+from fastplace.model.rules import capacity
+from fastplace.model.rules.needs import Needs, count, first
+from fastplace.model.rules.scored import Score, listed
+
+
+def zone_numbers(problem: Instance) -> Ints:
+    """(M,) each cache's zone, counted from 0. Without `zone`, all are in one."""
+    if problem.zone is None:
+        return np.zeros(problem.n_caches, np.int64)
+    return np.unique(problem.zone, return_inverse=True)[1]
+
+
+def zones_reached(problem: Instance, held: Bools) -> Ints:
+    """For each row of `held`, in how many zones it has a cache."""
+    zone = zone_numbers(problem)
+    order = zone.argsort(kind="stable")
+    starts = np.flatnonzero(np.diff(zone[order], prepend=-1))
+    return np.logical_or.reduceat(held[:, order], starts, axis=1).sum(axis=1)
+
+
+def costs(problem: Instance, objects: Ints, held: Bools) -> Floats | float:
+    """Nothing in enough zones."""
+    if problem.min_zones is None:
+        return 0.0
+    return np.where(zones_reached(problem, held) < problem.min_zones[objects], np.inf, 0.0)
+
+
+def violations(score: Score, epsilon: float) -> Iterator[str]:
+    """Objects in too few zones."""
+    if (fewest := score.problem.min_zones) is not None:
+        objects, reached = axes(score.problem).objects, zones_reached(score.problem, score.placement)
+        yield from listed(
+            "min_zones",
+            reached < fewest,
+            lambda o: f"{objects.label(o)} is in {count(reached[o], 'zone')}, but needs {fewest[o]}",
+        )
+
+
+def causes(needs: Needs) -> Iterator[str]:
+    """Too few zones, in all or with room for an object; too few replicas beside the pins; too little room."""
+    problem, zone = needs.problem, zone_numbers(needs.problem)
+    if (fewest := problem.min_zones) is None:
+        return
+
+    def need(o: int) -> str:
+        return f"{needs.objects.label(o)} needs {count(fewest[o], 'zone')} (min_zones)"
+
+    for o in first(fewest > zone.max() + 1):
+        yield f"{need(o)}, but the caches are in only {count(zone.max() + 1, 'zone')}"
+    for o in first((reached := zones_reached(problem, needs.homes)) < fewest):
+        yield f"{need(o)}, but the caches that can hold it are in {count(reached[o], 'zone')}{needs.even}"
+    if needs.required is not None and problem.max_replicas is not None:
+        pinned = zones_reached(problem, needs.required)
+        for o in first(needs.required.sum(axis=1) + fewest - pinned > problem.max_replicas):
+            yield f"{need(o)}, which beside its pins takes more replicas than its max_replicas"
+    # A zone counts once for an object, so all but a few of its zones lie outside the largest.
+    room = np.sort(np.bincount(zone, problem.capacity + needs.allowance))
+    for largest in range(1, int(fewest.max(initial=0))):
+        if load := capacity.load_beyond(np.maximum(fewest - largest, 0), problem.length, room[:-largest]):
+            yield (
+                f"too little capacity outside the {count(largest, 'largest zone')}: min_zones puts a length "
+                f"of at least {text.number(load)} there, but there is room for "
+                f"{text.number(room[:-largest].sum())}{needs.even}"
+            )
