@@ -34,6 +34,12 @@ def aligned(size: int) -> Floats:
     return spare[-spare.ctypes.data // 8 % 8 :][:size]
 
 
+def runs(start: Ints, taken: Array | slice) -> tuple[Ints, Ints]:
+    """Where run k is start[k]:start[k + 1]: the sizes of those `taken`, and all their places."""
+    sizes = np.diff(start)[taken]
+    return sizes, (start[:-1][taken] + sizes - sizes.cumsum()).repeat(sizes) + np.arange(sizes.sum())
+
+
 def are_equal(values: Array) -> bool:
     """Whether a vector holds at most one value."""
     return bool((values == values[:1]).all())

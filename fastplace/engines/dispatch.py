@@ -122,7 +122,7 @@ class _Searches:
         """Only frontiers prove unequal lengths to the last digit, so a table that fits gets its turn."""
         (objects, clients, caches), wide = form.shape, is_too_wide_to_list(form)
         large = wide and (caches > MAX_LISTED_CACHES or objects << caches > HANDED_ENTRIES)
-        if large or not self.goal.budget.fits(32 * clients << caches):
+        if large or len(form.most_sent) or not self.goal.budget.fits(32 * clients << caches):
             return math.inf
         passes = TABLE_PASSES if wide or self.goal.task.gap != 0 else 0
         return max(passes * (objects + clients) * object_work(form), wide * LEAST_CORE_WORK)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from fastplace.common.arrays import Array, Floats, Ints, frozen
+from fastplace.common.arrays import Array, Floats, Ints, frozen, runs
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.validation import Axis
@@ -123,10 +123,8 @@ class Demand:
         shape = len(objects), self.shape[1]
         if (pairs := self._pairs) is None:
             return Demand(self.dense()[objects], shape)
-        sizes = np.diff(pairs.start)[objects]
-        start = np.concatenate([[0], sizes.cumsum()])
-        taken = np.repeat(pairs.start[objects] - start[:-1], sizes) + np.arange(start[-1])
-        return Demand(Pairs(start, pairs.client[taken], pairs.count[taken]), shape)
+        sizes, taken = runs(pairs.start, objects)
+        return Demand(Pairs(np.append(0, sizes.cumsum()), pairs.client[taken], pairs.count[taken]), shape)
 
     def per_object(self, weights: Array | None = None) -> Floats:
         """(N,) each object's requests, added up with a finite weight for each client."""

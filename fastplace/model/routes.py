@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats, Ints, frozen
+from fastplace.common.arrays import Array, Bools, Floats, Ints, frozen, runs
 from fastplace.model import access, flow
 from fastplace.model.demand import Pairs
 from fastplace.model.instance import Instance, demand_of
@@ -135,13 +135,11 @@ class Routes:
         noise = SERVING_TOLERANCE * reads["volume"][read]
         changed = np.bincount(read, np.abs(arcs["amount"] - self._nearest) > noise, len(reads)) > 0
         used = np.flatnonzero(changed[read] & (arcs["amount"] > noise))
-        first = read[used].searchsorted(np.arange(len(reads) + 1))
-        sizes = np.append(np.diff(first), 0)[self._read_of]
-        request = np.repeat(np.arange(len(sizes)), sizes)
-        taken = used[(first[self._read_of] + sizes - sizes.cumsum())[request] + np.arange(len(request))]
+        sizes, places = runs(read[used].searchsorted(np.arange(len(reads) + 2)), self._read_of)
+        taken = used[places]
         share = np.minimum(arcs["amount"][taken] / reads["volume"][read[taken]], 1.0)
         client, source = arcs["client"][taken].astype(np.int64), arcs["source"][taken].astype(np.int64)
-        return Exceptions(volumes.objects()[request], client, source, share)
+        return Exceptions(volumes.objects().repeat(sizes), client, source, share)
 
 
 def is_limited(problem: Instance) -> bool:

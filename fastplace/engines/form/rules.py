@@ -16,6 +16,8 @@ from fastplace.model.rules.updates import Updates, updates_of
 from fastplace.model.rules.zones import zone_numbers
 from fastplace.runtime.jit import inner
 
+# Far more than a sum of requests is off by.
+VOLUME_ERROR = 1e-7
 NO_REPLICAS, NO_RATES = frozen(np.zeros((0, 0), np.bool_)), frozen(np.zeros(0))
 NO_COUNTS = frozen(np.zeros(0, np.int64))
 
@@ -53,6 +55,8 @@ class Form:
     most_guests: Ints | None
     """Under client limits, how many clients but its own may read from each cache."""
     own_client: Ints | None
+    most_sent: Floats
+    """By each cache: `inf` where it cannot be asked for more, and empty where none can."""
 
     floor = 0.0
     """No placement costs less."""
@@ -71,20 +75,37 @@ def form_of(problem: Instance) -> Form:
     """This and `limits_of` are all that the searches know of a problem."""
     caches, most, paid = problem.n_caches, problem.max_replicas, starting_point(problem)
     zoned = problem.min_zones is not None and problem.min_zones.max(initial=0) > 1
+    most_sent = _most_sent(problem)
     replicas = Replicas(
         length=problem.length,
         install=problem.install_cost.reshape(-1, caches),
         move_cost=NO_RATES if problem.move_cost is None else problem.move_cost,
         current=NO_REPLICAS if problem.move_cost is None or paid is None else frozen(paid),
         pinned=NO_REPLICAS if problem.pinned is None else problem.pinned,
-        fewest=fewest_replicas(problem),
+        fewest=_fewest_to_serve(problem, most_sent) if len(most_sent) else fewest_replicas(problem),
         most=frozen(np.array([caches], np.int64)) if most is None else most,
         zone=frozen(zone_numbers(problem)) if zoned else NO_COUNTS,
         zones=problem.min_zones if zoned and problem.min_zones is not None else NO_COUNTS,
     )
     own = None if problem.max_clients is None else own_clients(*axes(problem)[1:])
     requests = demand_of(problem), problem.distance, access.origin_distances(problem), problem.redundancy
-    return Form(*requests, replicas, updates_of(problem), problem.max_clients, own)
+    return Form(*requests, replicas, updates_of(problem), problem.max_clients, own, most_sent)
+
+
+def _most_sent(problem: Instance) -> Floats:
+    if problem.serve_limit is None:
+        return NO_RATES
+    asked = np.einsum("j,ji->i", demand_of(problem).per_client(problem.length), problem.distance < np.inf)
+    binds = problem.serve_limit < asked * (1 + VOLUME_ERROR)
+    return frozen(np.where(binds, problem.serve_limit, np.inf)) if binds.any() else NO_RATES
+
+
+def _fewest_to_serve(problem: Instance, most_sent: Floats) -> Ints:
+    """What the origin cannot send of an object takes whole replicas, which a relaxation would not see."""
+    from_caches = problem.redundancy - np.isfinite(access.origin_distances(problem))
+    volume = demand_of(problem).per_object(from_caches) * problem.length * (1 - VOLUME_ERROR)
+    enough = np.append(0.0, np.sort(most_sent)[::-1].cumsum()).searchsorted(volume)
+    return frozen(np.maximum(fewest_replicas(problem), enough))
 
 
 @inner

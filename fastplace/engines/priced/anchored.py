@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fastplace.engines.priced.families import Families, requests_of
+from fastplace.common.arrays import runs
+from fastplace.engines.priced.families import Families
 from fastplace.engines.priced.master import Master
 from fastplace.engines.priced.network import Network
 from fastplace.engines.priced.pricer import Pricer
@@ -49,7 +50,7 @@ class AnchoredMaster(Master):
         """One for `network`, where each member starts from its anchor's bids."""
         network, (anchors, _, members, anchor, _), start = self._network, self._families, self.rounded()
         pricer = Pricer(network, start.placement, self.pricer.threads)
-        own, theirs = requests_of(network.requests, members)[1], requests_of(anchors.requests, anchor)[1]
+        own, theirs = runs(network.requests.start, members)[1], runs(anchors.requests.start, anchor)[1]
         reach = self.pricer.answers.bids / np.where(anchors.requests.weight > 0, anchors.requests.weight, 1)
         pricer.answers.bids[own] = np.minimum(reach[theirs] * network.requests.weight[own], network.penalty)
         pricer.answers.cost[members] = start.cost[members]

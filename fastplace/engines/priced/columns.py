@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.common.arrays import GOLDEN, Array, Bools, Floats, Ints, runs
 from fastplace.engines.form.rows import Rows, row_of
 from fastplace.engines.priced.deltas import NOWHERE
 from fastplace.engines.tools.choices import Choices, RowLists
 from fastplace.runtime import simd
-from fastplace.runtime.jit import kernel
+from fastplace.runtime.jit import inner, kernel
 
 
 class Program(NamedTuple):
@@ -29,6 +29,8 @@ class Columns:
     owner: Ints
     cost: Floats
     bits: Array
+    sent: Floats | None = None
+    """Under serving limits, by each replica of each choice in turn."""
 
     @staticmethod
     def of(objects: Ints, placement: Bools, cost: Floats) -> "Columns":
@@ -40,16 +42,28 @@ class Columns:
     @property
     def bytes(self) -> int:
         """Its memory."""
-        return self.owner.nbytes + self.cost.nbytes + self.bits.nbytes
+        return (
+            self.owner.nbytes
+            + self.cost.nbytes
+            + self.bits.nbytes
+            + (0 if self.sent is None else self.sent.nbytes)
+        )
+
+    @property
+    def replicas(self) -> Ints:
+        """Of each."""
+        return np.bitwise_count(self.bits.view(np.uint64)).sum(axis=1, dtype=np.int64)
 
     def __getitem__(self, kept: Array | slice) -> "Columns":
-        return Columns(self.owner[kept], self.cost[kept], self.bits[kept])
+        sent = None if self.sent is None else self.sent[runs(np.append(0, self.replicas.cumsum()), kept)[1]]
+        return Columns(self.owner[kept], self.cost[kept], self.bits[kept], sent)
 
     def __add__(self, other: "Columns") -> "Columns":
         return Columns(
             np.concatenate([self.owner, other.owner]),
             np.concatenate([self.cost, other.cost]),
             np.concatenate([self.bits, other.bits]),
+            None if self.sent is None or other.sent is None else np.concatenate([self.sent, other.sent]),
         )
 
     def after(self, moves: Array) -> "Columns":
@@ -67,12 +81,21 @@ class Columns:
     def distinct(self) -> "Columns":
         """The first of equal choices, by object and otherwise in the same order."""
         mixed = self.owner.astype(np.uint64)
-        for word in self.bits.view(np.uint64).T:
+        for word in (*self.bits.view(np.uint64).T, *self._route_marks()):
             # Two choices that mix alike only cost a column, and no bound rests on the columns.
             mixed = mixed * np.uint64(0x9E3779B97F4A7C15)
             mixed = (mixed ^ mixed >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9) + word
         first = np.unique(mixed, return_index=True)[1]
         return self[first[np.argsort(self.owner[first] * len(mixed) + first)]]
+
+    def _route_marks(self) -> list[Array]:
+        """Alike for equal routes."""
+        if self.sent is None:
+            return []
+        replicas = self.replicas
+        choice = np.repeat(np.arange(len(replicas)), replicas)
+        rank = np.arange(1, len(choice) + 1) - (replicas.cumsum() - replicas)[choice]
+        return [np.bincount(choice, self.sent * np.sqrt(rank + GOLDEN), len(replicas)).view(np.uint64)]
 
     def program(self, rows: Rows) -> Program:
         """For columns that are in the order of their objects."""
@@ -80,14 +103,20 @@ class Columns:
         objects = self.owner[start[:-1]]
         changed = self.bits ^ np.repeat(self.bits[start[:-1]], np.diff(start), axis=0)
         most = int(np.bitwise_count(changed.view(np.uint64)).sum()) * len(rows.by_kind)
+        sent, replicas = np.zeros(0), np.zeros(0, np.int64)
+        if self.sent is not None:
+            sent, replicas = self.sent, np.append(0, self.replicas.cumsum())
+            most += len(sent) + int(np.diff(replicas)[start[:-1]] @ np.diff(start))
         lists = RowLists(np.zeros(len(self.owner) + 1, np.int64), np.empty(most, np.int64), np.empty(most))
-        _list_rows(rows, self.owner, bits=self.bits, changed=changed, lists=lists)
+        _list_rows(rows, self.owner, bits=self.bits, changed=changed, sent=(replicas, sent), lists=lists)
         return Program(objects, Choices(start, self.owner, self.cost, rows.length[objects]), lists)
 
 
 @kernel
-def _list_rows(rows: Rows, owner: Ints, bits: Ints, changed: Ints, lists: RowLists) -> None:
-    end = 0
+def _list_rows(
+    rows: Rows, owner: Ints, bits: Ints, changed: Ints, sent: tuple[Ints, Floats], lists: RowLists
+) -> None:
+    end = first = 0
     for c in range(len(owner)):
         for word in range(bits.shape[1]):
             rest = changed[c, word]
@@ -99,4 +128,36 @@ def _list_rows(rows: Rows, owner: Ints, bits: Ints, changed: Ints, lists: RowLis
                         lists.row[end], lists.sign[end] = row, 1.0 if bits[c, word] >> bit & 1 else -1.0
                         end += 1
                 rest &= rest - 1
+        first = first if owner[c] == owner[first] else c
+        if len(sent[0]):
+            end = _list_sent(rows, owner[c], bits, (first, c), sent, lists, end)
         lists.start[c + 1] = end
+
+
+@inner
+def _list_sent(
+    rows: Rows,
+    o: int,
+    bits: Ints,
+    pair: tuple[int, int],
+    sent: tuple[Ints, Floats],
+    lists: RowLists,
+    end: int,
+) -> int:
+    """How much more the second choice sends from each cache than the first, after the other rows."""
+    (first, c), (replicas, amounts) = pair, sent
+    old, new = replicas[first], replicas[c]
+    for word in range(bits.shape[1]):
+        rest = bits[first, word] | bits[c, word]
+        while rest:
+            bit, rest = simd.lowest_bit(rest), rest & rest - 1
+            was, now = bits[first, word] >> bit & 1, bits[c, word] >> bit & 1
+            change = (amounts[new] if now else 0.0) - (amounts[old] if was else 0.0)
+            old, new = old + was, new + now
+            if change:
+                lists.row[end], lists.sign[end] = (
+                    len(rows.capacity) + 64 * word + bit,
+                    change / rows.length[o],
+                )
+                end += 1
+    return end

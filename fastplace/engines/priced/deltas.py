@@ -7,6 +7,7 @@ import numpy as np
 from fastplace.common.arrays import GOLDEN, Array, Bools, Floats, Ints, scratch
 from fastplace.engines.form.rules import is_pinned, most_of, replica_cost
 from fastplace.engines.priced.network import Network, clear, origin_cost, spread
+from fastplace.engines.priced.zones import zone_requests
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel, outlined
 from fastplace.runtime.simd import LANES
@@ -16,7 +17,7 @@ TARGETS = 3
 NOWHERE = -1
 NOISES, BLUR = 1024, 0.05
 MOVE = np.dtype([("dropped", "i4"), ("added", "i4"), ("change", "f8")])
-TOTALS = np.dtype([("replicas", "i8"), ("readings", "i8"), ("work", "i8")])
+TOTALS = np.dtype([("replicas", "i8"), ("readings", "i8"), ("lacking", "i8"), ("work", "i8")])
 READING = np.dtype([("request", "i8"), ("previous", "i8")])
 
 
@@ -43,6 +44,8 @@ class Deltas(NamedTuple):
     costs: Floats
     sources: Ints
     """These two rank the sources of one request."""
+    in_zone: Ints
+    """Its replicas in each. The tally has how many more zones it needs, or less than 0."""
     charge: Floats
     reduced: Floats
     noise: Floats
@@ -64,6 +67,7 @@ def new_deltas(network: Network) -> Deltas:
         latest=scratch(width, np.int64),
         costs=scratch(sources + 1),
         sources=scratch(sources + 1, np.int64),
+        in_zone=scratch(network.zones, np.int64),
         charge=scratch(width),
         reduced=scratch(width),
         noise=np.arange(NOISES + width, dtype=np.float64) ** 2 * GOLDEN % -1.0,
@@ -84,8 +88,8 @@ def measure(network: Network, o: int, held: Bools, deltas: Deltas) -> float:
             deltas.loss[i] = 0.0
             deltas.latest[i] = NOWHERE
             tally.replicas, cost = tally.replicas + 1, cost + replica_cost(network.replicas, o, i)
-    blocks = 0
-    for q in range(first, network.requests.start[o + 1]):
+    blocks, tally.lacking = 0, -1
+    for q in range(first, network.requests.start[o + 1] - zone_requests(network, o)):
         needed = network.redundancy[np.uint64(network.requests.client[np.uint64(q)])]
         if needed == 1:
             last, spare, source = _find_nearest(network, q, deltas)
@@ -100,7 +104,27 @@ def measure(network: Network, o: int, held: Bools, deltas: Deltas) -> float:
         deltas.last[np.uint64(q - first)], deltas.spare[np.uint64(q - first)] = last, spare
         blocks += 6 + spread(network, q, last, np.inf, deltas.gain)
     tally.work += 60 + len(held) + 2 * blocks
-    return cost
+    return cost + _measure_zones(network, o, deltas) if zone_requests(network, o) else cost
+
+
+@outlined
+def _measure_zones(network: Network, o: int, deltas: Deltas) -> float:
+    """Each zone that is lacking costs the penalty."""
+    tally, zone, in_zone = deltas.tally[0], network.replicas.zone, deltas.in_zone
+    end, tally.lacking = network.requests.start[o + 1] - network.requests.start[o], network.replicas.zones[o]
+    for z in range(len(in_zone)):
+        in_zone[z] = 0
+    for i in deltas.caches[: tally.replicas]:
+        tally.lacking -= in_zone[zone[i]] == 0
+        in_zone[zone[i]] += 1
+    for i in deltas.caches[: tally.replicas]:
+        deltas.loss[i] += network.penalty * (tally.lacking >= 0 and in_zone[zone[i]] == 1)
+    for i in range(len(zone) if tally.lacking > 0 else 0):
+        deltas.gain[i] += network.penalty * (in_zone[zone[i]] == 0)
+    for z in range(len(in_zone)):
+        deltas.last[end - len(in_zone) + z] = network.penalty * (tally.lacking > 0 and in_zone[z] == 0)
+    tally.work += 20 + len(zone)
+    return max(tally.lacking, 0) * network.penalty
 
 
 @kernel
@@ -211,6 +235,12 @@ def _price_targets(
         q, place = deltas.readings[place].request, deltas.readings[place].previous
         spare = deltas.spare[q - first]
         blocks += 3 + spread(network, q, spare, spare - deltas.last[q - first], saving)
+    zone, lacking = network.replicas.zone, deltas.tally[0].lacking
+    if dropped != NOWHERE and lacking >= 0 and deltas.in_zone[zone[dropped]] == 1:
+        for i in range(len(zone)):  # its zone would be missed, unless this one makes up for it
+            saving[i] += network.penalty * (
+                zone[i] == zone[dropped] or lacking == deltas.in_zone[zone[i]] == 0
+            )
     for at in range(0, len(saving), LANES):
         taken = simd.if_above(simd.load(deltas.held, at), simd.splat(0.0), simd.splat(np.inf))
         charge = simd.multiply_add(

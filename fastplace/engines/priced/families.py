@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import GOLDEN, Bools, Floats, Ints, frozen
+from fastplace.common.arrays import GOLDEN, Bools, Floats, Ints, frozen, runs
 from fastplace.engines.form.rows import row_of
 from fastplace.engines.form.rules import NO_RATES, NO_REPLICAS, is_pinned, most_of, replica_cost
 from fastplace.engines.priced.network import Network, Requests
@@ -41,7 +41,7 @@ class Families(NamedTuple):
 def find_families(network: Network) -> Families | None:
     """`None` where they would save little."""
     length, sizes = network.rows.length, np.diff(network.requests.start)
-    if len(network.requests.weight) < ANCHORED_REQUESTS or not length.any():
+    if len(network.requests.weight) < ANCHORED_REQUESTS or not length.any() or len(network.limit):
         return None
     total, mark, family = np.empty(len(length)), np.empty(len(length)), np.empty(len(length), np.int64)
     _mark(network, np.arange(1, 2 + max(network.distance.shape)) ** 2 * GOLDEN % 1, total, mark=mark)
@@ -84,7 +84,7 @@ def _network_of(network: Network, anchors: Ints, length: Ints, units: int) -> Ne
     """These objects at other lengths. Copying counts as installing, and so does being too long: `inf`."""
     requests, rows, replicas = network.requests, network.rows, network.replicas
     stretch = length / (units * rows.length[anchors]) * (1 - 2 * LIKENESS)
-    sizes, taken = requests_of(requests, anchors)
+    sizes, taken = runs(requests.start, anchors)
     install = np.broadcast_to(replicas.install, (len(rows.length), replicas.install.shape[1]))[anchors]
     if len(replicas.move_cost):
         install += replicas.length[anchors, None] * replicas.move_cost * ~replicas.current[anchors]
@@ -99,15 +99,10 @@ def _network_of(network: Network, anchors: Ints, length: Ints, units: int) -> Ne
             move_cost=NO_RATES,
             current=NO_REPLICAS,
             pinned=frozen(replicas.pinned[anchors]) if len(replicas.pinned) else replicas.pinned,
+            zones=frozen(replicas.zones[anchors]) if network.zones else replicas.zones,
             most=frozen(replicas.most[anchors]) if len(replicas.most) > 1 else replicas.most,
         ),
     )
-
-
-def requests_of(requests: Requests, objects: Ints) -> tuple[Ints, Ints]:
-    """How many each has, and all of them."""
-    sizes = np.diff(requests.start)[objects]
-    return sizes, (requests.start[objects] + sizes - sizes.cumsum()).repeat(sizes) + np.arange(sizes.sum())
 
 
 @kernel
@@ -123,7 +118,7 @@ def _mark(network: Network, noise: Floats, total: Floats, mark: Floats) -> None:
             rules += noise[i] * (1 / (1 + _unit_cost(network, o, i)) + _flags(network, o, i))
         total[o] = weight
         mark[o] = mixed / (weight + 1e-300) + rules + requests.start[o + 1] - requests.start[o]
-        mark[o] += GOLDEN * most_of(network.replicas, o)
+        mark[o] += GOLDEN * _counts(network, o)
 
 
 @kernel
@@ -145,7 +140,14 @@ def _are_alike(network: Network, o: int, other: int, total: Floats) -> bool:
     for i in range(network.distance.shape[1] if alike else 0):
         alike &= _are_close(_unit_cost(network, o, i), _unit_cost(network, other, i))
         alike &= _flags(network, o, i) == _flags(network, other, i)
-    return alike and most_of(network.replicas, o) == most_of(network.replicas, other)
+    return alike and _counts(network, o) == _counts(network, other)
+
+
+@inner
+def _counts(network: Network, o: int) -> int:
+    """The most replicas and the fewest zones, as one number."""
+    zones = min(network.replicas.zones[o], network.zones + 1) if network.zones else 0
+    return most_of(network.replicas, o) * (network.zones + 2) + zones
 
 
 @inner

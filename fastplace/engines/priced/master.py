@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats
+from fastplace.engines.priced import offers
 from fastplace.engines.priced.columns import Columns
 from fastplace.engines.priced.deltas import cost_again, new_deltas
 from fastplace.engines.priced.network import has_whole_costs
@@ -12,7 +13,6 @@ from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.restricted import Restricted, solve_restricted
 from fastplace.engines.priced.start import WALK_REACH, Start
 from fastplace.engines.priced.subproblem.searcher import Effort
-from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
 
 # The work on all objects in a first pass, the least on each, and its growth while that holds the bound back.
@@ -86,8 +86,9 @@ class Master:
         kept[restricted.nearest(500 + KEPT_COLUMNS * len(widths))] = True
         self.columns = restricted.columns[kept]
         cheaper = restricted.value < min(ledger.cost, ledger.limit) * (1 + 1e-9)
-        if cheaper and not (restricted.boxed or len(restricted.split) or pricer.network.rows.divisible):
-            self.offer(self.rounded().placement, ledger)
+        split = len(restricted.split) > 0 and not len(pricer.network.limit)  # routes may be split
+        if cheaper and not (restricted.boxed or split or pricer.network.rows.divisible):
+            yield from self.offer(self.rounded().placement, ledger)
         self._judge_progress(last.value)
         self._resize_box(np.abs(restricted.prices - self.prices) > 0.999 * widths, last.value)
 
@@ -104,17 +105,21 @@ class Master:
             near = restricted.nearest(enough)
             movable[:] = False
             movable[restricted.columns.owner[near[restricted.share[near] < 1]]] = True
-        return Start(placement, cost, restricted.prices, movable)
+        if len(self.pricer.network.limit):
+            cost_again(self.pricer.network, placement, np.unique(columns.owner), self._deltas, cost)
+            prices = self.pricer.prices
+            return Start(
+                placement, cost, prices[: len(self.pricer.load)], movable, self.pricer.surcharges(prices)
+            )
+        return Start(placement, cost, restricted.prices, movable, np.zeros(0))
 
-    def offer(self, placement: Bools, ledger: Ledger) -> float:
+    def offer(self, placement: Bools, ledger: Ledger) -> Steps[float]:
         """Offer a placement if it keeps every rule. Returns its cost, or else `inf`."""
         network, answers = self.pricer.network, self.pricer.answers
         cost, changed = answers.cost.copy(), np.flatnonzero((placement != answers.placement).any(axis=1))
         cost_again(network, placement, changed, self._deltas, cost)
-        if 2 * cost.sum() > network.penalty or not network.rows.admit(placement):
-            return math.inf
-        ledger.offer(Found(float(cost.sum()), lambda: placement))
-        return float(cost.sum())
+        surcharges = self.pricer.surcharges(self.prices)
+        return (yield from offers.offer(self.pricer.plain, placement, float(cost.sum()), surcharges, ledger))
 
     def _judge_progress(self, last_value: float) -> None:
         """Where unfinished searches are much of what is unproven, they get more work next time."""

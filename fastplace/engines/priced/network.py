@@ -37,7 +37,7 @@ class Requests(NamedTuple):
 
 
 class Network(NamedTuple):
-    """The clients are the form's, and then one for each least number of replicas."""
+    """The clients are the form's, then one for each zone, and one for each least number of replicas."""
 
     requests: Requests
     links: Links
@@ -46,7 +46,10 @@ class Network(NamedTuple):
     redundancy: Ints
     rows: Rows
     replicas: Replicas
-    penalty: float
+    limit: Floats
+    """On what each cache sends, if there is any."""
+    zones: int
+    penalty: float = 0.0
 
     @property
     def width(self) -> int:
@@ -61,25 +64,48 @@ class Network(NamedTuple):
 
 def network_of(form: Form, rows: Rows) -> Network:
     """Updates and client limits are left out."""
-    (requests, counts), caches = _with_fewest_replicas(form), form.shape[2]
-    origin = np.concatenate([form.origin, np.full(len(counts), np.inf)])
+    (_, clients, caches), zone = form.shape, form.replicas.zone
+    zones = int(zone.max(initial=-1)) + 1
+    requests, counts = _with_free_requests(form, zones)
+    origin = np.concatenate([form.origin, np.full(zones + len(counts), np.inf)])
     # Beyond M + 2 sources a request is no less impossible.
-    redundancy = np.minimum(np.concatenate([form.redundancy, counts]), caches + 2)
-    distance = np.concatenate([form.distance, np.zeros((len(counts), caches))])
+    redundancy = np.minimum(np.concatenate([form.redundancy, np.ones(zones, np.int64), counts]), caches + 2)
+    distance = np.concatenate(
+        [form.distance, np.full((zones, caches), np.inf), np.zeros((len(counts), caches))]
+    )
+    distance[clients + zone, np.arange(len(zone))] = 0.0
     distance[(distance >= origin[:, None]) & (redundancy == 1)[:, None]] = np.inf
-    network = Network(requests, link_blocks(distance), distance, origin, redundancy, rows, form.replicas, 0.0)
+    links = link_blocks(distance)
+    network = Network(
+        requests, links, distance, origin, redundancy, rows, form.replicas, form.most_sent, zones
+    )
     return network._replace(penalty=4 * _worst_cost(network) or 1.0)
 
 
-def _with_fewest_replicas(form: Form) -> tuple[Requests, Ints]:
+def surcharged(network: Network, surcharges: Floats) -> Network:
+    """With these added to the caches' distances. They cannot make an object dearer than it is without them."""
+    if not surcharges.any():
+        return network
+    distance = network.distance + surcharges
+    distance[(distance >= network.origin[:, None]) & (network.redundancy == 1)[:, None]] = np.inf
+    return network._replace(distance=distance, links=link_blocks(distance))
+
+
+def _with_free_requests(form: Form, zones: int) -> tuple[Requests, Ints]:
     """A least number of replicas is a free request by a client that needs so many, and has no origin."""
-    pairs, needy = form.demand.pairs(), form.replicas.fewest > 0
-    sizes, ends = np.diff(pairs.start), pairs.start[1:][needy]
+    pairs, fewest, clients = form.demand.pairs(), form.replicas.fewest, len(form.distance)
+    zoned = form.replicas.zones > 1 if zones else np.zeros(len(fewest), np.bool_)
+    needy = fewest > (form.replicas.zones * zoned if zones else 0)
+    sizes, (counts, kind) = np.diff(pairs.start), np.unique(fewest[needy], return_inverse=True)
     weight = pairs.count * np.repeat(form.replicas.length, sizes)
-    counts, kind = np.unique(form.replicas.fewest[needy], return_inverse=True)
-    start = np.concatenate([[0], (sizes + needy).cumsum()])
-    client = np.insert(pairs.client, ends, len(form.distance) + kind)
-    return Requests(start, client, np.insert(weight, ends, 0.0)), counts
+    ends = np.append(pairs.start[1:][needy], pairs.start[1:][zoned].repeat(zones))
+    free = np.append(clients + zones + kind, np.tile(clients + np.arange(zones), np.count_nonzero(zoned)))
+    # Objects without requests share their ends, so the order is put right first.
+    order = np.append(np.flatnonzero(needy), np.flatnonzero(zoned).repeat(zones)).argsort(kind="stable")
+    start = np.concatenate([[0], (sizes + needy + zones * zoned).cumsum()])
+    return Requests(
+        start, np.insert(pairs.client, ends[order], free[order]), np.insert(weight, ends, 0.0)
+    ), counts
 
 
 def link_blocks(distance: Floats) -> Links:
@@ -105,6 +131,11 @@ def _worst_cost(network: Network) -> float:
     return access + float(installed) + float(move_cost.sum() * length.sum())
 
 
+def volumes(network: Network) -> Floats:
+    """(N,) the weights of each object's requests."""
+    return np.diff(np.append(0.0, network.requests.weight.cumsum())[network.requests.start])
+
+
 def least_cost(network: Network) -> float:
     """A first bound: every request at its nearest source."""
     nearest = np.minimum(network.distance.min(axis=1), network.origin)
@@ -116,7 +147,7 @@ def least_cost(network: Network) -> float:
 def has_whole_costs(network: Network) -> bool:
     """Whether every placement costs a whole number."""
     length, install, move_cost = network.replicas[:3]
-    terms = network.requests.weight, network.distance, network.origin, install, move_cost
+    terms = network.requests.weight, network.distance, network.origin, install, move_cost, network.limit
     return (
         network.penalty < 2**52
         and not network.rows.divisible
@@ -126,7 +157,7 @@ def has_whole_costs(network: Network) -> bool:
 
 def packer_for(network: Network) -> Packer:
     """For the replicas that each object needs at least. Where those cannot be packed, nothing can."""
-    rows, requests, replicas = network.rows, network.requests, np.zeros_like(network.rows.length)
+    rows, requests, replicas = network.rows, network.requests, network.replicas.fewest.copy()
     needed = (network.redundancy - (network.origin < np.inf))[requests.client]
     np.maximum.at(replicas, np.repeat(np.arange(len(replicas)), np.diff(requests.start)), needed)
     homes = network.replicas.install < np.inf
@@ -139,6 +170,12 @@ def bytes_needed(network: Network, knapsacks: bool = False) -> int:
     fixed = network.distance.nbytes + network.links.distance.nbytes + 8 * rows * rows
     fixed += knapsacks * (112 * len(network.requests.weight) + objects * (64 * caches + 16 * rows + 500))
     return fixed + 20 * len(network.requests.weight) + objects * (5 * caches + 300)
+
+
+@inner
+def is_limited(network: Network, i: int) -> bool:
+    """Whether a cache may be asked for more than it can send."""
+    return len(network.limit) > 0 and network.limit[i] < np.inf
 
 
 @inner

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
-from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.network import Network, volumes
 from fastplace.engines.priced.subproblem.locate import locate
 from fastplace.engines.priced.subproblem.searcher import (
     FREE,
@@ -36,7 +36,9 @@ class Pricer:
 
     def __init__(self, network: Network, placement: Bools, threads: int) -> None:
         objects, requests = len(network.rows.length), network.requests
-        self.network, self.load = network, network.rows.loads(placement)
+        self.plain = self.network = network
+        """As it is given, and as the objects are searched in it."""
+        self.load = network.rows.loads(placement)
         self.prices = np.zeros(len(network.rows.capacity))
         self.answers = Answers(
             placement=placement.copy(),
@@ -75,19 +77,25 @@ class Pricer:
         kept[doubtful] = (decided != forbidding).all(axis=1)
         return columns[kept]
 
+    def surcharges(self, prices: Floats) -> Floats:
+        """Those that `prices` put on each cache's distances, if any."""
+        return prices[len(self.load) :]
+
     def price(self, prices: Floats, effort: Effort, ledger: Ledger) -> Steps[Columns]:
-        """Bring the answers up to `prices`. Returns their former choices, and moves from the new ones."""
+        """Bring the answers up to `prices`. Returns moves from their new choices, and their former ones."""
+        objects = self._due(prices, effort)
+        former = self.columns(objects[self.answers.cost[objects] < math.inf])
+        return (yield from self._search(objects, effort, ledger)) + former
+
+    def _due(self, prices: Floats, effort: Effort) -> Ints:
+        """Take on new prices. Returns the objects whose answers they may change."""
         answers = self.answers
         answers.leeway[:] -= np.abs(prices - self.prices)[self.network.rows.by_kind].sum(axis=0).max()
         self.prices = prices
-        objects = self._order[((answers.leeway < effort.reach) | self._unproven(effort))[self._order]]
-        former = self.columns(objects[answers.cost[objects] < math.inf])
-        movers, moves = yield from self._search(objects, effort, ledger)
-        ledger.spend(150_000 + 3 * len(answers.cost))
-        return self.columns(movers).after(moves) + former
+        return self._order[((answers.leeway < effort.reach) | self._unproven(effort))[self._order]]
 
-    def _search(self, objects: Ints, effort: Effort, ledger: Ledger) -> Steps[tuple[Ints, Array]]:
-        """Objects are independent, so any thread may have any. Returns the movers and their moves."""
+    def _search(self, objects: Ints, effort: Effort, ledger: Ledger) -> Steps[Columns]:
+        """Objects are independent, so any thread may have any. Returns the choices one move from theirs."""
         start = self.network.requests.start
         parts = (
             self.threads
@@ -121,28 +129,44 @@ class Pricer:
                 work = 0
             yield
         self.gave_up = any(searcher.cursor["abandoned"][0] for searcher in self._searchers[:parts])
-        return np.concatenate(movers), np.concatenate(moves)
+        ledger.spend(150_000 + 3 * len(self.answers.cost))
+        movers_now = Columns.of(np.concatenate(movers), self.answers.placement, self.answers.cost)
+        return movers_now.after(np.concatenate(moves))
 
     def _unproven(self, effort: Effort) -> Bools:
         return self.answers.shortfall > (effort.tolerance + 1e-11) * self.answers.worth
 
     @property
+    def cost(self) -> Floats:
+        """Of each object's best choice, without any prices."""
+        return self.answers.cost
+
+    @property
+    def room(self) -> Floats:
+        """What those choices leave of each row."""
+        return (self.network.rows.capacity - self.load).astype(np.float64)
+
+    def _paid(self, sign: int) -> float:
+        """The price of the loads, and with this sign that of the limits."""
+        return float(self.prices[: len(self.load)] @ (self.load + sign * self.network.rows.capacity))
+
+    @property
     def value(self) -> float:
         """The Lagrangian value of the best choices that were found."""
-        return float(self.answers.cost.sum() + self.prices @ (self.load - self.network.rows.capacity))
+        return float(self.answers.cost.sum() + self._paid(-1))
 
     @property
     def bound(self) -> float:
         """The Lagrangian bound at the last prices."""
         if (value := self.value) == math.inf:
             return value
-        magnitude = self.answers.cost.sum() + self.prices @ (self.load + self.network.rows.capacity)
+        magnitude = self.answers.cost.sum() + self._paid(1)
         return float(value - self.answers.shortfall.sum() - sums.margin(magnitude, self._terms))
 
 
 def _by_popularity(network: Network) -> Ints:
     """Where most clients ask for most objects, neighbours in this order have much the same answer."""
-    (start, _, weight), length = network.requests, network.rows.length
+    weight, length = network.requests.weight, network.rows.length
     if 2 * len(weight) <= len(length) * len(network.distance):
         return np.arange(len(length))
-    return (np.diff(np.append(0.0, weight.cumsum())[start]) / np.maximum(length, 1)).argsort(kind="stable")
+    return (volumes(network) / np.maximum(length, 1)).argsort(kind="stable")

@@ -41,7 +41,7 @@ def solve_restricted(
     pricer: Pricer, columns: Columns, center: Floats, widths: Floats, ledger: Ledger
 ) -> Steps[Restricted]:
     """The best prices within `widths` of `center`, for `columns` and the pricer's own choices."""
-    answers, network = pricer.answers, pricer.network
+    network = pricer.network
     columns = (pricer.columns(np.unique(columns.owner)) + columns).distinct()
     columns = columns[
         (np.bincount(columns.owner)[columns.owner] > 1) & (network.rows.length[columns.owner] > 0)
@@ -50,12 +50,12 @@ def solve_restricted(
     lp = simplex.workspace(program.choices, len(prices))
     lp.box["low"], lp.box["high"] = np.maximum(prices - widths, 0.0), prices + widths
     ledger.spend(300_000 + 200 * len(columns.owner))
-    room = network.rows.capacity - pricer.load
+    room = pricer.room
     value, finished = yield from _pivot(program, room, prices, lp, 100 + 50 * len(prices), ledger)
     if not _is_sound(value, prices, lp):
         prices[:] = center
         value, finished = yield from _pivot(program, room, prices, lp, 1, ledger)
-    value += float(answers.cost.sum() - answers.cost[program.objects].sum())
+    value += float(pricer.cost.sum() - pricer.cost[program.objects].sum())
     priced = lp.value + lp.run["last_step"] * lp.rate
     reduced = priced - np.repeat(priced[lp.key], np.diff(program.choices.start))
     return Restricted(
@@ -64,7 +64,7 @@ def solve_restricted(
 
 
 def _pivot(
-    program: Program, room: Ints, prices: Floats, lp: simplex.Simplex, most: int, ledger: Ledger
+    program: Program, room: Floats, prices: Floats, lp: simplex.Simplex, most: int, ledger: Ledger
 ) -> Steps[tuple[float, bool]]:
     """Returns the value, and whether it is the best, after at `most` so many pivots."""
     choices, lists = program.choices, program.lists

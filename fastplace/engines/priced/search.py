@@ -19,6 +19,7 @@ from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.master import IDLE_PRICINGS, Master
 from fastplace.engines.priced.network import bytes_needed, has_whole_costs, least_cost, network_of
 from fastplace.engines.priced.pricer import Pricer
+from fastplace.engines.priced.routing import RoutingPricer
 from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
 from fastplace.engines.priced.tree import PricedTree
 from fastplace.engines.search.goal import Goal
@@ -54,8 +55,8 @@ class PricedSearch:
         goal.budget.reserve(bytes_needed(network))
         if goal.over:
             return False
-        if self._lumpy and start.placement.size <= UNPRICED_ENTRIES:
-            tree = KnapsackTree(network, self._improver.scale, goal.bound, 0 * network.requests.weight)
+        if (self._lumpy or len(network.limit)) and start.placement.size <= UNPRICED_ENTRIES:
+            tree = KnapsackTree(network, self._improver.scale, goal.bound)
             goal.prices, until = tree.prices, goal.work + LONG_WORK / 15
             # A wide gap may lie within single objects, and only pricing sees that.
             done = self._branch(tree, start, lambda: is_over() or (goal.work > until and self._gap > 0.1))
@@ -69,7 +70,8 @@ class PricedSearch:
         master.pricer.alone, bids = False, master.pricer.answers.bids
         if not self._knapsacks_suit(start):
             return self._branch(PricedTree(master), start, is_over)
-        return self._branch(KnapsackTree(network, self._improver.scale, goal.bound, bids), start, is_over)
+        tree = KnapsackTree(network, self._improver.scale, goal.bound, bids, start.surcharges)
+        return self._branch(tree, start, is_over)
 
     @property
     def _gap(self) -> float:
@@ -88,11 +90,12 @@ class PricedSearch:
         served = float(greedy.cost[2 * greedy.cost < network.penalty].sum()) or network.penalty / 4
         improver.scale = typical_price(prices) or served / max(sum(greedy.load.tolist()), 1)
         movable = (greedy.first_saving > WALK_REACH * improver.scale) | greedy.placement.any(axis=1)
-        return Start(greedy.placement, greedy.cost, prices, movable)
+        return Start(greedy.placement, greedy.cost, prices, movable, np.zeros(len(network.limit)))
 
     def _master_at(self, start: Start) -> Master:
-        pricer = Pricer(self.network, start.placement, self.goal.budget.threads)
-        return Master(pricer, start.prices, self._improver.scale)
+        kind = RoutingPricer if len(self.network.limit) else Pricer
+        pricer = kind(self.network, start.placement, self.goal.budget.threads)
+        return Master(pricer, np.append(start.prices, start.surcharges), self._improver.scale)
 
     def _first_master(self, start: Start) -> Master:
         """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""

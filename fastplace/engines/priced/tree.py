@@ -94,7 +94,9 @@ class PricedTree:
                 break
         split = self._split()
         if split is None:
-            node.bound = master.offer(master.pricer.answers.placement.copy(), ledger)  # all is decided
+            node.bound = yield from master.offer(
+                master.pricer.answers.placement.copy(), ledger
+            )  # all is decided
             return []
         self.placement = master.rounded().placement
         sides = [(*node.decisions, Decision(*split, side)) for side in (OUT, IN)]

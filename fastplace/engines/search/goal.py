@@ -86,7 +86,9 @@ class Goal:
     def settle(self) -> None:
         """Stop trying for the optimum, if the caller left the gap to us. Equal lengths are always proven."""
         if self._patient:
-            self._patient, self.gap = False, 0.0 if self.task.rows.length.max(initial=0) <= 1 else SETTLED_GAP
+            routed = isinstance(self.task.costs, Form) and len(self.task.costs.most_sent) > 0
+            lumpy = routed or self.task.rows.length.max(initial=0) > 1  # what objects send is never equal
+            self._patient, self.gap = False, SETTLED_GAP if lumpy else 0.0
 
     def check(self) -> None:
         """Raise `Halt` at a limit, or once the search has for too long closed too little of what is open."""

@@ -121,7 +121,7 @@ def workspace(choices: Choices, rows: int) -> Simplex:
 @kernel
 def maximise(
     choices: Choices,
-    capacity: Ints,
+    capacity: Ints | Floats,
     prices: Floats,
     enough: float,
     pivots: tuple[int, int],
@@ -168,7 +168,9 @@ def _move(prices: Floats, step: float, lp: Simplex) -> None:
 
 
 @inner
-def _start(choices: Choices, capacity: Ints, prices: Floats, lp: Simplex, lists: RowLists | None) -> float:
+def _start(
+    choices: Choices, capacity: Ints | Floats, prices: Floats, lp: Simplex, lists: RowLists | None
+) -> float:
     """Begin at any prices, each held in place by its own slot."""
     bound, mass, least = 0.0, 0.0, np.inf
     for i in range(len(prices)):

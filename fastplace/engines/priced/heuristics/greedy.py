@@ -9,7 +9,7 @@ from fastplace.engines.form.rows import Rows, add_replica, fits, row_of
 from fastplace.engines.form.rules import Form, is_pinned, most_of, replica_cost
 from fastplace.engines.priced.deltas import NOWHERE, Deltas, measure, new_deltas
 from fastplace.engines.priced.network import Network, network_of
-from fastplace.engines.search.found import Found
+from fastplace.engines.priced.offers import offer
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.engines.tools import heap
 from fastplace.runtime.jit import inner, kernel
@@ -64,19 +64,16 @@ def greedy_pass(network: Network, ledger: Ledger) -> Steps[Greedy]:
         ledger.spend(int(greedy.deltas.tally["work"][0]))
         if more:
             yield
-    cost = float(greedy.cost.sum())
     pins, most = np.count_nonzero(network.replicas.pinned, axis=1), network.replicas.most
-    if (
-        (pins <= most[: len(pins)]).all()
-        and 2 * cost < network.penalty
-        and (greedy.load <= network.rows.capacity).all()
-    ):
-        ledger.offer(Found(cost, lambda: greedy.placement))
+    if (pins <= most[: len(pins)]).all():
+        yield from offer(
+            network, greedy.placement, float(greedy.cost.sum()), np.zeros(len(network.limit)), ledger
+        )
     return greedy
 
 
 def greedy_placement(form: Form, rows: Rows) -> Bools:
-    """It ignores updates and client limits, and may leave a request unserved where there is no origin."""
+    """It ignores updates, client limits and serving limits, and may leave a request unserved where there is no origin."""
     network = network_of(form, rows)
     greedy = _begin(network)
     while _advance(network, greedy, 25 * SLICE):

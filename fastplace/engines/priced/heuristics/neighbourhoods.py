@@ -17,7 +17,7 @@ class Neighbourhoods(KnapsackTree):
     """A tree that skips placements, and so proves nothing."""
 
     def __init__(self, network: Network, scale: float, root: tuple[KnapsackNode, Floats]) -> None:
-        super().__init__(network, scale, 0.0, np.zeros(len(network.requests.weight)))
+        super().__init__(network, scale, 0.0)
         self.root, (self._node, self._usage) = root, root
         self._rng, self._size, self._rivalry = np.random.default_rng(0), 8.0, _rivalry(network)
 

@@ -8,9 +8,9 @@ from fastplace.common.arrays import Ints
 from fastplace.engines.priced.deltas import MOVE, TARGETS, new_deltas
 from fastplace.engines.priced.heuristics import refill as refilling
 from fastplace.engines.priced.heuristics.walk import ANNEALING, DRAWS, MOVER, Walk, wander
-from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.network import Network, surcharged
+from fastplace.engines.priced.offers import offer
 from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
-from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 
 # A walk for prices hurries to its end after this much work, since the first bound waits for it.
@@ -22,6 +22,11 @@ class Walker:
 
     def __init__(self, network: Network, start: Start, scale: float, seed: int) -> None:
         """`scale` is a typical price."""
+        self._plain, self._surcharges, network = (
+            network,
+            start.surcharges,
+            surcharged(network, start.surcharges),
+        )
         self.network, self.scale, self._rng = network, scale, np.random.default_rng(seed)
         replicas, caches = np.count_nonzero(start.placement, axis=1), start.placement.shape[1]
         objects = np.flatnonzero(start.movable & (network.rows.length > 0))
@@ -101,9 +106,9 @@ class Walker:
             if friction == math.inf and not annealing["moved"]:
                 break
         cost = float(walk.cost.sum())
-        if cost < min(ledger.limit, network.penalty / 2) and (walk.load <= network.rows.capacity).all():
-            placement = walk.placement.copy()
-            ledger.offer(Found(cost, lambda: placement))
+        paid = float(self._surcharges @ np.where(self._surcharges > 0, network.limit, 0.0))
+        if cost - paid < ledger.limit:
+            yield from offer(self._plain, walk.placement.copy(), cost, self._surcharges, ledger)
 
     def _wander(self, sweeps: int, ledger: Ledger) -> Steps[None]:
         until = self._annealing["sweep"] + sweeps

@@ -1,12 +1,20 @@
 """Raise the knapsacks' bound by the volume algorithm. Only the objects that are stirred cost any work."""
 
 from fastplace.common.arrays import Array
-from fastplace.engines.priced.knapsacks.relaxation import Packings, evaluate, multipliers_of
-from fastplace.engines.priced.network import Network, clear, origin_cost, served_by
+from fastplace.engines.priced.knapsacks import sending
+from fastplace.engines.priced.knapsacks.relaxation import (
+    Packings,
+    evaluate,
+    multipliers_of,
+    surcharges_of,
+    zone_bids,
+)
+from fastplace.engines.priced.network import Network, clear, is_limited, origin_cost, served_by
 from fastplace.engines.priced.subproblem.searcher import IN
+from fastplace.engines.priced.zones import last_counted, zone_requests
 from fastplace.engines.tools import volume
 from fastplace.runtime import simd
-from fastplace.runtime.jit import inner, kernel, merged
+from fastplace.runtime.jit import inner, kernel, merged, outlined
 from fastplace.runtime.simd import LANES
 
 # The weight of a new subgradient in the direction is at most this, and at least a tenth of it.
@@ -33,7 +41,9 @@ def return_to_best(network: Network, packings: Packings) -> float:
 
 @inner
 def _step(network: Network, packings: Packings, length: float) -> None:
+    _move(surcharges_of(network, packings), length)
     for o in range(len(packings.bidders)):
+        packings.bidders[o].stirred |= len(network.limit) > 0
         if packings.bidders[o].stirred:
             _move(multipliers_of(network, packings, o), length)
 
@@ -50,7 +60,7 @@ def _turn(network: Network, packings: Packings, bound: float) -> None:
     climb = packings.climb[0]
     improved, climb.rounds, climb.bound = bound > climb.bound, climb.rounds + 1, max(climb.bound, bound)
     _find_slopes(network, packings)
-    old = both = new = 0.0
+    old, both, new = _products(surcharges_of(network, packings))
     for o in range(len(packings.bidders)):
         if packings.bidders[o].stirred:
             more = _products(multipliers_of(network, packings, o))
@@ -58,7 +68,7 @@ def _turn(network: Network, packings: Packings, bound: float) -> None:
     # The mix that gives the shortest direction, within limits.
     most = max(MOST_MIX, 1 / climb.rounds)
     mix = min(max((old - both) / (old - 2 * both + new + 1e-300), most / 10), most) if most < 1 else 1.0
-    climb.norm = 0.0
+    climb.norm = _mix(surcharges_of(network, packings), mix, improved)[0]
     for o in range(len(packings.bidders)):
         if packings.bidders[o].stirred:
             norm, packings.bidders[o].stirred = _mix(multipliers_of(network, packings, o), mix, improved)
@@ -75,17 +85,44 @@ def _turn(network: Network, packings: Packings, bound: float) -> None:
 def _find_slopes(network: Network, packings: Packings) -> None:
     share = packings.deltas.held
     clear(share)
+    for i, surcharge in enumerate(surcharges_of(network, packings)):
+        surcharge.slope = -network.limit[i]
     for o in range(len(packings.bidders)):
         if packings.bidders[o].stirred:
             own, excess = multipliers_of(network, packings, o), -1.0 * packings.bidders[o].spare
             for i in range(len(packings.stores)):
                 share[i] = 1.0 if packings.decided[o, i] == IN else packings.packed[i, o]
+                share[i] *= not is_limited(network, i)
                 excess += packings.packed[i, o]
             own[-1].slope = excess
             for k in range(len(own) - 1):
                 if own[k].low < own[k].high:
                     own[k].slope = _shortage(network, network.requests.start[o] + k, own[k].trial, share)
             packings.deltas.tally[0].work += 20 + 15 * len(own) + len(share)
+            if zone_requests(network, o):
+                _waive_zones(network, packings, o)
+            if len(network.limit):
+                _book_sent(network, packings, o)
+
+
+@outlined
+def _waive_zones(network: Network, packings: Packings, o: int) -> None:
+    """Only the lowest bids need a source. Those that are tied share the places that are left."""
+    bids, places, tied = zone_bids(network, packings, o), network.replicas.zones[o], 0
+    level, own = last_counted(bids, places), multipliers_of(network, packings, o)
+    for bid in bids:
+        places, tied = places - (bid < level), tied + (bid == level)
+    for z, value in enumerate(own[len(own) - 1 - len(bids) : -1]):
+        value.slope -= 1.0 if bids[z] > level else 1 - places / tied if bids[z] == level else 0.0
+
+
+@outlined
+def _book_sent(network: Network, packings: Packings, o: int) -> None:
+    bids = multipliers_of(network, packings, o)[:-1]
+    for i, surcharge in enumerate(surcharges_of(network, packings)):
+        if is_limited(network, i) and (packings.decided[o, i] == IN or packings.packed[i, o]):
+            surcharge.slope += sending.collect(network, o, i, bids, surcharge.trial, packings.served, True)[1]
+            packings.deltas.tally[0].work += 20 + 4 * len(bids)
 
 
 @inner

@@ -12,7 +12,7 @@ from fastplace.engines.priced.knapsacks.relaxation import (
     most_collected,
     multipliers_of,
 )
-from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.network import Network, is_limited
 from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
 from fastplace.runtime.jit import inner, kernel, merged
 
@@ -76,13 +76,15 @@ def _narrow_object(network: Network, packings: Packings, o: int) -> bool:
     """Returns whether it still has a choice. It stays stale if it has gained a replica.
 
     A request's best bid lies between its last source's cost with every free replica, and that with none.
+    A replica whose cache has a serving limit is not sure to be of use, so it counts only in the first.
     """
     decided, bidder, deltas, held = packings.decided[o], packings.bidders[o], packings.deltas, packings.held
     own = multipliers_of(network, packings, o)
+    bidder.spare, bidder.stale = most_of(network.replicas, o), False
     for i in range(len(held)):
-        held[i] = decided[i] == IN
+        held[i] = decided[i] == IN and not is_limited(network, i)
+        bidder.spare -= decided[i] == IN
     measure(network, o, held, deltas)
-    bidder.spare, bidder.stale = most_of(network.replicas, o) - deltas.tally[0].replicas, False
     for k in range(len(own) - 1):
         own[k].high = deltas.last[k]
     for i in range(len(held)):

@@ -1,7 +1,7 @@
 """As in pricing each request bids, but a cache collects only from a set of objects that fits it: a knapsack.
 
-A limit on an object's replicas has a surcharge. Any multipliers that are not negative give a bound, as long
-as no bid is above the penalty.
+A limit on an object's replicas has a surcharge, and so has one on what a cache sends. Any multipliers that are
+not negative give a bound, as long as no bid is above the penalty.
 """
 
 from typing import NamedTuple
@@ -11,11 +11,13 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats, Ints, scratch
 from fastplace.engines.form.rules import replica_cost
 from fastplace.engines.priced.deltas import Deltas, new_deltas
-from fastplace.engines.priced.knapsacks import nested
-from fastplace.engines.priced.network import Network, Requests, clear, spread
+from fastplace.engines.priced.knapsacks import nested, sending
+from fastplace.engines.priced.network import Network, clear, is_limited, spread
 from fastplace.engines.priced.subproblem.bids import payment
-from fastplace.engines.priced.subproblem.searcher import FREE, IN
+from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
+from fastplace.engines.priced.zones import waived, zone_requests
 from fastplace.engines.tools import knapsack, sums
+from fastplace.engines.tools.heap import Heap, new_heap
 from fastplace.engines.tools.knapsack import Knapsack
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, merged, outlined
@@ -50,6 +52,8 @@ CLIMBING = np.dtype(
 )
 # The profit of a replica that is decided.
 NO_PROFIT = -1e300
+SIGMA = 1.0
+REFINED = 0.5
 
 
 class Packings(NamedTuple):
@@ -60,7 +64,7 @@ class Packings(NamedTuple):
     room: Ints
     """What the replicas that are IN leave of each row."""
     multipliers: Array
-    """Each object's bids and its surcharge."""
+    """Each object's bids and its surcharge, and then the caches' surcharges."""
     bidders: Array
     stores: Array
     length: Ints
@@ -80,6 +84,7 @@ class Packings(NamedTuple):
     climb: Array
     sack: Knapsack
     nested: nested.Nested
+    served: Heap
     deltas: Deltas
 
 
@@ -97,7 +102,7 @@ def new_packings(network: Network, scale: float) -> Packings:
     return Packings(
         decided=decided,
         room=rows.capacity.copy(),
-        multipliers=_new_multipliers(network.requests, scale * (rows.length + 1e-3)),
+        multipliers=_new_multipliers(network, scale * (rows.length + 1e-3)),
         bidders=bidders,
         stores=stores,
         length=rows.length,
@@ -111,18 +116,25 @@ def new_packings(network: Network, scale: float) -> Packings:
         climb=scratch(1, CLIMBING),
         sack=knapsack.workspace(objects),
         nested=nested.new_nested(objects),
+        served=new_heap(network.most_requests + 1),
         deltas=new_deltas(network),
     )
 
 
-def _new_multipliers(requests: Requests, charge: Floats) -> Array:
+def _new_multipliers(network: Network, charge: Floats) -> Array:
     """A surcharge moves in proportion to its object's typical charge, and a bid to its part of that."""
+    requests, limited = network.requests, network.limit < np.inf
     owner = np.repeat(np.arange(len(charge)), np.diff(requests.start))
     least = requests.weight.sum() / (10 * len(owner) + 1) or 1.0
     weight = np.where(requests.weight > 0, requests.weight, least)
-    multipliers = np.zeros(len(owner) + len(charge), MULTIPLIER)
+    multipliers = np.zeros(len(owner) + len(charge) + len(limited), MULTIPLIER)
     part = weight / np.bincount(owner, weight)[owner]
-    multipliers["scale"] = np.insert(charge[owner] * part, requests.start[1:], charge)
+    own, of_caches = np.split(multipliers, [len(owner) + len(charge)])
+    own["scale"] = np.insert(charge[owner] * part, requests.start[1:], charge)
+    if limited.any():
+        rate = SIGMA * charge.sum() / requests.weight.sum()
+        of_caches["scale"] = rate / np.maximum(network.limit, requests.weight.mean())
+        of_caches["high"][limited] = np.inf
     return multipliers
 
 
@@ -130,6 +142,12 @@ def _new_multipliers(requests: Requests, charge: Floats) -> Array:
 def multipliers_of(network: Network, packings: Packings, o: int) -> Array:
     """An object's bids, and last its surcharge."""
     return packings.multipliers[network.requests.start[o] + o : network.requests.start[o + 1] + o + 1]
+
+
+@merged
+def surcharges_of(network: Network, packings: Packings) -> Array:
+    """Those of the caches, if they have serving limits."""
+    return packings.multipliers[len(packings.multipliers) - len(network.limit) :]
 
 
 @outlined
@@ -143,6 +161,8 @@ def evaluate(network: Network, packings: Packings, tolerance: float) -> float:
     for i in range(len(packings.stores)):
         if packings.stores[i].free:
             total = sums.add(total, -_pack(packings, i, tolerance))
+    for i, surcharge in enumerate(surcharges_of(network, packings)):
+        total = sums.pay_back(total, surcharge.trial * network.limit[i] if surcharge.trial else 0.0)
     packings.deltas.tally[0].work += 3 * len(packings.bidders)
     size = len(packings.stores) * size + total.size  # every cache may collect from every bid
     return sums.value(total) - sums.margin(size, len(packings.deltas.last))
@@ -157,13 +177,32 @@ def _collect_bids(network: Network, packings: Packings, o: int) -> None:
         paid += payment(network, first + k, own[k].trial)
         blocks += 4 + spread(network, first + k, own[k].trial, np.inf, collected)
     bidder.size, paid = paid + surcharge * bidder.spare, paid - surcharge * bidder.spare
+    if zone_requests(network, o):
+        paid -= waived(zone_bids(network, packings, o), network.replicas.zones[o])
     for i in range(len(packings.stores)):
         cost, side = replica_cost(network.replicas, o, i), packings.decided[o, i]
+        if (
+            is_limited(network, i)
+            and side != OUT
+            and collected[i] > REFINED * (cost + surcharge) * (side == FREE)
+        ):
+            price = surcharges_of(network, packings)[i].trial
+            collected[i] = sending.collect(network, o, i, own[:-1], price, packings.served, False)[0]
+            blocks += 10 + 2 * len(own)
         packings.profit[i, o] = collected[i] - cost - surcharge if side == FREE else NO_PROFIT
         if side == IN:
             bidder.size, paid = bidder.size + cost, paid + cost - collected[i]
     bidder.paid = paid
     packings.deltas.tally[0].work += 30 + 2 * (blocks + len(packings.stores))
+
+
+@merged
+def zone_bids(network: Network, packings: Packings, o: int) -> Floats:
+    """A copy of an object's trial bids for the zones."""
+    own, bids = multipliers_of(network, packings, o), packings.deltas.spare[: network.zones]
+    for z in range(len(bids)):
+        bids[z] = own[len(own) - 1 - len(bids) + z].trial
+    return bids
 
 
 @inner

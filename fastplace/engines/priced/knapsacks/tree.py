@@ -10,8 +10,8 @@ from fastplace.engines.priced.knapsacks import narrowing
 from fastplace.engines.priced.knapsacks.ascent import ascend, return_to_best
 from fastplace.engines.priced.knapsacks.relaxation import new_packings
 from fastplace.engines.priced.network import Network, has_whole_costs
+from fastplace.engines.priced.offers import offer
 from fastplace.engines.priced.subproblem.searcher import IN, OUT
-from fastplace.engines.search.found import Found
 from fastplace.engines.search.goal import CLOSE_ENOUGH
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.engines.search.nodes import NodeQueue
@@ -39,11 +39,19 @@ class KnapsackNode:
 class KnapsackTree:
     """One job, which visits node after node."""
 
-    def __init__(self, network: Network, scale: float, bound: float, bids: Floats) -> None:
+    def __init__(
+        self,
+        network: Network,
+        scale: float,
+        bound: float,
+        bids: Floats | float = 0.0,
+        surcharges: Floats | float = 0.0,
+    ) -> None:
         """`scale` is a typical price."""
         self.network, self._scale, self._whole_costs = network, scale, has_whole_costs(network)
         self.packings = new_packings(network, scale)
-        multipliers = np.insert(bids, network.requests.start[1:], 0.0)
+        own = np.insert(bids + 0 * network.requests.weight, network.requests.start[1:], 0.0)
+        multipliers = np.append(own, np.where(network.limit < np.inf, surcharges, 0.0))
         self.queue = NodeQueue(KnapsackNode(bound, self.packings.decided.copy(), multipliers))
         self.root: tuple[KnapsackNode, Floats] | None = None
         """Once it is split, and its (N, M) fractional placement."""
@@ -82,10 +90,13 @@ class KnapsackTree:
             possible = narrowing.propagate(network, packings)
             self._count(ledger, 30_000 + 5 * packings.decided.size)
             if not (possible and (free := packings.stores["free"].sum())):
-                node.bound = self._offer(ledger) if possible else math.inf
+                node.bound = (yield from self._offer(ledger)) if possible else math.inf
                 break
             yield from self._climb(node, ledger)
-            if node.bound < self._enough(ledger) and self._decide_more(node, ledger) <= free // 32:
+            if (
+                node.bound < self._enough(ledger)
+                and (yield from self._decide_more(node, ledger)) <= free // 32
+            ):
                 return self._split(node) if node.bound < self._enough(ledger) else []
         return []
 
@@ -109,10 +120,10 @@ class KnapsackTree:
             if last >= enough or not gain > useful * max(min(target, enough) - last, 0.0):
                 return
 
-    def _decide_more(self, node: KnapsackNode, ledger: Ledger) -> int:
+    def _decide_more(self, node: KnapsackNode, ledger: Ledger) -> Steps[int]:
         """Offer the best multipliers' knapsacks, and decide what their bound can. Returns how many."""
         bound = return_to_best(self.network, self.packings)
-        self._offer(ledger)
+        yield from self._offer(ledger)
         node.bound, enough = max(node.bound, bound), self._enough(ledger)
         gap = enough - bound + sums.margin(enough, 0)
         decided = narrowing.decide_dear_sides(self.packings, gap) if bound < enough else 0
@@ -120,14 +131,15 @@ class KnapsackTree:
         self._count(ledger, 30_000)
         return decided
 
-    def _offer(self, ledger: Ledger) -> float:
+    def _offer(self, ledger: Ledger) -> Steps[float]:
         """Offer the knapsacks if they keep every rule. Returns their cost, or else `inf`."""
         narrowing.make_placement(self.network, self.packings)
         cost, placement = float(self.packings.bidders["cost"].sum()), self.packings.placement.copy()
-        if 2 * cost > self.network.penalty or not self.network.rows.admit(placement):
-            return math.inf
-        ledger.offer(Found(cost, lambda: placement))
-        self.placement = placement
+        surcharges = self.packings.multipliers["best"][
+            len(self.packings.multipliers) - len(self.network.limit) :
+        ]
+        cost = yield from offer(self.network, placement, cost, surcharges, ledger)
+        self.placement = placement if cost < math.inf else self.placement
         return cost
 
     def _split(self, node: KnapsackNode) -> list[KnapsackNode]:

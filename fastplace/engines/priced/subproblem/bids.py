@@ -11,6 +11,7 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints, scratch
 from fastplace.engines.priced.network import Network, clear, origin_cost, spread
+from fastplace.engines.priced.zones import last_counted, waived, zone_requests
 from fastplace.engines.tools import sums
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, outlined
@@ -46,13 +47,17 @@ class Auction(NamedTuple):
     """The caches by rising reduced cost, where replicas are limited."""
     sources: Array
     """Those that one request might use."""
+    in_zone: Floats
+    """The shares in each."""
 
 
 def new_auction(network: Network) -> Auction:
     """Room for any object of `network`."""
     charge, forced, reduced, share, raw = scratch(5 * network.width).reshape(5, -1)
     order, sources = scratch(network.width, np.int64), scratch(network.width + 1, SOURCE)
-    return Auction(scratch(1, TERMS), charge, forced, reduced, share, raw, order, sources)
+    return Auction(
+        scratch(1, TERMS), charge, forced, reduced, share, raw, order, sources, scratch(network.zones)
+    )
 
 
 @inner
@@ -83,7 +88,10 @@ def evaluate(network: Network, o: int, bids: Floats, auction: Auction) -> float:
         earned = simd.add(earned, simd.minimum(simd.load(reduced, at), simd.splat(0.0)))
     terms.surcharge = surcharge
     given_back = surcharge * terms.replicas - simd.total(earned)
-    count = network.requests.start[o + 1] - network.requests.start[o] + len(reduced)
+    end = network.requests.start[o + 1]
+    if zone_requests(network, o):
+        given_back += waived(bids[end - network.zones : end], network.replicas.zones[o])
+    count = end - network.requests.start[o] + len(reduced)
     terms.margin = sums.margin(2 * total + given_back + terms.constant, count)
     terms.work += 40 + len(reduced) // 2 + 2 * blocks
     terms.bound = terms.constant + total - given_back - terms.margin
@@ -128,12 +136,17 @@ def rebid(
     shift = auction.terms[0].surcharge - surcharge
     for i in range(len(raw)):
         raw[i] = 1e300 if auction.forced[i] else softness * auction.share[i] - auction.reduced[i] + shift
+    first_zone, level = network.requests.start[o + 1] - zone_requests(network, o), 0.0
     for q in range(network.requests.start[o], network.requests.start[o + 1]):
         j, weight, old = network.requests.client[q], network.requests.weight[q], bids[q]
-        most = min(old + softness / 2, highest_bid(network, q))
+        if q == first_zone:
+            level = _clearing_level(
+                network, bids[q : q + network.zones], network.replicas.zones[o], auction, softness
+            )
+        most = min(old + softness / 2, highest_bid(network, q)) if q < first_zone else level
         count, end = _gather_sources(network, q, old, most, auction)
         sources, needed = auction.sources[:count], network.redundancy[j]
-        bids[q] = new = _clearing_bid(sources, needed, old, most=most, softness=softness)
+        bids[q] = new = _clearing_bid(sources, needed, min(old, most), most=most, softness=softness)
         for block in range(links.start[j], end if new != old else 0):
             cost = simd.multiply(simd.splat(weight), simd.load(links.distance, block * LANES))
             at = links.cache[block]
@@ -204,6 +217,27 @@ def _clearing_bid(sources: Array, needed: int, bid: float, most: float, softness
         else:
             break
     return bid
+
+
+@outlined
+def _clearing_level(network: Network, bids: Floats, needed: int, auction: Auction, softness: float) -> float:
+    """The bid that, made in every zone, opens as many as are `needed`. No zone then bids more."""
+    zone, level, stride = network.replicas.zone, last_counted(bids, needed), softness / 2
+    low, high = 0.0, network.penalty
+    while high - low > 1e-3 * softness + 1e-12 * high:
+        for z in range(len(bids)):
+            auction.in_zone[z] = 0.0
+        for i in range(len(zone)):
+            auction.in_zone[zone[i]] += max(auction.raw[i] - bids[zone[i]] + level, 0.0)
+        opened = 0.0
+        for share in auction.in_zone:
+            opened += min(share / softness, 1.0)
+        auction.terms[0].work += 10 + 2 * len(zone)
+        if opened == needed:
+            break
+        low, high = (level, high) if opened < needed else (low, level)
+        level, stride = min(max((low + high) / 2, level - stride), level + stride), 2 * stride
+    return level
 
 
 @inner

@@ -1,0 +1,46 @@
+"""One replica sends no more than its cache may, so it collects bids as a continuous knapsack does."""
+
+import numpy as np
+
+from fastplace.common.arrays import Array
+from fastplace.engines.priced.network import Network
+from fastplace.engines.tools import heap
+from fastplace.engines.tools.heap import Heap
+from fastplace.runtime.jit import inner, outlined
+
+
+@outlined
+def collect(
+    network: Network, o: int, i: int, bids: Array, surcharge: float, served: Heap, booking: bool
+) -> tuple[float, float]:
+    """What a replica collects and sends. With `booking`, its shares come off the slopes of the bids."""
+    first, weight, limit = network.requests.start[o], network.requests.weight, network.limit[i]
+    count, volume, rate, split = 0, 0.0, 0.0, -1
+    for k in range(len(bids)):
+        left = _left(network, first + k, i, bids[k].trial, surcharge)
+        served.when[count], served.who[count] = left, k
+        count, volume = count + (left > 0), volume + (weight[first + k] if left > 0 else 0.0)
+    if volume > limit:
+        for place in range(count):
+            served.when[place] = min(served.when[place] / weight[first + served.who[place]], 1e300)
+        count = heap.build(served, count, np.inf)
+    while volume > limit and count:  # the requests that leave least for their volume go
+        rate, split = served.when[0], served.who[0]
+        volume, count = volume - weight[first + split], heap.postpone_first(served, count, np.inf, np.inf)
+    # At any rate this is no less than the most, so rounding in the loop above does no harm.
+    collected = volume = 0.0
+    for k in served.who[:count]:
+        collected += _left(network, first + k, i, bids[k].trial, surcharge)
+        volume += weight[first + k]
+        bids[k].slope -= booking
+    if split >= 0 and booking and weight[first + split]:
+        bids[split].slope -= (limit - volume) / weight[first + split]
+    return (collected, volume) if split < 0 else (collected + rate * (limit - volume), limit)
+
+
+@inner
+def _left(network: Network, q: int, i: int, bid: float, surcharge: float) -> float:
+    """Of a bid, beyond the cost of reading from cache i. It is NaN for a free request with no link."""
+    at = np.uint64(q)
+    distance = network.distance[np.uint64(network.requests.client[at]), np.uint64(i)]
+    return bid - network.requests.weight[at] * (distance + surcharge)
