@@ -15,7 +15,7 @@ from fastplace.runtime.jit import inner, kernel
 
 # Unless all amounts are whole, sums of them may pass a limit by this share.
 SERVING_TOLERANCE = 1e-12
-_WORK_PER_STEP = 4_000_000
+_WORK_PER_STEP, _ENDLESS = 4_000_000, 1e300
 # The requests of one client for objects that the same caches hold. They share their routes.
 _READ = np.dtype([("object", "i8"), ("client", "i8"), ("volume", "f8"), ("first", "i8"), ("end", "i8")])
 
@@ -58,7 +58,7 @@ class Routes:
     def steps(self) -> Iterator[int]:
         """Yields the work of each."""
         limit, nodes, served = self._service.limit, self._nodes, self._sent()
-        room = np.where(nodes["surcharge"][:-1] > 0, 0.0, np.maximum(limit - served, 0.0))
+        room = np.where(nodes["surcharge"][:-1] > 0, 0.0, np.clip(limit - served, 0.0, _ENDLESS))
         nodes["excess"][:-1] = np.where(room > 0, 0.0, served - limit)
         yield 100_000 + 10 * len(self._read_of) + 40 * len(self._arcs)
         if nodes["excess"].any():

@@ -8,7 +8,7 @@ from fastplace.common.arrays import Bools, Floats
 from fastplace.engines.priced import offers
 from fastplace.engines.priced.columns import Columns
 from fastplace.engines.priced.deltas import cost_again, new_deltas
-from fastplace.engines.priced.network import has_whole_costs
+from fastplace.engines.priced.network import has_whole_costs, refund
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.restricted import Restricted, solve_restricted
 from fastplace.engines.priced.start import WALK_REACH, Start
@@ -105,21 +105,20 @@ class Master:
             near = restricted.nearest(enough)
             movable[:] = False
             movable[restricted.columns.owner[near[restricted.share[near] < 1]]] = True
-        if len(self.pricer.network.limit):
-            cost_again(self.pricer.network, placement, np.unique(columns.owner), self._deltas, cost)
-            prices = self.pricer.prices
-            return Start(
-                placement, cost, prices[: len(self.pricer.load)], movable, self.pricer.surcharges(prices)
-            )
-        return Start(placement, cost, restricted.prices, movable, np.zeros(0))
+        prices, surcharges = (
+            restricted.prices[: len(self.pricer.load)],
+            self.pricer.surcharges(restricted.prices),
+        )
+        return Start(placement, cost, prices, movable, surcharges)
 
     def offer(self, placement: Bools, ledger: Ledger) -> Steps[float]:
         """Offer a placement if it keeps every rule. Returns its cost, or else `inf`."""
         network, answers = self.pricer.network, self.pricer.answers
         cost, changed = answers.cost.copy(), np.flatnonzero((placement != answers.placement).any(axis=1))
         cost_again(network, placement, changed, self._deltas, cost)
-        surcharges = self.pricer.surcharges(self.prices)
-        return (yield from offers.offer(self.pricer.plain, placement, float(cost.sum()), surcharges, ledger))
+        surcharges = self.pricer.surcharges(self.pricer.prices)
+        least = float(cost.sum()) - refund(network, surcharges)
+        return (yield from offers.offer(self.pricer.plain, placement, least, surcharges, ledger))
 
     def _judge_progress(self, last_value: float) -> None:
         """Where unfinished searches are much of what is unproven, they get more work next time."""

@@ -83,12 +83,24 @@ def network_of(form: Form, rows: Rows) -> Network:
 
 
 def surcharged(network: Network, surcharges: Floats) -> Network:
-    """With these added to the caches' distances. They cannot make an object dearer than it is without them."""
+    """With these added to the caches' distances."""
     if not surcharges.any():
         return network
     distance = network.distance + surcharges
     distance[(distance >= network.origin[:, None]) & (network.redundancy == 1)[:, None]] = np.inf
-    return network._replace(distance=distance, links=link_blocks(distance))
+    penalty = penalty_for(network, surcharges)
+    return network._replace(distance=distance, links=link_blocks(distance), penalty=penalty)
+
+
+def penalty_for(network: Network, surcharges: Floats) -> float:
+    """One that is still above all that they add."""
+    most = surcharges.max() * network.requests.weight.sum() * network.redundancy.max()
+    return network.penalty + 4 * float(most) + refund(network, surcharges)
+
+
+def refund(network: Network, surcharges: Floats) -> float:
+    """The most that routes within the limits pay in surcharges."""
+    return float(surcharges @ np.where(surcharges > 0, network.limit, 0.0))
 
 
 def _with_free_requests(form: Form, zones: int) -> tuple[Requests, Ints]:

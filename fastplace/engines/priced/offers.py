@@ -15,13 +15,15 @@ from fastplace.model.routes import Routes, Service
 def offer(
     network: Network, placement: Bools, cost: float, surcharges: Floats, ledger: Ledger
 ) -> Steps[float]:
-    """Offer a placement if it keeps every rule. Returns its cost, or else `inf`.
+    """Offer a placement if it keeps every rule. Returns a bound on its cost: `inf` if it does not.
 
-    `cost` is that of its objects at their nearest sources, and `surcharges` are a guess for the routes.
+    Under serving limits, `cost` need only be a bound, and `surcharges` are a guess for the routes.
     """
     if 2 * cost >= network.penalty or not network.rows.admit(placement):
         return math.inf
     if len(network.limit):
+        if cost >= min(ledger.best, ledger.cost):
+            return cost
         cost = (yield from route(network, placement, surcharges, ledger)).cost + _own_cost(network, placement)
     ledger.offer(Found(cost, lambda: placement))
     return cost

@@ -10,7 +10,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
-from fastplace.engines.priced.deltas import NOWHERE, Deltas, measure, new_deltas
+from fastplace.engines.priced.deltas import Deltas, measure, new_deltas, sent_by
 from fastplace.engines.priced.network import Network, surcharged, volumes
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.subproblem.searcher import Effort
@@ -21,11 +21,11 @@ from fastplace.runtime.jit import kernel
 class RoutingPricer(Pricer):
     """The prices of the rows are followed by one for what each cache sends. The answers include those."""
 
-    def __init__(self, network: Network, placement: Bools, threads: int) -> None:
+    def __init__(self, network: Network, placement: Bools, threads: int, unit: float) -> None:
         super().__init__(network, placement, threads)
         volume, length, self._deltas = volumes(network), network.rows.length, new_deltas(network)
         # In this unit, the two kinds of price are of about one size.
-        self.unit = float(volume.sum() / length.sum())
+        self.unit = unit
         self._popularity = volume / np.maximum(length, 1)
         self._limit = np.minimum(network.limit, 2 * volume.sum()) / self.unit
         self.prices = np.zeros(len(self.load) + len(self._limit))
@@ -117,10 +117,7 @@ def _route(
         if replicas:
             total = measure(network, owner[c], held, deltas)
             for i in deltas.caches[:replicas]:
-                place, sent[replica] = deltas.latest[i], 0.0
-                while place != NOWHERE:
-                    sent[replica] += network.requests.weight[deltas.readings[place].request]
-                    place = deltas.readings[place].previous
+                sent[replica] = sent_by(network, deltas, i)
                 total, replica = total - surcharges[i] * sent[replica], replica + 1
             cost[c] = total if cost[c] < np.inf else np.inf
         c, tally.work = c + 1, tally.work + len(held)

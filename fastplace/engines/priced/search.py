@@ -28,6 +28,7 @@ from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run,
 # Knapsacks bound the nodes where a full row holds up to so many objects, of so many objects times caches.
 KNAPSACK_OBJECTS, KNAPSACK_ENTRIES = 60, 2_000_000
 # So much work on prices is worth a pause to look for a placement.
+UNIT = 1
 LONG_WORK = 300_000_000
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
 SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
@@ -93,14 +94,18 @@ class PricedSearch:
         return Start(greedy.placement, greedy.cost, prices, movable, np.zeros(len(network.limit)))
 
     def _master_at(self, start: Start) -> Master:
-        kind = RoutingPricer if len(self.network.limit) else Pricer
-        pricer = kind(self.network, start.placement, self.goal.budget.threads)
-        return Master(pricer, np.append(start.prices, start.surcharges), self._improver.scale)
+        network, threads, scale = self.network, self.goal.budget.threads, self._improver.scale
+        if not len(network.limit):
+            return Master(Pricer(network, start.placement, threads), start.prices, scale)
+        pricer = RoutingPricer(
+            network, start.placement, threads, UNIT * scale / (typical_price(start.surcharges) or 1)
+        )
+        return Master(pricer, np.append(start.prices, start.surcharges * pricer.unit), scale)
 
     def _first_master(self, start: Start) -> Master:
         """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""
         goal, network, improver = self.goal, self.network, self._improver
-        if not start.prices.any() and goal.cost < math.inf:
+        if not start.prices.any() and goal.cost < math.inf and not len(network.limit):
             return self._master_at(start)
         families, walker = find_families(network), Walker(network, start, improver.scale, 0)
         replicas = start.placement.sum() / start.placement.shape[1]
@@ -110,7 +115,12 @@ class PricedSearch:
         before = goal.work
         self._run(walker.find_prices)
         improver.scale, walk = walker.scale, walker.walk
-        start = start._replace(placement=walk.placement.copy(), cost=walk.cost.copy(), prices=walk.prices)
+        start = start._replace(
+            placement=walk.placement.copy(),
+            cost=walk.cost.copy(),
+            prices=walk.prices,
+            surcharges=walker.surcharges,
+        )
         # Where pricing will be slow, or a rounding may leave requests unserved, the walk gives a placement.
         slow = goal.work - before > max(LONG_WORK / 3, 10_000 * len(walk.cost))
         if slow and not sampled and (not families or np.isinf(network.origin).any()):

@@ -6,7 +6,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats
 from fastplace.engines.priced.deltas import cost_again, new_deltas
-from fastplace.engines.priced.network import Network, surcharged
+from fastplace.engines.priced.network import Network
 
 # The walk lists moves up to this share of a typical price.
 WALK_REACH = 0.3
@@ -22,13 +22,12 @@ class Start(NamedTuple):
     movable: Bools
     """The objects that are worth a look."""
     surcharges: Floats
-    """Under serving limits. `cost` includes them."""
+    """Under serving limits."""
 
 
 def moved(network: Network, start: Start, placement: Bools) -> Start:
     """At another placement. The objects that differ there are costed again, and may move."""
     cost, changed = start.cost.copy(), (placement != start.placement).any(axis=1)
-    network = surcharged(network, start.surcharges)
     cost_again(network, placement, np.flatnonzero(changed), new_deltas(network), cost)
     return start._replace(placement=placement, cost=cost, movable=start.movable | changed)
 

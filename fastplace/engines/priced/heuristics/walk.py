@@ -11,7 +11,14 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.engines.form.rows import add_replica, row_of
 from fastplace.engines.form.rules import set_charges
-from fastplace.engines.priced.deltas import NOWHERE, TARGETS, Deltas, list_moves, measure
+from fastplace.engines.priced.deltas import NOWHERE, TARGETS, Deltas, list_moves, measure, sent_after
+from fastplace.engines.priced.heuristics.traffic import (
+    Traffic,
+    book,
+    friction_of,
+    surcharge_of,
+    write_surcharges,
+)
 from fastplace.engines.priced.network import Network
 from fastplace.runtime.jit import inner, kernel, outlined
 
@@ -24,6 +31,7 @@ ANNEALING = np.dtype(
         ("cap", "f8"),  # and at most this
         ("reach", "f8"),  # the reduced cost per unit of length up to which moves are listed
         ("learning", "f8"),  # the share of the pressure that a price takes on after a sweep
+        ("following", "f8"),  # and a surcharge
         ("refresh", "i8"),  # sweeps after which a list is made anew
         ("sweep", "i8"),
         ("cursor", "i8"),
@@ -51,6 +59,7 @@ class Walk(NamedTuple):
     draws: Floats
     """Exponentially distributed."""
     deltas: Deltas
+    traffic: Traffic
 
 
 @outlined
@@ -58,11 +67,35 @@ def relist(network: Network, walk: Walk, w: int) -> None:
     """Cost a mover's object where it is now, and list its moves."""
     mover, annealing = walk.movers[w], walk.annealing[0]
     o, moves = mover.object, walk.moves[mover.first : mover.first + mover.room]
+    if len(network.limit):
+        walk.deltas.tally[0].work += write_surcharges(network, walk.traffic)
     walk.cost[o] = measure(network, o, walk.placement[o], walk.deltas)
     set_charges(network.replicas, network.rows, o, walk.prices, walk.deltas.charge)
     reach = annealing.reach * network.rows.length[o]
     mover.moves = list_moves(network, o, walk.deltas, TARGETS, reach, moves)
     mover.listed = annealing.sweep
+    if len(network.limit):
+        book(network, walk.traffic, o, walk.deltas)
+        for move in moves[: mover.moves]:
+            if move.dropped != NOWHERE:
+                move.change += friction_of(
+                    network, walk.traffic, move.dropped, -walk.traffic.sent[o, move.dropped]
+                )
+            if move.added != NOWHERE and walk.traffic.senders[move.added].stiffness:
+                sent = sent_after(network, o, walk.deltas, move.added, dropped=move.dropped)
+                move.change += friction_of(network, walk.traffic, move.added, sent)
+        walk.deltas.tally[0].work += mover.moves * (
+            10 + network.requests.start[o + 1] - network.requests.start[o]
+        )
+
+
+@kernel
+def book_all(network: Network, walk: Walk) -> None:
+    """Count what every object sends, at the first surcharges."""
+    write_surcharges(network, walk.traffic)
+    for o in range(len(walk.cost)):
+        measure(network, o, walk.placement[o], walk.deltas)
+        book(network, walk.traffic, o, walk.deltas)
 
 
 @inner
@@ -95,6 +128,8 @@ def wander(network: Network, walk: Walk, until: int, work: int) -> int:
             for row in range(len(walk.load)):
                 pressure = walk.stiffness[row] * (walk.load[row] - walk.aim[row])
                 walk.prices[row] = max(walk.prices[row] + annealing.learning * pressure, 0.0)
+            for i, sender in enumerate(walk.traffic.senders):
+                sender.base += annealing.following * (surcharge_of(network, walk.traffic, i) - sender.base)
     return tally.work
 
 
@@ -102,7 +137,7 @@ def wander(network: Network, walk: Walk, until: int, work: int) -> int:
 def _visit(network: Network, walk: Walk, w: int) -> None:
     mover, annealing = walk.movers[w], walk.annealing[0]
     o, length = mover.object, network.rows.length[mover.object]
-    if annealing.sweep - mover.listed >= annealing.refresh * (1 if mover.moves else 3):
+    if annealing.sweep - mover.listed >= annealing.refresh * (1 if mover.moves else 3) or len(network.limit):
         relist(network, walk, w)
     temperature, nearest = min(annealing.heat * length, annealing.cap), np.inf
     for _ in range(1 + mover.moves // 32):

@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
-from fastplace.common.arrays import Ints
-from fastplace.engines.priced.deltas import MOVE, TARGETS, new_deltas
+from fastplace.common.arrays import Floats, Ints
+from fastplace.engines.priced.deltas import MOVE, TARGETS, cost_again, new_deltas
 from fastplace.engines.priced.heuristics import refill as refilling
-from fastplace.engines.priced.heuristics.walk import ANNEALING, DRAWS, MOVER, Walk, wander
-from fastplace.engines.priced.network import Network, surcharged
+from fastplace.engines.priced.heuristics.traffic import with_traffic
+from fastplace.engines.priced.heuristics.walk import ANNEALING, DRAWS, MOVER, Walk, book_all, wander
+from fastplace.engines.priced.network import Network
 from fastplace.engines.priced.offers import offer
 from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 
 # A walk for prices hurries to its end after this much work, since the first bound waits for it.
 PRICE_WALK = 1_100_000_000
+S0, S1, FLOOR, SETTLE_STIFF, DEBUG, MINSWEEPS, FOLLOW = 1.0, 1.0, 0.1, 1.0, 0, 14, 1.0
 
 
 class Walker:
@@ -22,11 +24,7 @@ class Walker:
 
     def __init__(self, network: Network, start: Start, scale: float, seed: int) -> None:
         """`scale` is a typical price."""
-        self._plain, self._surcharges, network = (
-            network,
-            start.surcharges,
-            surcharged(network, start.surcharges),
-        )
+        self._plain, (network, traffic) = network, with_traffic(network, start.surcharges)
         self.network, self.scale, self._rng = network, scale, np.random.default_rng(seed)
         replicas, caches = np.count_nonzero(start.placement, axis=1), start.placement.shape[1]
         objects = np.flatnonzero(start.movable & (network.rows.length > 0))
@@ -46,13 +44,29 @@ class Walker:
             annealing=np.zeros(1, ANNEALING),
             draws=self._rng.exponential(size=DRAWS),
             deltas=new_deltas(network),
+            traffic=traffic,
         )
+        if len(network.limit):
+            book_all(network, self.walk)
+            self._stiffen_surcharges(SETTLE_STIFF)
         self._annealing = annealing = self.walk.annealing[0]
         annealing["draw"], annealing["refresh"] = 1, 1 << 28
         annealing["reach"] = WALK_REACH * scale
         self._held = np.sort(np.repeat(network.rows.length.astype(np.float64), replicas))
         self._held = self._held[self._held > 0] if self._held.any() else np.ones(1)
         """The lengths of the replicas."""
+
+    @property
+    def surcharges(self) -> Floats:
+        """On what the caches send."""
+        return self.walk.traffic.senders["written"].copy()
+
+    def _stiffen_surcharges(self, factor: float) -> None:
+        """So that each rises by `factor` times itself, or a part of a typical distance, over a full load."""
+        senders, limit = self.walk.traffic.senders, self.network.limit
+        if len(limit):
+            rate = senders["base"] + FLOOR * self.walk.traffic.typical
+            senders["stiffness"] = factor * rate / np.maximum(limit, self.network.requests.weight.mean())
 
     def keep_to_sample(self, share: float) -> None:
         """For `find_prices`: move only this share of the objects, evenly by popularity, in as much room."""
@@ -68,8 +82,9 @@ class Walker:
     def find_prices(self, ledger: Ledger) -> Steps[None]:
         """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones."""
         walk, annealing = self.walk, self._annealing
-        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), 14, 80))
+        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), MINSWEEPS, 80))
         annealing["learning"], annealing["refresh"] = max(0.3, 7 / sweeps), 6
+        annealing["following"] = FOLLOW
         first = 3 / np.maximum(walk.aim, self._held.mean())
         last = 0.3 / np.maximum(walk.aim, 160 * self._held.mean())
         for done in range(sweeps):
@@ -77,7 +92,17 @@ class Walker:
             self.scale = typical_price(walk.prices) or self.scale
             annealing["reach"] = WALK_REACH * self.scale
             walk.stiffness[:] = first * (last / first) ** stage * (walk.prices + 0.2 * self.scale)
+            self._stiffen_surcharges(S0 * (S1 / S0) ** stage)
             yield from self._wander(1, ledger)
+            if DEBUG:
+                print(
+                    done,
+                    ledger.total / 1e9,
+                    self.scale,
+                    self.surcharges[:8].round(1),
+                    (walk.traffic.senders["sent"] / self.network.limit)[:8].round(2),
+                    np.abs(walk.load / walk.aim - 1).mean(),
+                )
             if stage == 1:
                 return
 
@@ -105,10 +130,12 @@ class Walker:
             yield from self._repack(refill, friction, ledger)
             if friction == math.inf and not annealing["moved"]:
                 break
-        cost = float(walk.cost.sum())
-        paid = float(self._surcharges @ np.where(self._surcharges > 0, network.limit, 0.0))
-        if cost - paid < ledger.limit:
-            yield from offer(self._plain, walk.placement.copy(), cost, self._surcharges, ledger)
+        cost = walk.cost
+        if len(network.limit):
+            cost = np.empty(len(cost))
+            cost_again(self._plain, walk.placement, np.arange(len(cost)), walk.deltas, cost)
+        if cost.sum() < ledger.limit:
+            yield from offer(self._plain, walk.placement.copy(), float(cost.sum()), self.surcharges, ledger)
 
     def _wander(self, sweeps: int, ledger: Ledger) -> Steps[None]:
         until = self._annealing["sweep"] + sweeps
