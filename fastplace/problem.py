@@ -25,6 +25,7 @@ class Problem(Instance):
     Args:
         demand: (N, K) requests of each client for each object. A vector of K weights is one object.
         distance: (K, M) cost per request and unit of length; `inf` is no link.
+            With `None` for both `demand` and `distance`, there are no clients.
         capacity: (M,) in the unit of `length`; `inf` is unlimited.
         length: scalar or (N,); by default 1.
         install_cost: scalar, (M,) or (N, M), paid per replica; `inf` forbids the replica.
@@ -50,8 +51,8 @@ class Problem(Instance):
 
     def __init__(
         self,
-        demand: ArrayLike | Demand,
-        distance: ArrayLike,
+        demand: ArrayLike | Demand | None,
+        distance: ArrayLike | None,
         capacity: ArrayLike,
         *,
         length: ArrayLike | None = None,
@@ -95,7 +96,11 @@ class Problem(Instance):
 
 def _are_plain(arguments: dict[str, Any]) -> bool:
     paths = str in (type(arguments.get("current")), type(arguments.get("pinned")))
-    return not paths and _PLAIN_TYPES.issuperset(map(type, arguments.values()))
+    return (
+        not paths
+        and arguments.get("distance", 0) is not None
+        and _PLAIN_TYPES.issuperset(map(type, arguments.values()))
+    )
 
 
 def _from_tables(arguments: dict[str, Any], kept: dict[str, Any] | None = None) -> dict[str, Any]:

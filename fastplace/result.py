@@ -7,8 +7,9 @@ from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import OPTIMAL_GAP
 from fastplace.problem import Problem
-from fastplace.report.answer import ORIGIN, Answer, plan_of
+from fastplace.report.answer import Answer, plan_of
 from fastplace.report.layout import Facts, Table
+from fastplace.report.routes import ORIGIN
 from fastplace.report.summary import figures_block
 from fastplace.runtime.budget import Statistics
 from fastplace.status import Status
@@ -61,10 +62,10 @@ class Result(Answer):
         if self.placement is None:
             return [Facts(facts + [bound] * (self.status != Status.INFEASIBLE))]
         facts += [("cost", text.number(self.cost)), bound, ("gap", f"{self.gap:.2g}")]
-        caches = self._cache_table(plan_of(self), all_caches)
+        caches = self._cache_blocks(plan_of(self), all_caches)
         if self.problem is None:
-            return [Facts(facts), caches]
+            return [Facts(facts), *caches]
         if self.before and self.before.cost < self.cost * (1 - OPTIMAL_GAP):
             facts.append(("note", "the current placement is cheaper only because it breaks a rule"))
         columns = {"before": self.before} if self.before else {}
-        return [Facts(facts), figures_block(columns | {"after": self._figures}), caches]
+        return [Facts(facts), figures_block(columns | {"after": self._figures}), *caches]

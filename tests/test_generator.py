@@ -52,9 +52,10 @@ def test_capacities_add_up_to_their_share(arguments, share):
     assert problem.capacity.sum() / problem.length.sum() == pytest.approx(share, rel=1e-6)
 
 
-@pytest.mark.parametrize(
-    ("variant", "origin"), [*itertools.product([*VARIANTS, "+".join(VARIANTS)], [True, False])]
-)
+MIXES = "page+kmedian+connected+redundant", "kmedian+redundant+serving+zones"
+
+
+@pytest.mark.parametrize(("variant", "origin"), [*itertools.product([*VARIANTS, *MIXES], [True, False])])
 def test_every_variant_has_a_placement(variant, origin):
     assert (
         fastplace.solve(fastplace.generate("unit", 3, 12, origin=origin, variant=variant)).status == "optimal"

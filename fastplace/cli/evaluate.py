@@ -36,6 +36,7 @@ def evaluate(
     all_caches: bool,
     output: Path | None,
     moves: Path | None,
+    routes: Path | None,
     reading: dict[str, Any],
     **options: Any,
 ) -> None:
@@ -43,8 +44,8 @@ def evaluate(
 
     PATH is the problem. PLACEMENT is a CSV file with the columns object and cache, or a JSON file that
     lists each cache's objects, such as a saved result; by default it is the problem's current one.
-    -o saves our placement, and --moves the way to it. Exits with 0 where the placement keeps every
-    rule, 1 where it breaks one, and 2 for bad input.
+    -o saves our placement, and --moves the way to it; --routes saves the routes of yours. Exits with 0
+    where the placement keeps every rule, 1 where it breaks one, and 2 for bad input.
     """
     import fastplace
     from fastplace.cli import report
@@ -59,7 +60,7 @@ def evaluate(
     if (output or moves) and not compare:
         raise click.UsageError("-o and --moves save our placement, which --no-compare does not look for.")
     checked = Options(**options)
-    outputs = Outputs(output, moves)
+    outputs = Outputs(output, moves, routes)
     outputs.check(path, placement, reading.get("current"))
     problem = load_to_solve(path, reading, checked) if compare else fastplace.load(path, **reading)
     given: Any
@@ -78,6 +79,7 @@ def evaluate(
         try:
             if evaluation.best:
                 outputs.save(evaluation.best, plan_to_best(evaluation))
+            outputs.save_routes(evaluation)
         finally:
             with outputs.printing():
                 if as_json:

@@ -20,7 +20,7 @@ from fastplace.common import text
     "--variant",
     default="plain",
     show_default=True,
-    help="plain, page, kmedian, connected or redundant, or several joined by +.",
+    help="plain, page, kmedian, connected, redundant, serving or zones, or several joined by +.",
 )
 @click.option("--shape", default="random", show_default=True, help="random, globe, tree, cluster or cells.")
 @click.option("--clients", type=int, help="By default it suits the shape.")

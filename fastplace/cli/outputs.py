@@ -13,6 +13,7 @@ from fastplace.errors import InputError
 from fastplace.files.atomic import STANDARD_OUTPUT, check_writable
 
 if TYPE_CHECKING:
+    from fastplace.report.answer import Answer
     from fastplace.report.plan import Plan
     from fastplace.result import Result
 
@@ -22,6 +23,7 @@ class Outputs(NamedTuple):
 
     output: Path | None
     moves: Path | None
+    routes: Path | None
     plot: Path | None = None
 
     def check(self, source: Path, *placements: Path | None) -> None:
@@ -31,10 +33,10 @@ class Outputs(NamedTuple):
 
         if self.output is not None:
             check_result_path(self.output)
-        if self.moves is not None:
-            if self.moves.suffix.lower() not in (".csv", ""):
-                raise InputError(f"{self.moves}: moves are saved as .csv")
-            check_writable(self.moves)
+        for path in filter(None, (self.moves, self.routes)):
+            if path.suffix.lower() not in (".csv", ""):
+                raise InputError(f"{path}: {'moves' if path == self.moves else 'routes'} are saved as .csv")
+            check_writable(path)
         if self.plot is not None:
             from fastplace.plot import check_plot_path
 
@@ -63,9 +65,18 @@ class Outputs(NamedTuple):
         elif self.moves:
             _not_written(self.moves)
 
+    def save_routes(self, answer: "Answer") -> None:
+        """Those of the placement that was found, or evaluated."""
+        from fastplace.files.results import write_routes
+
+        if self.routes and answer.placement is not None:
+            write_routes(answer, self.routes)
+        elif self.routes:
+            _not_written(self.routes)
+
     def printing(self) -> contextlib.AbstractContextManager[object]:
-        """Where the moves take standard output, the answer is printed on standard error."""
-        return contextlib.redirect_stdout(sys.stderr if str(self.moves) == STANDARD_OUTPUT else sys.stdout)
+        """Where a file takes standard output, the answer is printed on standard error."""
+        return contextlib.redirect_stdout(sys.stderr if STANDARD_OUTPUT in map(str, self) else sys.stdout)
 
 
 def _not_written(path: Path) -> None:

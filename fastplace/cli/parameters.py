@@ -64,6 +64,9 @@ output_options = _together(
     click.option(
         "--moves", type=FILE, metavar="FILE", help="Save the drops and adds as .csv; - prints them."
     ),
+    click.option(
+        "--routes", type=FILE, metavar="FILE", help="Save as .csv the reads that are not from the nearest."
+    ),
 )
 
 
@@ -87,6 +90,12 @@ def _columns(ctx: click.Context, param: click.Parameter, given: tuple[str, ...])
 
 _READER_OPTIONS = {
     "current": click.option("--current", type=FILE, metavar="FILE", help="The placement that exists today."),
+    "serve_limit": click.option(
+        "--serve-limit", metavar="LIMIT", help="The most that each cache sends, such as 500GB or 10Gbit/s."
+    ),
+    "move_limit": click.option("--move-limit", metavar="SIZE", help="The most that is copied to each cache."),
+    "min_replicas": click.option("--min-replicas", type=click.IntRange(0), help="For every object."),
+    "min_zones": click.option("--min-zones", type=click.IntRange(0), help="For every object."),
     "columns": click.option(
         "--column",
         "columns",

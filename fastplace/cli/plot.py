@@ -60,7 +60,9 @@ def plot(
             factors = None if scales is None else listed("scales", scales)
             plot_capacity(problem, output, scales=factors, time_limit=time_limit, progress=True)
     else:
-        flags = {f"--{name.replace('_', '-').removesuffix('s')}": value for name, value in reading.items()}
+        flags: dict[str, object] = {
+            f"--{name.replace('_', '-').replace('columns', 'column')}": name for name in reading
+        }
         flags |= {"--scales": scales, "--time-limit": time_limit}
         _refuse(flags, f"is for problems, but {path} is a sweep file")
         fields = None if by is None else by.replace("-", "_").replace(",", " ").split()

@@ -49,7 +49,8 @@ def print_report(report: str, colour: str) -> None:
     for doubt in doubts():
         styled.append(f"\n\nWarning: {doubt}", "bold red")
     styled.highlight_regex(r"\A\w+ +\w+", f"bold {colour}")
-    styled.highlight_regex(r"(?m)^(cache|our plan) +(objects|more room) .*$", "bold")
+    styled.highlight_regex(r"(?m)^(cache|our plan) +(zone|objects|more room) .*$", "bold")
+    styled.highlight_regex(r"(?m)^unsafe  +no order .*$", "bold red")
     console = Console(soft_wrap=True)
     # A name that the terminal's encoding lacks is spelled out.
     styled.plain = styled.plain.encode(console.encoding, "backslashreplace").decode(console.encoding)
@@ -64,7 +65,7 @@ def _contents(result: Result, all_caches: bool) -> Iterator[str]:
     yield ""
     requests = demand_of(problem).per_object()
     plan = plan_of(result)
-    for i in main_caches(result, plan and plan.changes(), all_caches).tolist():
+    for i in main_caches(result, plan.changes() if plan else None, all_caches).tolist():
         cache, held = cache_names(result)[i], np.flatnonzero(result.placement[:, i])
         first = held[np.argsort(-requests[held], kind="stable")[:NAMED_PER_CACHE]].tolist()
         names = ", ".join(str(problem.object_names[o] if problem.object_names else o) for o in first)

@@ -24,6 +24,7 @@ def solve(
     all_caches: bool,
     output: Path | None,
     moves: Path | None,
+    routes: Path | None,
     plot: Path | None,
     reading: dict[str, Any],
     **options: Any,
@@ -43,7 +44,7 @@ def solve(
     from fastplace.report.answer import plan_of
 
     checked = Options(**options)
-    outputs = Outputs(output, moves, plot)
+    outputs = Outputs(output, moves, routes, plot)
     outputs.check(path, reading.get("current"))
     problem = load_to_solve(path, reading, checked)
     if moves is not None and problem.current is None:
@@ -53,6 +54,7 @@ def solve(
             result = fastplace.solve(problem, progress=progress, **options)
         try:
             outputs.save(result, plan_of(result))
+            outputs.save_routes(result)
         finally:  # a full disk must not cost the printed answer, nor a closed pipe the saved one
             with outputs.printing():
                 if as_json:

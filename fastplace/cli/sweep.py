@@ -29,7 +29,7 @@ def _axis(*names: str, help: str) -> Callable[..., Any]:
 @_axis("--capacity-share", help="All capacities over all lengths. Default 0.4, or 1.6 with no origin.")
 @_axis("--epsilon", help="Default 0.")
 @_axis("--method", help="auto (default), core or dense.")
-@_axis("--variant", help="plain (default), page, kmedian, connected or redundant; combine with +.")
+@_axis("--variant", help="plain (default), page, kmedian, connected, redundant, serving, zones; join by +.")
 @_axis("--origin", help="true (default) or false.")
 @_axis("--gap", help="As for solve.")
 @_axis("--seed", help="Default 0.")

@@ -1,4 +1,4 @@
-"""Numbers as people write them: decimal commas, grouped digits, sizes in bytes and times."""
+"""Numbers as people write them: decimal commas, grouped digits, sizes in bytes, rates and times."""
 
 import re
 import unicodedata
@@ -14,6 +14,7 @@ _NUMBER = re.compile(
     rf"(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)"
     rf"(?P<exponent>e[+-]?\d{{1,4}})? *(?P<unit>{_UNIT})?"
 )
+_RATE = re.compile(r"(?i)([kmgtp]i?|)(b|bits?|bytes?)(/s|/sec|ps)")
 _MILLISECONDS = {
     **dict.fromkeys(("ns", "nanoseconds"), Decimal("1e-6")),
     **dict.fromkeys(("us", "\u03bcs", "usec", "microseconds"), Decimal("1e-3")),
@@ -64,9 +65,38 @@ def parse_time(cell: str, marks: str = ".,", scale: int | Decimal = 1) -> float:
     return parse_number(match["number"], marks=marks, scale=_MILLISECONDS[match["unit"]])
 
 
+def parse_limit(cell: str, marks: str = ".,") -> tuple[float, bool]:
+    """A number, a size or a rate in bytes a second, and whether it is a rate. Here b is a bit, B a byte."""
+    number, unit = split_unit(cell)
+    if re.fullmatch(r"[KMGTP]i?b|[mgtp]i?b/s(ec)?|[KMGTP]I?B(/S|/SEC|PS)", unit):
+        raise ValueError("could be in bits or in bytes; write a unit such as GB, GB/s or Gbit/s")
+    try:
+        if rate := unit_rate(unit):
+            return parse_number(number, marks=marks, scale=rate), True
+        return parse_number(cell, sizes=True, marks=marks), False
+    except AmbiguousNumberError:
+        raise
+    except ValueError:
+        raise ValueError("is not a number, a size such as 500 GB or a rate such as 10 Gbit/s") from None
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """Up to the last digit, and the rest."""
+    rest = re.split(r"\d[.,]?", cell)[-1]
+    return cell.removesuffix(rest), "".join(rest.split())
+
+
 def is_unit(word: str) -> bool:
-    """Of size or of time."""
-    return bool(unit_size(word) or unit_time(word))
+    """Of size, of rate or of time."""
+    return bool(unit_size(word) or unit_rate(word) or unit_time(word))
+
+
+def unit_rate(unit: str) -> Decimal | None:
+    """The bytes a second in a unit such as Gbit/s, Mbps or MiB/s, or `None` for any other word."""
+    if match := _RATE.fullmatch(unit):
+        in_bits = match[2] == "b" or "bit" in match[2].lower()
+        return Decimal(unit_size(f"{match[1]}b") or 1) / (8 if in_bits else 1)
+    return None
 
 
 def unit_time(unit: str) -> Decimal | None:

@@ -9,7 +9,7 @@ from fastplace.errors import InputError
 PROBLEM = "fastplace-problem"
 RESULT = "fastplace-result"
 EVALUATION = "fastplace-evaluation"
-LATEST = {PROBLEM: 2, RESULT: 1}
+LATEST = {PROBLEM: 3, RESULT: 1}
 
 
 def stamp(kind: str, version: int = 1) -> dict[str, Any]:

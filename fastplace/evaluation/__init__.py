@@ -103,12 +103,12 @@ class Evaluation(Answer):
         columns[self.name] = self._figures
         if (best := self.best) is None or best.placement is None:
             facts += [("our best", f"none ({best.status}: {best.reason})")] if best else []
-            return [Facts(facts), figures_block(columns), self._cache_table(plan_of(self), all_caches)]
+            return [Facts(facts), figures_block(columns), *self._cache_blocks(plan_of(self), all_caches)]
         facts.append(("our best", f"{text.number(best.cost)} ({best.status})"))
         facts.append(("lower bound", text.number(best.lower_bound)))
         facts += [("ours saves", self._saving(best))] if self.feasible else []
-        caches = best._cache_table(plan_to_best(self), all_caches, heading="our plan")
-        return [Facts(facts), figures_block(columns | {"ours": best._figures}), caches]
+        caches = best._cache_blocks(plan_to_best(self), all_caches, heading="our plan")
+        return [Facts(facts), figures_block(columns | {"ours": best._figures}), *caches]
 
     def _saving(self, best: Result) -> str:
         """Only the bound can show that there is nothing to save."""

@@ -11,7 +11,9 @@ from fastplace.errors import InputError
 from fastplace.model import access
 from fastplace.model.demand import Demand
 from fastplace.model.instance import demand_of
+from fastplace.model.rules.zones import zone_numbers
 from fastplace.model.score import object_costs
+from fastplace.model.validation import MAX_COST
 from fastplace.problem import Problem
 from fastplace.solver import check_problem
 
@@ -19,7 +21,9 @@ _CANDIDATES_PER_BLOCK = 1 << 12
 
 
 def baseline(problem: Problem, rule: str) -> Bools:
-    """The (N, M) placement of a usual rule, for `evaluate`. Neither rule looks at updates or client limits.
+    """The (N, M) placement of a usual rule, for `evaluate`.
+
+    Neither rule looks at updates, client limits or serving limits.
 
     Args:
         rule: "popular" fills each cache with what its nearest clients ask for most. "greedy" adds the
@@ -88,21 +92,27 @@ def _popular(problem: Problem) -> Bools:
 
 
 def _add_needed(problem: Problem, filling: _Filling) -> None:
-    """The replicas that `min_replicas` and the requests cannot do without. Long objects go first, to fit."""
+    """The replicas that the requests, `min_replicas` and `min_zones` need. Long objects go first, to fit."""
     needy = np.flatnonzero(object_costs(problem, np.arange(problem.n_objects), filling.placement) == np.inf)
     demand, reach = demand_of(problem), np.isfinite(problem.distance)
     from_caches = problem.redundancy - np.isfinite(access.origin_distances(problem))
+    zone = zone_numbers(problem)
     for o in needy[np.argsort(-problem.length[needy], kind="stable")].tolist():
         requests, held = demand.row(o), filling.placement[o]
         while True:
             short = requests * (reach[:, held].sum(axis=1) < from_caches)
-            if short.any():
+            is_open = filling.is_open(o, slice(None))
+            if problem.min_zones is not None and len(set(zone[held])) < problem.min_zones[o]:
+                is_open &= ~np.isin(zone, zone[held])
+                nearest = problem.distance[short.argmax()] if short.any() else -filling.room
+                distance = np.minimum(nearest, MAX_COST)  # a zone counts even out of the client's reach
+            elif short.any():
                 distance = problem.distance[short.argmax()]
             elif filling.replicas[o] < problem.min_replicas[o]:
                 distance = -filling.room
             else:
                 break
-            distance = np.where(filling.is_open(o, slice(None)), distance, np.inf)
+            distance = np.where(is_open, distance, np.inf)
             if distance.min() == np.inf:
                 break
             filling.add(o, int(distance.argmin()))

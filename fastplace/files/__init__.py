@@ -31,6 +31,10 @@ def load(
     current: Any = None,
     log_format: str | None = None,
     symmetric: bool = False,
+    serve_limit: float | str | None = None,
+    move_limit: float | str | None = None,
+    min_replicas: int | None = None,
+    min_zones: int | None = None,
 ) -> "Problem":
     """Read a problem from a folder of tables and logs, or from a `.json`, `.npz` or `.xlsx` file.
 
@@ -42,17 +46,24 @@ def load(
         current: as for `Problem`, in place of any that is stored.
         log_format: the log's nginx `log_format` or Apache `LogFormat`, as in the server's configuration.
         symmetric: whether a distance that is given one way holds both ways.
+        serve_limit, move_limit, min_replicas, min_zones: one value for all, in place of any that are stored.
+            A limit may be text, as in a table: "500 GB" or, for `serve_limit`, "10 Gbit/s".
     """
     from fastplace.files import json_problem, npz_problem
     from fastplace.files.folder.read import ReadOptions, read_folder, read_workbook
+    from fastplace.model.instance import axes
+    from fastplace.tables.order import Order
+    from fastplace.tables.parts import for_all
     from fastplace.tables.placements import Stored
 
     source = _as_path(path)
     if own_distance is not None and not (isinstance(own_distance, Real) and float(own_distance) >= 0):
         raise InputError(f"own_distance: is {own_distance!r}, but must be a number of 0 or more")
     current = Stored(_as_path(current), encoding) if isinstance(current, str | os.PathLike) else current
-    placed = {} if current is None else {"current": current}
-    options = ReadOptions(encoding, decimal, columns or {}, own_distance, placed, log_format, symmetric)
+    given = {"current": current, "serve_limit": serve_limit, "move_limit": move_limit}
+    given |= {"min_replicas": min_replicas, "min_zones": min_zones}
+    replaced = {name: value for name, value in given.items() if value is not None}
+    options = ReadOptions(encoding, decimal, columns or {}, own_distance, replaced, log_format, symmetric)
     if os.path.isdir(source):
         return read_folder(source, options)
     if not os.path.exists(source):
@@ -72,7 +83,7 @@ def load(
         notices.warn(source, "has no log, so the columns that were chosen are ignored")
     if symmetric:
         notices.warn(source, "has no table of distances, so they are taken as they are, and not as symmetric")
-    return problem.replace(**placed) if placed else problem
+    return problem.replace(**for_all(replaced, Order.of(axes(problem).caches))) if replaced else problem
 
 
 def save(problem: "Problem | Result", path: PathLike) -> None:

@@ -30,6 +30,7 @@ MOST_DENSE = 5_000_000
 
 _REQUIRED = ("demand", "distance", "capacity")
 _NEW_IN_2 = frozenset({"current", "pinned", "move_cost", "move_limit", "retired", *PAIRS})
+_NEW_IN_3 = frozenset({"serve_limit", "zone", "min_zones"})
 
 
 def arguments_of(problem: Problem) -> dict[str, Any]:
@@ -47,7 +48,8 @@ def arguments_of(problem: Problem) -> dict[str, Any]:
 
 def stamp(fields: dict[str, Any]) -> dict[str, Any]:
     """With the oldest version that can hold `fields`."""
-    return versions.stamp(versions.PROBLEM, 1 if _NEW_IN_2.isdisjoint(fields) else 2)
+    version = 3 if _NEW_IN_3 & fields.keys() else 2 if _NEW_IN_2 & fields.keys() else 1
+    return versions.stamp(versions.PROBLEM, version)
 
 
 def to_fields(problem: Problem) -> dict[str, Any]:
@@ -70,10 +72,10 @@ def from_fields(path: Path, fields: dict[str, Any], own_distance: float | None =
     """The problem that a file's fields describe."""
     versions.check_stamp(path, fields, versions.PROBLEM)
     for name in (name for name in fields if name not in KEYS):
-        # A key that was ignored before version 2 must not become an error by its likeness to a new one.
+        # A key that was ignored by an earlier release must not become an error by its likeness to a new one.
         meant = difflib.get_close_matches(name.lower(), ARGUMENTS, 1, 0.7)
         hint = "".join(f". Should it be {argument!r}?" for argument in meant)
-        if meant and meant[0] not in (*_NEW_IN_2, "in_bytes"):
+        if meant and meant[0] not in (*_NEW_IN_2, *_NEW_IN_3, "in_bytes"):
             raise InputError(f"{path}: {name!r} is not part of a problem{hint}")
         notices.warn(path, f"{name!r} is not part of a problem, and is ignored{hint}")
     arguments = {name: fields[name] for name in ARGUMENTS if fields.get(name) is not None}

@@ -29,8 +29,8 @@ def read(path: Path, encoding: str | None = None, own_distance: float | None = N
     stored = json_file.read_object(path, encoding)
     with notices.about(path):
         for name in filter(lambda name: stored.get(name) is not None, (*AXES, *fields.PAIRS)):
-            _check_numbers(name, stored[name], text=name == "root")
-            if name not in ("root", *fields.PAIRS) and not isinstance(stored[name], dict):
+            _check_numbers(name, stored[name], text=name in ("root", "zone"))
+            if name not in ("root", "zone", *fields.PAIRS) and not isinstance(stored[name], dict):
                 stored[name] = _floats(stored[name])
     for name in ("distance", "install_cost"):
         # A matrix without rows has lost its width.
@@ -59,6 +59,8 @@ def write(problem: Problem, path: Path, notes: dict[str, str]) -> None:
 
 def plain_list(array: Array) -> list[Any]:
     """`array` as lists, with whole numbers as integers and infinity as "inf"."""
+    if array.dtype.kind in "iU":
+        return array.tolist()
     whole = (array == np.floor(array)) & (array < 2.0**53)
     if whole.all():
         return array.astype(np.int64).tolist()

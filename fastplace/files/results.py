@@ -1,4 +1,4 @@
-"""Results as JSON, and placements and plans as CSV."""
+"""Results as JSON, and placements, plans and routes as CSV."""
 
 import dataclasses
 from collections.abc import Iterable, Sequence
@@ -17,8 +17,8 @@ from fastplace.files.json_text import finite
 from fastplace.report.answer import Answer, by_cache, cache_names, plan_of
 from fastplace.report.figures import Figures
 from fastplace.report.plan import Move, Plan
+from fastplace.report.routes import ORIGIN, Route
 from fastplace.result import Result
-from fastplace.tables import notices
 
 
 def check_result_path(path: Path) -> None:
@@ -43,14 +43,17 @@ def write_result(result: Result, path: Path) -> None:
 
 def write_moves(plan: Plan, path: Path) -> None:
     """Save a row for each move, in the order in which to make them."""
-    rows = (move._replace(length=_plain(move.length)) for move in plan.moves())
-    _write_csv(path, Move._fields, rows)
-    if stranded := plan.stranded():
-        notices.warn(
-            path,
-            f"there is no origin, and {stranded:,} of the objects lose every replica before they are added "
-            "elsewhere; keep a copy of each until then",
-        )
+    rows = (
+        (*move[:3], _plain(move.length), _source(move.source), "yes" * move.unsafe) for move in plan.moves()
+    )
+    _write_csv(path, (*Move._fields, "source", "unsafe"), rows)
+    plan.warn_if_unsafe(path)
+
+
+def write_routes(answer: Answer, path: Path) -> None:
+    """Save a row for each source of the requests that do not simply read from their nearest."""
+    rows = ((*route[:2], _source(route.cache), _plain(route.share)) for route in answer.routes())
+    _write_csv(path, Route._fields, rows)
 
 
 def result_fields(result: Result, plan: Plan | None = None) -> dict[str, Any]:
@@ -70,11 +73,12 @@ def result_fields(result: Result, plan: Plan | None = None) -> dict[str, Any]:
 
 def answer_fields(answer: Answer, plan: Plan | None, **columns: Array) -> dict[str, Any]:
     """The keys that a result and an evaluation share. `columns` are more numbers for each cache."""
-    columns = {"capacity": answer.capacity, "load": answer.load} | columns
+    columns = {"capacity": answer.capacity, "load": answer.load, "served": answer.served} | columns
     return {
         **numbers(answer, "access_cost", "install_cost", "update_cost", "move_cost", *Figures._fields[1:]),
         "before": answer.before and numbers(answer.before, *Figures._fields),
         "caches": per_cache(answer, **columns, **plan.changes()._asdict() if plan else {}),
+        "unsafe": plan and list(map(str, plan.unsafe)),
         "placement": _names_by_cache(answer, answer.placement, "object_names"),
         "links": _names_by_cache(answer, answer.links, "client_names"),
     }
@@ -101,6 +105,10 @@ def _names_by_cache(answer: Answer, marks: Array | None, field: str) -> dict[str
         return None
     held = by_cache(marks, getattr(answer.problem, field, None), cache_names(answer))
     return {str(cache): list(map(str, rows)) for cache, rows in held.items()}
+
+
+def _source(source: str | int | None) -> str | int | None:
+    return "origin" if source == ORIGIN else source
 
 
 def _plain(length: float | None) -> float | None:

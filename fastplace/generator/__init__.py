@@ -14,12 +14,13 @@ from fastplace.errors import InputError, TooLargeError
 from fastplace.generator import networks, tastes
 from fastplace.generator.draws import streams, whole
 from fastplace.generator.networks import Network, default_clients
+from fastplace.model.instance import demand_of
 from fastplace.problem import Problem
 from fastplace.runtime import machine
 
 EQUAL_LENGTHS = ("unit", "ties")
 FAMILIES = (*EQUAL_LENGTHS, "blocks", "bytes", "video")
-VARIANTS = ("plain", "page", "kmedian", "connected", "redundant")
+VARIANTS = ("plain", "page", "kmedian", "connected", "redundant", "serving", "zones")
 SHAPES = ("random", *networks.SHAPED)
 TASTES = {"own": tastes.own, "log": tastes.log, "same": tastes.same}
 
@@ -46,8 +47,9 @@ def generate(
         seed: equal arguments give the same problem, in every NumPy release.
         origin: whether a distant server holds everything. Without one, every object needs a replica.
         capacity_share: all capacities together over all lengths together. By default 0.4 with an
-            origin and 1.6 without, and 1.2 more for "redundant".
-        variant: "plain", "page", "kmedian", "connected" or "redundant", or several joined by "+".
+            origin and 1.6 without, and 1.2 more for "redundant"; 3 for "zones".
+        variant: "plain", "page", "kmedian", "connected", "redundant", "serving" (equal serving limits) or
+            "zones" (every object in two of three), or several joined by "+".
         shape: "random" (unrelated asymmetric links, unequal caches, install costs), or equal caches
             in a "globe" (round trips between towns), a "tree" (requests travel towards the root), a
             "cluster" (identical machines) or radio "cells" (a client reaches about three).
@@ -76,7 +78,7 @@ def generate(
     if not origin or "redundant" in features:  # a client's few neighbours could not hold all that it needs
         distance = np.where(distance == np.inf, network.origin_distance[:, None], distance)
     demand: Any = TASTES[taste](objects, network.traffic, stream("demand"), ties)
-    return Problem(
+    problem = Problem(
         demand,
         distance,
         capacity,
@@ -85,6 +87,7 @@ def generate(
         origin_distance=network.origin_distance if origin else None,
         **_variant_fields(features, network, objects, origin, stream),
     )
+    return problem.replace(serve_limit=_serve_limit(problem)) if "serving" in features else problem
 
 
 def default_taste(shape: str) -> str:
@@ -94,6 +97,8 @@ def default_taste(shape: str) -> str:
 
 def default_capacity_share(origin: bool, variant: str) -> float:
     """Tight enough to bind, with room for the replicas that the problem requires."""
+    if "zones" in variant.split("+"):
+        return 3.0
     return round((0.4 if origin else 1.6) + 1.2 * ("redundant" in variant.split("+")), 1)
 
 
@@ -175,8 +180,8 @@ def _variant_fields(
     if "page" in features:
         fields["max_clients"] = (whole(stream("page"), 1, 2, caches) + (not origin)) * -(-clients // caches)
     if "kmedian" in features:
-        # Two sources for a client take two replicas where there is no origin.
-        fewest = 2 if "redundant" in features and not origin else 1
+        # Two zones take two replicas, and so do two sources for a client where there is no origin.
+        fewest = 2 if "zones" in features or ("redundant" in features and not origin) else 1
         fields["max_replicas"] = whole(stream("kmedian"), fewest, fewest + 1, objects)
     if "connected" in features:
         random = stream("connected")
@@ -185,4 +190,12 @@ def _variant_fields(
         fields["cache_distance"] = network.cache_distance if fields["write_rate"].any() else None
     if "redundant" in features:
         fields["redundancy"] = np.resize([2, 1], clients)
+    if "zones" in features:
+        fields |= {"zone": np.arange(caches) % 3, "min_zones": min(caches, 2)}
     return fields
+
+
+def _serve_limit(problem: Problem) -> float:
+    """Tight enough to bind. Without an origin, the caches must send everything."""
+    traffic = demand_of(problem).per_client(problem.length) @ problem.redundancy
+    return math.ceil((1.25 if problem.origin_distance is None else 0.6) * traffic / problem.n_caches)

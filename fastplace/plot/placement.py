@@ -1,4 +1,4 @@
-"""A solved placement: cache fill, replicas against popularity, and who reads from whom."""
+"""A solved placement: cache fill and traffic, replicas against popularity, and who reads from whom."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -9,10 +9,12 @@ from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.files.atomic import PathLike
 from fastplace.model import access
 from fastplace.model.instance import demand_of
+from fastplace.model.routes import is_limited
 from fastplace.plot.figure import COLOURS, GREY, new_figure
 from fastplace.plot.labels import labels
 from fastplace.problem import Problem
-from fastplace.report.answer import Answer, cache_names, placement_of, plan_of
+from fastplace.report.answer import Answer, cache_names, exceptions_of, placement_of, plan_of
+from fastplace.report.routes import without
 from fastplace.result import Result
 
 if TYPE_CHECKING:
@@ -28,23 +30,26 @@ def plot_placement(result: Answer, path: PathLike | None = None) -> "Figure":
     """Draw a result or an evaluation. A result of `solve_costs` knows no clients, and shows only the fill."""
     placement, problem, caches = placement_of(result), result.problem, min(len(result.load), MOST_NAMED)
     rows = max(caches, min(problem.n_clients, MOST_NAMED) if problem else 0)
-    width = 9.5 + 0.2 * caches if problem else 4.5
+    width = 12 + 0.2 * caches if problem else 4.5
     with new_figure(path, width, max(3.3, 1.6 + 0.17 * rows)) as figure:
         figure.suptitle(_title(result), x=0.005, ha="left", fontsize=10, fontweight="bold")
         if problem is None:
             _draw_fill(figure.subplots(), result, placement)
         else:
-            widths = 3, 3.6, 2.2 + 0.25 * caches
-            fill, replicas, reads = figure.subplots(1, 3, width_ratios=widths, gridspec_kw={"wspace": 0.06})
+            grid = figure.add_gridspec(1, 4, width_ratios=(3, 2.4, 3.6, 2.2 + 0.25 * caches), wspace=0.06)
+            fill, replicas, reads, sent = (figure.add_subplot(grid[column]) for column in (0, 2, 3, 1))
             _draw_fill(fill, result, placement)
+            _draw_sent(sent, fill, problem, result.served)
             _draw_replicas(replicas, problem, placement)
-            _draw_reads(reads, problem, served_requests(problem, placement, result.links))
+            _draw_reads(reads, problem, served_requests(problem, result))
     return figure
 
 
-def served_requests(problem: Problem, placement: Bools, links: Bools | None) -> Floats:
+def served_requests(problem: Problem, answer: Answer) -> Floats:
     """(K, M + 1) the requests of each client that each cache serves, and last the origin."""
-    distances, pairs = access.source_distances(problem, links), demand_of(problem).pairs()
+    placement, routed = placement_of(answer), exceptions_of(answer)
+    demand, count = without(problem, routed)
+    distances, pairs = access.source_distances(problem, answer.links), demand.pairs()
     by_client = pairs.client.argsort(kind="stable")
     ends = pairs.client[by_client].searchsorted(np.arange(problem.n_clients + 1))
     owner, holds = pairs.objects(), np.column_stack([placement, np.ones(len(placement), np.bool_)])
@@ -55,6 +60,7 @@ def served_requests(problem: Problem, placement: Bools, links: Bools | None) -> 
         held = holds[owner[own, None], nearest]
         request, rank = np.nonzero(held & (held.cumsum(axis=1, dtype=np.int32) <= problem.redundancy[j]))
         served[j] = np.bincount(nearest[rank], pairs.count[own[request]], len(distance))
+    np.add.at(served, (routed.client, routed.source), count * routed.share)
     return served
 
 
@@ -103,7 +109,36 @@ def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:
         axes.annotate(label, (0, i), (4, 0), textcoords="offset points", va="center", fontsize=8)
     margin = max(3 - caches, 0) / 2  # so that one or two bars do not fill the panel
     axes.set(ylabel="cache", ylim=(caches - 0.5 + margin, -0.5 - margin))
-    axes.set_yticks(rows, labels(cache_names(answer), LABEL_LENGTH))
+    names = labels(cache_names(answer), LABEL_LENGTH)
+    if answer.problem and answer.problem.zone is not None:
+        names = list(map("{} ({})".format, names, labels(answer.problem.zone.tolist(), LABEL_LENGTH)))
+        axes.set(ylabel="cache (zone)")
+    axes.set_yticks(rows, names)
+
+
+def _draw_sent(axes: Any, fill: Any, problem: Problem, served: Floats) -> None:
+    """In the rows of the `fill`. Where the caches are too many to name, the busiest comes first."""
+    from matplotlib.ticker import EngFormatter
+
+    rows, is_named = np.arange(len(served)), len(served) <= MOST_NAMED
+    order = rows if is_named else np.argsort(-served, kind="stable")
+    if is_named:
+        axes.barh(rows, served, 0.7, color="#b2df8a")
+        axes.set_yticks(rows, [])
+    else:
+        axes.stairs(
+            served[order], np.append(0, rows + 1) + 0.5, orientation="horizontal", fill=True, color="#b2df8a"
+        )
+        axes.set(ylabel="the busiest first")
+    if problem.serve_limit is not None and is_limited(problem):
+        limit, size = problem.serve_limit[order], 11 if is_named else 3
+        axes.plot(limit, rows + (not is_named), "|", color="black", markersize=size, label="limit")
+        axes.legend(loc="lower right", bbox_to_anchor=(1.04, 0.98), handlelength=1)
+    axes.set(title="Traffic", xlabel=f"{'bytes' if problem.in_bytes else 'length'} sent")
+    axes.set(xlim=(0, None if served.any() else 1), ylim=fill.get_ylim())
+    axes.xaxis.set_major_formatter(EngFormatter("B" * problem.in_bytes))
+    axes.locator_params(axis="x", nbins=4)
+    axes.grid(False)
 
 
 def _draw_replicas(axes: Any, problem: Problem, placement: Bools) -> None:

@@ -1,5 +1,6 @@
 """The fields and methods that `Result` and `Evaluation` share."""
 
+import math
 import operator
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,19 +11,21 @@ from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.errors import InputError
 from fastplace.model import access, trees, validation
 from fastplace.model.instance import axes, demand_of
+from fastplace.model.routes import Exceptions, is_limited
 from fastplace.model.rules.updates import updates_of
 from fastplace.model.score import score
 from fastplace.model.validation import Axis
 from fastplace.problem import Problem
 from fastplace.report.figures import Figures, figures_of
-from fastplace.report.layout import Summarised, Table
+from fastplace.report.layout import Facts, Summarised, Table
 from fastplace.report.plan import Changes, Move, Plan
+from fastplace.report.routes import NO_EXCEPTIONS, ORIGIN, Route, Routing, named_sources, routing_of
 from fastplace.report.summary import cache_table, listed_caches
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
-ORIGIN = -1
+_DERIVED = ("before", "_figures", "_routing", "_plan")
 
 
 class Answer(Summarised):
@@ -37,44 +40,62 @@ class Answer(Summarised):
 
     @property
     def hit_ratio(self) -> float:
-        """The share of requests whose nearest source is a cache."""
+        """The share of requests that a cache serves. Of several sources, the nearest counts."""
         return self._figures.hit_ratio
 
     @property
     def byte_hit_ratio(self) -> float:
-        """The share of the requested length whose nearest source is a cache."""
+        """The same share of the requested length."""
         return self._figures.byte_hit_ratio
 
     @property
     def mean_distance(self) -> float:
-        """From a request to its nearest source."""
+        """From a request to that source."""
         return self._figures.mean_distance
+
+    @property
+    def served(self) -> Floats:
+        """(M,) the length that each cache sends."""
+        return self._routing.served
 
     @cached_property
     def before(self) -> Figures | None:
         """The cost and those three figures for the problem's `current`, or `None` without it."""
         if (problem := self.problem) is None or problem.current is None:
             return None
-        return figures_of(problem, problem.current, None, score(problem, problem.current).cost)
+        scored = score(problem, problem.current)
+        routed = scored.routes.exceptions() if scored.routes else NO_EXCEPTIONS
+        return figures_of(problem, problem.current, None, routed, scored.cost)
 
     @property
     def added(self) -> Bools | None:
         """(N, M) the replicas that are not in `current`, or `None` without it."""
-        return (plan := plan_of(self)) and plan.added
+        return self._plan.added if self._plan else None
 
     @property
     def dropped(self) -> Bools | None:
         """(N, M) the replicas of `current` that go, or `None` without it."""
-        return (plan := plan_of(self)) and plan.dropped
+        return self._plan.dropped if self._plan else None
 
     def moves(self, start: Bools | None = None) -> list[Move]:
-        """The steps to this placement from `current`, or from the (N, M) matrix `start`; drops come first."""
+        """The steps to this placement from `current`, or from the (N, M) matrix `start`, in a safe order.
+
+        Where none is found, this warns, and the steps at fault are marked `unsafe`.
+        """
         problem, _ = self._placed()
         if start is not None:
             start = validation.marks("start", start, axes(problem).objects, axes(problem).caches)
         if (plan := plan_of(self, start)) is None:
             raise InputError("moves: the problem has no current placement to start from")
+        plan.warn_if_unsafe("moves")
         return plan.moves()
+
+    def routes(self) -> list[Route]:
+        """Each source and share of the requests that serving limits turn from their nearest sources."""
+        problem, _ = self._placed()
+        obj, client, source, share = exceptions_of(self)
+        names = _named(problem.object_names, obj), _named(problem.client_names, client)
+        return list(map(Route, *names, _named(named_sources(problem), source), share.tolist()))
 
     def to_dict(self) -> dict[Any, list[Any]]:
         """Each cache's objects, by name, or by position where there are no names."""
@@ -100,11 +121,14 @@ class Answer(Summarised):
         o, j = _index(axes(problem).objects, obj), _index(axes(problem).clients, client)
         if demand_of(problem).row(o)[j] == 0:
             return ()
-        usable = placement[o] if self.links is None else placement[o] & self.links[j]
-        distance = np.append(
-            np.where(usable, problem.distance[j], np.inf), access.origin_distances(problem)[j]
-        )
-        nearest = distance.argsort(kind="stable")[: problem.redundancy[j]].tolist()
+        usable = np.append(placement[o] if self.links is None else placement[o] & self.links[j], True)
+        routed = exceptions_of(self)
+        first, end = routed.object.searchsorted([o, o + 1])
+        if len(shared := routed.source[first:end][routed.client[first:end] == j]):
+            usable = np.isin(np.arange(len(usable)), shared)
+        distance = np.append(problem.distance[j], access.origin_distances(problem)[j])
+        distance[~usable] = np.inf
+        nearest = distance.argsort(kind="stable")[: len(shared) or problem.redundancy[j]].tolist()
         return tuple(ORIGIN if i == problem.n_caches else i for i in nearest if distance[i] < np.inf)
 
     def update_tree(self, obj: int | str) -> list[tuple[int, int]]:
@@ -120,26 +144,41 @@ class Answer(Summarised):
         return trees.tree_edges(updates.edges, root, configuration)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("before", "_figures")}
+        return {name: value for name, value in vars(self).items() if name not in _DERIVED}
 
     @cached_property
     def _figures(self) -> Figures:
         if self.problem is None or self.placement is None:
             return Figures(self.cost)
-        return figures_of(self.problem, self.placement, self.links, self.cost)
+        return figures_of(self.problem, self.placement, self.links, exceptions_of(self), self.cost)
 
-    def _cache_table(self, plan: Plan | None, all_caches: bool, heading: str = "cache") -> Table:
-        changes = plan and plan.changes()
-        return cache_table(
+    @cached_property
+    def _routing(self) -> Routing:
+        if self.problem is None or self.placement is None:
+            return Routing(np.full(len(self.load), 0.0 if self.problem else math.nan), NO_EXCEPTIONS)
+        return routing_of(self.problem, self.placement, self.links)
+
+    @cached_property
+    def _plan(self) -> Plan | None:
+        start = self.problem.current if self.problem else None
+        return None if start is None else plan_of(self, start)
+
+    def _cache_blocks(
+        self, plan: Plan | None, all_caches: bool, heading: str = "cache"
+    ) -> list[Facts | Table]:
+        changes = plan.changes() if plan else None
+        table = cache_table(
             heading,
             list(map(str, cache_names(self))),
             main_caches(self, changes, all_caches),
             placement_of(self).sum(axis=0),
             self.load,
             self.capacity,
+            self.served,
             changes,
-            in_bytes=self.problem is not None and self.problem.in_bytes,
+            self.problem,
         )
+        return [table, Facts([("unsafe", plan.danger())])] if plan and plan.unsafe else [table]
 
     def _placed(self) -> tuple[Problem, Bools]:
         placement = placement_of(self)
@@ -157,15 +196,20 @@ def placement_of(answer: Answer) -> Bools:
 
 def plan_of(answer: Answer, start: Bools | None = None) -> Plan | None:
     """From `start`, or else from `current`, to the answer's placement. `None` where an end is missing."""
-    if (problem := answer.problem) is None or answer.placement is None:
+    if answer.problem is None or answer.placement is None:
         return None
-    start = problem.current if start is None else start
-    return None if start is None else Plan(problem, start, answer.placement)
+    return answer._plan if start is None else Plan(answer.problem, start, answer.placement)
+
+
+def exceptions_of(answer: Answer) -> Exceptions:
+    """The routes that are not simply the nearest. Without a serving limit there are none."""
+    return answer._routing.exceptions if answer.problem and is_limited(answer.problem) else NO_EXCEPTIONS
 
 
 def main_caches(answer: Answer, changes: Changes | None, all_caches: bool) -> Ints:
-    """The caches that a summary lists: those that receive most or, if nothing moves, those that hold most."""
-    return listed_caches(changes.copied if changes and changes.copied.any() else answer.load, all_caches)
+    """The caches to list: those that receive most, else send most under a limit, or hold most."""
+    weight = answer.served if answer.problem and is_limited(answer.problem) else answer.load
+    return listed_caches(changes.copied if changes and changes.copied.any() else weight, all_caches)
 
 
 def cache_names(answer: Answer) -> Any:

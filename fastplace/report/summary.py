@@ -2,22 +2,30 @@
 
 import math
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.model.routes import is_limited
+from fastplace.problem import Problem
 from fastplace.report.figures import Figures
 from fastplace.report.layout import Facts, Table
 from fastplace.report.plan import Changes
 
 MOST_LISTED = 20
 
+
+def _rounded(value: float) -> str:
+    return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
+
+
 _FORMATS: dict[str, Callable[[float], str]] = {
     "cost": text.number,
     "hit_ratio": text.percent,
     "byte_hit_ratio": text.percent,
-    "mean_distance": lambda value: f"{value:,.0f}" if value >= 1000 else f"{value:.4g}",
+    "mean_distance": _rounded,
 }
 
 
@@ -44,15 +52,23 @@ def cache_table(
     objects: Ints,
     load: Floats,
     capacity: Floats,
+    served: Floats,
     changes: Changes | None,
-    in_bytes: bool,
+    problem: Problem | None,
 ) -> Table:
     """A row for each listed cache, one for the others, and the total where it says something new."""
+    in_bytes, zone = bool(problem and problem.in_bytes), problem.zone if problem else None
+    sent: dict[str, Any] = {"sends": served} if problem and problem.n_clients else {}
+    sent |= {"limit": problem.serve_limit} if problem and is_limited(problem) else {}
 
     def row(name: str, caches: Array) -> list[str]:
         held, room = math.fsum(load[caches]), math.fsum(capacity[caches])
         fill = f"{held / room:.1%}" if 0 < room < math.inf else "-"
         cells = [f"{objects[caches].sum():,}", text.length(held, in_bytes), text.length(room, in_bytes), fill]
+        for amount in (math.fsum(amounts[caches]) for amounts in sent.values()):
+            cells.append(text.length(amount, in_bytes) if in_bytes else _rounded(amount))
+        if zone is not None:
+            cells.insert(0, str(zone[caches[0]]) if len(caches) == 1 else "")
         if changes is not None:
             copied = text.length(math.fsum(changes.copied[caches]), in_bytes)
             cells += [f"{changes.adds[caches].sum():,}", f"{changes.drops[caches].sum():,}", copied]
@@ -60,7 +76,8 @@ def cache_table(
 
     every = np.arange(len(names))
     others = np.setdiff1d(every, listed)
-    rows = [[heading, "objects", "load", "capacity", "fill", *["adds", "drops", "to copy"] * bool(changes)]]
+    headings = [heading, *["zone"] * (zone is not None), "objects", "load", "capacity", "fill", *sent]
+    rows = [headings + ["adds", "drops", "to copy"] * bool(changes)]
     rows += [row(names[i], every[i : i + 1]) for i in listed.tolist()]
     if len(others):
         rows.append(row(f"({len(others):,} others)", others))

@@ -11,10 +11,11 @@ from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.demand import Demand
 from fastplace.model.validation import Owned
-from fastplace.tables import links, logs, placements, units
+from fastplace.tables import links, logs, notices, placements, units
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.parts import AXES, Parts, named_order, nouns_of, read_parts
+from fastplace.tables.schema import folded
 
 _ONE_FOR_EACH = {"object": "length", "client": "redundancy", "cache": "capacity"}
 # Published tables of distances have more sites than a problem does.
@@ -35,9 +36,16 @@ def as_arrays(
     objects, clients, caches = (_find_order(noun, parts, given, kept) for noun in _ONE_FOR_EACH)
     orders = {order.noun: order for order in (objects, clients, caches)}
     validation.check_cache_count(caches.source if caches.labels else "distance", len(caches))
-    counter = None
+    if given["demand"] is None and given["distance"] is None:  # no clients
+        given["demand"] = Demand.from_pairs([], [], [], (len(objects), 0))
+        given["distance"] = np.zeros((0, len(caches)))
+    counter, has_rates = None, "serve_limit" in parts and parts["serve_limit"].per_second is not None
     if isinstance(log := given["demand"], logs.Log):
+        log = log._replace(needs_times=has_rates)
         counter = logs.count(log, objects, clients, parts.get("length") or given.get("length"))
+    if has_rates:
+        rates, seconds = parts["serve_limit"], counter.seconds if counter else math.nan
+        parts["serve_limit"] = units.over_time(rates, seconds)
     objects.grows = False
     for name, grid in parts.items():
         sides = [orders[noun] for noun in nouns_of(name, grid)]
@@ -45,6 +53,8 @@ def as_arrays(
         values = _arranged(name, grid, sides, grid.partial or before is not None)
         if name == "root":
             given[name] = _roots(values, caches, before)
+        elif name == "zone":
+            given[name] = _zones(values, caches, before, (grid.labels[0] or Labels([], name)).source)
         elif name == "demand":
             given[name] = values
         else:
@@ -54,6 +64,9 @@ def as_arrays(
             given[name] = _filled(values, _default(name, given))
     if counter is not None:
         given |= counter.arguments(given["length"] if "length" in parts else None)
+    if has_rates:
+        sized = given.get("in_bytes") or any(parts[name].in_bytes for name in parts.keys() - {"serve_limit"})
+        units.check_rates(rates, seconds, bool(sized) and given.get("length") is not None)
     if not kept and (given.get("length") is None or isinstance(given["length"], np.ndarray)):
         in_bytes = given.get("in_bytes") or ("length" in parts and parts["length"].in_bytes)
         units.check(parts, given.get("length"), bool(in_bytes))
@@ -123,7 +136,7 @@ def _sizes(noun: str, parts: Parts, given: dict[str, Any]) -> Iterator[int]:
             if not all(labels is None or labels.ordered for labels in grid.labels):
                 continue
             shape = grid.values.shape
-        elif name == "root" or isinstance(value, Demand):
+        elif name in ("root", "zone") or isinstance(value, Demand):
             shape = np.shape(given[name])
         else:
             shape = validation.real_array(name, value).shape
@@ -139,7 +152,7 @@ def _kept_value(name: str, grid: Grid, sides: list[Order], kept: Mapping[str, An
         return None
     value = kept.get(name)
     if value is None:
-        return None if name in ("root", "cache_distance") else math.nan
+        return None if name in ("root", "zone", "cache_distance") else math.nan
     fits = all(size == len(side) for size, side in zip(value.shape[::-1], sides[::-1], strict=False))
     return value if fits else None
 
@@ -165,7 +178,7 @@ def _arranged(argument: str, grid: Grid, sides: list[Order], partial: bool) -> A
             missing = order.axis().label(int(source.argmin()))
             raise InputError(f"{labels.source}: has nothing for {missing}, which is in {order.source}")
         if not complete:
-            blank: Any = {"demand": 0, "root": ""}.get(argument, math.nan)
+            blank: Any = {"demand": 0, "root": "", "zone": ""}.get(argument, math.nan)
             values = np.insert(values, values.shape[dimension], blank, axis=dimension)  # for position -1
         values = values.take(source, axis=dimension)
     return values
@@ -181,8 +194,22 @@ def _default(argument: str, given: dict[str, Any]) -> float:
     """What a blank stands for. Unless it is named here, that is no link or no limit."""
     if argument == "min_replicas":
         return float(given.get("origin_distance") is None)
-    defaults = {"install_cost": 0.0, "write_rate": 0.0, "move_cost": 0.0, "redundancy": 1.0}
+    defaults = {"install_cost": 0.0, "write_rate": 0.0, "move_cost": 0.0, "min_zones": 0.0, "redundancy": 1.0}
     return math.nan if argument == "length" else defaults.get(argument, math.inf)  # a log fills in lengths
+
+
+def _zones(cells: Array, caches: Order, before: Array | None, source: str) -> list[Any]:
+    """A slip in a name would pass for one more failure domain."""
+    zones = (cells if before is None else np.where(cells == "", before.astype(object), cells)).tolist()
+    first: dict[str, Any] = {}
+    for i, zone in enumerate(zones):
+        if zone == "":
+            raise InputError(f"{source}: {caches.axis().label(i)} has no zone; give every cache one")
+        if isinstance(zone, str) and first.setdefault(folded(zone), zone) != zone:
+            both = " and ".join(map(notices.quoted, (first[folded(zone)], zone)))
+            notices.warn(source, f"{both} are two zones. If they are one, spell them alike", spoils_plan=True)
+            first[folded(zone)] = zone
+    return zones
 
 
 def _roots(cells: Array, caches: Order, before: Array | None) -> Any:

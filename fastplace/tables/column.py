@@ -16,14 +16,14 @@ from fastplace.tables import notices
 from fastplace.tables.order import Labels
 from fastplace.tables.schema import SIZES, Key
 
-NAMES = ("object", "client", "cache", "root", "row", "column")
+NAMES = ("object", "client", "cache", "root", "zone", "row", "column")
 REPLY_SIZES = ("length", "sent", "content_length", "range_end")
 TIMES = ("time", "date")
 _TEXT = (*NAMES, *TIMES, "status", "method", "host", "range", "peer")
 
 _DISTANCES = ("distance", "origin_distance", "cache_distance")
-_FINITE = ("demand", "length", "redundancy", "min_replicas", "write_rate", "move_cost")
-_WHOLE_FROM = {"redundancy": 1, "min_replicas": 0, "max_replicas": 0, "max_clients": 0}
+_FINITE = ("demand", "length", "redundancy", "min_replicas", "min_zones", "write_rate", "move_cost")
+_WHOLE_FROM = {"redundancy": 1, "min_replicas": 0, "max_replicas": 0, "min_zones": 0, "max_clients": 0}
 _LIKE_A_TIME = re.compile(r"(?i)\b(min|minutes?|h|hours?|days?)\b")
 _LIKE_A_SCALE = re.compile(r"(?i)^[kmgt]i?$|\b([kmgtp]i?(b|o|bits?)|bits|thousands?|millions?|1[,.]?000)\b")
 _LIKE_THOUSANDS = re.compile(r"^\+?[1-9]\d{0,2}\.\d{3} ?$", re.MULTILINE)
@@ -128,6 +128,25 @@ class Column(NamedTuple):
             self._check(values, argument, blank)
         return values[self.content.codes] if isinstance(self.content, Cells) else values
 
+    def limits(self) -> tuple[Floats, Bools]:
+        """Each row's `serve_limit`, or NaN, and whether it is in bytes a second. No unit is passed over."""
+        if isinstance(self.content, Cells):
+            codes, cells = self.content
+        else:
+            codes, cells = np.arange(len(self.content)), [str(x) * (x == x) for x in self.content.tolist()]
+        marks = self.table.decimal_marks(cells)
+        values, per_second = np.full(len(cells), np.nan), np.zeros(len(cells), np.bool_)
+        for k in np.flatnonzero(list(map(bool, cells))).tolist():
+            unit = "" if numbers.split_unit(cells[k])[1] else self.unit
+            try:
+                values[k], per_second[k] = numbers.parse_limit(cells[k] + unit, marks["," in cells[k]])
+            except numbers.AmbiguousNumberError as error:
+                self._reject_ambiguous(k, error)
+            except ValueError as error:
+                self._reject(k, f"in {notices.quoted(unit)} " * bool(unit) + str(error))
+        self._check(values, "serve_limit", blank=True)
+        return values[codes], per_second[codes]
+
     def in_bytes(self, argument: str) -> bool:
         """Whether the heading or a cell gives `argument` a unit of bytes."""
         cells = self.content.distinct if isinstance(self.content, Cells) else []
@@ -163,6 +182,10 @@ class Column(NamedTuple):
         else:
             subject = f"{self.key} {notices.quoted(cell)}" if cell else f"the {self.key}"
         raise InputError(f"{self._place(k)}: {subject} {cause}")
+
+    def _reject_ambiguous(self, k: int, error: ValueError) -> NoReturn:
+        in_file = "give the decimal mark (--decimal, or decimal=)"
+        self._reject(k, f"{error}; {'write it as a number' if self.table.in_memory else in_file}")
 
     def _check(self, values: Floats, argument: str, blank: bool) -> None:
         rules = [(np.isnan(values) & (not blank), "is missing"), (values < 0, "must not be negative")]
@@ -209,12 +232,7 @@ class Column(NamedTuple):
                 return numbers.parse_time(cell, marks["," in cell], self._scale(argument))
             return numbers.parse_number(cell, argument in SIZES, marks["," in cell], self._scale(argument))
         except numbers.AmbiguousNumberError as error:
-            cure = (
-                "write it as a number"
-                if self.table.in_memory
-                else "give the decimal mark (--decimal, or decimal=)"
-            )
-            self._reject(k, f"{error}; {cure}")
+            self._reject_ambiguous(k, error)
         except ValueError as error:
             cure = " or a time such as 41.25 ms" if re.search(r"\d", cell) else "; for no link, write inf"
             self._reject(k, f"{error}{cure * (argument in _DISTANCES)}")

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common import numbers
-from fastplace.common.arrays import Array
+from fastplace.common.arrays import Array, Bools
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.tables import notices
-from fastplace.tables.column import Column
+from fastplace.tables.column import Cells, Column
 from fastplace.tables.order import Labels
 from fastplace.tables.schema import SIZES, Columns, Key, Schema, find_column, folded
 from fastplace.tables.table import Table
@@ -32,6 +32,8 @@ class Grid(NamedTuple):
     """What a blank stands for, by cache, in place of the argument's own default."""
     bare: bool = False
     """Whether some size has no unit."""
+    per_second: Bools | None = None
+    """Which values are rates, if any is."""
 
 
 def read_vector(table: Table, argument: str, noun: str) -> Grid:
@@ -61,7 +63,7 @@ def read_columns(
     """A vector for each named column that is not wholly blank, and the numbered ones as `matrix`."""
     across = sorted((key for key in columns if isinstance(key, int)), key=columns.__getitem__)
     pieces: dict[str, list[Array]] = defaultdict(list)
-    names, in_bytes, bare = [], set(), set()
+    names, in_bytes, bare, rates = [], set(), set(), []
     for batch in table.read(columns) if batches is None else batches:
         if noun in batch:
             names.append(named := batch[noun])
@@ -71,7 +73,10 @@ def read_columns(
         for key, column in batch.items():
             if isinstance(key, str) and key != noun:
                 argument = "origin_distance" if key == "origin" else key
-                pieces[argument].append(_values(column, argument))
+                if key == "serve_limit":
+                    values, per_second = column.limits()
+                    rates += per_second.tolist()
+                pieces[argument].append(values if key == "serve_limit" else _values(column, argument))
                 in_bytes |= {argument} if column.in_bytes(argument) else set()
                 bare |= {argument} if argument in SIZES and column.has_bare_numbers() else set()
         if matrix.endswith("distance"):
@@ -92,6 +97,8 @@ def read_columns(
             or not (len(values) and _blank(values).all())
         ):
             grids[argument] = Grid(values, (rows,), argument in in_bytes, bare=argument in bare)
+    if any(rates):
+        grids["serve_limit"] = grids["serve_limit"]._replace(per_second=np.array(rates))
     if matrix:
         headings = [table.headings[columns[key]] if caches is None else caches[key] for key in across]
         values = grids[matrix].values if across else np.zeros((len(rows.names) if rows else 0, 0))
@@ -132,8 +139,9 @@ def _warn_of_mixed_units(table: Table, columns: list[Column]) -> None:
 
 
 def _values(column: Column, argument: str) -> Array:
-    if argument == "root":
-        return np.array(column.cells.distinct, object)[column.cells.codes]
+    if argument in ("root", "zone"):
+        cells = column.content
+        return np.array(cells.distinct, object)[cells.codes] if isinstance(cells, Cells) else cells
     return column.numbers(argument, blank=argument != "capacity")
 
 

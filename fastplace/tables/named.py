@@ -11,20 +11,23 @@ from fastplace.tables import grids, logs, matrices
 from fastplace.tables.align import as_arrays
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
+from fastplace.tables.parts import for_all
 from fastplace.tables.schema import Columns, Schema
 from fastplace.tables.table import Table
 
 Opener = Callable[[str, Sequence[Schema]], Table | None]
 """Opens the table of a name, if it is there. Its header fits one of the schemas."""
 
-CACHES = Schema(("cache", "capacity"), ("install_cost", "max_clients", "move_cost", "move_limit"))
-OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "write_rate", "root"))
+CACHES = Schema(
+    ("cache", "capacity"), ("install_cost", "max_clients", "move_cost", "move_limit", "serve_limit", "zone")
+)
+OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "min_zones", "write_rate", "root"))
 
 
 def arguments(
     open_table: Opener,
-    log: logs.Log,
-    placed: dict[str, Any],
+    log: logs.Log | None,
+    replaced: dict[str, Any],
     own_distance: float | None,
     symmetric: bool,
     typed: bool,
@@ -52,16 +55,13 @@ def arguments(
         _check_roots(given, caches)
     if per_cache is not None and "install_cost" in tables:
         given["install_cost"] = given["install_cost"]._replace(default=per_cache.values)
-    found = as_arrays(given | placed | {"demand": log, "cache_names": caches.labels}, None, own_distance)
-    if typed:
+    given |= for_all(replaced, caches) | {"demand": log, "cache_names": caches.labels}
+    found = as_arrays({"distance": None} | given, None, own_distance)
+    if typed and log:
         _refuse_total("client", _rows(given, "distance"), found["distance"], found["demand"].per_client)
-        if objects is not None:
-            _refuse_total(
-                "object",
-                given["object_names"],
-                np.nan_to_num(given["length"].values),
-                found["demand"].per_object,
-            )
+    if typed and objects is not None:
+        lengths = np.nan_to_num(given["length"].values)
+        _refuse_total("object", given["object_names"], lengths, found["demand"].per_object)
     return found
 
 

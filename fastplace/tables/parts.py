@@ -31,6 +31,9 @@ AXES = {
     "redundancy": ("client",),
     "move_cost": ("cache",),
     "move_limit": ("cache",),
+    "serve_limit": ("cache",),
+    "zone": ("cache",),
+    "min_zones": ("object",),
 }
 
 Parts = dict[str, Grid]
@@ -59,6 +62,17 @@ def read_parts(given: dict[str, Any], kept: Mapping[str, Any]) -> Parts:
             if argument == name or given.get(argument) is kept.get(argument) or given[argument] is None:
                 parts[argument] = grid
     return {name: parts[name] for name in AXES if name in parts}
+
+
+def for_all(values: Mapping[str, Any], caches: Order) -> dict[str, Any]:
+    """`values`, where a limit that is text, such as "500 GB", is read as if it were in each cache's row."""
+    found = dict(values)
+    for name in ("move_limit", "serve_limit"):
+        if isinstance(cell := values.get(name), str):
+            table = frames.flat_table(name, dict.fromkeys(range(len(caches)), cell))
+            labels = Labels(caches.names, name) if caches.names else None
+            found[name] = grids.read_vector(table, name, "cache")._replace(labels=(labels,))
+    return found
 
 
 def nouns_of(name: str, grid: Grid) -> tuple[str, ...]:

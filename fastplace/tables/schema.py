@@ -13,7 +13,7 @@ Key = str | int
 Columns = dict[Key, int]
 """Each key's position among the headings."""
 
-SIZES = ("length", "sent", "capacity", "move_limit")
+SIZES = ("length", "sent", "capacity", "move_limit", "serve_limit")
 
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
 _LAST_WORD = re.compile(r"(.+?)(?:[\s_]+in)?[\s_/,]+([^\W_]+)")
@@ -104,7 +104,8 @@ def _is_unit_of(key: Key, word: str) -> bool:
     """Only some columns may end in a bare unit: origin_us is more likely a place than a time."""
     if key in ("distance", "cache_distance"):
         return numbers.unit_time(word) is not None
-    return key in SIZES and numbers.unit_size(word) is not None
+    is_rate = key == "serve_limit" and numbers.unit_rate(word) is not None
+    return is_rate or (key in SIZES and numbers.unit_size(word) is not None)
 
 
 def _is_name(cell: str) -> bool:

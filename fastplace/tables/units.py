@@ -1,4 +1,4 @@
-"""Capacities and lengths that are plainly in different units."""
+"""Limits that are given as rates, and limits that are plainly in another unit than the lengths."""
 
 from collections.abc import Iterator, Mapping
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Floats
+from fastplace.errors import InputError
 from fastplace.tables import notices
 from fastplace.tables.grids import Grid
 
@@ -14,9 +15,39 @@ _SMALLEST_CACHE = 1e6
 _PLAINLY, _FAR = 1000, 10
 
 
+def over_time(limits: Grid, seconds: float) -> Grid:
+    """With what each rate comes to in the `seconds` that the log spans."""
+    if not seconds > 0:
+        raise InputError(
+            f"{_source(limits)}: a serve_limit that is a rate needs a log whose requests have times, and not "
+            "all the same. Name their column with --column time=NAME, or give a size such as 500 GB"
+        )
+    rates = np.asarray(limits.per_second)
+    return limits._replace(values=np.where(rates, limits.values * seconds, limits.values), in_bytes=True)
+
+
+def check_rates(limits: Grid, seconds: float, lengths_in_bytes: bool) -> None:
+    """Say how the rates were read."""
+    if not lengths_in_bytes:
+        raise InputError(
+            f"{_source(limits)}: a serve_limit that is a rate needs lengths in bytes. Write their unit, such "
+            "as length (MB) in the heading, or give the limit as a number in the unit of the lengths"
+        )
+    rate = limits.values[limits.per_second].max()
+    notices.warn(
+        _source(limits),
+        f"the log spans {text.number(round(seconds, 3))} s, so a serve_limit of {text.size(rate)}/s is "
+        f"{text.size(rate * seconds)}. This bounds the mean rate, and not the peak",
+    )
+
+
+def _source(limits: Grid) -> str:
+    return limits.labels[0].source if limits.labels[0] else "serve_limit"
+
+
 def check(parts: Mapping[str, Grid], length: Floats | None, in_bytes: bool) -> None:
     """Warn of each limit that cannot have been meant beside these lengths, which may be `in_bytes`."""
-    for argument in parts.keys() & {"capacity", "move_limit"}:
+    for argument in parts.keys() & {"capacity", "move_limit", "serve_limit"}:
         if (labels := (limits := parts[argument]).labels[0]) is not None:
             for cause in _mismatches(argument, limits, labels.names, length, in_bytes):
                 notices.warn(labels.source, cause, spoils_plan=True)
@@ -32,6 +63,8 @@ def _mismatches(
     if length is None:
         if limits.in_bytes and argument == "capacity":
             yield "capacities are in bytes, but without objects.csv each length is 1"
+        elif limits.in_bytes and argument == "serve_limit":
+            yield "the serve_limit is in bytes, but without objects.csv each length is 1"
         return
     if not len(length := length[length > 0]):
         return

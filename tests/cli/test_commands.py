@@ -159,7 +159,11 @@ def today(tmp_path):
     return tmp_path / "today.csv"
 
 
-MOVES = "action,object,cache,length\ndrop,café film,Zürich,500\nadd,café film,us,500\nadd,'=1+1,Zürich,1000\n"
+MOVES = """action,object,cache,length,source,unsafe
+drop,café film,Zürich,500,,
+add,café film,us,500,origin,
+add,'=1+1,Zürich,1000,origin,
+"""
 
 
 def test_solve_saves_the_moves(folder, today, tmp_path):

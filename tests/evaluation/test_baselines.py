@@ -61,3 +61,9 @@ def test_without_an_origin_every_object_gets_a_replica_first():
 def test_an_unknown_rule():
     with pytest.raises(InputError, match="popular or greedy"):
         baseline(Problem([[1]], [[1]], 1), "lru")
+
+
+@pytest.mark.parametrize("origin", [True, False])
+def test_popular_keeps_min_zones(origin):
+    problem = fastplace.generate("blocks", 7, 60, origin=origin, variant="zones", shape="tree")
+    assert fastplace.evaluate(problem, fastplace.baseline(problem, "popular"), compare=False).feasible

@@ -52,6 +52,8 @@ WITH_MOVES = EVERY_FEATURE.replace(
     in_bytes=True,
 )
 
+WITH_ZONES = WITH_MOVES.replace(serve_limit=[2.5e9, math.inf], zone=["=rack", "007"], min_zones=[2, 0])
+
 
 def write_folder(folder, change=str, encoding="utf-8", **tables):
     """`TABLES` with `change` applied to each. A keyword replaces one, or with `None` leaves it out."""

@@ -18,7 +18,15 @@ from fastplace.files import InputWarning
 from fastplace.model.demand import Demand
 from fastplace.model.instance import axes, demand_of, own_clients
 from fastplace.tables.placements import placement_and_links
-from tests.files.samples import CLEAN, EVERY_FEATURE, TABLES, WITH_MOVES, assert_same, write_folder
+from tests.files.samples import (
+    CLEAN,
+    EVERY_FEATURE,
+    TABLES,
+    WITH_MOVES,
+    WITH_ZONES,
+    assert_same,
+    write_folder,
+)
 from tests.oracles.problems import FEATURES, random_problem
 from tests.processes import run_python
 
@@ -112,7 +120,9 @@ def test_saved_text_is_strict_json_and_no_formula(tmp_path):
 @each_format
 @pytest.mark.parametrize("version", range(1, versions.LATEST[versions.PROBLEM] + 1))
 def test_every_version_opens(version, name):
-    assert_same(load(FIXTURES / f"v{version}" / name), {1: EVERY_FEATURE, 2: WITH_MOVES}[version])
+    assert_same(
+        load(FIXTURES / f"v{version}" / name), {1: EVERY_FEATURE, 2: WITH_MOVES, 3: WITH_ZONES}[version]
+    )
 
 
 @pytest.mark.parametrize("name", ["result.json", "result.csv"])
@@ -206,7 +216,7 @@ def test_paths_that_hold_no_problem(tmp_path):
 
 
 @each_format
-def test_only_what_is_new_makes_version_2(name, tmp_path):
+def test_only_what_is_new_makes_a_later_version(name, tmp_path):
     def version(problem):
         round_trip(problem, path := tmp_path / name)
         if name.endswith(".npz"):
@@ -217,6 +227,8 @@ def test_only_what_is_new_makes_version_2(name, tmp_path):
     for argument in ("current", "pinned", "move_cost", "move_limit"):
         assert version(EVERY_FEATURE.replace(**{argument: getattr(WITH_MOVES, argument)})) == 2
     assert version(Problem([[1], [2]], [[1, 1]], 1, current=[[0, 1], [0, 0]], pinned=np.zeros((2, 2)))) == 2
+    for new in ({"serve_limit": 5}, {"zone": [7, -1]}, {"zone": ["1e3", "NA"]}, {"min_zones": 0}):
+        assert version(EVERY_FEATURE.replace(**new)) == 3
     assert version(EVERY_FEATURE.replace(in_bytes=True)) == 1
     assert version(Problem(np.eye(100), np.ones((100, 1)), 1)) == 1
     assert version(Problem([[1, 2]], np.arange(2000).reshape(2, 1000) / 8, np.arange(1000))) == 1

@@ -24,7 +24,7 @@ def test_who_reads_from_whom_agrees_with_the_results_own_sources(variant, origin
     expected = np.zeros((3, 4))
     for (o, j), demand in np.ndenumerate(problem.demand):
         expected[j, list(result.sources(o, j))] += demand
-    assert (served_requests(problem, result.placement, result.links) == expected).all()
+    assert (served_requests(problem, result) == expected).all()
 
 
 def test_names_stay_text(tmp_path):

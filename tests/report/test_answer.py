@@ -77,10 +77,10 @@ def test_the_summary_of_a_plan():
         "byte hit ratio 25.0% 91.7%",
         "mean distance 6 2",
         "",
-        "cache objects load capacity fill adds drops to copy",
-        "eu 1 3 GB 3 GB 100.0% 1 1 3 GB",
-        "us 1 1 GB 1 GB 100.0% 1 1 1 GB",
-        "(all) 2 4 GB 4 GB 100.0% 2 2 4 GB",
+        "cache objects load capacity fill sends adds drops to copy",
+        "eu 1 3 GB 3 GB 100.0% 18 GB 1 1 3 GB",
+        "us 1 1 GB 1 GB 100.0% 4 GB 1 1 1 GB",
+        "(all) 2 4 GB 4 GB 100.0% 22 GB 2 2 4 GB",
     ]
     assert solve(SHOP.replace(move_cost=[0.5, 1])).move_cost == 2.5e9
     assert "breaks a rule" in str(solve(SHOP.replace(current=np.ones((3, 2)))))
@@ -114,17 +114,11 @@ def test_objects_that_are_gone_are_dropped_first(tmp_path):
         result = solve(SHOP.replace(current={"eu": ["film"], "us": ["=old"]}))
     write_moves(plan_of(result), tmp_path / "moves.csv")
     assert list(csv.reader((tmp_path / "moves.csv").read_text().splitlines())) == [
-        ["action", "object", "cache", "length"],
-        ["drop", "'=old", "us", ""],
-        ["add", "news", "us", "1000000000"],
+        ["action", "object", "cache", "length", "source", "unsafe"],
+        ["drop", "'=old", "us", "", "", ""],
+        ["add", "news", "us", "1000000000", "origin", ""],
     ]
     assert plan_of(result).changes().drops.tolist() == [0, 1]
-
-
-def test_a_plan_that_drops_the_only_copy_says_so(tmp_path):
-    swap = solve(Problem([[1, 0], [0, 1]], [[0, 1], [1, 0]], 1, current=[[0, 1], [1, 0]]))
-    with pytest.warns(InputWarning, match="2 of the objects lose every replica"):
-        write_moves(plan_of(swap), tmp_path / "moves.csv")
 
 
 def test_by_name_or_by_position():
@@ -167,8 +161,8 @@ def test_a_thousand_caches_with_sparse_demand(monkeypatch):
     lines = [line.split() for line in str(found).splitlines()]
     assert len(lines) == 30 and lines[8][0] == "900"
     assert lines[-2:] == [
-        ["(980", "others)", "80", "80", "980", "8.2%"],
-        ["(all)", "100", "100", "1,000", "10.0%"],
+        ["(980", "others)", "80", "80", "980", "8.2%", "80"],
+        ["(all)", "100", "100", "1,000", "10.0%", "100"],
     ]
     assert len(found.summary(all_caches=True).splitlines()) == 1008
     reads = plot_placement(found).axes[2]

@@ -61,7 +61,7 @@ def is_csv(path: Path) -> bool:
     return bool(_CSV.fullmatch(path.name.lower()))
 
 
-def find_tables(folder: Path) -> dict[str, list[Path]]:
+def find_tables(folder: Path, has_current: bool = False) -> dict[str, list[Path]]:
     """The files of each table that is there. Only a log has more than one."""
     found: dict[str, list[Path]] = {}
     for table, path in table_files(folder):
@@ -76,15 +76,16 @@ def find_tables(folder: Path) -> dict[str, list[Path]]:
     read = {path for paths in found.values() for path in paths}
     unread = [path for path in _entries(folder) if path not in read and not path.name.startswith((".", "~"))]
     meant = {path.name: _meant_by_file(path, found) for path in unread}
-    _check_tables(folder, found, meant, ".csv")
+    _check_tables(folder, found, meant, ".csv", has_current)
     return found
 
 
-def find_sheets(workbook: Path, titles: list[str]) -> dict[str, str]:
+def find_sheets(workbook: Path, titles: list[str], has_current: bool) -> dict[str, str]:
     """The sheet of each table that is there."""
     tables = {folded(table): table for table in TABLES}
     found = {tables[key]: title for title in titles if (key := folded(title.removesuffix(".csv"))) in tables}
-    _check_tables(workbook, found, {t: _meant(t, found) for t in titles if t not in found.values()}, "")
+    meant = {title: _meant(title, found) for title in titles if title not in found.values()}
+    _check_tables(workbook, found, meant, "", has_current)
     return found
 
 
@@ -128,9 +129,14 @@ def _entries(folder: Path) -> list[Path]:
         return sorted(folder.iterdir())
 
 
-def _check_tables(source: Path, found: Iterable[str], meant: dict[str, str | None], suffix: str) -> None:
+def _check_tables(
+    source: Path, found: Iterable[str], meant: dict[str, str | None], suffix: str, has_current: bool
+) -> None:
     """Refuse a problem that lacks a table, and warn of what is not read but looks meant for one."""
-    if missing := [table for table in REQUIRED if table not in found]:
+    missing = [table for table in REQUIRED if table not in found]
+    # What a cluster holds today is a problem even without clients.
+    is_cluster = "objects" in found and (has_current or "current" in found)
+    if missing and not (is_cluster and missing == ["distance", "demand"]):
         hints = [f". If {name} is {table}, rename it" for name, table in meant.items() if table in missing][
             :1
         ]

@@ -29,8 +29,8 @@ class ReadOptions(NamedTuple):
     decimal: str | None
     columns: Mapping[str, str]
     own_distance: float | None
-    placed: dict[str, Any]
-    """`current`, if it was given."""
+    replaced: dict[str, Any]
+    """Arguments of `Problem` that go before those that are stored."""
     log_format: str | None
     symmetric: bool
 
@@ -40,9 +40,9 @@ def read_folder(folder: Path, options: ReadOptions) -> Problem:
     if (folder / layout.PENDING).is_dir():
         notices.warn(folder, f"a save was interrupted, so its whole copy in {layout.PENDING} is read instead")
         folder /= layout.PENDING
-    paths, manifest = layout.find_tables(folder), read_manifest(folder)
-    log_files = layout.log_files(paths["demand"])
-    if not log_files:
+    paths, manifest = layout.find_tables(folder, "current" in options.replaced), read_manifest(folder)
+    log_files = layout.log_files(paths.get("demand", []))
+    if "demand" in paths and not log_files:
         raise InputError(f"{paths['demand'][0]}: holds no log")
     files = {table: found[0] for table, found in paths.items() if table != "demand"}
     everything = [*files.values(), *(path for path, _ in log_files[:10])]
@@ -54,11 +54,13 @@ def read_folder(folder: Path, options: ReadOptions) -> Problem:
                 return frames.as_table(str(files[name]), nested, (schemas[0].required[0], "cache"))
             return reader.open(files[name], schemas) if name in files else None
 
-        tables = _log_tables(reader, log_files, options.columns)
-        log = logs.Log(str(paths["demand"][0]), tables, options.columns)
+        log = None
+        if log_files:
+            tables = _log_tables(reader, log_files, options.columns)
+            log = logs.Log(str(paths["demand"][0]), tables, options.columns)
         placed = {name: Stored(files[name], options.encoding) for name in layout.PLACEMENTS if name in files}
         arguments = named.arguments(
-            open_table, log, placed | options.placed, options.own_distance, options.symmetric, not manifest
+            open_table, log, placed | options.replaced, options.own_distance, options.symmetric, not manifest
         )
     _drop_stand_ins(arguments, manifest.get("unnamed", []))
     if manifest.get("in_bytes"):
@@ -71,16 +73,16 @@ def read_workbook(path: Path, options: ReadOptions) -> Problem:
     """The problem in a workbook with a sheet for each table."""
     with contextlib.closing(Workbook(path)) as workbook:
         marks = DecimalMarks(options.decimal)
-        sheets = layout.find_sheets(path, workbook.sheets)
+        sheets = layout.find_sheets(path, workbook.sheets, "current" in options.replaced)
 
         def open_table(name: str, schemas: Sequence[Schema]) -> Table | None:
             return workbook.table(sheets[name], schemas, marks) if name in sheets else None
 
-        demand = workbook.table(sheets["demand"], logs.header_schemas(options.columns), marks)
-        log = logs.Log(demand.source, lambda: [(demand, "")], options.columns)
+        demand = open_table("demand", logs.header_schemas(options.columns))
+        log = logs.Log(demand.source, lambda: [(demand, "")], options.columns) if demand else None
         placed = {name: open_table(name, [SCHEMA]) for name in layout.PLACEMENTS}
         arguments = named.arguments(
-            open_table, log, placed | options.placed, options.own_distance, options.symmetric, typed=True
+            open_table, log, placed | options.replaced, options.own_distance, options.symmetric, typed=True
         )
     with notices.about(path):
         return Problem(**arguments)

@@ -31,7 +31,9 @@ def name_cells(problem: Problem) -> dict[str, Cells]:
     names = layout.stand_in_names(
         {axis.noun: axis.size for axis in axes(problem)}, {axis.noun: axis.names for axis in axes(problem)}
     )
-    for noun, labels in [*names.items(), ("object", tuple(name for name, _ in problem.retired))]:
+    zones = () if problem.zone is None else tuple(map(str, problem.zone.tolist()))
+    retired = tuple(name for name, _ in problem.retired)
+    for noun, labels in [*names.items(), ("object", retired), ("zone", zones)]:
         for name in labels:
             if cause := _flaw(name):
                 raise _cannot_hold(f"the {noun} name {notices.quoted(name)}, {cause}")
@@ -54,7 +56,7 @@ def write_tables(problem: Problem, names: dict[str, Cells], folder: Path, notes:
 
     def columns(*arguments: str) -> list[tuple[object, Cells]]:
         return [
-            (name.removesuffix("_distance"), plain_list(stored[name]))
+            (name.removesuffix("_distance"), list(map(safe_cell, plain_list(stored[name]))))
             for name in arguments
             if name in stored and stored[name].ndim == 1
         ]
@@ -69,7 +71,10 @@ def write_tables(problem: Problem, names: dict[str, Cells], folder: Path, notes:
             *per_cache(problem.distance),
             *columns("origin_distance", "redundancy"),
         ],
-        "objects": [("object", objects), *columns("length", "min_replicas", "max_replicas", "write_rate")],
+        "objects": [
+            ("object", objects),
+            *columns("length", "min_replicas", "max_replicas", "min_zones", "write_rate"),
+        ],
     }
     if problem.root is not None:
         tables["objects"].append(("root", [caches[i] for i in problem.root.tolist()]))

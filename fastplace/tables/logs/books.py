@@ -35,24 +35,25 @@ _logger = logging.getLogger("fastplace")
 class Books:
     """Counts of lines, and the notices so far. Each is given once, however many files give cause."""
 
-    def __init__(self, source: str, clients: Order, chosen: Mapping[str, str]) -> None:
+    def __init__(self, source: str, clients: Order, chosen: Mapping[str, str], needs_times: bool) -> None:
         self.has_counts = False
         """Whether a row may stand for many requests, so that this is no log of lines."""
-        self._source, self._clients, self._chosen = source, clients, chosen
+        self._source, self._clients, self._chosen, self._needs_times = source, clients, chosen, needs_times
         self._notes: dict[str, None] = {}
         self._lines, self._failed, self._damaged = 0, 0.0, 0
         self._first_damaged = self._forwarded = ""
         self._asked = np.zeros(len(clients), np.int64)
         self._busiest: Counter[str] = Counter()
-        self._span = np.nan, np.nan
+        self.span = np.nan, np.nan
 
     def note(self, message: str) -> None:
         """Warn of this in the end."""
         self._notes[message] = None
 
     def wants_times(self) -> bool:
-        """Only the summary needs them."""
-        return _logger.isEnabledFor(logging.INFO) and not self.has_counts and arrow.can_start()
+        """Only the summary and rates need them."""
+        has_summary = _logger.isEnabledFor(logging.INFO) and not self.has_counts
+        return (has_summary or self._needs_times) and arrow.can_start()
 
     def open(self, table: Table, columns: Columns, needs_lengths: bool) -> None:
         """Look at the columns that a table's reading leaves out."""
@@ -67,8 +68,8 @@ class Books:
         self._lines += len(counts) - int(kinds.damaged.sum())
         self._failed += counts[kinds.failed].sum()
         if batch.keys() & set(TIMES):
-            seconds, (first, last) = times.of_rows(batch), self._span
-            self._span = np.fmin.reduce(seconds, initial=first), np.fmax.reduce(seconds, initial=last)
+            seconds, (first, last) = times.of_rows(batch), self.span
+            self.span = np.fmin.reduce(seconds, initial=first), np.fmax.reduce(seconds, initial=last)
 
     def add_requests(self, asking: Ints, column: Column | None, replies: Replies) -> None:
         """The client of each row that counts, and the column that gave it unless a site did."""
@@ -157,7 +158,7 @@ class Books:
         why = ", ".join(f"{count:,.0f} {cause}" for cause, count in causes.items() if count)
         counts = f"{notices.counted(lines, 'line')}, {used:,} used and {lines - used:,} left out"
         _logger.info("Read %s: %s%s.", text.printable(self._source), counts, f" ({why})" * bool(why))
-        span = [f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S}" for t in self._span if not np.isnan(t)]
+        span = [f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S}" for t in self.span if not np.isnan(t)]
         clients = notices.counted(int(np.count_nonzero(self._asked)), "client")
         _logger.info(
             "Found %s, %s, %s.", objects, clients, f"from {' to '.join(span)} UTC" if span else "no times"

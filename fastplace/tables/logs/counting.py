@@ -33,6 +33,7 @@ class Log(NamedTuple):
     """The headings that the user chose, by role."""
     objects: Labels | None = None
     """Those of a dict, whose order counts."""
+    needs_times: bool = False
 
 
 class _File(NamedTuple):
@@ -59,7 +60,7 @@ class Counter:
     def __init__(self, log: Log, objects: Order, clients: Clients, length: Any) -> None:
         self._clients, self._given_length = clients, length
         self._objects = Objects(objects, log.source, log.columns)
-        self._books = Books(log.source, clients.order, log.columns)
+        self._books = Books(log.source, clients.order, log.columns, log.needs_times)
         self._traffic = Traffic(len(clients.order))
         self._has_lengths = self._in_bytes = False
         chosen = (
@@ -72,6 +73,11 @@ class Counter:
             with contextlib.closing(first.table):
                 self._add(*first)
         self._position = self._objects.positions()
+
+    @property
+    def seconds(self) -> float:
+        """From the first line to the last, if the log `needs_times` and has them; else NaN."""
+        return float(self._books.span[1] - self._books.span[0])
 
     def arguments(self, listed: Floats | None) -> dict[str, Any]:
         """`demand`, and `length` where the log fills in the NaNs of `listed`, with a notice of all doubts."""

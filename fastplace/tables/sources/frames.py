@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.tables.column import NAMES, Cells, is_text
 from fastplace.tables.order import Labels
-from fastplace.tables.schema import Columns, find_column
+from fastplace.tables.schema import Columns, Key, find_column
 from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
 
 
@@ -40,11 +41,12 @@ class MemoryTable(Table):
         found = {key: self._column(position) for key, position in columns.items()}
         if len(sizes := set(map(len, found.values()))) > 1:
             raise InputError(f"{self.source}: its lists differ in length, from {min(sizes)} to {max(sizes)}")
-        contents = [
-            self._names(column, key not in NAMES) if is_text(key) else self._numbers(column)
-            for key, column in found.items()
-        ]
-        yield np.broadcast_to(0, max(sizes, default=0)), contents
+        yield np.broadcast_to(0, max(sizes, default=0)), [self._content(*entry) for entry in found.items()]
+
+    def _content(self, key: Key, column: Any) -> Cells | Array:
+        if key == "zone":  # as text, None would be a zone, and 1.0 another than 1
+            return np.array([z if isinstance(z, str | Real) and z == z else "" for z in column], object)
+        return self._names(column, key not in NAMES) if is_text(key) else self._numbers(column)
 
     def _names(self, column: Any, blank: bool) -> Cells:
         """The distinct labels in order of appearance, and each row's place among them."""
