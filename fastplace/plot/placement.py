@@ -27,8 +27,9 @@ RANK_BINS = 40
 
 
 def plot_placement(result: Answer, path: PathLike | None = None) -> "Figure":
-    """Draw a result or an evaluation. A result of `solve_costs` knows no clients, and shows only the fill."""
+    """Draw a result or an evaluation. Without clients, as after `solve_costs`, it shows only the fill."""
     placement, problem, caches = placement_of(result), result.problem, min(len(result.load), MOST_NAMED)
+    problem = problem if problem and problem.n_clients else None
     rows = max(caches, min(problem.n_clients, MOST_NAMED) if problem else 0)
     width = 12 + 0.2 * caches if problem else 4.5
     with new_figure(path, width, max(3.3, 1.6 + 0.17 * rows)) as figure:
@@ -136,7 +137,8 @@ def _draw_sent(axes: Any, fill: Any, problem: Problem, served: Floats) -> None:
         axes.legend(loc="lower right", bbox_to_anchor=(1.04, 0.98), handlelength=1)
     axes.set(title="Traffic", xlabel=f"{'bytes' if problem.in_bytes else 'length'} sent")
     axes.set(xlim=(0, None if served.any() else 1), ylim=fill.get_ylim())
-    axes.xaxis.set_major_formatter(EngFormatter("B" * problem.in_bytes))
+    if problem.in_bytes:
+        axes.xaxis.set_major_formatter(EngFormatter("B"))
     axes.locator_params(axis="x", nbins=4)
     axes.grid(False)
 

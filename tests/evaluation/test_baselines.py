@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from fastplace import InputError, Problem, baseline, evaluate
+from fastplace import InputError, Problem, baseline, evaluate, generate
 from tests.oracles import MOVES, random_mix, random_problem
 
 
@@ -65,5 +65,5 @@ def test_an_unknown_rule():
 
 @pytest.mark.parametrize("origin", [True, False])
 def test_popular_keeps_min_zones(origin):
-    problem = fastplace.generate("blocks", 7, 60, origin=origin, variant="zones", shape="tree")
-    assert fastplace.evaluate(problem, fastplace.baseline(problem, "popular"), compare=False).feasible
+    problem = generate("blocks", 7, 60, origin=origin, variant="zones", shape="tree")
+    assert evaluate(problem, baseline(problem, "popular"), compare=False).feasible

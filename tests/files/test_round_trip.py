@@ -227,7 +227,7 @@ def test_only_what_is_new_makes_a_later_version(name, tmp_path):
     for argument in ("current", "pinned", "move_cost", "move_limit"):
         assert version(EVERY_FEATURE.replace(**{argument: getattr(WITH_MOVES, argument)})) == 2
     assert version(Problem([[1], [2]], [[1, 1]], 1, current=[[0, 1], [0, 0]], pinned=np.zeros((2, 2)))) == 2
-    for new in ({"serve_limit": 5}, {"zone": [7, -1]}, {"zone": ["1e3", "NA"]}, {"min_zones": 0}):
+    for new in ({"serve_limit": 500}, {"zone": [7, -1]}, {"zone": ["1e3", "NA"]}, {"min_zones": 0}):
         assert version(EVERY_FEATURE.replace(**new)) == 3
     assert version(EVERY_FEATURE.replace(in_bytes=True)) == 1
     assert version(Problem(np.eye(100), np.ones((100, 1)), 1)) == 1

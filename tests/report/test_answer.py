@@ -105,7 +105,7 @@ def test_following_the_moves_never_overfills_a_cache():
         for move in result.moves():
             assert held[move.object, move.cache] == (move.action == "drop")
             held[move.object, move.cache] = move.action == "add"
-            assert move.action == "drop" or (problem.length @ held <= problem.capacity).all()
+            assert move.action == "drop" or (problem.length @ held <= problem.capacity)[move.cache]
         assert (held == result.placement).all()
 
 

@@ -88,11 +88,11 @@ def test_flags_set_one_value_for_all(tmp_path):
     folder = write_folder(
         tmp_path / "p", caches="cache,capacity,zone,serve_limit\nZürich,1500,a,1\nus,2e6,b,\n"
     )
-    save(load(folder, serve_limit=5), tmp_path / "p.json")
+    save(load(folder, serve_limit=500), tmp_path / "p.json")
     for path in (folder, tmp_path / "p.json"):
-        problem = load(path, serve_limit="2 GB", move_limit="1e4", min_replicas=1, min_zones=2)
+        problem = load(path, serve_limit="2 kB", move_limit="1e4", min_replicas=1, min_zones=2)
         found = problem.serve_limit, problem.move_limit, problem.min_replicas, problem.min_zones
-        assert [values.tolist() for values in found] == [[2e9] * 2, [1e4] * 2, [1, 1], [2, 2]]
+        assert [values.tolist() for values in found] == [[2e3] * 2, [1e4] * 2, [1, 1], [2, 2]]
         with pytest.raises(InputError, match="^serve_limit: .* have times"):
             load(path, serve_limit="1 Gbit/s")
     flags = ["--serve-limit", "8bit/s", "--min-replicas", "2", "--json", "--routes", str(tmp_path / "r.csv")]
