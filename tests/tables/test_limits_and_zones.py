@@ -93,7 +93,7 @@ def test_flags_set_one_value_for_all(tmp_path):
         problem = load(path, serve_limit="2 kB", move_limit="1e4", min_replicas=1, min_zones=2)
         found = problem.serve_limit, problem.move_limit, problem.min_replicas, problem.min_zones
         assert [values.tolist() for values in found] == [[2e3] * 2, [1e4] * 2, [1, 1], [2, 2]]
-        with pytest.raises(InputError, match="^serve_limit: .* have times"):
+        with pytest.raises(InputError, match=r"^serve_limit: .* have times"):
             load(path, serve_limit="1 Gbit/s")
     flags = ["--serve-limit", "8bit/s", "--min-replicas", "2", "--json", "--routes", str(tmp_path / "r.csv")]
     done = CliRunner().invoke(main, ["solve", str(limited(tmp_path / "q", "")), *flags])
@@ -123,9 +123,9 @@ def test_a_blank_zone_is_refused(tmp_path):
         {"Zürich": "a", "us": None},
         pd.Series({"Zürich": "a", "us": None}, dtype="string"),
     ):
-        with pytest.raises(InputError, match="^zone: .*cache 'us'"):
+        with pytest.raises(InputError, match=r"^zone: .*cache 'us'"):
             CLEAN.replace(zone=zone)
-    with pytest.raises(InputError, match="caches.csv: cache 'us' has no zone"):
+    with pytest.raises(InputError, match=r"caches.csv: cache 'us' has no zone"):
         load(write_folder(tmp_path, caches="cache,capacity,zone\nZürich,1500,a\nus,2e6, \n"))
 
 
@@ -140,5 +140,5 @@ def test_a_cluster_without_clients(tmp_path):
     assert solve(problem).moves() == [("add", "file", "b", 2), ("drop", "file", "a", 2)]
     (folder / "current.csv").rename(tmp_path / "kept")
     assert_same(load(folder, min_zones=2, current=same["current"]), problem)
-    with pytest.raises(InputError, match="has no distance.csv and no demand.csv"):
+    with pytest.raises(InputError, match=r"has no distance.csv and no demand.csv"):
         load(folder)
