@@ -145,18 +145,6 @@ def sent_by(network: Network, deltas: Deltas, i: int) -> float:
 
 
 @inner
-def sent_after(network: Network, o: int, deltas: Deltas, added: int, dropped: int) -> float:
-    """By a replica that a move adds. The readers of the one that it drops are taken to follow."""
-    first, sent = network.requests.start[o], 0.0
-    for q in range(first, network.requests.start[o + 1]):
-        weight = network.requests.weight[q]
-        sent += weight * (
-            weight * network.distance[network.requests.client[q], added] < deltas.last[q - first]
-        )
-    return sent if dropped == NOWHERE else max(sent, sent_by(network, deltas, dropped))
-
-
-@inner
 def _note_reading(deltas: Deltas, q: int, i: int, loss: float) -> None:
     if i != NOWHERE:
         tally, at = deltas.tally[0], np.uint64(i)

@@ -21,6 +21,7 @@ PASS_PATIENCE, FIRST_PATIENCE, PATIENCE_GROWTH = 4_000_000, 40_000, 4
 PRICING_TOLERANCE, MOST_TOLERANCE = 0.1, 0.01
 # How far prices may move in a round, as a share of a typical price.
 FIRST_BOX, LEAST_BOX = 0.05, 0.001
+MOST_BOX = 0.1
 # The box shrinks to this after a step that lost.
 FAILED_BOX = 0.6
 # Moves within this share of the box become columns. So many for each row are kept beyond it.
@@ -139,6 +140,8 @@ class Master:
             self._box /= 2
         elif gained > (promised - self._last_bound) / 2:
             self._box *= 2
+        if len(self.pricer.network.limit):
+            self._box = min(self._box, MOST_BOX * self.scale)
         self._box = max(self._box, LEAST_BOX * self.scale)
         stretched = self._stretch * (2.0 if gained > 0 else 1.0)
         self._stretch = np.where(at_wall & boxed, stretched, np.maximum(self._stretch / 2, 1.0))

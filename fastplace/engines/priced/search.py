@@ -28,7 +28,7 @@ from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run,
 # Knapsacks bound the nodes where a full row holds up to so many objects, of so many objects times caches.
 KNAPSACK_OBJECTS, KNAPSACK_ENTRIES = 60, 2_000_000
 # So much work on prices is worth a pause to look for a placement.
-UNIT = 1
+UNIT = 0.3
 LONG_WORK = 300_000_000
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
 SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30

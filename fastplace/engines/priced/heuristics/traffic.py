@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.engines.priced.deltas import Deltas, sent_by
+from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.engines.form.rules import replica_cost
+from fastplace.engines.priced.deltas import NOWHERE, Deltas, measure, sent_by
 from fastplace.engines.priced.network import Network, penalty_for
 from fastplace.runtime.jit import inner, outlined
 from fastplace.runtime.simd import LANES
@@ -13,15 +14,17 @@ from fastplace.runtime.simd import LANES
 SENDER = np.dtype(
     [
         ("sent", "f8"),
-        ("base", "f8"),  # the surcharge when it sends just its limit
-        ("stiffness", "f8"),  # how much that rises with each unit more
-        ("written", "f8"),  # the surcharge that the distances have
+        ("limit", "f8"),
+        ("base", "f8"),  # the surcharge when it sends just that
+        ("stiffness", "f8"),  # how much the surcharge rises with each unit more
+        ("written", "f8"),  # the one that the distances have
+        ("change", "f8"),  # in what the object in hand would send
     ]
 )
-# A surcharge is written anew when it is off by this share of what a full load adds.
-STALE_SHARE = 0.0005
-# It stays below so many times a typical distance.
-HIGHEST_SURCHARGE = 30
+# A surcharge is written anew when it is off by this share of a typical distance, and stays below so many.
+STALE_SHARE, HIGHEST_SURCHARGE = 2e-4, 30
+# The most steps that an object's routes take at a time.
+REROUTINGS = 8
 
 
 class Traffic(NamedTuple):
@@ -30,8 +33,10 @@ class Traffic(NamedTuple):
     senders: Array
     sent: Array
     """(N, M) by each replica."""
+    cost: Floats
+    """Of each object with those routes, surcharges aside."""
     distance: Floats
-    """(M, K) without surcharges."""
+    """(M, K) without them."""
     place: Ints
     """(M, K) of each in the links, or -1."""
     typical: float
@@ -39,7 +44,7 @@ class Traffic(NamedTuple):
 
 
 NO_TRAFFIC = Traffic(
-    np.zeros(0, SENDER), np.zeros((0, 0), np.float32), np.zeros((0, 0)), np.zeros((0, 0), np.int64), 0.0
+    np.zeros(0, SENDER), np.zeros((0, 0), np.float32), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0), int), 0.0
 )
 
 
@@ -47,70 +52,96 @@ def with_traffic(network: Network, surcharges: Floats) -> tuple[Network, Traffic
     """A network with distances of its own. Its links keep their order, and `nearest` stays a bound."""
     if not len(network.limit):
         return network, NO_TRAFFIC
-    links, (clients, caches) = network.links, network.distance.shape
-    place = np.full((network.width, clients), -1)
-    client = np.repeat(np.arange(clients), np.diff(links.start))
-    place[links.cache[:, None] + np.arange(LANES), client[:, None]] = np.arange(len(links.distance)).reshape(
-        -1, LANES
-    )
-    senders, typical = np.zeros(caches, SENDER), network.penalty / 8 / network.requests.weight.sum()
-    senders["base"] = surcharges
-    sent = np.zeros((len(network.rows.length), caches), np.float32)
+    links, (clients, caches), objects = network.links, network.distance.shape, len(network.rows.length)
+    place, client = np.full((network.width, clients), -1), np.repeat(np.arange(clients), np.diff(links.start))
+    place[links.cache[:, None] + np.arange(LANES), client[:, None]] = np.arange(len(links.distance)).reshape(-1, LANES)
+    senders, volume = np.zeros(caches, SENDER), network.requests.weight.sum()
+    senders["base"], senders["limit"] = surcharges, np.minimum(network.limit, 2 * volume)
+    typical = network.penalty / 8 / volume
     own = network._replace(
         distance=network.distance.copy(),
         links=links._replace(distance=links.distance.copy()),
-        penalty=penalty_for(network, np.full(caches, HIGHEST_SURCHARGE * typical) * (network.limit < np.inf)),
+        penalty=penalty_for(network, HIGHEST_SURCHARGE * typical * (network.limit < np.inf)),
     )
-    return own, Traffic(senders, sent, network.distance.T.copy(), place, typical)
+    sent = np.zeros((objects, caches), np.float32)
+    return own, Traffic(senders, sent, np.full(objects, np.inf), network.distance.T.copy(), place, typical)
 
 
 @outlined
-def book(network: Network, traffic: Traffic, o: int, deltas: Deltas) -> None:
-    """Count what an object that was just measured sends."""
-    for i in range(len(traffic.senders)):
-        if deltas.held[i] or traffic.sent[o, i]:
-            before, traffic.sent[o, i] = (
-                traffic.sent[o, i],
-                sent_by(network, deltas, i) if deltas.held[i] else 0.0,
-            )
-            traffic.senders[i].sent += float(traffic.sent[o, i]) - float(before)
-    deltas.tally[0].work += len(traffic.senders) + 2 * deltas.tally[0].readings
+def reroute(network: Network, traffic: Traffic, o: int, held: Bools, deltas: Deltas) -> float:
+    """Measure an object, and take its routes towards its nearest sources for as far as that pays.
+
+    A large one must share its requests among sources, or it would swamp each in turn.
+    """
+    cost = 0.0
+    for _ in range(REROUTINGS):
+        deltas.tally[0].work += _write_surcharges(network, traffic) + 2 * deltas.tally[0].readings
+        cost = plain = measure(network, o, held, deltas)
+        gain, curvature, jolt = traffic.cost[o] - cost, 1e-300, 0.0
+        for i, sender in enumerate(traffic.senders):
+            sent = sent_by(network, deltas, i) if held[i] else 0.0
+            sender.change, plain = sent - traffic.sent[o, i], plain - sender.written * sent
+            gain += sender.written * traffic.sent[o, i]
+            curvature += sender.stiffness * sender.change**2
+            jolt = max(jolt, sender.stiffness * abs(sender.change))
+        share = min(max(gain / curvature, 0.0), 1.0)
+        traffic.cost[o] = plain if share == 1 else traffic.cost[o] + share * (plain - traffic.cost[o])
+        for i, sender in enumerate(traffic.senders):
+            if sender.change:
+                traffic.sent[o, i] += share * sender.change
+                sender.sent += share * sender.change
+        if share * jolt < 10 * STALE_SHARE * traffic.typical:
+            break
+    return cost
 
 
-@outlined
-def write_surcharges(network: Network, traffic: Traffic) -> int:
+@inner
+def _write_surcharges(network: Network, traffic: Traffic) -> int:
     """Those that have moved. Returns the work."""
-    work = 0
+    work = 6 * len(traffic.senders)
     for i, sender in enumerate(traffic.senders):
-        surcharge = surcharge_of(network, traffic, i)
-        if (
-            abs(surcharge - sender.written) > STALE_SHARE * sender.stiffness * network.limit[i]
-            or surcharge == 0 < sender.written
-        ):
+        surcharge = surcharge_of(traffic, i, 0.0)
+        if abs(surcharge - sender.written) > STALE_SHARE * traffic.typical:
             sender.written, work = surcharge, work + 3 * len(network.distance)
             for j in range(len(network.distance)):
                 network.distance[j, i] = traffic.distance[i, j] + surcharge
                 if traffic.place[i, j] >= 0:
                     network.links.distance[traffic.place[i, j]] = network.distance[j, i]
-    return work + 3 * len(traffic.senders)
+    return work
 
 
 @inner
-def surcharge_of(network: Network, traffic: Traffic, i: int) -> float:
-    """At what a cache sends now."""
+def surcharge_of(traffic: Traffic, i: int, more: float) -> float:
+    """If a cache sent so much more."""
     sender = traffic.senders[i]
-    surcharge = (
-        sender.base + sender.stiffness * (sender.sent - network.limit[i]) if sender.stiffness else sender.base
-    )
+    surcharge = sender.base + sender.stiffness * (sender.sent + more - sender.limit)
     return min(max(surcharge, 0.0), HIGHEST_SURCHARGE * traffic.typical)
 
 
+@outlined
+def add_friction(network: Network, traffic: Traffic, o: int, moves: Array, deltas: Deltas) -> None:
+    """To the changes of a measured object's moves: what it costs that they raise the surcharges."""
+    for move in moves:
+        if move.dropped != NOWHERE:
+            sent, taker = traffic.sent[o, move.dropped], move.dropped if move.added == NOWHERE else move.added
+            move.change += _friction(traffic, move.dropped, -sent) + _friction(traffic, taker, sent)
+        else:  # a new replica need take only the share of its readers that pays
+            gain = replica_cost(network.replicas, o, move.added) - move.change
+            friction = _friction(traffic, move.added, _won(network, o, move.added, deltas))
+            move.change += friction if 2 * friction <= gain else gain - gain * gain / (4 * friction + 1e-300)
+    deltas.tally[0].work += 10 * len(moves)
+
+
 @inner
-def friction_of(network: Network, traffic: Traffic, i: int, change: float) -> float:
-    """What sending so much more costs beyond the surcharge, which rises on the way."""
-    sender = traffic.senders[i]
-    if not sender.stiffness:
-        return 0.0
-    before = sender.base + sender.stiffness * (sender.sent - network.limit[i])
-    after = before + sender.stiffness * change
-    return (max(after, 0.0) ** 2 - max(before, 0.0) ** 2) / (2 * sender.stiffness) - max(before, 0.0) * change
+def _friction(traffic: Traffic, i: int, more: float) -> float:
+    return (surcharge_of(traffic, i, more) - surcharge_of(traffic, i, 0.0)) * more / 2
+
+
+@inner
+def _won(network: Network, o: int, i: int, deltas: Deltas) -> float:
+    """What a new replica would send."""
+    (start, client, weight), sent = network.requests, 0.0
+    for q in range(start[o], start[o + 1]):
+        sent += weight[q] * (weight[q] * network.distance[client[q], i] < deltas.last[q - start[o]])
+    deltas.tally[0].work += start[o + 1] - start[o]
+    return sent

@@ -11,14 +11,8 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.engines.form.rows import add_replica, row_of
 from fastplace.engines.form.rules import set_charges
-from fastplace.engines.priced.deltas import NOWHERE, TARGETS, Deltas, list_moves, measure, sent_after
-from fastplace.engines.priced.heuristics.traffic import (
-    Traffic,
-    book,
-    friction_of,
-    surcharge_of,
-    write_surcharges,
-)
+from fastplace.engines.priced.deltas import NOWHERE, TARGETS, Deltas, list_moves, measure
+from fastplace.engines.priced.heuristics.traffic import Traffic, add_friction, reroute, surcharge_of
 from fastplace.engines.priced.network import Network
 from fastplace.runtime.jit import inner, kernel, outlined
 
@@ -68,34 +62,22 @@ def relist(network: Network, walk: Walk, w: int) -> None:
     mover, annealing = walk.movers[w], walk.annealing[0]
     o, moves = mover.object, walk.moves[mover.first : mover.first + mover.room]
     if len(network.limit):
-        walk.deltas.tally[0].work += write_surcharges(network, walk.traffic)
-    walk.cost[o] = measure(network, o, walk.placement[o], walk.deltas)
+        walk.cost[o] = reroute(network, walk.traffic, o, walk.placement[o], walk.deltas)
+    else:
+        walk.cost[o] = measure(network, o, walk.placement[o], walk.deltas)
     set_charges(network.replicas, network.rows, o, walk.prices, walk.deltas.charge)
     reach = annealing.reach * network.rows.length[o]
     mover.moves = list_moves(network, o, walk.deltas, TARGETS, reach, moves)
     mover.listed = annealing.sweep
     if len(network.limit):
-        book(network, walk.traffic, o, walk.deltas)
-        for move in moves[: mover.moves]:
-            if move.dropped != NOWHERE:
-                move.change += friction_of(
-                    network, walk.traffic, move.dropped, -walk.traffic.sent[o, move.dropped]
-                )
-            if move.added != NOWHERE and walk.traffic.senders[move.added].stiffness:
-                sent = sent_after(network, o, walk.deltas, move.added, dropped=move.dropped)
-                move.change += friction_of(network, walk.traffic, move.added, sent)
-        walk.deltas.tally[0].work += mover.moves * (
-            10 + network.requests.start[o + 1] - network.requests.start[o]
-        )
+        add_friction(network, walk.traffic, o, moves[: mover.moves], walk.deltas)
 
 
 @kernel
 def book_all(network: Network, walk: Walk) -> None:
     """Count what every object sends, at the first surcharges."""
-    write_surcharges(network, walk.traffic)
     for o in range(len(walk.cost)):
-        measure(network, o, walk.placement[o], walk.deltas)
-        book(network, walk.traffic, o, walk.deltas)
+        reroute(network, walk.traffic, o, walk.placement[o], walk.deltas)
 
 
 @inner
@@ -108,6 +90,8 @@ def apply(network: Network, walk: Walk, w: int, move: Any) -> None:
     if added != NOWHERE:
         walk.placement[o, added] = True
         add_replica(network.rows, walk.load, o, added, change=1)
+    if len(network.limit):
+        walk.traffic.cost[o] = np.inf  # its routes are void
     walk.annealing[0].moved += 1
     relist(network, walk, w)
 
@@ -129,7 +113,7 @@ def wander(network: Network, walk: Walk, until: int, work: int) -> int:
                 pressure = walk.stiffness[row] * (walk.load[row] - walk.aim[row])
                 walk.prices[row] = max(walk.prices[row] + annealing.learning * pressure, 0.0)
             for i, sender in enumerate(walk.traffic.senders):
-                sender.base += annealing.following * (surcharge_of(network, walk.traffic, i) - sender.base)
+                sender.base += annealing.following * (surcharge_of(walk.traffic, i, 0.0) - sender.base)
     return tally.work
 
 

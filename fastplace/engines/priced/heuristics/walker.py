@@ -16,7 +16,7 @@ from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 
 # A walk for prices hurries to its end after this much work, since the first bound waits for it.
 PRICE_WALK = 1_100_000_000
-S0, S1, FLOOR, SETTLE_STIFF, DEBUG, MINSWEEPS, FOLLOW = 1.0, 1.0, 0.1, 1.0, 0, 14, 1.0
+S0, S1, FLOOR, SETTLE_STIFF, DEBUG, MINSWEEPS, FOLLOW = 3.0, 0.5, 0.3, 1.0, 0, 30, 1.0
 
 
 class Walker:
@@ -82,7 +82,7 @@ class Walker:
     def find_prices(self, ledger: Ledger) -> Steps[None]:
         """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones."""
         walk, annealing = self.walk, self._annealing
-        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), MINSWEEPS, 80))
+        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), MINSWEEPS if len(self.network.limit) else 14, 80))
         annealing["learning"], annealing["refresh"] = max(0.3, 7 / sweeps), 6
         annealing["following"] = FOLLOW
         first = 3 / np.maximum(walk.aim, self._held.mean())
