@@ -121,7 +121,8 @@ class Routes:
     @property
     def surcharges(self) -> Floats:
         """(M,) with these added to their distances, the sources in use are the nearest."""
-        return np.maximum(self._nodes["surcharge"][:-1] - self._nodes["surcharge"][-1], 0.0)
+        above_origin = np.maximum(self._nodes["surcharge"][:-1] - self._nodes["surcharge"][-1], 0.0)
+        return np.where(self._service.limit < np.inf, above_origin, 0.0)
 
     def in_use(self) -> tuple[Ints, Ints]:
         """The client and the source of each route that carries anything."""

@@ -28,6 +28,8 @@ from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run,
 # Knapsacks bound the nodes where a full row holds up to so many objects, of so many objects times caches.
 KNAPSACK_OBJECTS, KNAPSACK_ENTRIES = 60, 2_000_000
 # So much work on prices is worth a pause to look for a placement.
+# Under serving limits a small tree has this much work to itself, since walks are slow to set up.
+HEAD_START = 30_000_000
 UNIT = 0.3
 LONG_WORK = 300_000_000
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
@@ -174,6 +176,7 @@ class PricedSearch:
         goal, network, improver = self.goal, self.network, self._improver
         held, whole = bytes_needed(network, isinstance(tree, KnapsackTree)), has_whole_costs(network)
         proving, improving = Job(tree.steps), Job(partial(improver.steps, start), heuristic=True)
+        head_start = HEAD_START if len(network.limit) and start.placement.size <= UNPRICED_ENTRIES else 0
         goal.budget.enter("search")
         while not (proving.over or is_over()):
             goal.budget.reserve(held + tree.bytes)
@@ -183,7 +186,7 @@ class PricedSearch:
             if isinstance(tree, KnapsackTree) and tree.root and not improver.neighbourhoods:
                 improver.neighbourhoods = Neighbourhoods(network, improver.scale, tree.root)
             before = proving.ledger.total
-            take_turn(goal, [proving, improving])
+            take_turn(goal, [proving] if before < head_start else [proving, improving])
             improving.turn = max(proving.ledger.total - before, SLICE)  # a round of knapsacks cannot pause
             goal.refute(improver.packer.reason if improver.packer else "")
             self._prove(float(np.ceil(tree.queue.bound)) if whole else tree.queue.bound)

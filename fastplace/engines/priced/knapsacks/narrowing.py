@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fastplace.common.arrays import Floats
 from fastplace.engines.form.rows import add_replica, row_of
 from fastplace.engines.form.rules import most_of, replica_cost
 from fastplace.engines.priced.deltas import NOWHERE, measure
@@ -11,6 +12,7 @@ from fastplace.engines.priced.knapsacks.relaxation import (
     ceiling_of,
     most_collected,
     multipliers_of,
+    surcharges_of,
 )
 from fastplace.engines.priced.network import Network, is_limited
 from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
@@ -105,6 +107,23 @@ def _narrow_object(network: Network, packings: Packings, o: int) -> bool:
     return bidder.spare >= 0
 
 
+@kernel
+def fix_surcharges(network: Network, packings: Packings, surcharges: Floats) -> None:
+    """Start a climb at those that `network` has. Bids get the ranges that they would have without limits."""
+    held, deltas = packings.held, packings.deltas
+    for i, value in enumerate(surcharges_of(network, packings)):
+        value.best = value.low = value.high = surcharges[i]
+    for o in range(len(packings.bidders)):
+        for with_free in range(2):
+            for i in range(len(held)):
+                held[i] = packings.decided[o, i] == IN or (with_free and packings.decided[o, i] == FREE)
+            measure(network, o, held, deltas)
+            for k, bid in enumerate(multipliers_of(network, packings, o)[:-1]):
+                bid.low = min(deltas.last[k] + NUDGE * (deltas.last[k] + bid.scale), bid.high)
+                bid.high = bid.high if with_free else min(deltas.last[k], bid.high)
+                bid.best = min(max(bid.best, bid.low if with_free else 0.0), bid.high)
+
+
 @merged
 def _open_store(network: Network, packings: Packings, i: int) -> None:
     """Choose the rows to pack: the capacity, the last limit, or both. Cut the last packing to fit them."""
@@ -186,13 +205,17 @@ def make_placement(network: Network, packings: Packings) -> None:
 
 
 @kernel
-def most_doubtful(packings: Packings, rate: float) -> tuple[int, int]:
-    """The free replica with most at stake, where a unit of length counts for at least `rate`."""
+def most_doubtful(network: Network, packings: Packings, rate: float) -> tuple[int, int]:
+    """The free replica with most at stake, where a unit of length counts for at least `rate`.
+
+    Under serving limits a replica with room to spare still ties at no profit, so its own cost counts too.
+    """
     chosen, most = (-1, -1), -1.0
     for i in range(len(packings.stores)):
         for o in range(len(packings.bidders) if packings.stores[i].free else 0):
             if packings.decided[o, i] == FREE:
                 usage, stake = packings.usage[i, o], abs(packings.profit[i, o]) + rate * packings.length[o]
+                stake += replica_cost(network.replicas, o, i) if len(network.limit) else 0.0
                 doubt = (usage * (1 - usage) + 1e-4) * stake * stake
                 chosen, most = ((o, i), doubt) if doubt > most else (chosen, most)
     return chosen

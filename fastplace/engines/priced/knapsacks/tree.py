@@ -9,8 +9,8 @@ from fastplace.common.arrays import Array, Bools, Floats
 from fastplace.engines.priced.knapsacks import narrowing
 from fastplace.engines.priced.knapsacks.ascent import ascend, return_to_best
 from fastplace.engines.priced.knapsacks.relaxation import new_packings
-from fastplace.engines.priced.network import Network, has_whole_costs
-from fastplace.engines.priced.offers import offer
+from fastplace.engines.priced.network import Network, has_whole_costs, surcharged
+from fastplace.engines.priced.offers import offer, route
 from fastplace.engines.priced.subproblem.searcher import IN, OUT
 from fastplace.engines.search.goal import CLOSE_ENOUGH
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
@@ -19,6 +19,8 @@ from fastplace.engines.tools import sums, volume
 
 # A climb goes on while so many rounds close this share of what is open: at the root, and below it.
 ROOT_ASCENT, NODE_ASCENT = (50, 0.002), (25, 0.1)
+# At the root under serving limits, where routes give the last digits sooner.
+ROUTED_ASCENT = 50, 0.02
 
 
 @dataclass(eq=False)
@@ -97,11 +99,14 @@ class KnapsackTree:
                 node.bound < self._enough(ledger)
                 and (yield from self._decide_more(node, ledger)) <= free // 32
             ):
+                if len(network.limit) and node.bound < self._enough(ledger):
+                    yield from self._climb_at_routes(node, ledger)
                 return self._split(node) if node.bound < self._enough(ledger) else []
         return []
 
     def _climb(self, node: KnapsackNode, ledger: Ledger) -> Steps[None]:
-        climb, (rounds, useful) = self.packings.climb[0], NODE_ASCENT if self.root else ROOT_ASCENT
+        first = ROUTED_ASCENT if len(self.network.limit) else ROOT_ASCENT
+        climb, (rounds, useful) = self.packings.climb[0], NODE_ASCENT if self.root else first
         climb["step"], climb["most_idle"] = volume.FIRST_STEP, 1 if self.root else volume.IDLE_ROUNDS
         last = node.bound if self.root else -math.inf
         while True:
@@ -120,6 +125,22 @@ class KnapsackTree:
             if last >= enough or not gain > useful * max(min(target, enough) - last, 0.0):
                 return
 
+    def _climb_at_routes(self, node: KnapsackNode, ledger: Ledger) -> Steps[None]:
+        """The best surcharges lie on an edge that steps only come near, but the routes give them exactly."""
+        network, packings, before = self.network, self.packings, node.bound
+        routes = yield from route(network, packings.placement, self._surcharges, ledger)
+        if routes.overloaded.any() or not narrowing.propagate(network, packings):
+            return
+        multipliers, usage = packings.multipliers.copy(), packings.usage.copy()
+        narrowing.fix_surcharges(surcharged(network, routes.surcharges), packings, routes.surcharges)
+        yield from self._climb(node, ledger)
+        multipliers["best"] = (packings.multipliers if node.bound > before else multipliers)["best"]
+        packings.multipliers[:], packings.usage[:] = multipliers, usage
+
+    @property
+    def _surcharges(self) -> Floats:
+        return self.packings.multipliers["best"][len(self.packings.multipliers) - len(self.network.limit) :]
+
     def _decide_more(self, node: KnapsackNode, ledger: Ledger) -> Steps[int]:
         """Offer the best multipliers' knapsacks, and decide what their bound can. Returns how many."""
         bound = return_to_best(self.network, self.packings)
@@ -135,10 +156,7 @@ class KnapsackTree:
         """Offer the knapsacks if they keep every rule. Returns their cost, or else `inf`."""
         narrowing.make_placement(self.network, self.packings)
         cost, placement = float(self.packings.bidders["cost"].sum()), self.packings.placement.copy()
-        surcharges = self.packings.multipliers["best"][
-            len(self.packings.multipliers) - len(self.network.limit) :
-        ]
-        cost = yield from offer(self.network, placement, cost, surcharges, ledger)
+        cost = yield from offer(self.network, placement, cost, self._surcharges, ledger)
         self.placement = placement if cost < math.inf else self.placement
         return cost
 
@@ -147,7 +165,7 @@ class KnapsackTree:
         packings = self.packings
         node = KnapsackNode(node.bound, packings.decided.copy(), packings.multipliers["best"].copy())
         self.root = self.root or (node, packings.usage[:, : len(node.decided)].T.copy())
-        o, i = narrowing.most_doubtful(packings, self._scale / 1000)
+        o, i = narrowing.most_doubtful(self.network, packings, self._scale / 1000)
         if o < 0:
             return [node]
         return [node.child(o, i, side) for side in ((OUT, IN) if packings.usage[i, o] > 0.3 else (IN, OUT))]
