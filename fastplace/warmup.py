@@ -23,6 +23,7 @@ _EVERY_KIND = [
     Kind("dense"),
     Kind(many_caches=True, equal_lengths=True),
     Kind(many_caches=True),
+    Kind(variant="serving", many_caches=True),
 ]
 # A sample takes milliseconds. This is for a mix of variants that makes one hard.
 _MOST_SECONDS = 5
@@ -64,6 +65,9 @@ def _solve_samples(kind: Kind) -> None:
     if kind.method == "dense":
         sample("blocks", 2, 8)
         sample("unit", 3, 300)
+    elif "serving" in kind.variant:
+        sample("unit", 4, 6, 1, shape="globe", clients=4)
+        sample("bytes", 8, 400, gap=1e-3, shape="globe", clients=8)
     elif kind.many_caches and "connected" not in kind.variant and "page" not in kind.variant:
         sample("unit", 21, 6, 1, gap=2e-3, shape="globe", clients=3)
         sample("unit", 21, 3, shape="globe", clients=3)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from fastplace.common.arrays import Bools
 from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
 from fastplace.engines import certify, ties
@@ -12,8 +14,11 @@ from fastplace.engines.form.rules import form_of
 from fastplace.engines.options import Options
 from fastplace.engines.search.goal import Goal, Task
 from fastplace.model import validation
+from fastplace.model.access import origin_distances
 from fastplace.model.infeasibility import general_cause, simple_cause
 from fastplace.model.instance import Instance
+from fastplace.model.routes import is_limited
+from fastplace.model.rules.needs import fewest_replicas
 from fastplace.model.rules.scored import Score
 from fastplace.model.score import score, violations
 from fastplace.runtime import jit
@@ -39,11 +44,11 @@ def best_placement(problem: Instance, options: Options, budget: Budget) -> tuple
 
 def _is_worth_a_look(problem: Instance) -> bool:
     """Whether to look for a simple cause of infeasibility ahead of the search, and not only after it."""
-    if problem.pinned is not None:
+    if problem.pinned is not None or (is_limited(problem) and np.isinf(origin_distances(problem)).any()):
         return True
     # With few caches the search is as quick, and with an origin the caches may mostly stay empty.
     return problem.n_caches > validation.MAX_LISTED_CACHES and (
-        problem.origin_distance is None or bool(problem.min_replicas.any())
+        problem.origin_distance is None or bool(fewest_replicas(problem).any())
     )
 
 

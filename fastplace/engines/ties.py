@@ -80,7 +80,11 @@ def _undone(best: Score, current: Bools) -> Bools:
     if best.allowed is not None:
         problem = problem.replace(distance=access.distances(problem, best.allowed))
     length, room = problem.length, np.maximum(problem.capacity - best.load.total, 0.0)
-    objects, caches = np.nonzero(placement != current)
+    differs = placement != current
+    if best.routes is not None:  # a replica that sends is of use even where it is not the nearest
+        obj, _, source, _ = best.routes.exceptions(every=True)
+        differs[obj[source < problem.n_caches], source[source < problem.n_caches]] = False
+    objects, caches = np.nonzero(differs)
     order = np.lexsort((length[objects], caches))
     changed = np.split(objects[order], np.searchsorted(caches[order], np.arange(1, problem.n_caches)))
     progress = True
@@ -115,8 +119,8 @@ def _least_copied(best: Score, current: Bools, search: Search) -> tuple[Bools, B
     received = loads(problem.length, added(problem, placement)).total
     if not received.any():
         return None
-    # Links are shared by all objects, so under client limits none can be left out.
-    whole = placement.size <= TIE_ENTRIES or problem.max_clients is not None
+    # Links and serving limits are shared by all objects, so under them none can be left out.
+    whole = placement.size <= TIE_ENTRIES or problem.max_clients is not None or best.routes is not None
     free = (placement != current).any(axis=1) | whole
     objects, cost = np.flatnonzero(free), best.cost
     if not whole:

@@ -114,9 +114,11 @@ def _zones(value: Any, caches: Axis) -> Array:
         raise InputError(f"zone: has shape {given.shape}, but needs a name for each of {caches.size} caches")
     names = []
     for i, zone in enumerate(given.tolist()):
-        if not (zone.strip() if isinstance(zone, str) else isinstance(zone, numbers.Real) and zone == zone):
+        if not (
+            zone.strip() if isinstance(zone, str) else isinstance(zone, numbers.Real) and math.isfinite(zone)
+        ):
             raise InputError(f"zone[{i}] ({caches.label(i)}): is {zone!r}, but must be a name or a number")
-        names.append(str(int(zone) if isinstance(zone, numbers.Real) and float(zone).is_integer() else zone))
+        names.append(str(zone if isinstance(zone, str) or zone % 1 else math.floor(zone)))
     whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
     return np.array(names).astype(np.int64 if whole else np.str_)
 

@@ -21,6 +21,7 @@ PASS_PATIENCE, FIRST_PATIENCE, PATIENCE_GROWTH = 4_000_000, 40_000, 4
 PRICING_TOLERANCE, MOST_TOLERANCE = 0.1, 0.01
 # How far prices may move in a round, as a share of a typical price.
 FIRST_BOX, LEAST_BOX = 0.05, 0.001
+# Under serving limits it stays below this, since moves within it would be too many. Single prices stretch it.
 MOST_BOX = 0.1
 # The box shrinks to this after a step that lost.
 FAILED_BOX = 0.6

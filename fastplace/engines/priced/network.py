@@ -100,7 +100,14 @@ def penalty_for(network: Network, surcharges: Floats) -> float:
 
 def refund(network: Network, surcharges: Floats) -> float:
     """The most that routes within the limits pay in surcharges."""
-    return float(surcharges @ np.where(surcharges > 0, network.limit, 0.0))
+    return float(surcharges @ most_sent(network))
+
+
+def most_sent(network: Network) -> Floats:
+    """The serving limits, with a finite one that cannot be reached in place of none."""
+    return (
+        np.minimum(network.limit, 2 * network.requests.weight.sum()) if len(network.limit) else network.limit
+    )
 
 
 def _with_free_requests(form: Form, zones: int) -> tuple[Requests, Ints]:
@@ -133,19 +140,18 @@ def link_blocks(distance: Floats) -> Links:
     return Links(start, block * LANES, nearest[client, block], blocks[client, block].ravel())
 
 
-def _worst_cost(network: Network) -> float:
-    """No placement that serves every request costs more."""
+def worst_access(network: Network) -> float:
+    """Every request at its furthest source."""
     sources = np.column_stack([network.distance, network.origin])
     furthest = sources.max(axis=1, initial=0.0, where=sources < np.inf) * network.redundancy
-    access = float(np.einsum("q,q->", network.requests.weight, furthest[network.requests.client]))
+    return float(np.einsum("q,q->", network.requests.weight, furthest[network.requests.client]))
+
+
+def _worst_cost(network: Network) -> float:
+    """No placement that serves every request costs more."""
     length, install, move_cost = network.replicas[:3]
     installed = install.sum(where=install < np.inf) * (len(length) if len(install) == 1 else 1)
-    return access + float(installed) + float(move_cost.sum() * length.sum())
-
-
-def volumes(network: Network) -> Floats:
-    """(N,) the weights of each object's requests."""
-    return np.diff(np.append(0.0, network.requests.weight.cumsum())[network.requests.start])
+    return worst_access(network) + float(installed) + float(move_cost.sum() * length.sum())
 
 
 def least_cost(network: Network) -> float:
@@ -181,6 +187,8 @@ def bytes_needed(network: Network, knapsacks: bool = False) -> int:
     objects, caches, rows = len(network.rows.length), network.distance.shape[1], len(network.rows.capacity)
     fixed = network.distance.nbytes + network.links.distance.nbytes + 8 * rows * rows
     fixed += knapsacks * (112 * len(network.requests.weight) + objects * (64 * caches + 16 * rows + 500))
+    if len(network.limit):  # for routes, with a few sources for each request
+        fixed += 200 * len(network.requests.weight) + 4 * objects * caches + 40 * rows * rows
     return fixed + 20 * len(network.requests.weight) + objects * (5 * caches + 300)
 
 

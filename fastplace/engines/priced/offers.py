@@ -1,4 +1,4 @@
-"""A placement's last check before it reaches the goal. Under serving limits its cost is that of its routes."""
+"""A placement's last check before it reaches the goal. Serving limits make it take routes."""
 
 import math
 
@@ -9,7 +9,8 @@ from fastplace.engines.priced.network import Network
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
 from fastplace.model.demand import Pairs
-from fastplace.model.routes import Routes, Service
+from fastplace.model.routes import Routes
+from fastplace.model.routes.reads import Service
 
 
 def offer(

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
-from fastplace.engines.priced.network import Network, volumes
+from fastplace.engines.priced.network import Network
 from fastplace.engines.priced.subproblem.locate import locate
 from fastplace.engines.priced.subproblem.searcher import (
     FREE,
@@ -166,7 +166,7 @@ class Pricer:
 
 def _by_popularity(network: Network) -> Ints:
     """Where most clients ask for most objects, neighbours in this order have much the same answer."""
-    weight, length = network.requests.weight, network.rows.length
+    (start, _, weight), length = network.requests, network.rows.length
     if 2 * len(weight) <= len(length) * len(network.distance):
         return np.arange(len(length))
-    return (volumes(network) / np.maximum(length, 1)).argsort(kind="stable")
+    return (np.diff(np.append(0.0, weight.cumsum())[start]) / np.maximum(length, 1)).argsort(kind="stable")

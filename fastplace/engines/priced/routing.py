@@ -11,26 +11,25 @@ import numpy as np
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
 from fastplace.engines.priced.deltas import Deltas, measure, new_deltas, sent_by
-from fastplace.engines.priced.network import Network, surcharged, volumes
+from fastplace.engines.priced.network import Network, most_sent, surcharged
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.subproblem.searcher import Effort
-from fastplace.engines.search.jobs import Ledger, Steps
+from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.runtime.jit import kernel
 
 
 class RoutingPricer(Pricer):
-    """The prices of the rows are followed by one for what each cache sends. The answers include those."""
+    """The prices of the rows are followed by one for each `unit` that a cache sends."""
 
     def __init__(self, network: Network, placement: Bools, threads: int, unit: float) -> None:
         super().__init__(network, placement, threads)
-        volume, length, self._deltas = volumes(network), network.rows.length, new_deltas(network)
-        # In this unit, the two kinds of price are of about one size.
-        self.unit = unit
-        self._popularity = volume / np.maximum(length, 1)
-        self._limit = np.minimum(network.limit, 2 * volume.sum()) / self.unit
+        (start, _, weight), length = network.requests, network.rows.length
+        volume = np.bincount(np.repeat(np.arange(len(length)), np.diff(start)), weight, len(length))
+        self.unit, self._popularity, self._deltas = unit, volume / np.maximum(length, 1), new_deltas(network)
+        self._limit = most_sent(network) / unit
         self.prices = np.zeros(len(self.load) + len(self._limit))
-        self._best = replace(super().columns(np.zeros(0, np.int64)), sent=np.zeros(0))
-        self._sent = np.zeros(len(self._limit))
+        nothing = np.zeros_like(placement), np.full(len(length), np.inf)
+        self._best = replace(Columns.of(np.arange(len(length)), *nothing), sent=np.zeros(0))
 
     def surcharges(self, prices: Floats) -> Floats:
         """On each unit of distance."""
@@ -41,40 +40,28 @@ class RoutingPricer(Pricer):
         return self._best[objects]
 
     def price(self, prices: Floats, effort: Effort, ledger: Ledger) -> Steps[Columns]:
-        """An object with no replica stays as it is, unless a surcharge has fallen far enough."""
-        answers, change = self.answers, self.surcharges(prices - self.prices)
-        if change.any():
-            self.network, held = (
-                surcharged(self.plain, self.surcharges(prices)),
-                answers.placement.any(axis=1),
-            )
-            answers.leeway[:] -= np.abs(change).max() * self._popularity
-            answers.leeway[held], answers.cost[held] = -math.inf, math.nan
+        """The answers' costs include the surcharges, so they are worked out again where those count."""
+        answers, change = self.answers, np.abs(self.surcharges(prices - self.prices)).max()
+        if change:
+            self.network = surcharged(self.plain, self.surcharges(prices))
+            stale = answers.placement.any(axis=1) | (2 * answers.cost > self.plain.penalty)
+            answers.leeway[:] -= change * self._popularity
+            answers.leeway[stale], answers.cost[stale] = -math.inf, math.nan
             np.minimum(answers.bids, self.network.penalty, out=answers.bids)
         objects = self._due(prices, effort)
-        former = self._best[
-            objects[self._best.cost[objects] < math.inf] if len(self._best.cost) else slice(0)
-        ]
+        former = self._best[objects[self._best.cost[objects] < math.inf]]
         moves = yield from self._search(objects, effort, ledger)
         best = Columns.of(np.arange(len(answers.cost)), answers.placement, answers.cost)
         self._best = yield from self._routed(best, ledger)
-        self._sent = np.bincount(np.nonzero(answers.placement)[1], self._best.sent, len(self._limit))
         return (yield from self._routed(moves, ledger)) + former
 
     def _routed(self, columns: Columns, ledger: Ledger) -> Steps[Columns]:
         """With what each replica sends, and with costs that leave the surcharges out."""
         cost, sent, done = columns.cost.copy(), np.empty(int(columns.replicas.sum())), (0, 0)
+        choices, held = (columns.owner, columns.bits), np.empty(len(self._limit), np.bool_)
         while done[0] < len(cost):
-            held = np.empty(len(self._limit), np.bool_)
             done = _route(
-                self.network,
-                columns.owner,
-                columns.bits,
-                (cost, sent),
-                self.surcharges(self.prices),
-                held,
-                done,
-                self._deltas,
+                self.network, self.surcharges(self.prices), choices, held, self._deltas, done, cost, sent
             )
             ledger.spend(50_000 + int(self._deltas.tally["work"][0]))
             yield
@@ -88,28 +75,28 @@ class RoutingPricer(Pricer):
     @property
     def room(self) -> Floats:
         """Also below the serving limits."""
-        return np.append(super().room, self._limit - self._sent)
+        sent = np.bincount(np.nonzero(self.answers.placement)[1], self._best.sent, len(self._limit))
+        return np.append(super().room, self._limit - sent)
 
     def _paid(self, sign: int) -> float:
-        rows = len(self.load)
-        return super()._paid(sign) + sign * float(self.prices[rows:] @ self._limit)
+        return super()._paid(sign) + sign * float(self.prices[len(self.load) :] @ self._limit)
 
 
 @kernel
 def _route(
     network: Network,
-    owner: Ints,
-    bits: Ints,
-    found: tuple[Floats, Floats],
     surcharges: Floats,
+    choices: tuple[Ints, Ints],
     held: Bools,
-    done: tuple[int, int],
     deltas: Deltas,
+    done: tuple[int, int],
+    cost: Floats,
+    sent: Floats,
 ) -> tuple[int, int]:
-    """Go on for a while from so many columns and replicas. Returns how many are done then."""
-    (cost, sent), (c, replica), tally = found, done, deltas.tally[0]
+    """Go on for a while from so many choices and replicas. Returns how many are done then."""
+    (owner, bits), (c, replica), tally = choices, done, deltas.tally[0]
     tally.work = 0
-    while c < len(owner) and tally.work < 4_000_000:
+    while c < len(owner) and tally.work < SLICE:
         replicas = 0
         for i in range(len(held)):
             held[i] = bits[c, i >> 6] >> (i & 63) & 1

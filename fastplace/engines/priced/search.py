@@ -28,10 +28,11 @@ from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run,
 # Knapsacks bound the nodes where a full row holds up to so many objects, of so many objects times caches.
 KNAPSACK_OBJECTS, KNAPSACK_ENTRIES = 60, 2_000_000
 # So much work on prices is worth a pause to look for a placement.
+LONG_WORK = 300_000_000
 # Under serving limits a small tree has this much work to itself, since walks are slow to set up.
 HEAD_START = 30_000_000
-UNIT = 0.3
-LONG_WORK = 300_000_000
+# The master counts what caches send in a unit that makes a typical surcharge this share of a typical price.
+SURCHARGE_SHARE = 0.3
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
 SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
 
@@ -43,7 +44,7 @@ class PricedSearch:
         network = network_of(form, goal.task.rows)
         self.goal, self.network, self._improver = goal, network, Improver(network)
         self.greedy = Job(partial(greedy_pass, network), eager=True)
-        self._priced, self._lumpy = False, network.rows.length.max(initial=0) > 1
+        self._priced, self._lumpy = False, goal.task.is_lumpy
         goal.prove(least_cost(network))
 
     def run(self, most_work: float, more_work: float) -> bool:
@@ -58,7 +59,7 @@ class PricedSearch:
         goal.budget.reserve(bytes_needed(network))
         if goal.over:
             return False
-        if (self._lumpy or len(network.limit)) and start.placement.size <= UNPRICED_ENTRIES:
+        if self._lumpy and start.placement.size <= UNPRICED_ENTRIES:
             tree = KnapsackTree(network, self._improver.scale, goal.bound)
             goal.prices, until = tree.prices, goal.work + LONG_WORK / 15
             # A wide gap may lie within single objects, and only pricing sees that.
@@ -99,10 +100,9 @@ class PricedSearch:
         network, threads, scale = self.network, self.goal.budget.threads, self._improver.scale
         if not len(network.limit):
             return Master(Pricer(network, start.placement, threads), start.prices, scale)
-        pricer = RoutingPricer(
-            network, start.placement, threads, UNIT * scale / (typical_price(start.surcharges) or 1)
-        )
-        return Master(pricer, np.append(start.prices, start.surcharges * pricer.unit), scale)
+        unit = SURCHARGE_SHARE * scale / (typical_price(start.surcharges) or 1)
+        pricer = RoutingPricer(network, start.placement, threads, unit)
+        return Master(pricer, np.append(start.prices, start.surcharges * unit), scale)
 
     def _first_master(self, start: Start) -> Master:
         """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""
@@ -117,12 +117,7 @@ class PricedSearch:
         before = goal.work
         self._run(walker.find_prices)
         improver.scale, walk = walker.scale, walker.walk
-        start = start._replace(
-            placement=walk.placement.copy(),
-            cost=walk.cost.copy(),
-            prices=walk.prices,
-            surcharges=walker.surcharges,
-        )
+        start = Start(walk.placement.copy(), walk.cost.copy(), walk.prices, start.movable, walker.surcharges)
         # Where pricing will be slow, or a rounding may leave requests unserved, the walk gives a placement.
         slow = goal.work - before > max(LONG_WORK / 3, 10_000 * len(walk.cost))
         if slow and not sampled and (not families or np.isinf(network.origin).any()):

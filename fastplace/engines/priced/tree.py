@@ -41,7 +41,7 @@ class PricedTree:
     """One job, which visits node after node with one master."""
 
     def __init__(self, master: Master) -> None:
-        self.master, self.network = master, master.pricer.network
+        self.master, self.network = master, master.pricer.plain
         self.queue = NodeQueue(PricedNode(master.bound, (), master.prices, master.columns))
         self.placement: Bools | None = None
         """Of the last node that was split."""

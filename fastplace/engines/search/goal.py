@@ -43,6 +43,12 @@ class Task:
     nested: bool = False
     """Whether it is a part of another search, so that its costs and bounds are not the problem's."""
 
+    @property
+    def is_lumpy(self) -> bool:
+        """Whether objects put unequal loads on a limit: by their lengths, or by what they send."""
+        limited = isinstance(self.costs, Form) and len(self.costs.most_sent) > 0
+        return limited or bool(self.rows.length.max(initial=0) > 1)
+
 
 class Goal:
     """The state that every part of a search shares, and in the end its answer.
@@ -84,11 +90,9 @@ class Goal:
             self.settle()
 
     def settle(self) -> None:
-        """Stop trying for the optimum, if the caller left the gap to us. Equal lengths are always proven."""
+        """Stop trying for the optimum, if the caller left the gap to us. Equal loads are always proven."""
         if self._patient:
-            routed = isinstance(self.task.costs, Form) and len(self.task.costs.most_sent) > 0
-            lumpy = routed or self.task.rows.length.max(initial=0) > 1  # what objects send is never equal
-            self._patient, self.gap = False, SETTLED_GAP if lumpy else 0.0
+            self._patient, self.gap = False, SETTLED_GAP if self.task.is_lumpy else 0.0
 
     def check(self) -> None:
         """Raise `Halt` at a limit, or once the search has for too long closed too little of what is open."""

@@ -41,7 +41,7 @@ def violations(score: Score, epsilon: float) -> Iterator[str]:
         yield from listed(
             "min_zones",
             reached < fewest,
-            lambda o: f"{objects.label(o)} is in {count(reached[o], 'zone')}, but needs {fewest[o]}",
+            lambda o: f"{objects.label(o)} is in {count(reached.item(o), 'zone')}, but needs {fewest[o]}",
         )
 
 
@@ -63,7 +63,7 @@ def causes(needs: Needs) -> Iterator[str]:
         for o in first(needs.required.sum(axis=1) + fewest - pinned > problem.max_replicas):
             yield f"{need(o)}, which beside its pins takes more replicas than its max_replicas"
     # A zone counts once for an object, so all but a few of its zones lie outside the largest.
-    room = np.sort(np.bincount(zone, problem.capacity + needs.allowance))
+    room = np.sort(np.bincount(zone, problem.capacity + needs.allowance)).astype(np.float64)
     for largest in range(1, int(fewest.max(initial=0))):
         if load := capacity.load_beyond(np.maximum(fewest - largest, 0), problem.length, room[:-largest]):
             yield (

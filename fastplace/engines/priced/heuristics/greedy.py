@@ -73,7 +73,7 @@ def greedy_pass(network: Network, ledger: Ledger) -> Steps[Greedy]:
 
 
 def greedy_placement(form: Form, rows: Rows) -> Bools:
-    """It ignores updates, client limits and serving limits, and may leave a request unserved where there is no origin."""
+    """It ignores updates and limits on clients or serving, and without an origin may leave a request out."""
     network = network_of(form, rows)
     greedy = _begin(network)
     while _advance(network, greedy, 25 * SLICE):

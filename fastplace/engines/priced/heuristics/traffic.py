@@ -7,8 +7,8 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.engines.form.rules import replica_cost
 from fastplace.engines.priced.deltas import NOWHERE, Deltas, measure, sent_by
-from fastplace.engines.priced.network import Network, penalty_for
-from fastplace.runtime.jit import inner, outlined
+from fastplace.engines.priced.network import Network, most_sent, penalty_for, worst_access
+from fastplace.runtime.jit import inner, kernel, outlined
 from fastplace.runtime.simd import LANES
 
 SENDER = np.dtype(
@@ -44,7 +44,12 @@ class Traffic(NamedTuple):
 
 
 NO_TRAFFIC = Traffic(
-    np.zeros(0, SENDER), np.zeros((0, 0), np.float32), np.zeros(0), np.zeros((0, 0)), np.zeros((0, 0), int), 0.0
+    np.zeros(0, SENDER),
+    np.zeros((0, 0), np.float32),
+    np.zeros(0),
+    np.zeros((0, 0)),
+    np.zeros((0, 0), int),
+    0.0,
 )
 
 
@@ -54,10 +59,12 @@ def with_traffic(network: Network, surcharges: Floats) -> tuple[Network, Traffic
         return network, NO_TRAFFIC
     links, (clients, caches), objects = network.links, network.distance.shape, len(network.rows.length)
     place, client = np.full((network.width, clients), -1), np.repeat(np.arange(clients), np.diff(links.start))
-    place[links.cache[:, None] + np.arange(LANES), client[:, None]] = np.arange(len(links.distance)).reshape(-1, LANES)
-    senders, volume = np.zeros(caches, SENDER), network.requests.weight.sum()
-    senders["base"], senders["limit"] = surcharges, np.minimum(network.limit, 2 * volume)
-    typical = network.penalty / 8 / volume
+    place[links.cache[:, None] + np.arange(LANES), client[:, None]] = np.arange(len(links.distance)).reshape(
+        -1, LANES
+    )
+    senders, weight = np.zeros(caches, SENDER), network.requests.weight
+    senders["base"], senders["limit"] = surcharges, most_sent(network)
+    typical = (worst_access(network) or network.penalty) / (2 * weight.sum())
     own = network._replace(
         distance=network.distance.copy(),
         links=links._replace(distance=links.distance.copy()),
@@ -65,6 +72,20 @@ def with_traffic(network: Network, surcharges: Floats) -> tuple[Network, Traffic
     )
     sent = np.zeros((objects, caches), np.float32)
     return own, Traffic(senders, sent, np.full(objects, np.inf), network.distance.T.copy(), place, typical)
+
+
+def stiffen(network: Network, traffic: Traffic, factor: float) -> None:
+    """Let each surcharge rise over a full load by `factor` times itself and a part of a typical distance."""
+    if len(senders := traffic.senders):
+        rate = factor * (senders["base"] + 0.3 * traffic.typical)
+        senders["stiffness"] = rate / np.maximum(network.limit, network.requests.weight.mean())
+
+
+@kernel
+def route_all(network: Network, traffic: Traffic, placement: Bools, deltas: Deltas) -> None:
+    """Count what every object sends, at the first surcharges."""
+    for o in range(len(placement)):
+        reroute(network, traffic, o, placement[o], deltas)
 
 
 @outlined

@@ -1,7 +1,8 @@
 """Kernels of a random walk over placements, in which loads may pass their capacities at a rising price.
 
 Each object keeps a short list of moves with their true change of cost. That stays right until the object
-itself moves, so most steps read the list and the prices, and never the requests.
+itself moves, so most steps read the list and the prices, and never the requests. Surcharges on what
+the caches send do change a list, so under serving limits each visit makes it anew.
 """
 
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.engines.form.rows import add_replica, row_of
 from fastplace.engines.form.rules import set_charges
 from fastplace.engines.priced.deltas import NOWHERE, TARGETS, Deltas, list_moves, measure
-from fastplace.engines.priced.heuristics.traffic import Traffic, add_friction, reroute, surcharge_of
+from fastplace.engines.priced.heuristics.traffic import Traffic, add_friction, reroute
 from fastplace.engines.priced.network import Network
 from fastplace.runtime.jit import inner, kernel, outlined
 
@@ -25,7 +26,6 @@ ANNEALING = np.dtype(
         ("cap", "f8"),  # and at most this
         ("reach", "f8"),  # the reduced cost per unit of length up to which moves are listed
         ("learning", "f8"),  # the share of the pressure that a price takes on after a sweep
-        ("following", "f8"),  # and a surcharge
         ("refresh", "i8"),  # sweeps after which a list is made anew
         ("sweep", "i8"),
         ("cursor", "i8"),
@@ -73,13 +73,6 @@ def relist(network: Network, walk: Walk, w: int) -> None:
         add_friction(network, walk.traffic, o, moves[: mover.moves], walk.deltas)
 
 
-@kernel
-def book_all(network: Network, walk: Walk) -> None:
-    """Count what every object sends, at the first surcharges."""
-    for o in range(len(walk.cost)):
-        reroute(network, walk.traffic, o, walk.placement[o], walk.deltas)
-
-
 @inner
 def apply(network: Network, walk: Walk, w: int, move: Any) -> None:
     """Make one move."""
@@ -112,8 +105,6 @@ def wander(network: Network, walk: Walk, until: int, work: int) -> int:
             for row in range(len(walk.load)):
                 pressure = walk.stiffness[row] * (walk.load[row] - walk.aim[row])
                 walk.prices[row] = max(walk.prices[row] + annealing.learning * pressure, 0.0)
-            for i, sender in enumerate(walk.traffic.senders):
-                sender.base += annealing.following * (surcharge_of(walk.traffic, i, 0.0) - sender.base)
     return tally.work
 
 
@@ -121,7 +112,7 @@ def wander(network: Network, walk: Walk, until: int, work: int) -> int:
 def _visit(network: Network, walk: Walk, w: int) -> None:
     mover, annealing = walk.movers[w], walk.annealing[0]
     o, length = mover.object, network.rows.length[mover.object]
-    if annealing.sweep - mover.listed >= annealing.refresh * (1 if mover.moves else 3) or len(network.limit):
+    if len(network.limit) or annealing.sweep - mover.listed >= annealing.refresh * (1 if mover.moves else 3):
         relist(network, walk, w)
     temperature, nearest = min(annealing.heat * length, annealing.cap), np.inf
     for _ in range(1 + mover.moves // 32):

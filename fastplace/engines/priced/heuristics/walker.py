@@ -7,8 +7,8 @@ import numpy as np
 from fastplace.common.arrays import Floats, Ints
 from fastplace.engines.priced.deltas import MOVE, TARGETS, cost_again, new_deltas
 from fastplace.engines.priced.heuristics import refill as refilling
-from fastplace.engines.priced.heuristics.traffic import with_traffic
-from fastplace.engines.priced.heuristics.walk import ANNEALING, DRAWS, MOVER, Walk, book_all, wander
+from fastplace.engines.priced.heuristics.traffic import route_all, stiffen, with_traffic
+from fastplace.engines.priced.heuristics.walk import ANNEALING, DRAWS, MOVER, Walk, wander
 from fastplace.engines.priced.network import Network
 from fastplace.engines.priced.offers import offer
 from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
@@ -16,7 +16,8 @@ from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 
 # A walk for prices hurries to its end after this much work, since the first bound waits for it.
 PRICE_WALK = 1_100_000_000
-S0, S1, FLOOR, SETTLE_STIFF, DEBUG, MINSWEEPS, FOLLOW = 3.0, 0.5, 0.3, 1.0, 0, 30, 1.0
+# How stiff the surcharges are at its start and at its end, and in any other walk.
+FIRST_STIFFNESS, LAST_STIFFNESS, USUAL_STIFFNESS = 3.0, 0.5, 0.1
 
 
 class Walker:
@@ -47,8 +48,8 @@ class Walker:
             traffic=traffic,
         )
         if len(network.limit):
-            book_all(network, self.walk)
-            self._stiffen_surcharges(SETTLE_STIFF)
+            route_all(network, traffic, self.walk.placement, self.walk.deltas)
+            stiffen(network, traffic, USUAL_STIFFNESS)
         self._annealing = annealing = self.walk.annealing[0]
         annealing["draw"], annealing["refresh"] = 1, 1 << 28
         annealing["reach"] = WALK_REACH * scale
@@ -60,13 +61,6 @@ class Walker:
     def surcharges(self) -> Floats:
         """On what the caches send."""
         return self.walk.traffic.senders["written"].copy()
-
-    def _stiffen_surcharges(self, factor: float) -> None:
-        """So that each rises by `factor` times itself, or a part of a typical distance, over a full load."""
-        senders, limit = self.walk.traffic.senders, self.network.limit
-        if len(limit):
-            rate = senders["base"] + FLOOR * self.walk.traffic.typical
-            senders["stiffness"] = factor * rate / np.maximum(limit, self.network.requests.weight.mean())
 
     def keep_to_sample(self, share: float) -> None:
         """For `find_prices`: move only this share of the objects, evenly by popularity, in as much room."""
@@ -82,9 +76,9 @@ class Walker:
     def find_prices(self, ledger: Ledger) -> Steps[None]:
         """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones."""
         walk, annealing = self.walk, self._annealing
-        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), MINSWEEPS if len(self.network.limit) else 14, 80))
+        fewest = 30 if len(self.network.limit) else 14
+        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), fewest, 80))
         annealing["learning"], annealing["refresh"] = max(0.3, 7 / sweeps), 6
-        annealing["following"] = FOLLOW
         first = 3 / np.maximum(walk.aim, self._held.mean())
         last = 0.3 / np.maximum(walk.aim, 160 * self._held.mean())
         for done in range(sweeps):
@@ -92,17 +86,9 @@ class Walker:
             self.scale = typical_price(walk.prices) or self.scale
             annealing["reach"] = WALK_REACH * self.scale
             walk.stiffness[:] = first * (last / first) ** stage * (walk.prices + 0.2 * self.scale)
-            self._stiffen_surcharges(S0 * (S1 / S0) ** stage)
+            stiffen(self.network, walk.traffic, FIRST_STIFFNESS * (LAST_STIFFNESS / FIRST_STIFFNESS) ** stage)
             yield from self._wander(1, ledger)
-            if DEBUG:
-                print(
-                    done,
-                    ledger.total / 1e9,
-                    self.scale,
-                    self.surcharges[:8].round(1),
-                    (walk.traffic.senders["sent"] / self.network.limit)[:8].round(2),
-                    np.abs(walk.load / walk.aim - 1).mean(),
-                )
+            walk.traffic.senders["base"] = self.surcharges
             if stage == 1:
                 return
 
@@ -131,7 +117,7 @@ class Walker:
             if friction == math.inf and not annealing["moved"]:
                 break
         cost = walk.cost
-        if len(network.limit):
+        if len(network.limit):  # the walk's include the surcharges
             cost = np.empty(len(cost))
             cost_again(self._plain, walk.placement, np.arange(len(cost)), walk.deltas, cost)
         if cost.sum() < ledger.limit:

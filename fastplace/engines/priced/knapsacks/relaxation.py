@@ -1,7 +1,7 @@
 """As in pricing each request bids, but a cache collects only from a set of objects that fits it: a knapsack.
 
-A limit on an object's replicas has a surcharge, and so has one on what a cache sends. Any multipliers that are
-not negative give a bound, as long as no bid is above the penalty.
+A limit on an object's replicas has a surcharge, and so has one on what a cache sends. Any multipliers that
+are not negative give a bound, as long as no bid is above the penalty.
 """
 
 from typing import NamedTuple
@@ -52,8 +52,8 @@ CLIMBING = np.dtype(
 )
 # The profit of a replica that is decided.
 NO_PROFIT = -1e300
-SIGMA = 1.0
-REFINED = 0.5
+# Where bids might pay this share of a replica's cost, its serving limit is taken into account.
+PROMISING_SHARE = 0.5
 
 
 class Packings(NamedTuple):
@@ -132,7 +132,7 @@ def _new_multipliers(network: Network, charge: Floats) -> Array:
     own, of_caches = np.split(multipliers, [len(owner) + len(charge)])
     own["scale"] = np.insert(charge[owner] * part, requests.start[1:], charge)
     if limited.any():
-        rate = SIGMA * charge.sum() / requests.weight.sum()
+        rate = charge.sum() / requests.weight.sum()
         of_caches["scale"] = rate / np.maximum(network.limit, requests.weight.mean())
         of_caches["high"][limited] = np.inf
     return multipliers
@@ -184,7 +184,7 @@ def _collect_bids(network: Network, packings: Packings, o: int) -> None:
         if (
             is_limited(network, i)
             and side != OUT
-            and collected[i] > REFINED * (cost + surcharge) * (side == FREE)
+            and collected[i] > PROMISING_SHARE * (cost + surcharge) * (side == FREE)
         ):
             price = surcharges_of(network, packings)[i].trial
             collected[i] = sending.collect(network, o, i, own[:-1], price, packings.served, False)[0]
