@@ -37,7 +37,7 @@ def test_every_kernel_is_within_the_sources_that_the_disk_cache_watches():
 def solve_many_kinds():
     quick = {"gap": 1e-2, "time_limit": 0.05}
     for family in ("unit", "ties", "blocks", "bytes", "video"):
-        for variant in ("plain", "page", "kmedian+connected", "redundant"):
+        for variant in ("plain", "page", "kmedian+connected", "redundant", "serving", "zones"):
             solve(generate(family, 4, 60, 1, variant=variant, origin=variant != "redundant"), **quick)
         solve(generate(family, 2, 30, 2), "dense", epsilon=0.5)
         solve(generate(family, 5, 3000, 2), epsilon=0.1, **quick)
@@ -45,6 +45,7 @@ def solve_many_kinds():
         solve(generate(family, 3, 24, 4, origin=False, capacity_share=1.001), **quick)
     for problem in (generate("bytes", 4, 300, 5), generate("unit", 40, 100, 5)):
         current = fastplace.baseline(problem, "popular")
+        solve(problem.replace(current=current, serve_limit=problem.length.mean() * 50), **quick).summary()
         fastplace.evaluate(problem, fastplace.baseline(problem, "greedy"), compare=False)
         solve(problem.replace(current=current, move_limit=problem.capacity / 4, move_cost=1), **quick)
         solve(problem.replace(pinned=current & (np.arange(len(current)) % 9 == 0)[:, None]), **quick)

@@ -25,7 +25,7 @@ from tests.audit import known_placement
 from tests.conftest import retune
 from tests.engines.listed.tables import KINDS, SETTINGS, hard_table
 from tests.engines.pages.conftest import BOUND_MODES
-from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, one_taste, replanned
+from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, one_taste, replanned, serving
 from tests.engines.variants.problems import crowded, mixed
 from tests.oracles import MOVES, SEPARABLE, random_mix
 
@@ -98,6 +98,17 @@ def mix(seed):
     return fastplace.Problem(**random_mix(seed, rules, objects=6, caches=3 + seed % 3, clients=5)), None
 
 
+def zoned(seed):
+    """The same with zones."""
+    rules = [rule for rule in (*SEPARABLE, *MOVES, "zones") if rule != "updates"]
+    return fastplace.Problem(**random_mix(seed, rules, objects=4, caches=4 + seed % 4, clients=5)), None
+
+
+def limited(seed):
+    """And with serving limits."""
+    return fastplace.Problem(**serving(seed, objects=4, caches=3 + seed % 3, clients=5)), None
+
+
 def sites(seed):
     """Whole costs with no geometry, so that an object's own search has to branch. Some caches are twins."""
     rng = np.random.default_rng([seed, 4])
@@ -168,6 +179,10 @@ DRILLS = {
     "knapsack sites": Drill(sites, NO_TABLE),
     "knapsack tight": Drill(tight, NO_TABLE),
     "knapsack moves": Drill(lambda seed: (fastplace.Problem(**replanned(seed)), None), NO_TABLE),
+    "knapsack zones": Drill(zoned, NO_TABLE),
+    "knapsack serving": Drill(limited, NO_TABLE),
+    "priced zones": Drill(zoned, BY_PRICES),
+    "priced serving": Drill(limited, BY_PRICES),
     "anchors": Drill(lambda seed: (fastplace.Problem(**one_taste(seed)), None), ANCHORED),
     "priced mixes": Drill(mix, BY_PRICES),
     "priced sites": Drill(sites, BY_PRICES),
@@ -219,10 +234,10 @@ def without_guesses(cutoff):
         patch.setattr(beam, "improve", lambda *_, **__: iter(()))
         patch.setattr(FirstFit, "found", lambda _: NOTHING)
         patch.setattr(Rebalancing, "placement", lambda _: None)
-        patch.setattr(Neighbourhoods, "_offer", lambda *_: math.inf)
+        patch.setattr(Neighbourhoods, "improve", lambda _, __, ledger: iter([ledger.spend(1_000_000)]))
         patch.setattr(pages._Search, "_try", lambda *_: None)
         for module in (greedy, walker):
-            patch.setattr(module, "Found", lambda *_: NOTHING)
+            patch.setattr(module, "offer", lambda *_: iter(()))
         yield patch
 
 

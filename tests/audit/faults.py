@@ -179,7 +179,7 @@ FAULTS = {
         "priced.subproblem.locate:_fix_and_choose", "reduced[i] < 0", "reduced[i] > 0", "priced branching", 2
     ),
     "leeway is not used up": Fault(
-        "priced.pricer:Pricer.price", "answers.leeway[:] -=", "answers.leeway[:] -= 0 *", "priced sites", 11
+        "priced.pricer:Pricer._due", "answers.leeway[:] -=", "answers.leeway[:] -= 0 *", "priced sites", 11
     ),
     "a knapsack has too little room": Fault(
         "priced.knapsacks.relaxation:most_collected",
@@ -216,6 +216,30 @@ FAULTS = {
     ),
     "a departure is skipped": Fault(
         "priced.knapsacks.nested:_depart", "inner > here.inner", "inner >= here.inner", "knapsack moves"
+    ),
+    "every zone's bid counts": Fault(
+        "priced.zones:waived", "max(len(bids) - counted, 0)", "0", "priced zones"
+    ),
+    "the highest zones' bids count": Fault(
+        "priced.zones:waived", "max(bid - level, 0.0)", "0.0", "knapsack zones"
+    ),
+    "a spare zone is missed": Fault(
+        "priced.deltas:_measure_zones", "tally.lacking >= 0 and ", "", "knapsack zones"
+    ),
+    "serving limits are not paid back": Fault(
+        "priced.network:most_sent",
+        "np.minimum(network.limit,",
+        "np.minimum(0.9 * network.limit,",
+        "priced serving",
+    ),
+    "a replica's limit is forgotten": Fault(
+        "priced.knapsacks.sending:collect", "rate * (limit - volume)", "0.0", "knapsack serving"
+    ),
+    "a limited replica is sure to serve": Fault(
+        "priced.knapsacks.narrowing:_narrow_object", " and not is_limited(network, i)", "", "knapsack serving"
+    ),
+    "serving takes a replica too many": Fault(
+        "form.rules:_fewest_to_serve", "(1 - VOLUME_ERROR)", "3", "knapsack serving"
     ),
     "members lean to the popular anchor": Fault(
         "priced.families:_shared_lengths", "part * (1 - LIKENESS)", "(part > 0) * 0.999", "anchors"

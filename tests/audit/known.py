@@ -12,6 +12,7 @@ from fastplace.engines import dispatch
 from fastplace.engines.search.goal import Goal
 from fastplace.model.configurations import as_choice
 from fastplace.model.infeasibility import simple_cause
+from fastplace.model.routes import is_limited
 from fastplace.model.score import object_costs, score, violations
 from tests.conftest import engine_modules
 
@@ -23,12 +24,16 @@ class WrongProofError(AssertionError):
 class Known:
     """The placement under one goal's links. Its costs come from the model, never from an engine."""
 
-    def __init__(self, placement, costs_of):
-        self.placement, self.costs_of = placement, costs_of
+    def __init__(self, placement, costs_of, detour_of=lambda _: 0.0):
+        """`detour_of` a placement is what serving limits add to its objects' costs."""
+        self.placement, self.costs_of, self.detour_of = placement, costs_of, detour_of
         self.costs = costs_of(placement)
-        self.cost, size = math.fsum(self.costs), math.fsum(np.abs(self.costs))
+        self.cost, size = (
+            math.fsum(self.costs) + (detour := detour_of(placement)),
+            math.fsum(np.abs(self.costs)) + detour,
+        )
         # Whole costs are exact, so only the last bit of a bound may be off.
-        self.noise = size * (4e-16 if (self.costs == np.floor(self.costs)).all() else 1e-13)
+        self.noise = size * (4e-16 if not (np.append(self.costs, detour) % 1).any() else 1e-13)
 
     @functools.cached_property
     def table(self):
@@ -109,7 +114,10 @@ class Audit:
         if problem.max_clients is not None:
             distance = task.costs.distance if task.nested else np.where(self.links, problem.distance, np.inf)
             problem = problem.replace(distance=distance)
-        return Known(self.placement, functools.partial(object_costs, problem, objects))
+        costs_of = functools.partial(object_costs, problem, objects)
+        if not is_limited(problem):
+            return Known(self.placement, costs_of)
+        return Known(self.placement, costs_of, lambda held: score(problem, held).cost - costs_of(held).sum())
 
     def _watch_goals(self):
         prove, solve_goal = Goal.prove, dispatch.solve_goal

@@ -1,6 +1,7 @@
 """The steps of the search without a table, of the dense engine, and of the search over links."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -10,10 +11,12 @@ from fastplace.engines.pages.bound import contenders
 from fastplace.engines.pages.patterns import CLOSED, FIXED
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.pricer import Pricer
+from fastplace.engines.priced.routing import RoutingPricer
 from fastplace.engines.priced.subproblem.searcher import IN, OUT
 from fastplace.engines.priced.tree import PricedTree
 from fastplace.model.configurations import as_choice
-from fastplace.model.score import score
+from fastplace.model.score import object_costs, score
+from tests.audit.known import Known
 
 # Up to so many caches, each object's search is held against every configuration.
 LISTED = 7
@@ -29,12 +32,22 @@ def watch_priced(audit):
             return known.table
         return known.placement[None], known.costs[None]
 
-    @audit.after(Pricer, "price")
+    def at_surcharges(pricer, prices):
+        if not len(surcharges := pricer.surcharges(prices)):
+            return audit.known
+        dearer = audit.problem.replace(distance=audit.problem.distance + surcharges)
+        return Known(audit.placement, partial(object_costs, dearer, np.arange(dearer.n_objects)))
+
     def price(_, pricer, prices, *__):
         if pricer.network.rows.divisible:
             audit.at_most("anchors", pricer.bound)
             return
-        answers, rows, (held, costs) = pricer.answers, pricer.network.rows, rivals(audit.known)
+        answers, rows, (held, costs) = (
+            pricer.answers,
+            pricer.network.rows,
+            rivals(at_surcharges(pricer, prices)),
+        )
+        prices = prices[: len(rows.capacity)]
         best = answers.cost + rows.length * (rows.loaded(answers.placement) @ prices)
         loaded = np.tile(held, len(rows.by_kind)) & rows.loaded(np.ones_like(answers.placement))
         may = keeps(answers.decided, held) & ~(loaded & (rows.length[:, None] > rows.capacity)).any(axis=-1)
@@ -42,6 +55,9 @@ def watch_priced(audit):
         audit.require("object's search", not wrong.any(), "it has missed a better choice")
         if keeps(answers.decided, audit.placement).all():
             audit.at_most("pricing", pricer.bound)
+
+    for pricer in (Pricer, RoutingPricer):
+        audit.after(pricer, "price")(price)
 
     @audit.after(PricedTree, "_visit")
     def visit(children, tree, node, _):
@@ -58,7 +74,10 @@ def watch_priced(audit):
         def holds(node):
             """The known placement, perhaps without replicas that it has no use for."""
             stand_in, known = audit.placement & (node.decided != OUT), audit.known
-            as_cheap = (known.costs_of(stand_in) <= known.costs + known.noise).all()
+            costs = known.costs_of(stand_in)
+            as_cheap = (costs <= known.costs + known.noise).all()
+            if len(tree.network.limit) and costs.max() < math.inf:
+                as_cheap = costs.sum() + known.detour_of(stand_in) <= known.cost + known.noise
             return as_cheap and keeps(node.decided, stand_in).all()
 
         if type(tree) is KnapsackTree and holds(node):

@@ -58,5 +58,6 @@ def test_no_kernel_takes_a_row_of_like_arguments_by_position():
 def test_only_the_form_names_a_rule():
     """`ties.py` and `placing.py` work on the problem, before and after any search."""
     fields = {"move_limit", "install_cost", "min_replicas", "max_replicas", "max_clients", "origin_distance"}
+    fields |= {"serve_limit", "min_zones"}
     readers = {file for file, node in nodes(ast.Attribute) if node.attr in fields}
     assert {file for file in readers if "/" in file} == {"form/rows.py", "form/rules.py"}

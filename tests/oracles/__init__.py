@@ -5,7 +5,7 @@ Each takes a problem as the keyword arguments of `fastplace.Problem`, or as a `P
 
 from tests.oracles.checks import assert_optimal, assert_valid
 from tests.oracles.exhaustive import exhaustive, exhaustive_costs, placements
-from tests.oracles.milp import milp, milp_costs
+from tests.oracles.milp import milp, milp_costs, routed_cost
 from tests.oracles.model import Model
 from tests.oracles.problems import (
     FEATURES,
@@ -35,4 +35,5 @@ __all__ = [
     "random_costs",
     "random_mix",
     "random_problem",
+    "routed_cost",
 ]

@@ -6,6 +6,7 @@ import numpy as np
 from pytest import approx
 
 from tests.oracles.exhaustive import exhaustive
+from tests.oracles.milp import routed_cost
 from tests.oracles.model import Model, fits
 
 TOLERANCE = 2e-9
@@ -25,7 +26,7 @@ def assert_valid(problem, result, optimum=None, *, epsilon=0.0, gap=1e-4):
         return
     model = Model(problem)
     assert result.placement.shape == (model.objects, model.caches) and result.placement.dtype == bool
-    _assert_cost(model, result)
+    _assert_cost(problem, model, result)
     over = _assert_loads(model, result, epsilon)
     assert result.status != "infeasible" and result.lower_bound <= result.cost, result
     if result.status in ("optimal", "augmented"):
@@ -45,7 +46,7 @@ def assert_optimal(problem, result, optimum=None):
     assert_valid(problem, result, optimum)
 
 
-def _assert_cost(model, result):
+def _assert_cost(problem, model, result):
     """Reading only over the result's links gives its cost, and those links keep the client limits."""
     links = result.links.tolist()
     for i, (own, limit) in enumerate(zip(model.own_client, model.max_clients, strict=True)):
@@ -54,6 +55,11 @@ def _assert_cost(model, result):
         )
     rows = [model.parts(o, np.flatnonzero(row).tolist(), links) for o, row in enumerate(result.placement)]
     parts = [math.fsum(row[part] for row in rows) for part in range(4)]
+    if min(model.serve_limit) < math.inf:
+        parts[0] = routed_cost(problem, result.placement) - math.fsum(parts[1:])
+        parts[0] = (
+            result.access_cost if abs(parts[0] - result.access_cost) < 1e-12 * result.cost else parts[0]
+        )
     assert math.isfinite(sum(parts)), "a request is not served, or a replica is not allowed"
     assert result.cost == approx(sum(parts), rel=TOLERANCE, abs=0), (result, parts)
     assert [result.access_cost, result.install_cost, result.update_cost, result.move_cost] == approx(

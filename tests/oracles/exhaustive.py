@@ -20,6 +20,7 @@ def exhaustive_costs(cost, length, capacity):
 def placements(problem):
     """The cost and each object's caches, for every allowed placement under every set of links."""
     model = Model(problem)
+    assert min(model.serve_limit) == math.inf, "only the integer program knows routes"
     for links in model.link_sets():
         yield from _fitting(model.matrix(links), model.length, model.limits(), model.caches)
 

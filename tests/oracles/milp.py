@@ -21,6 +21,12 @@ def milp(problem):
     )
 
 
+def routed_cost(problem, placement):
+    """Of a placement with its cheapest routes; `inf` where it breaks a rule other than a limit on lengths."""
+    model = Model(problem)
+    return _by_replicas(model, next(model.link_sets()), placement)
+
+
 def milp_costs(cost, length, capacity):
     """The same from a cost matrix."""
     return _by_configurations(cost, length, [(i, range(len(cost)), most) for i, most in enumerate(capacity)])
@@ -36,8 +42,8 @@ def _by_configurations(cost, length, limits):
     return program.optimum()
 
 
-def _by_replicas(model, links):
-    program, held = _Program(), []
+def _by_replicas(model, links, fixed=None):
+    program, held, sent = _Program(), [], [{} for _ in range(model.caches)]
     for o, length in enumerate(model.length):
         moves = [
             0 if there else length * rate
@@ -47,16 +53,27 @@ def _by_replicas(model, links):
         program.keep(dict.fromkeys(held[o], 1), model.fewest[o], model.most[o])
         for i in np.flatnonzero(model.pinned[o]):
             program.keep({held[o][i]: 1}, 1, 1)
+        for x, there in zip(held[o], () if fixed is None else fixed[o], strict=False):
+            program.keep({x: 1}, int(there), int(there))
+        if model.min_zones[o]:
+            reached = {zone: program.variable(0) for zone in dict.fromkeys(model.zone)}
+            program.keep(dict.fromkeys(reached.values(), 1), model.min_zones[o], math.inf)
+            for zone, used in reached.items():
+                inside = [x for x, own in zip(held[o], model.zone, strict=True) if own == zone]
+                program.keep({**dict.fromkeys(inside, 1), used: -1}, 0, math.inf)
         for j in np.flatnonzero(model.demand[o]):
             volume, reads = model.demand[o][j] * length, []
             for i, distance in enumerate(model.distance[j]):
                 if links[j][i] and distance < math.inf:
                     reads.append(program.variable(volume * distance, whole=False))
                     program.keep({held[o][i]: 1, reads[-1]: -1}, 0, 1)
+                    sent[i][reads[-1]] = volume
             if model.origin[j] < math.inf:
                 reads.append(program.variable(volume * model.origin[j], whole=False))
             program.keep(dict.fromkeys(reads, 1), model.redundancy[j], model.redundancy[j])
-    for i, counted, most in model.limits():
+    for volumes, most in zip(sent, model.serve_limit, strict=True):
+        program.keep(volumes, 0, most)
+    for i, counted, most in model.limits() if fixed is None else ():
         program.keep({held[o][i]: model.length[o] for o in counted}, 0, most)
     return program.optimum()
 
@@ -93,5 +110,5 @@ class _Program:
         if found.status == 2:
             return math.inf
         assert found.status == 0, found.message
-        # Reads are split only between sources at one distance, so only the solver's noise is rounded away.
+        # Shares this near a whole number are the solver's noise.
         return math.fsum(cost * np.where(np.abs(found.x - found.x.round()) < 1e-5, found.x.round(), found.x))

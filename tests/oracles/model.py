@@ -49,6 +49,8 @@ class Model:
         self.pinned = spread("pinned", 0, n, m)
         self.move_cost = spread("move_cost", 0, m)
         self.move_limit = spread("move_limit", math.inf, m)
+        self.serve_limit = spread("serve_limit", math.inf, m)
+        self.zone, self.min_zones = list(given.get("zone", [0] * m)), spread("min_zones", 0, n)
         self.own_client = _own_clients(given, k, m)
         if any(self.write_rate):
             names = list(given.get("cache_names", ()))
@@ -75,6 +77,7 @@ class Model:
             update = tree if tree == math.inf else self.write_rate[o] * self.length[o] * tree
         allowed = self.fewest[o] <= len(held) <= self.most[o]
         allowed &= all(i in held for i, pin in enumerate(self.pinned[o]) if pin)
+        allowed &= len({self.zone[i] for i in held}) >= self.min_zones[o]
         move = sum(self.length[o] * self.move_cost[i] for i in held if not self.current[o][i])
         return access, sum(self.install[o][i] for i in held) if allowed else math.inf, update, move
 

@@ -29,14 +29,15 @@ LENGTHS = {
 def random_problem(seed, features=None, *, lengths="blocks", objects=None, caches=None, clients=None):
     """Keyword arguments of `Problem`. `features=None` draws some of `FEATURES`, never "max_clients".
 
-    `features` may also list `MOVES`. Distances are asymmetric and not metric. Some problems are infeasible.
+    `features` may also list `MOVES`, "zones" and "serve_limit".
+    Distances are asymmetric and not metric. Some problems are infeasible.
     """
     rng = np.random.default_rng(seed)
     if features is None:
         features = [
             f for f in FEATURES if f != "max_clients" and rng.random() < (0.7 if f == "origin" else 0.3)
         ]
-    assert set(features) <= {*FEATURES, *MOVES}, features
+    assert set(features) <= {*FEATURES, *MOVES, "zones", "serve_limit"}, features
     m = int(rng.integers(1, 4)) if caches is None else caches
     n = int(rng.integers(1, {1: 10, 2: 7}.get(m, 5))) if objects is None else objects
     k = (m if rng.random() < 0.5 else int(rng.integers(1, 5))) if clients is None else clients
@@ -92,13 +93,30 @@ def random_problem(seed, features=None, *, lengths="blocks", objects=None, cache
     if "move_limit" in features:
         limit = np.minimum(problem["capacity"], length.sum()) * rng.uniform(0.1, 1.1, m)
         problem["move_limit"] = np.where(some(0.15, m), np.inf, np.round(limit, digits))
+    if "zones" in features:
+        problem["zone"] = rng.integers(0, rng.integers(2, 6), m)
+        problem["min_zones"] = np.minimum(rng.choice([0, 1, 2, 2, 3], n), len(set(problem["zone"])))
+        problem["capacity"] = problem["capacity"] + np.round(length @ problem["min_zones"] / m, digits)
+        if "max_replicas" in problem:
+            problem["max_replicas"] = np.maximum(problem["max_replicas"], problem["min_zones"])
+    if "serve_limit" in features:
+        asked = length @ problem["demand"] @ np.broadcast_to(problem.get("redundancy", 1), k)
+        limit = np.round(asked / m * rng.uniform(0.1, 1.0, m) * (1 + 2 * roomy), digits)
+        problem["serve_limit"] = np.where(some(0.2, m), rng.choice([0, np.inf, np.inf], m), limit)
     return problem
 
 
 def random_mix(seed, among=SEPARABLE + MOVES, **shape):
     """`random_problem` with a draw of the features in `among`."""
     rng = np.random.default_rng([seed, 1])
-    chance = {"origin": 0.8, "current": 0.7, "move_cost": 0.5, "move_limit": 0.5}
+    chance = {
+        "origin": 0.8,
+        "current": 0.7,
+        "move_cost": 0.5,
+        "move_limit": 0.5,
+        "zones": 0.6,
+        "serve_limit": 1,
+    }
     features = [f for f in among if rng.random() < chance.get(f, 0.3)]
     problem = random_problem(seed, features, **shape)
     if "current" in among and "current" not in features:

@@ -2,10 +2,19 @@
 
 import numpy as np
 
+from tests.oracles import MOVES, SEPARABLE, random_mix
+
 NO_TABLE = {"LISTED_CACHES": 0, "HANDED_ENTRIES": -1}
 BY_PRICES = NO_TABLE | {"UNPRICED_ENTRIES": 0, "KNAPSACK_ENTRIES": 0}
 PRICES_FIRST = NO_TABLE | {"UNPRICED_ENTRIES": 0}
 ANCHORED = PRICES_FIRST | {"ANCHORED_REQUESTS": 0, "ANCHORED_SHARE": 1, "ANCHOR_SPACING": 1.0}
+
+
+def serving(seed, **shape):
+    """Serving limits, and a draw of every rule that they combine with."""
+    rules = [rule for rule in (*SEPARABLE, *MOVES, "zones", "serve_limit") if rule != "updates"]
+    problem = random_mix(seed, rules, **shape)
+    return problem | {"capacity": problem["capacity"] + (seed % 4 > 0) * problem["length"].max()}
 
 
 def one_taste(seed, objects=24, caches=3):
