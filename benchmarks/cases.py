@@ -35,7 +35,7 @@ class Case:
 
 
 def _generated(tier: str, names: str, share: float | None = None, **settings: Any) -> list[Case]:
-    """From names of the form [shape-]family-MxN[-taste][-page][-no-origin]."""
+    """From names of the form [shape-]family-MxN[-taste][-variant][-no-origin]."""
     cases = []
     for name in names.split():
         words = name.removesuffix("-no-origin").split("-")
@@ -48,7 +48,7 @@ def _generated(tier: str, names: str, share: float | None = None, **settings: An
             seed=1,
             origin=not name.endswith("-no-origin"),
             capacity_share=share,
-            variant="page" if "page" in rest else "plain",
+            variant="+".join(word for word in rest if word != "same") or "plain",
             shape=shape,
             taste="same" if "same" in rest else None,
         )
@@ -108,6 +108,18 @@ CASES = [
     _own("pages", "80-clients-10-each-5x6000", problems.with_client_limit, 6000, 10, gap=1e-2),
     _own("pages", "80-clients-20-each-5x6000", problems.with_client_limit, 6000, 20, gap=1e-2),
     *_generated("pages", "unit-5x1000000-page", **_HIGHS),
+    *_generated("serving", "globe-unit-5x5000-serving globe-unit-20x2000-serving", gap=1e-4, **_HIGHS),
+    *_generated("serving", "tree-unit-13x2000-serving", gap=1e-4, **_HIGHS),
+    *_generated("serving", "globe-bytes-10x5000-serving cells-blocks-30x2000-serving", gap=1e-3, **_HIGHS),
+    *_generated(
+        "serving", "cluster-unit-8x2000-serving-no-origin cluster-bytes-14x400-serving", gap=1e-3, **_HIGHS
+    ),
+    *_generated("serving", "globe-bytes-50x50000-serving", gap=1e-3, peers=(HIGHS,), limit=20.0),
+    _own("serving", "warehouses-50x50", problems.capacitated_location, 50, 50),
+    _own("serving", "warehouses-100x1000", problems.capacitated_location, 100, 1000),
+    *_generated("zones", "globe-unit-6x300-zones-no-origin globe-unit-24x150-zones-no-origin", **_HIGHS),
+    *_generated("zones", "cluster-blocks-12x100-zones-no-origin", gap=1e-4, **_HIGHS),
+    *_generated("zones", "globe-bytes-60x20000-zones-no-origin", gap=1e-3, **_HIGHS),
     _growth("globe-bytes-20x10000", "globe-bytes-20x100000"),
     _growth("tree-unit-40x10000", "tree-unit-40x100000"),
     _growth("cells-unit-50x10000", "cells-unit-500x10000"),

@@ -8,6 +8,9 @@ from scipy import sparse
 import fastplace
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.model.instance import axes, demand_of, own_clients
+from fastplace.model.routes import is_limited
+from fastplace.model.rules.needs import fewest_replicas
+from fastplace.model.rules.zones import zone_numbers
 
 
 class Program(NamedTuple):
@@ -22,7 +25,7 @@ class Program(NamedTuple):
 
 def paper(problem: fastplace.Problem) -> Program | None:
     """The paper's ILP: a binary variable for each object and allowed configuration."""
-    if problem.max_clients is not None or problem.move_limit is not None:
+    if problem.max_clients is not None or problem.move_limit is not None or is_limited(problem):
         return None
     matrix, builder = fastplace.cost_matrix(problem), _Builder()
     o, configuration = np.nonzero(np.isfinite(matrix))
@@ -50,6 +53,11 @@ def assignment(problem: fastplace.Problem) -> Program | None:
     misses = builder.variables(volume[remote] * origin[remote], binary=False)
     builder.rows(wanted, wanted, (request, reads, 1), (remote, misses, 1))
     builder.at_most(reads, replica[o[request], cache])
+    if problem.serve_limit is not None:
+        unit = volume.mean() if volume.any() else 1.0
+        builder.rows(-np.inf, problem.serve_limit / unit, (cache, reads, volume[request] / unit))
+    if problem.min_zones is not None:
+        _add_zones(builder, problem, replica)
     if problem.max_clients is not None:
         builder.at_most(reads, _add_links(builder, problem)[j[request], cache])
     return builder.program()
@@ -106,7 +114,7 @@ class _Builder:
 def _add_replicas(builder: _Builder, problem: fastplace.Problem, read: tuple[Ints, Ints]) -> Ints:
     """(N, M) the variable of each replica, or -1 where it is forbidden or of no use."""
     install = np.broadcast_to(problem.install_cost, (problem.n_objects, problem.n_caches))
-    useful = np.repeat(problem.min_replicas[:, None] > 0, problem.n_caches, axis=1)
+    useful = np.repeat(fewest_replicas(problem)[:, None] > 0, problem.n_caches, axis=1)
     useful[read] = True
     o, cache = np.nonzero(useful & np.isfinite(install))
     replica = np.full(install.shape, -1)
@@ -119,6 +127,17 @@ def _add_replicas(builder: _Builder, problem: fastplace.Problem, read: tuple[Int
     fewest = np.where(problem.min_replicas > 0, problem.min_replicas, -np.inf)
     builder.rows(fewest, np.inf if problem.max_replicas is None else problem.max_replicas, (o, stored, 1))
     return replica
+
+
+def _add_zones(builder: _Builder, problem: fastplace.Problem, replica: Ints) -> None:
+    """A share for each object and zone, which counts no more than the replicas there."""
+    zone, (o, cache) = zone_numbers(problem), np.nonzero(replica >= 0)
+    each = np.arange(problem.n_objects * (zones := zone.max() + 1))
+    reached = builder.variables(np.zeros(len(each)), binary=False)
+    builder.rows(
+        np.zeros(len(each)), np.inf, (o * zones + zone[cache], replica[o, cache], 1), (each, reached, -1)
+    )
+    builder.rows(np.asarray(problem.min_zones), np.inf, (each // zones, reached, 1))
 
 
 def _add_links(builder: _Builder, problem: fastplace.Problem) -> Ints:

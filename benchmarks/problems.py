@@ -20,6 +20,12 @@ def facility_location(sites: int, customers: int) -> Problem:
     return Problem(weight, distance, np.ones(sites), install_cost=opening)
 
 
+def capacitated_location(sites: int, customers: int) -> Problem:
+    """The same with a limit on each site, so that about one in seven must open."""
+    problem = facility_location(sites, customers)
+    return problem.replace(serve_limit=np.ceil(7 * problem.demand.sum() / sites))
+
+
 def p_median(nodes: int, medians: int) -> Problem:
     """Shortest paths in a ring, with a chord between one pair of nodes in 25."""
     random = RandomState(1)

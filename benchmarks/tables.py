@@ -269,6 +269,10 @@ TIERS = {
     "pages": Tier(
         "Page placement", "`80-clients-10-each` lets each cache serve 10 of a globe's 80 clients.", race_row
     ),
+    "serving": Tier(
+        "Serving limits", "Equal limits that bind. `warehouses` is capacitated facility location.", race_row
+    ),
+    "zones": Tier("Zones", "Every object in two of three zones.", race_row),
     "tiny": Tier("50 objects", "The cost of one call, as in a sweep.", race_row),
     "growth": Tier(
         "Growth",

@@ -10,17 +10,20 @@ import fastplace
 from benchmarks import measure, peers, tables
 from benchmarks.cases import Case
 from benchmarks.models import MODELS
-from tests.oracles import FEATURES, exhaustive, random_problem
+from tests.oracles import FEATURES, exhaustive, milp, random_problem
 
 
-@pytest.mark.parametrize("feature", [*FEATURES, "move_cost", "move_limit"])
+@pytest.mark.parametrize("feature", [*FEATURES, "move_cost", "move_limit", "zones", "serve_limit"])
 @pytest.mark.parametrize("model", MODELS)
-def test_each_model_has_the_optimum_of_exhaustive_search(model, feature):
+def test_each_model_has_the_optimum_of_the_oracle(model, feature):
     for seed in range(4):
         problem = random_problem(seed, [feature, "origin"] if seed % 2 else [feature], caches=3, objects=3)
         program = MODELS[model](fastplace.Problem(**problem))
         if program is None:
-            assert feature in {"paper": ["max_clients", "move_limit"], "assignment": ["updates"]}[model]
+            assert (
+                feature
+                in {"paper": ["max_clients", "move_limit", "serve_limit"], "assignment": ["updates"]}[model]
+            )
             continue
         rows = optimize.LinearConstraint(program.rows, program.low, program.high)
         found = optimize.milp(
@@ -30,7 +33,7 @@ def test_each_model_has_the_optimum_of_exhaustive_search(model, feature):
             constraints=rows,
             options={"mip_rel_gap": 0},
         )
-        assert (found.fun if found.success else math.inf) == pytest.approx(exhaustive(problem))
+        assert (found.fun if found.success else math.inf) == pytest.approx(milp(problem))
 
 
 @pytest.mark.skipif(

@@ -56,6 +56,13 @@ def test_more_than_sixty_four_caches_with_sparse_demand():
     assert result.lower_bound > solve(problem.replace(serve_limit=None), gap=0.02).cost
 
 
+def test_a_cache_that_may_send_nothing_still_counts_for_zones():
+    """Taking its requests away one by one leaves a crumb of volume, as their lengths are not whole."""
+    problem = serving(1049, objects=6, caches=8, clients=6, lengths="real")
+    assert 0 in problem["serve_limit"] and max(problem["min_zones"]) > 1
+    assert_optimal(problem, solve(Problem(**problem), gap=0), milp(problem))
+
+
 def test_a_limit_that_cannot_be_reached_changes_nothing():
     problem = generate("bytes", 4, 50)
     assert np.array_equal(solve(problem.replace(serve_limit=1e30)).placement, solve(problem).placement)

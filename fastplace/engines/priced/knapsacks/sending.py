@@ -8,6 +8,9 @@ from fastplace.engines.tools import heap
 from fastplace.engines.tools.heap import Heap
 from fastplace.runtime.jit import inner, outlined
 
+# Stands for what a request of no volume leaves for each unit.
+FREE_RATE = 1e300
+
 
 @outlined
 def collect(
@@ -22,9 +25,10 @@ def collect(
         count, volume = count + (left > 0), volume + (weight[first + k] if left > 0 else 0.0)
     if volume > limit:
         for place in range(count):
-            served.when[place] = min(served.when[place] / weight[first + served.who[place]], 1e300)
+            served.when[place] = min(served.when[place] / weight[first + served.who[place]], FREE_RATE)
         count = heap.build(served, count, np.inf)
-    while volume > limit and count:  # the requests that leave least for their volume go
+    # Those that leave least for their volume go. A free request never does, whatever rounding leaves over.
+    while volume > limit and count and served.when[0] < FREE_RATE:
         rate, split = served.when[0], served.who[0]
         volume, count = volume - weight[first + split], heap.postpone_first(served, count, np.inf, np.inf)
     # At any rate this is no less than the most, so rounding in the loop above does no harm.
@@ -33,7 +37,7 @@ def collect(
         collected += _left(network, first + k, i, bids[k].trial, surcharge)
         volume += weight[first + k]
         bids[k].slope -= booking
-    if split >= 0 and booking and weight[first + split]:
+    if split >= 0 and booking:
         bids[split].slope -= (limit - volume) / weight[first + split]
     return (collected, volume) if split < 0 else (collected + rate * (limit - volume), limit)
 
