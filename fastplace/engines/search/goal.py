@@ -117,7 +117,7 @@ class Goal:
     def prove(self, bound: float) -> None:
         """Note a bound on the strict optimum. No other way leads to a claim."""
         if bound > self.bound:
-            self.bound = bound
+            self.bound = float(bound)
             self._report()
 
     def refute(self, reason: str) -> None:

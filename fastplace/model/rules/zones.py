@@ -66,8 +66,9 @@ def causes(needs: Needs) -> Iterator[str]:
     room = np.sort(np.bincount(zone, problem.capacity + needs.allowance)).astype(np.float64)
     for largest in range(1, int(fewest.max(initial=0))):
         if load := capacity.load_beyond(np.maximum(fewest - largest, 0), problem.length, room[:-largest]):
+            zones = "largest zone" if largest == 1 else f"{largest} largest zones"
             yield (
-                f"too little capacity outside the {count(largest, 'largest zone')}: min_zones puts a length "
+                f"too little capacity outside the {zones}: min_zones puts a length "
                 f"of at least {text.number(load)} there, but there is room for "
                 f"{text.number(room[:-largest].sum())}{needs.even}"
             )
