@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from fastplace.files import load, save
     from fastplace.generator import generate
     from fastplace.problem import Problem
+    from fastplace.replays import replay
     from fastplace.result import Result
     from fastplace.solver import cost_matrix, cost_surface, solve, solve_costs
     from fastplace.status import Status
@@ -30,6 +31,7 @@ __all__ = [
     "evaluate",
     "generate",
     "load",
+    "replay",
     "room_savings",
     "save",
     "solve",
@@ -46,6 +48,7 @@ _HOMES = {
     "files": ("load", "save"),
     "generator": ("generate",),
     "problem": ("Problem",),
+    "replays": ("replay",),
     "result": ("Result",),
     "solver": ("cost_matrix", "cost_surface", "solve", "solve_costs"),
     "status": ("Status",),

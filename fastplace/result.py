@@ -58,14 +58,16 @@ class Result(Answer):
 
     def _blocks(self, all_caches: bool) -> list[Facts | Table]:
         facts = [("status", f"{self.status}: {self.reason}" if self.reason else self.status)]
-        bound = ("lower bound", text.number(self.lower_bound))
+        in_bytes = bool(self.problem and self.problem.in_bytes)
+        bound = ("lower bound", text.cost(self.lower_bound, in_bytes))
         if self.placement is None:
             return [Facts(facts + [bound] * (self.status != Status.INFEASIBLE))]
-        facts += [("cost", text.number(self.cost)), bound, ("gap", f"{self.gap:.2g}")]
+        if self.gap > OPTIMAL_GAP:
+            facts += [("gap", f"no placement saves more than {text.share(self.gap)} of the cost"), bound]
         caches = self._cache_blocks(plan_of(self), all_caches)
         if self.problem is None:
-            return [Facts(facts), *caches]
+            return [Facts([*facts, ("cost", text.cost(self.cost, in_bytes))]), *caches]
         if self.before and self.before.cost < self.cost * (1 - OPTIMAL_GAP):
             facts.append(("note", "the current placement is cheaper only because it breaks a rule"))
         columns = {"before": self.before} if self.before else {}
-        return [Facts(facts), figures_block(columns | {"after": self._figures}), *caches]
+        return [Facts(facts), figures_block(columns | {"after": self._figures}, in_bytes), *caches]

@@ -54,9 +54,12 @@ solver_options = _together(
     click.option("--threads", type=int, help="By default every usable core."),
 )
 
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+plot_option = click.option("--plot", type=FILE, metavar="FILE", help="Draw as .png, .svg or .pdf.")
+
 print_options = _together(
-    click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."),
-    click.option("--all-caches", is_flag=True, help="List every cache, however many there are."),
+    json_option,
+    click.option("--all-caches", is_flag=True, help="List every cache and its objects, however many."),
 )
 
 output_options = _together(
@@ -96,6 +99,11 @@ _READER_OPTIONS = {
     "move_limit": click.option("--move-limit", metavar="SIZE", help="The most that is copied to each cache."),
     "min_replicas": click.option("--min-replicas", type=click.IntRange(0), help="For every object."),
     "min_zones": click.option("--min-zones", type=click.IntRange(0), help="For every object."),
+    "since": click.option("--since", metavar="TIME", help="Only requests from then on, such as 2025-03-01."),
+    "until": click.option("--until", metavar="TIME", help="Only requests before then. With no zone, UTC."),
+    "half_life": click.option(
+        "--half-life", metavar="SPAN", help="A request counts half for each such span of age, such as 2d."
+    ),
     "columns": click.option(
         "--column",
         "columns",

@@ -10,13 +10,15 @@ from rich.text import Text
 
 from fastplace.cli.errors import doubts
 from fastplace.common import text
+from fastplace.common.arrays import Bools
 from fastplace.files import json_text
 from fastplace.model.instance import demand_of
-from fastplace.report.answer import cache_names, main_caches, plan_of
+from fastplace.report.answer import cache_names
 from fastplace.result import PROVEN, Result
 from fastplace.status import Status
 
 NAMED_PER_CACHE = 6
+MOST_LISTS = 8
 
 
 def print_result(result: Result, all_caches: bool) -> None:
@@ -48,8 +50,10 @@ def print_report(report: str, colour: str) -> None:
     styled = Text(report)
     for doubt in doubts():
         styled.append(f"\n\nWarning: {doubt}", "bold red")
-    styled.highlight_regex(r"\A\w+ +\w+", f"bold {colour}")
-    styled.highlight_regex(r"(?m)^(cache|our plan) +(zone|objects|more room) .*$", "bold")
+    styled.highlight_regex(r"\A\w+ +(.* wins|\w+)", f"bold {colour}")
+    styled.highlight_regex(
+        r"(?m)^(cache|our plan|policy|last plan) +(zone|objects|more room|distance) .*$", "bold"
+    )
     styled.highlight_regex(r"(?m)^unsafe  +no order .*$", "bold red")
     console = Console(soft_wrap=True)
     # A name that the terminal's encoding lacks is spelled out.
@@ -58,16 +62,28 @@ def print_report(report: str, colour: str) -> None:
 
 
 def _contents(result: Result, all_caches: bool) -> Iterator[str]:
-    """Each cache's most requested objects."""
-    problem = result.problem
-    if result.placement is None or problem is None:
+    """The most requested objects that all caches hold, and that each holds besides."""
+    problem, placement = result.problem, result.placement
+    if placement is None or problem is None:
         return
-    yield ""
     requests = demand_of(problem).per_object()
-    plan = plan_of(result)
-    for i in main_caches(result, plan.changes() if plan else None, all_caches).tolist():
-        cache, held = cache_names(result)[i], np.flatnonzero(result.placement[:, i])
+
+    def line(holder: str, marks: Bools, nothing: str) -> str:
+        held = np.flatnonzero(marks)
         first = held[np.argsort(-requests[held], kind="stable")[:NAMED_PER_CACHE]].tolist()
         names = ", ".join(str(problem.object_names[o] if problem.object_names else o) for o in first)
         more = f" and {len(held) - len(first):,} more" if len(held) > len(first) else ""
-        yield text.printable(f"{'' if problem.cache_names else 'cache '}{cache}: {names or '(empty)'}{more}")
+        return text.printable(f"{holder}: {names or nothing}{more}")
+
+    yield ""
+    common = placement.all(axis=1) & (problem.n_caches > 1)
+    also, nothing = (" also", "(nothing else)") if common.any() else ("", "(empty)")
+    if common.any():
+        yield line("every cache", common, nothing)
+    if problem.n_caches > MOST_LISTS and not all_caches:
+        yield "--all-caches names the main objects of each cache, and -o FILE saves them all."
+        return
+    for i, cache in enumerate(cache_names(result)):
+        yield line(
+            f"{'' if problem.cache_names else 'cache '}{cache}{also}", placement[:, i] & ~common, nothing
+        )

@@ -7,7 +7,14 @@ import click
 
 from fastplace.cli.errors import NO_PLACEMENT
 from fastplace.cli.outputs import Outputs
-from fastplace.cli.parameters import FILE, output_options, print_options, reader_options, solver_options
+from fastplace.cli.parameters import (
+    FILE,
+    output_options,
+    plot_option,
+    print_options,
+    reader_options,
+    solver_options,
+)
 from fastplace.errors import InputError
 
 
@@ -16,7 +23,7 @@ from fastplace.errors import InputError
 @solver_options
 @print_options
 @output_options
-@click.option("--plot", type=FILE, metavar="FILE", help="Draw as .png, .svg or .pdf.")
+@plot_option
 @reader_options
 def solve(
     path: Path,

@@ -23,7 +23,18 @@ def width(line: str) -> int:
 
 def percent(share: float) -> str:
     """To one decimal, and never 0.0% or 100.0% for a share that is only close to it."""
+    if math.isnan(share):
+        return "-"
     return "<0.1%" if 1e-12 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 - 1e-12 else f"{share:.1%}"
+
+
+def share(value: float) -> str:
+    """As a percentage to two decimals, or to one digit where it is smaller."""
+    return (
+        f"{value:.2%}"
+        if value >= 1e-4
+        else f"{float(f'{100 * value:.1g}'):.10f}".rstrip("0").rstrip(".") + "%"
+    )
 
 
 def number(value: float) -> str:
@@ -33,18 +44,30 @@ def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) < 1e15 and value == int(value) else f"{value:,.10g}"
 
 
-def saving(value: float, cost: float) -> str:
-    """To six digits, with an exponent where `cost` has one."""
-    return f"{value:.6g}" if 1e15 <= cost < math.inf else number(float(f"{value:.6g}"))
+def figure(value: float) -> str:
+    """To four digits, or the nearest whole number, with a dash for NaN."""
+    return "-" if math.isnan(value) else f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
 
 
-def size(count: float) -> str:
+def amount(value: float, in_bytes: bool) -> str:
+    """A sum of lengths, rounded."""
+    return size(value) if in_bytes and math.isfinite(value) else figure(value)
+
+
+def cost(value: float, in_bytes: bool) -> str:
+    """Where lengths are bytes, with its unit. Else in full, unless it is too long to read."""
+    if in_bytes and 0 < value < math.inf:
+        return f"{size(value, 4)} x distance"
+    return figure(value) if abs(value) >= 1e15 else number(value)
+
+
+def size(count: float, digits: int = 3) -> str:
     """A number of bytes in the nearest unit."""
     for unit in ("bytes", "kB", "MB", "GB", "TB"):
-        if count < 999.5:
-            return f"{count:.3g} {unit}"
+        if count < 1000 - 5 * 10 ** (2 - digits):
+            return f"{count:.{digits}g} {unit}"
         count /= 1000
-    return f"{count:.3g} PB"
+    return f"{count:.{digits}g} PB" if count < 999.5 else f"{count:,.0f} PB"
 
 
 def length(value: float, in_bytes: bool) -> str:

@@ -92,23 +92,26 @@ class Evaluation(Answer):
 
     def _blocks(self, all_caches: bool) -> list[Facts | Table]:
         facts = [("feasible", "yes" if self.feasible else "no"), *(("", line) for line in self.violations)]
-        facts.append(("cost", text.number(self.cost)))
         if self.links_gap:
             facts.append(
                 ("", f"the search for links ended early; others may save up to {self.links_gap:.2%}")
             )
-        columns = {}
+        columns, in_bytes = {}, self.problem.in_bytes
         if self.before and not np.array_equal(self.placement, self.problem.current):  # type: ignore[arg-type]
             columns["before"] = self.before
         columns[self.name] = self._figures
         if (best := self.best) is None or best.placement is None:
             facts += [("our best", f"none ({best.status}: {best.reason})")] if best else []
-            return [Facts(facts), figures_block(columns), *self._cache_blocks(plan_of(self), all_caches)]
-        facts.append(("our best", f"{text.number(best.cost)} ({best.status})"))
-        facts.append(("lower bound", text.number(best.lower_bound)))
+            return [
+                Facts(facts),
+                figures_block(columns, in_bytes),
+                *self._cache_blocks(plan_of(self), all_caches),
+            ]
+        gap = f", within {text.share(best.gap)} of the least cost" if best.gap > OPTIMAL_GAP else ""
+        facts.append(("our best", f"{best.status}{gap}"))
         facts += [("ours saves", self._saving(best))] if self.feasible else []
         caches = best._cache_blocks(plan_to_best(self), all_caches, heading="our plan")
-        return [Facts(facts), figures_block(columns | {"ours": best._figures}), *caches]
+        return [Facts(facts), figures_block(columns | {"ours": best._figures}, in_bytes), *caches]
 
     def _saving(self, best: Result) -> str:
         """Only the bound can show that there is nothing to save."""
@@ -121,9 +124,8 @@ class Evaluation(Answer):
         return most if best.status in PROVEN else f"not known, {most}: our search ended early; {best.reason}"
 
     def _part(self, amount: float) -> str:
-        share = amount / self.cost
-        shown = f"{share:.2%}" if share >= 1e-4 else f"{share:.1g}"
-        return f"{text.saving(amount, self.cost)} ({shown} of the cost)"
+        share = f"{text.share(amount / self.cost)} of the cost"
+        return share if self.problem.in_bytes else f"{text.cost(float(f'{amount:.6g}'), False)} ({share})"
 
     def _is_beaten(self) -> bool:
         return self.best is not None and relative_gap(self.cost, self.best.cost) > OPTIMAL_GAP

@@ -53,16 +53,19 @@ class RoomSavings(Summarised):
         rank = np.where(unsolved, -1, self.saving)
         listed = sorted(listed_caches(rank, all_caches).tolist(), key=lambda i: -rank[i])
         for i in listed:
+            saving, *bounds = (
+                text.cost(float(f"{amounts[i]:.6g}"), in_bytes)
+                for amounts in (self.saving, self.at_least, self.at_most)
+            )
             share = f"{self.saving[i] / base.cost:.2%}" if 0 < base.cost < math.inf else "-"
-            saves = ["not solved", "-"] if unsolved[i] else [text.saving(self.saving[i], base.cost), share]
-            bounds = [text.saving(bound[i], base.cost) for bound in (self.at_least, self.at_most)] * is_open
-            rows.append([str(names[i]), text.length(self.extra[i], in_bytes), *saves, *bounds])
+            saves = ["not solved", "-"] if unsolved[i] else [saving, share]
+            rows.append([str(names[i]), text.length(self.extra[i], in_bytes), *saves, *bounds * is_open])
         if len(listed) < len(names):
             rows.append([f"({len(names) - len(listed):,} others)", *[""] * (len(rows[0]) - 1)])
         status = f"{base.status}: {base.reason}" if base.reason else base.status
         if unsolved.any():
             status = f"{Status.STOPPED}: {unsolved.sum():,} of {len(names):,} caches were not solved"
-        facts = [("status", status), ("cost", text.number(base.cost))]
+        facts = [("status", status), ("cost", text.cost(base.cost, in_bytes))]
         facts += [("note", "savings are proven only to lie between 'at least' and 'at most'")] * is_open
         return [Facts(facts), Table(rows)]
 

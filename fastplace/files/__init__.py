@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from datetime import timedelta
 from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,10 +16,12 @@ from fastplace.tables.notices import InputWarning
 if TYPE_CHECKING:
     from fastplace.problem import Problem
     from fastplace.result import Result
+    from fastplace.tables.logs import Timeline
 
 __all__ = ["InputWarning", "load", "save"]
 
 _FORMATS = "a problem is a .json file, a .npz file or a folder of CSV files"
+_REPLACING = ("current", "serve_limit", "move_limit", "min_replicas", "min_zones")
 
 
 def load(
@@ -35,6 +38,9 @@ def load(
     move_limit: float | str | None = None,
     min_replicas: int | None = None,
     min_zones: int | None = None,
+    since: Any = None,
+    until: Any = None,
+    half_life: str | timedelta | None = None,
 ) -> "Problem":
     """Read a problem from a folder of tables and logs, or from a `.json`, `.npz` or `.xlsx` file.
 
@@ -48,27 +54,44 @@ def load(
         symmetric: whether a distance that is given one way holds both ways.
         serve_limit, move_limit, min_replicas, min_zones: one value for all, in place of any that are stored.
             A limit may be text, as in a table: "500 GB" or, for `serve_limit`, "10 Gbit/s".
+        since, until: only the requests from `since` to just before `until`. A time without a zone is UTC.
+        half_life: such as "2d". A request counts half for each such span before `until`, or the log's end.
     """
+    return read_problem(path, locals())
+
+
+def read_problem(path: PathLike, given: Mapping[str, Any], timeline: "Timeline | None" = None) -> "Problem":
+    """As `load` with the options `given`. A `timeline` takes every request of the log."""
     from fastplace.files import json_problem, npz_problem
     from fastplace.files.folder.read import ReadOptions, read_folder, read_workbook
     from fastplace.model.instance import axes
+    from fastplace.tables.logs import Window
     from fastplace.tables.order import Order
     from fastplace.tables.parts import for_all
     from fastplace.tables.placements import Stored
 
-    source = _as_path(path)
+    source, encoding, own_distance = _as_path(path), given.get("encoding"), given.get("own_distance")
     if own_distance is not None and not (isinstance(own_distance, Real) and float(own_distance) >= 0):
         raise InputError(f"own_distance: is {own_distance!r}, but must be a number of 0 or more")
-    current = Stored(_as_path(current), encoding) if isinstance(current, str | os.PathLike) else current
-    given = {"current": current, "serve_limit": serve_limit, "move_limit": move_limit}
-    given |= {"min_replicas": min_replicas, "min_zones": min_zones}
-    replaced = {name: value for name, value in given.items() if value is not None}
-    options = ReadOptions(encoding, decimal, columns or {}, own_distance, replaced, log_format, symmetric)
+    replaced = {name: given[name] for name in _REPLACING if given.get(name) is not None}
+    if isinstance(replaced.get("current"), str | os.PathLike):
+        replaced["current"] = Stored(_as_path(replaced["current"]), encoding)
+    options = ReadOptions(
+        encoding,
+        given.get("decimal"),
+        given.get("columns") or {},
+        own_distance,
+        replaced,
+        given.get("log_format"),
+        given.get("symmetric", False),
+        Window.of(*map(given.get, Window._fields)),
+        timeline,
+    )
     if os.path.isdir(source):
         return read_folder(source, options)
     if not os.path.exists(source):
         raise InputError(f"{source}: no such file or folder")
-    if log_format is not None:
+    if options.log_format is not None:
         notices.warn(source, "has no server's log, so the log format is ignored")
     if source.suffix.lower() == ".xlsx":
         return read_workbook(source, options)
@@ -79,9 +102,10 @@ def load(
     else:
         hint = f"give its folder, {source.parent}, which needs demand, caches and distance"
         raise InputError(f"{source}: {_FORMATS}, or an .xlsx workbook. If this is a table or a log, {hint}")
-    if columns:
+    options.without_log(source)
+    if options.columns:
         notices.warn(source, "has no log, so the columns that were chosen are ignored")
-    if symmetric:
+    if options.symmetric:
         notices.warn(source, "has no table of distances, so they are taken as they are, and not as symmetric")
     return problem.replace(**for_all(replaced, Order.of(axes(problem).caches))) if replaced else problem
 

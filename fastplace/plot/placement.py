@@ -66,13 +66,13 @@ def served_requests(problem: Problem, answer: Answer) -> Floats:
 
 
 def _title(answer: Answer) -> str:
-    title = f"cost {text.number(answer.cost)}"
+    title = f"cost {text.cost(answer.cost, bool(answer.problem and answer.problem.in_bytes))}"
     if isinstance(answer, Result):
         title = f"{answer.status.replace('_', ' ')}: {title}"
-        title += "" if answer.status == "optimal" else f", gap {answer.gap:.2g}"
+        title += "" if answer.status == "optimal" else f", gap {text.share(answer.gap)}"
     if answer.problem and answer.problem.origin_distance is not None and answer.hit_ratio >= 0:
         title += f", hit ratio {text.percent(answer.hit_ratio)}"
-    return title.capitalize()
+    return title[0].upper() + title[1:]
 
 
 def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:

@@ -17,25 +17,19 @@ from fastplace.report.plan import Changes
 MOST_LISTED = 20
 
 
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if 1000 <= value < 1e15 else f"{value:.4g}"
-
-
-_FORMATS: dict[str, Callable[[float], str]] = {
-    "cost": text.number,
-    "hit_ratio": text.percent,
-    "byte_hit_ratio": text.percent,
-    "mean_distance": _rounded,
-}
-
-
-def figures_block(columns: Mapping[str, Figures]) -> Facts | Table:
-    """A column for each placement. One on its own needs neither a heading nor its cost again."""
+def figures_block(columns: Mapping[str, Figures], in_bytes: bool) -> Facts | Table:
+    """A column for each placement. The cost comes last, since it says least to a person."""
+    formats: dict[str, Callable[[float], str]] = {
+        "hit_ratio": text.percent,
+        "byte_hit_ratio": text.percent,
+        "mean_distance": text.figure,
+        "cost": lambda cost: text.cost(cost, in_bytes),
+    }
     rows = [
-        [name.replace("_", " "), *(_shown(getattr(figures, name), show) for figures in columns.values())]
-        for name, show in _FORMATS.items()
+        [name.replace("_", " "), *(show(getattr(figures, name)) for figures in columns.values())]
+        for name, show in formats.items()
     ]
-    return Table([["", *columns], *rows]) if len(columns) > 1 else Facts([(a, b) for a, b in rows[1:]])
+    return Table([["", *columns], *rows]) if len(columns) > 1 else Facts([(a, b) for a, b in rows])
 
 
 def listed_caches(weight: Floats, all_caches: bool) -> Ints:
@@ -65,8 +59,7 @@ def cache_table(
         held, room = math.fsum(load[caches]), math.fsum(capacity[caches])
         fill = f"{held / room:.1%}" if 0 < room < math.inf else "-"
         cells = [f"{objects[caches].sum():,}", text.length(held, in_bytes), text.length(room, in_bytes), fill]
-        for amount in (math.fsum(amounts[caches]) for amounts in sent.values()):
-            cells.append(text.length(amount, in_bytes) if in_bytes else _rounded(amount))
+        cells += [text.amount(math.fsum(amounts[caches]), in_bytes) for amounts in sent.values()]
         if zone is not None:
             cells.insert(0, str(zone[caches[0]]) if len(caches) == 1 else "")
         if changes is not None:
@@ -84,7 +77,3 @@ def cache_table(
     if len(others) or (changes and len(names) > 1):
         rows.append(row("(all)", every))
     return Table(rows)
-
-
-def _shown(value: float, show: Callable[[float], str]) -> str:
-    return "-" if math.isnan(value) else show(value)

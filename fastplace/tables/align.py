@@ -41,7 +41,7 @@ def as_arrays(
         given["distance"] = np.zeros((0, len(caches)))
     counter, has_rates = None, "serve_limit" in parts and parts["serve_limit"].per_second is not None
     if isinstance(log := given["demand"], logs.Log):
-        log = log._replace(needs_times=has_rates)
+        log = log._replace(rates=units.source_of(parts["serve_limit"]) if has_rates else "")
         counter = logs.count(log, objects, clients, parts.get("length") or given.get("length"))
     if has_rates:
         rates, seconds = parts["serve_limit"], counter.seconds if counter else math.nan
@@ -70,6 +70,8 @@ def as_arrays(
     if not kept and (given.get("length") is None or isinstance(given["length"], np.ndarray)):
         in_bytes = given.get("in_bytes") or ("length" in parts and parts["length"].in_bytes)
         units.check(parts, given.get("length"), bool(in_bytes))
+    if counter and counter.mean_weight < 1 and given.get("serve_limit") is not None:
+        given["serve_limit"] = units.faded(given["serve_limit"], counter.mean_weight)
     if any(grid.in_bytes for grid in parts.values()):
         given["in_bytes"] = True
     if given.get("current") is not None and given["current"] is not kept.get("current"):

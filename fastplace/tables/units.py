@@ -7,6 +7,7 @@ import numpy as np
 from fastplace.common import text
 from fastplace.common.arrays import Floats
 from fastplace.errors import InputError
+from fastplace.model import validation
 from fastplace.tables import notices
 from fastplace.tables.grids import Grid
 
@@ -19,7 +20,7 @@ def over_time(limits: Grid, seconds: float) -> Grid:
     """With what each rate comes to in the `seconds` that the log spans."""
     if not seconds > 0:
         raise InputError(
-            f"{_source(limits)}: a serve_limit that is a rate needs a log whose requests have times, and not "
+            f"{source_of(limits)}: a serve_limit that is a rate needs a log whose requests have times, and not "
             "all the same. Name their column with --column time=NAME, or give a size such as 500 GB"
         )
     rates = np.asarray(limits.per_second)
@@ -30,18 +31,28 @@ def check_rates(limits: Grid, seconds: float, lengths_in_bytes: bool) -> None:
     """Say how the rates were read."""
     if not lengths_in_bytes:
         raise InputError(
-            f"{_source(limits)}: a serve_limit that is a rate needs lengths in bytes. Write their unit, such "
+            f"{source_of(limits)}: a serve_limit that is a rate needs lengths in bytes. Write their unit, such "
             "as length (MB) in the heading, or give the limit as a number in the unit of the lengths"
         )
     rate = limits.values[limits.per_second].max()
     notices.warn(
-        _source(limits),
-        f"the log spans {text.number(round(seconds, 3))} s, so a serve_limit of {text.size(rate)}/s is "
+        source_of(limits),
+        f"the demand spans {text.number(round(seconds, 3))} s, so a serve_limit of {text.size(rate)}/s is "
         f"{text.size(rate * seconds)}. This bounds the mean rate, and not the peak",
     )
 
 
-def _source(limits: Grid) -> str:
+def faded(limits: Floats, weight: float) -> Floats:
+    """Serving limits for a demand that a half-life has shrunk, and that they would else hold too loosely."""
+    notices.warn(
+        "half_life",
+        f"steady traffic counts as {text.percent(weight)} of itself, and so does each serve_limit",
+    )
+    return validation.floats("serve_limit", limits) * weight
+
+
+def source_of(limits: Grid) -> str:
+    """The file or the argument that gives serving limits."""
     return limits.labels[0].source if limits.labels[0] else "serve_limit"
 
 

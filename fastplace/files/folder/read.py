@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 from urllib.parse import unquote
@@ -33,6 +33,17 @@ class ReadOptions(NamedTuple):
     """Arguments of `Problem` that go before those that are stored."""
     log_format: str | None
     symmetric: bool
+    window: logs.Window
+    timeline: logs.Timeline | None
+
+    def log(self, source: str, tables: Callable[[], Iterable[tuple[Table, str]]]) -> logs.Log:
+        """The demand, to be read with these options."""
+        return logs.Log(source, tables, self.columns, window=self.window, timeline=self.timeline)
+
+    def without_log(self, source: Path) -> None:
+        """Refuse the options that need one."""
+        if need := self.log("", list).needs_times():
+            raise InputError(f"{source}: has no log, but {need} needs a log whose requests have times")
 
 
 def read_folder(folder: Path, options: ReadOptions) -> Problem:
@@ -56,8 +67,9 @@ def read_folder(folder: Path, options: ReadOptions) -> Problem:
 
         log = None
         if log_files:
-            tables = _log_tables(reader, log_files, options.columns)
-            log = logs.Log(str(paths["demand"][0]), tables, options.columns)
+            log = options.log(str(paths["demand"][0]), _log_tables(reader, log_files, options.columns))
+        else:
+            options.without_log(folder)
         placed = {name: Stored(files[name], options.encoding) for name in layout.PLACEMENTS if name in files}
         arguments = named.arguments(
             open_table, log, placed | options.replaced, options.own_distance, options.symmetric, not manifest
@@ -79,7 +91,9 @@ def read_workbook(path: Path, options: ReadOptions) -> Problem:
             return workbook.table(sheets[name], schemas, marks) if name in sheets else None
 
         demand = open_table("demand", logs.header_schemas(options.columns))
-        log = logs.Log(demand.source, lambda: [(demand, "")], options.columns) if demand else None
+        log = options.log(demand.source, lambda: [(demand, "")]) if demand else None
+        if not log:
+            options.without_log(path)
         placed = {name: open_table(name, [SCHEMA]) for name in layout.PLACEMENTS}
         arguments = named.arguments(
             open_table, log, placed | options.replaced, options.own_distance, options.symmetric, typed=True

@@ -1,9 +1,9 @@
 """What became of a log's lines and bytes: a summary, and a warning wherever the books do not balance."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Mapping
-from datetime import UTC, datetime
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.errors import InputError
 from fastplace.tables import notices
-from fastplace.tables.column import TIMES, Column
+from fastplace.tables.column import Cells, Column
 from fastplace.tables.logs import fields, rows, times
 from fastplace.tables.logs.clients import address_in
 from fastplace.tables.logs.replies import Replies
 from fastplace.tables.logs.traffic import Totals
+from fastplace.tables.logs.window import Window
 from fastplace.tables.order import Order
 from fastplace.tables.schema import Columns
 from fastplace.tables.sources import arrow
@@ -26,6 +27,10 @@ _NEARLY_ALL = 0.9
 _MANY_TWINS = 0.25
 # A few requests may come from anywhere. Unless they were forwarded, more are needed to suspect a proxy.
 _FEWEST_TO_JUDGE, _FEWEST_FOR_A_PROXY = 5, 25
+_MOST_HALVINGS = 100
+_LIKE_A_ZONE = re.compile(
+    r"(?i:(time.?)?zone|tz|(utc|gmt|tz).?offset)|(?i:time|date).*[(\[](?!UTC.$|GMT.$)[A-Z].*"
+)
 _CATCH_ALL = ["0.0.0.0/0", "::/0"]
 _APART = "If one name stands for several files, add a column to it, as in --column object=name+version"
 
@@ -35,12 +40,14 @@ _logger = logging.getLogger("fastplace")
 class Books:
     """Counts of lines, and the notices so far. Each is given once, however many files give cause."""
 
-    def __init__(self, source: str, clients: Order, chosen: Mapping[str, str], needs_times: bool) -> None:
+    def __init__(
+        self, source: str, clients: Order, chosen: Mapping[str, str], window: Window, needs_times: str
+    ) -> None:
         self.has_counts = False
         """Whether a row may stand for many requests, so that this is no log of lines."""
         self._source, self._clients, self._chosen, self._needs_times = source, clients, chosen, needs_times
         self._notes: dict[str, None] = {}
-        self._lines, self._failed, self._damaged = 0, 0.0, 0
+        self._window, self._lines, self._failed, self._damaged, self._outside = window, 0, 0.0, 0, 0
         self._first_damaged = self._forwarded = ""
         self._asked = np.zeros(len(clients), np.int64)
         self._busiest: Counter[str] = Counter()
@@ -51,9 +58,9 @@ class Books:
         self._notes[message] = None
 
     def wants_times(self) -> bool:
-        """Only the summary and rates need them."""
+        """Unless an option needs them, only the summary does."""
         has_summary = _logger.isEnabledFor(logging.INFO) and not self.has_counts
-        return (has_summary or self._needs_times) and arrow.can_start()
+        return (has_summary or bool(self._needs_times)) and arrow.can_start()
 
     def open(self, table: Table, columns: Columns, needs_lengths: bool) -> None:
         """Look at the columns that a table's reading leaves out."""
@@ -62,14 +69,51 @@ class Books:
         position = fields.position_of(table, fields.FORWARDED)
         if position is not None and "peer" not in columns and any(map(address_in, table.opening(position))):
             self._forwarded = fields.how_to_use(table, table.headings[position], "client")
+        for position, heading in enumerate(table.headings if self._needs_times else ()):
+            if _LIKE_A_ZONE.fullmatch(heading) and position != columns.get(times.KEYS[-1]):
+                cure = "Write it after each time, or join a column of zones with --column time=DATE+TIME+ZONE"
+                self.note(f"any time zone in {notices.quoted(heading)} is ignored, so times are UTC. {cure}")
 
-    def add_rows(self, batch: rows.Batch, kinds: rows.Kinds, counts: Floats) -> None:
+    def add_times(self, table: Table, stamps: list[Column], seconds: Floats, kinds: rows.Kinds) -> rows.Kinds:
+        """Where times are needed, a row outside the window is of no kind, and one without is damaged."""
+        first, last = self.span
+        self.span = np.fmin.reduce(seconds, initial=first), np.fmax.reduce(seconds, initial=last)
+        if not self._needs_times:
+            return kinds
+        needs = f"{self._needs_times} needs a log whose requests have times"
+        if not stamps:
+            raise InputError(
+                f"{table.source}: has no times, but {needs}. Name their column with --column time=NAME"
+            )
+        untimed = np.isnan(seconds) & (kinds.reads | kinds.telling)
+        if untimed.sum() > table.raw * max(1, _TOLERANCE * len(seconds)):
+            row = untimed.argmax()
+            cells = [c.cells.distinct[c.cells.codes[row]] for c in stamps if isinstance(c.content, Cells)]
+            what = " and ".join(map(notices.quoted, cells or [column.heading for column in stamps]))
+            raise InputError(
+                f"{table.place(int(stamps[0].lines[row]))}: no date and time can be read from {what}, but "
+                f"{needs}. Write {times.FORMS}, or name their columns with --column time=DATE+TIME"
+            )
+        outside = (seconds < self._window.since) | (seconds >= self._window.until)
+        self._outside += int(outside.sum())
+        kinds = rows.Kinds(*(kind & ~(outside | untimed) for kind in kinds))
+        return kinds._replace(damaged=kinds.damaged | untimed)
+
+    def check_window(self) -> None:
+        """A plan for no demand would empty every cache."""
+        window, (_, last) = self._window, self.span
+        if (self._outside and not self._asked.any()) or window.end(
+            self.span
+        ) - last > _MOST_HALVINGS * window.half_life:
+            runs = " to ".join(map(times.shown, self.span))
+            raise InputError(
+                f"{self._source}: runs from {runs} UTC, so no request counts between since and until"
+            )
+
+    def add_rows(self, kinds: rows.Kinds, counts: Floats) -> None:
         """All rows of a batch."""
         self._lines += len(counts) - int(kinds.damaged.sum())
         self._failed += counts[kinds.failed].sum()
-        if batch.keys() & set(TIMES):
-            seconds, (first, last) = times.of_rows(batch), self.span
-            self.span = np.fmin.reduce(seconds, initial=first), np.fmax.reduce(seconds, initial=last)
 
     def add_requests(self, asking: Ints, column: Column | None, replies: Replies) -> None:
         """The client of each row that counts, and the column that gave it unless a site did."""
@@ -153,12 +197,13 @@ class Books:
             notices.warn(self._source, note)
 
     def _summarise(self, used: int, objects: str) -> None:
-        idle, lines = self._lines - self._failed - used, self._lines + self._damaged
+        idle, lines = self._lines - self._failed - self._outside - used, self._lines + self._damaged
         causes = {"failed": self._failed, "read nothing": idle, "damaged": self._damaged}
+        causes["at other times"] = self._outside
         why = ", ".join(f"{count:,.0f} {cause}" for cause, count in causes.items() if count)
         counts = f"{notices.counted(lines, 'line')}, {used:,} used and {lines - used:,} left out"
         _logger.info("Read %s: %s%s.", text.printable(self._source), counts, f" ({why})" * bool(why))
-        span = [f"{datetime.fromtimestamp(t, UTC):%Y-%m-%d %H:%M:%S}" for t in self.span if not np.isnan(t)]
+        span = [times.shown(t) for t in self._window.clipped(self.span) if not np.isnan(t)]
         clients = notices.counted(int(np.count_nonzero(self._asked)), "client")
         _logger.info(
             "Found %s, %s, %s.", objects, clients, f"from {' to '.join(span)} UTC" if span else "no times"

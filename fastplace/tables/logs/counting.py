@@ -17,7 +17,9 @@ from fastplace.tables.logs.books import Books
 from fastplace.tables.logs.clients import Clients
 from fastplace.tables.logs.objects import Objects
 from fastplace.tables.logs.replies import replies_of
-from fastplace.tables.logs.traffic import Traffic
+from fastplace.tables.logs.timeline import Timeline
+from fastplace.tables.logs.traffic import FadingTraffic, Traffic
+from fastplace.tables.logs.window import Window
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.schema import Columns, folded
 from fastplace.tables.table import LateField, Table
@@ -33,7 +35,17 @@ class Log(NamedTuple):
     """The headings that the user chose, by role."""
     objects: Labels | None = None
     """Those of a dict, whose order counts."""
-    needs_times: bool = False
+    window: Window = Window()
+    timeline: Timeline | None = None
+    """Takes every request."""
+    rates: str = ""
+    """Where a limit is given as a rate."""
+
+    def needs_times(self) -> str:
+        """What does, if anything."""
+        needs = {"a replay": self.timeline, f"the rate in {self.rates}": self.rates}
+        needs |= {name: abs(value) < np.inf for name, value in self.window._asdict().items()}
+        return next((name for name, is_given in needs.items() if is_given), "")
 
 
 class _File(NamedTuple):
@@ -60,8 +72,11 @@ class Counter:
     def __init__(self, log: Log, objects: Order, clients: Clients, length: Any) -> None:
         self._clients, self._given_length = clients, length
         self._objects = Objects(objects, log.source, log.columns)
-        self._books = Books(log.source, clients.order, log.columns, log.needs_times)
-        self._traffic = Traffic(len(clients.order))
+        self._books = Books(log.source, clients.order, log.columns, log.window, log.needs_times())
+        self._traffic, self._window, self._timeline = Traffic(len(clients.order)), log.window, log.timeline
+        self._fading = FadingTraffic(len(clients.order), log.window) if log.window.fades else None
+        if log.timeline:
+            log.timeline.start(len(objects), len(clients.order))
         self._has_lengths = self._in_bytes = False
         chosen = (
             _File(table, *fields.choose(table, log.columns, clients, path)) for table, path in log.tables()
@@ -72,12 +87,19 @@ class Counter:
                 first.table.continue_with(file.table for file in alike)
             with contextlib.closing(first.table):
                 self._add(*first)
+        self._books.check_window()
         self._position = self._objects.positions()
 
     @property
     def seconds(self) -> float:
-        """From the first line to the last, if the log `needs_times` and has them; else NaN."""
-        return float(self._books.span[1] - self._books.span[0])
+        """What a rate is multiplied by: the part of the window that the log covers."""
+        first, last = self._window.clipped(self._books.span)
+        return self._timeline.rate_span if self._timeline else float(last - first)
+
+    @property
+    def mean_weight(self) -> float:
+        """Of those seconds, under a half-life."""
+        return self._window.mean_weight(self._books.span) if self._fading else 1.0
 
     def arguments(self, listed: Floats | None) -> dict[str, Any]:
         """`demand`, and `length` where the log fills in the NaNs of `listed`, with a notice of all doubts."""
@@ -97,6 +119,13 @@ class Counter:
         books.close(
             totals.length if gives_lengths else None, len(order), len(self._objects.hosts), shown_in_bytes
         )
+        if self._timeline:
+            given = listed if gives_lengths else np.ones(len(order))
+            self._timeline.close(self._position, given, totals.one, not books.has_counts)
+            self._timeline.covered = self._window.clipped(books.span)
+        if self._fading:
+            self._fading.end_at(self._window.end(books.span))
+            totals = self._fading.totals(self._position, listed, are_whole=False)
         lengths = {"length": totals.length} | ({"in_bytes": True} if in_bytes else {})
         return {"demand": totals.demand} | (lengths if gives_lengths else {})
 
@@ -104,7 +133,7 @@ class Counter:
         """Count one table. A `site` is the client of all its rows."""
         self._books.open(table, columns, self._given_length is None)
         if not self._books.wants_times():
-            columns = {key: position for key, position in columns.items() if key not in TIMES}
+            columns = {key: position for key, position in columns.items() if key not in times.KEYS}
         if not (has_lengths := bool(columns.keys() & REPLY_SIZES)):
             _refuse_blank_lengths(self._given_length)
         may_add = self._objects.order.grows or (has_lengths and not table.in_memory)
@@ -115,17 +144,20 @@ class Counter:
         if self._objects.cuts_queries(heading) and folded(heading) != "request":
             table.shortcuts["object"] = self._objects.cut_in_arrow
         for batch in table.read(columns):
-            self._add_rows(table, rows.with_whole_names(batch), site, may_add)
+            self._add_rows(table, batch, site, may_add)
         if self._objects.saw_queries and self._objects.cuts_queries(heading):
             cure = fields.how_to_use(table, heading, "object")
             self._books.note(f"query strings are cut from the names of objects. To keep them, {cure}")
         self._books.add_damaged(table)
 
     def _add_rows(self, table: Table, batch: rows.Batch, site: int | None, may_add: bool) -> None:
-        kinds = rows.kinds_of(batch, table.raw)
+        stamps = [batch[key] for key in times.KEYS if key in batch]
+        seconds = times.of_rows(batch) if stamps else np.zeros(0)
+        kinds = rows.kinds_of(batch := rows.with_whole_names(batch), table.raw)
+        kinds = self._books.add_times(table, stamps, seconds, kinds)
         counts = batch["demand"].numbers("demand") if "demand" in batch else np.ones(len(kinds.reads))
         table.leave_out(batch["object"].lines[kinds.damaged])
-        self._books.add_rows(batch, kinds, counts)
+        self._books.add_rows(kinds, counts)
         kept = kinds.reads | (kinds.telling & may_add)
         batch = {key: column.selected(kept) for key, column in batch.items()}
         objects = self._objects.numbers(batch["object"], batch.get("host"), may_add)
@@ -139,7 +171,12 @@ class Counter:
         if column is not None:
             asking[reads] = self._clients.positions(column)
         self._books.add_requests(asking[reads], column, replies)
-        self._traffic.add(objects, asking, np.where(reads, counts[kept], 0), replies)
+        requests = objects, asking, np.where(reads, counts[kept], 0), replies
+        self._traffic.add(*requests)
+        if self._fading:
+            self._fading.add_at(seconds[kept], *requests)
+        if self._timeline:
+            self._timeline.add(seconds[kept], *requests)
 
 
 def _are_bytes(batch: rows.Batch) -> bool:

@@ -44,7 +44,8 @@ _HEADINGS = {
     "content_length": _names("sc-content-len replied:Content-Length"),
     "range": _names("content-range replied:Content-Range asked:Range cs(Range)"),
     "range_end": ["sc-range-end"],
-    "time": _names("EdgeStartTimestamp time_iso8601 time_local msec ts StartUTC timestamp @timestamp time"),
+    "time": _names("EdgeStartTimestamp time_iso8601 time_local msec ts StartUTC timestamp @timestamp time")
+    + _names("datetime"),
     "date": ["date"],
 }
 # Words that have a role only beside these headings: those of Caddy, and of S3.

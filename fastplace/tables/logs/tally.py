@@ -44,6 +44,11 @@ class Tally:
         if self._waiting > max(len(self._keys[0]), _FEWEST_TO_MERGE):
             self._merge()
 
+    def scale(self, factor: float) -> None:
+        """Multiply all that was added."""
+        for sums in (self._matrix, *self._sums):
+            sums *= factor
+
     def __bool__(self) -> bool:
         return self._rows > 0
 

@@ -1,8 +1,10 @@
-"""The time of each request, in seconds since 1970. A time without a zone is UTC."""
+"""The time of each request, in seconds since 1970, to the microsecond. A time without a zone is UTC."""
 
 import contextlib
+import math
 import re
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Any
 
 import numpy as np
@@ -12,16 +14,37 @@ from fastplace.tables.column import TIMES, Cells, Column
 from fastplace.tables.schema import Key
 from fastplace.tables.sources import arrow
 
-_DAY = 86_400
-# A smaller number is a duration, or a time of day.
-_EARLIEST = 1e8
+DAY = 86_400
+KEYS = (*TIMES, "time+1")
+"""The last is a column of zones."""
+FORMS = "ISO 8601 such as 2025-03-01T12:00:00+01:00, the common log format, or seconds since 1970"
+# A smaller number is a duration or a time of day. Outside these years, it may be a date such as 202503011200.
+_EARLIEST, _FIRST_YEAR, _YEARS_AHEAD = 1e8, 1990, 2
+_ZONES_APART = 900
 
 
 def of_rows(batch: dict[Key, Column]) -> Floats:
-    """From a column of times, one of dates, or both. NaN where they give none."""
-    time, date = (_of_column(batch[key]) if key in batch else np.nan for key in TIMES)
-    found = np.where(time >= _EARLIEST, time, date + np.where(time < _DAY, time, 0))
-    return np.where(found >= _EARLIEST, found, np.nan)
+    """Take the columns of times, dates and zones out of a batch. NaN where they give no moment."""
+    time, date, zone = (_of_column(batch.pop(key)) if key in batch else np.zeros(1) for key in KEYS)
+    with np.errstate(invalid="ignore"):
+        # Beside a date that has its time of day, a column called time repeats that, or is a duration.
+        if (date % _ZONES_APART > 0).any() and (np.isinf(time) | ((date - time) % _ZONES_APART < 1)).all():
+            time = np.zeros(1)
+        found = np.where(time >= _EARLIEST, time, date + time) + zone
+    return np.where((found >= _EARLIEST) & (found < np.inf), found, np.nan)
+
+
+def of_cell(cell: str) -> float:
+    """One moment, or NaN."""
+    if re.match(r"\d{4}-", cell):
+        return _of_iso(cell)
+    found = _of_text(arrow.from_names([cell]))[0]
+    return float(found) if _EARLIEST <= found < np.inf else math.nan
+
+
+def shown(moment: float) -> str:
+    """In UTC."""
+    return f"{datetime.fromtimestamp(moment, UTC):%Y-%m-%d %H:%M:%S}"
 
 
 def seconds(column: Any) -> Any:
@@ -30,8 +53,8 @@ def seconds(column: Any) -> Any:
 
     if pyarrow.types.is_timestamp(column.type) and not column.null_count:
         return arrow.from_numpy(_of_timestamps(column))
-    if column.type in ("int64", "double") and not column.null_count:
-        return arrow.from_numpy(_of_numbers(column))
+    if column.type in ("int64", "double"):
+        return arrow.from_numpy(_of_numbers(arrow.numbers_of(column)))
     return arrow.from_numpy(_of_text(arrow.as_text(column)))
 
 
@@ -49,24 +72,39 @@ def _of_text(text: Any) -> Floats:
     for pattern, read in _FORMS.items():  # nearly always, all cells are like the first
         if len(text) and re.fullmatch(pattern, text[0].as_py()):
             with contextlib.suppress(pyarrow.ArrowInvalid):
-                return read(text)
+                if not np.isnan(found := read(text)).any():
+                    return found
+            break
     found, text = np.full(len(text), np.nan), pyarrow.compute.ascii_trim_whitespace(text)
     for pattern, read in _FORMS.items():
-        rows = pyarrow.compute.match_substring_regex(text, f"^{pattern}$")
-        with contextlib.suppress(pyarrow.ArrowInvalid):
-            found[arrow.to_numpy(rows)] = read(text.filter(rows))
+        rows = arrow.to_numpy(pyarrow.compute.match_substring_regex(text, f"^(?:{pattern})$"))
+        cells = text.filter(arrow.from_numpy(rows := rows & np.isnan(found)))
+        try:
+            found[rows] = read(cells)
+        except pyarrow.ArrowInvalid:  # Arrow refuses all cells for one
+            found[rows] = _one_by_one(cells)
     return found
 
 
 def _of_timestamps(column: Any) -> Floats:
-    return arrow.to_numpy(column.cast("int64")) / 1000.0 ** ["s", "ms", "us", "ns"].index(column.type.unit)
+    ticks, unit = arrow.to_numpy(column.cast("int64")), column.type.unit
+    return ticks // 1000 / 1e6 if unit == "ns" else ticks / 1000.0 ** ["s", "ms", "us"].index(unit)
 
 
-def _of_numbers(column: Any) -> Floats:
-    """Seconds, or thousandths down to billionths of one."""
-    values = arrow.to_numpy(column.cast("double", safe=False))
-    found = values / np.array([1, 1e3, 1e6, 1e9, np.nan])[np.searchsorted([1e11, 1e14, 1e17, 1e20], values)]
-    return np.where(found < _EARLIEST, np.nan, found)
+def _of_numbers(values: Any) -> Floats:
+    """Seconds, or thousandths down to billionths of one; else `inf`. As a float, the last would round up."""
+    values = np.where(values >= 1e17, values // 1000, values) if (values >= 1e17).any() else values
+    found = values / np.array([1, 1e3, 1e6])[np.searchsorted([1e11, 1e14], values)]
+    first, last = ((year - 1970) * 365.25 * DAY for year in (_FIRST_YEAR, datetime.now().year + _YEARS_AHEAD))
+    return np.where((found >= first) & (found < last), found, np.inf)
+
+
+def _of_digits(text: Any) -> Floats:
+    import pyarrow.compute
+
+    if len(text) and len(text[0].as_py()) > 17:
+        text = pyarrow.compute.replace_substring_regex(text, r"^(\d{16})\d{3}$|(\.\d{6})\d+$", r"\1\2")
+    return _of_numbers(arrow.to_numpy(text.cast("double")))
 
 
 def _iso(zone: str | None) -> Callable[[Any], Floats]:
@@ -78,22 +116,34 @@ def _iso(zone: str | None) -> Callable[[Any], Floats]:
     return read
 
 
-def _in_format(layout: str, origin: float = 0) -> Callable[[Any], Floats]:
-    def read(text: Any) -> Floats:
-        import pyarrow.compute
+def _one_by_one(text: Any) -> Floats:
+    coded = text.dictionary_encode()
+    return np.array(list(map(_of_iso, coded.dictionary.to_pylist())))[arrow.to_numpy(coded.indices)]
 
-        coded = text.dictionary_encode()  # since this parser is slow, and many requests share a second
-        found = _of_timestamps(pyarrow.compute.strptime(coded.dictionary, layout, "s")) - origin
-        return found[arrow.to_numpy(coded.indices)]
 
-    return read
+def _of_iso(cell: str) -> float:
+    """Any form of ISO 8601, and its near misses. A time of day, or a zone alone, is on 1 January 1970."""
+    if not (match := re.fullmatch(_LOOSE, cell)):
+        return math.nan
+    date, clock, zone = match["date"] or "1970-01-01", match["clock"] or "00", match["zone"] or "Z"
+    try:
+        stamp = f"{date.replace('/', '-')}T{'0' * (clock[1] == ':')}{clock}{'Z' if zone.isalpha() else zone}"
+        return datetime.fromisoformat(stamp).timestamp() if cell else math.nan
+    except ValueError:
+        return math.nan
 
 
 _YEAR_1900 = -2_208_988_800
+_LOOSE = (
+    r"(?P<date>\d{4}[-/]\d\d[-/]\d\d|\d{8})?(?:(?:^|[T ]+)(?P<clock>\d\d?:[\d:.,]+|\d\d[\d.,]*))? ?"
+    r"(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
+)
 _FORMS: dict[str, Callable[[Any], Floats]] = {
-    r"\d+(\.\d+)?": _of_numbers,
+    r"(19|20)\d{6}": _one_by_one,
+    r"\d+(\.\d+)?": _of_digits,
     r"\d{4}-\d\d-\d\d([T ][\d:.]+)?": _iso(None),
     r"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[+-][\d:]+)": _iso("UTC"),
-    r"\d\d/\w{3}/\d{4}:[\d:]{8} [+-]\d{4}": _in_format("%d/%b/%Y:%H:%M:%S %z"),
-    r"\d\d:\d\d:\d\d": _in_format("%H:%M:%S", _YEAR_1900),
+    r"\d\d/\w{3}/\d{4}:[\d:]{8} [+-]\d{4}": lambda text: arrow.as_times(text, "%d/%b/%Y:%H:%M:%S %z"),
+    r"\d\d:\d\d:\d\d": lambda text: arrow.as_times(text, "%H:%M:%S") - _YEAR_1900,
+    _LOOSE: _one_by_one,
 }

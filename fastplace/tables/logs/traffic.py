@@ -8,10 +8,12 @@ from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.model.demand import Demand
 from fastplace.tables.logs.replies import MOST_HEADER_BYTES, Replies
 from fastplace.tables.logs.tally import Tally
+from fastplace.tables.logs.window import Window
 
 _MOST_HEADER_SHARE = 0.02
 _FAR_LONGER = 1.05
 _NOISE = 1e-12
+_MOST_DOUBLINGS = 64
 
 
 class Totals(NamedTuple):
@@ -27,6 +29,8 @@ class Totals(NamedTuple):
     """Demand times length, over the rows that give a size."""
     logged: float
     """The sizes in those rows."""
+    one: Floats
+    """The bytes that count as one request, or NaN where every reply does."""
 
 
 class Traffic:
@@ -86,7 +90,8 @@ class Traffic:
         alike &= np.isnan(partial) & ~(stated > 0) & are_whole
         demand, shares = self._demand(position, np.where(alike, mean, one), alike)
         modelled = float(np.einsum("o,o", shares + counted, length))
-        return Totals(demand, length, lower_bound, downloads * found - downloaded, modelled, self._logged)
+        shortfall, one = downloads * found - downloaded, np.where(alike, np.nan, one)
+        return Totals(demand, length, lower_bound, shortfall, modelled, self._logged, one)
 
     def _demand(self, position: Ints, one: Floats, rounded: Bools) -> tuple[Demand, Floats]:
         """The demand, and the part of each object's that comes from bytes."""
@@ -112,3 +117,23 @@ class Traffic:
         if (more := objects - self._sums.shape[1]) > 0:
             self._largest = np.pad(self._largest, ((0, 0), (0, more)), constant_values=np.nan)
             self._sums = np.pad(self._sums, ((0, 0), (0, more)))
+
+
+class FadingTraffic(Traffic):
+    """Under a half-life. The end is not known yet, so weights count from a time that moves on as needed."""
+
+    def __init__(self, clients: int, window: Window) -> None:
+        super().__init__(clients)
+        self._window, self._now = window, -np.inf
+
+    def add_at(self, seconds: Floats, objects: Ints, clients: Ints, counts: Floats, replies: Replies) -> None:
+        """As `add`, for rows at these times."""
+        if (last := seconds.max(initial=-np.inf)) > self._now + _MOST_DOUBLINGS * self._window.half_life:
+            self.end_at(last)
+        self.add(objects, clients, counts * self._window.weights(seconds, self._now), replies)
+
+    def end_at(self, now: float) -> None:
+        """Have a request at that time count in full."""
+        for tally in (self._requests, self._bytes):
+            tally.scale(float(self._window.weights(self._now, now)))
+        self._now = now

@@ -117,6 +117,22 @@ def as_numbers(text: Any, digits: Array) -> Array:
     return numbers
 
 
+def as_times(text: Any, layout: str) -> Array:
+    """Seconds since 1970 for the cells that fit a `layout` of `strptime`, and NaN for the others."""
+    import pyarrow.compute
+
+    coded = text.dictionary_encode()  # since this parser is slow, and many requests share a second
+    found = pyarrow.compute.strptime(coded.dictionary, layout, "s", error_is_null=True)
+    return numbers_of(found.cast("int64"))[to_numpy(coded.indices)].astype(np.float64)
+
+
+def numbers_of(column: Any) -> Array:
+    """With NaN for null."""
+    if column.null_count:
+        column = _filled(column.cast("double", safe=False), from_numpy(np.array([math.nan])))
+    return to_numpy(column)
+
+
 def _filled(column: Any, blank: Any) -> Any:
     return column.fill_null(blank[0]) if column.null_count else column
 

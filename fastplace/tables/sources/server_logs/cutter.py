@@ -1,6 +1,7 @@
 """Find text in all lines of a block at once."""
 
 import re
+import time
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,10 @@ class Cutter:
 
     def end_of(self, field: Field, start: Ints) -> Ints:
         """Where the text after `field` starts."""
+        if field.layout:  # that text may also be inside a time, and %e pads a day with a space
+            for _ in range(time.strftime(field.layout, time.gmtime(1e9 + 1e6)).encode().count(field.after)):
+                start = self._next(field.after, start + (self._at(start) == ord(" "))) + len(field.after)
+            start = start + (self._at(start) == ord(" "))
         if field.after != b" ":
             return self._next(field.after, start)
         for _ in range(_SPACES_INSIDE.get(field.name, 0)):

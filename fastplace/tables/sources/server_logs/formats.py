@@ -1,6 +1,8 @@
 """The format strings of nginx and Apache, and the formats that are known without one."""
 
+import functools
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from fastplace.errors import InputError
@@ -16,7 +18,8 @@ _AS_NGINX = {
     **{"r": "request", "m": "request_method", "U": "uri", "q": "args", "s": "status"},
     **{"b": "body_bytes_sent", "B": "body_bytes_sent", "O": "bytes_sent"},
 }
-UNNAMED = "_"
+UNNAMED, FRACTION = "_", "_fraction"
+_EPOCH = re.compile(r"%\{(?:begin:|end:)?(?:[mu]?sec|%s)\}t(?:[.]?%\{(?:begin:|end:)?[mu]sec_frac\}t)?")
 
 
 class Field(NamedTuple):
@@ -24,6 +27,8 @@ class Field(NamedTuple):
 
     name: str
     after: bytes
+    layout: str = ""
+    """Of `strftime`, where it is a part of Apache's time."""
 
 
 class Format(NamedTuple):
@@ -37,14 +42,14 @@ class Format(NamedTuple):
     """Whether several spaces count as one."""
 
 
-def _parsed(text: str, optional: str = "", padded: bool = False) -> Format:
+def _parsed(text: str, optional: str = "", padded: bool = False, layouts: Mapping[str, str] = {}) -> Format:
     start, *parts = _VARIABLE.split(text + optional)
     fields = [Field(UNNAMED, start.encode())]
     for name, after in zip((name.strip("{}") for name in parts[::2]), parts[1::2], strict=True):
         if len(fields) > 1 and not fields[-1].after:  # nothing parts the two, as in $uri$is_args$args
             first = fields.pop().name
             name = "request_uri" if {"uri", "request_uri"} & {first, name} else first
-        fields.append(Field(name, after.encode()))
+        fields.append(Field(name, after.encode(), layouts.get(name, "")))
     if not fields[-1].after:  # more may follow on the line
         fields[-1] = fields[-1]._replace(after=next(iter(re.findall(r"[\t,;|]", text)[-1:]), " ").encode())
     return Format(fields, len(fields) - optional.count("$"), padded)
@@ -74,24 +79,30 @@ def from_setting(setting: str) -> Format:
     if match := _NGINX.fullmatch(text) or _APACHE.fullmatch(text):
         text = "".join(piece[1:-1] for piece in re.findall(_QUOTED, match[1]))
     text = re.sub(r"""\\([t"'\\])""", lambda escape: escape[1].replace("t", "\t"), text)
-    text = text if _VARIABLE.search(text) else _DIRECTIVE.sub(_as_variable, text)
+    layouts: dict[str, str] = {}
+    if not _VARIABLE.search(text):
+        text = re.sub(
+            r"(%\w)\}t%\{(?=%)", r"\1", _EPOCH.sub("${msec}", text)
+        )  # two parts of a time that touch
+        text = _DIRECTIVE.sub(functools.partial(_as_variable, layouts), text)
     if not _VARIABLE.search(text):
         raise InputError(
             f"log_format: {setting!r} has no field such as $remote_addr or %h. In a shell, put the format "
             "in single quotes"
         )
-    return _parsed(text)
+    return _parsed(text, layouts=layouts)
 
 
-def _as_variable(directive: re.Match[str]) -> str:
+def _as_variable(layouts: dict[str, str], directive: re.Match[str]) -> str:
+    """Adds the layout of a time to `layouts`."""
     argument, letter = directive.groups()
     if letter == "%":
         return letter
     if letter == "t":
-        if not argument:
+        if not (layout := re.sub("^(begin|end)(:|$)", "", argument or "")):
             return "[${time_local}]"
-        # Like nginx's local time, a time of one's own may have a space in it.
-        return "${time_local}" + " ${_}" * (argument.count(" ") - 1) if " " in argument else "${time}"
+        layouts[name := FRACTION if layout.endswith("sec_frac") else f"_time{len(layouts)}"] = layout
+        return f"${{{name}}}"
     if argument and letter not in "ha":
         name = {"i": "http_", "o": "sent_http_"}.get(letter, "") + re.sub(r"\W", "_", argument.lower())
         return f"${{{name}}}"

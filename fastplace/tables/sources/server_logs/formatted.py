@@ -1,13 +1,15 @@
 """Lines that follow a format string. All lines of a block are cut at once, one field after another."""
 
+import re
 from collections.abc import Generator
+from typing import Any
 
 import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
 from fastplace.tables.sources import arrow
 from fastplace.tables.sources.server_logs.cutter import Cutter, Span
-from fastplace.tables.sources.server_logs.formats import UNNAMED, Format
+from fastplace.tables.sources.server_logs.formats import FRACTION, UNNAMED, Format
 from fastplace.tables.sources.server_logs.lines import Lines, Lookout, Parsed, ServerLog
 
 _NUMBERS = frozenset({"status", "http_status", "body_bytes_sent", "bytes_sent", "object_size"})
@@ -25,11 +27,15 @@ class FormattedLog(ServerLog):
         form: Format,
     ) -> None:
         self._format = form
+        self._clock = {
+            field.name: field.layout for field in form.fields if field.layout and field.name != FRACTION
+        }
         self._most_quotes = max(line.count('"') for line in start[:2])
         super().__init__(source, start, blocks, lookout)
 
     def fields(self) -> list[str]:
-        names = [field.name for field in self._format.fields if field.name != UNNAMED]
+        names = [field.name for field in self._format.fields if field.name != UNNAMED and not field.layout]
+        names += ["time"] * bool(self._clock)
         return list(dict.fromkeys(names + ["request_method", "request_uri"] * ("request" in names)))
 
     def parse(self, block: bytes, wanted: list[str]) -> Parsed:
@@ -37,6 +43,8 @@ class FormattedLog(ServerLog):
         cutter = Cutter(lines, self._format.padded)
         spans, usable = self._spans(cutter, wanted)
         cells = {name: cutter.cells(spans[name]) for name in _NUMBERS.union(wanted).intersection(spans)}
+        if self._clock and "time" in wanted:
+            cells["time"] = self._times(cutter, spans)
         for name in _NUMBERS.intersection(spans):
             start, end = spans[name]
             usable &= arrow.are_digits(cells[name]) | ((end == start + 1) & (lines.bytes[start] == ord("-")))
@@ -45,6 +53,22 @@ class FormattedLog(ServerLog):
         kept = None if usable.all() else arrow.from_numpy(usable)
         columns = [cells[name] if kept is None else cells[name].filter(kept) for name in wanted]
         return Parsed(lines, np.flatnonzero(usable), columns)
+
+    def _times(self, cutter: Cutter, spans: dict[str, Span]) -> Any:
+        """From the parts that Apache's %{...}t wrote. A time that could be one of several is NaN."""
+        from pyarrow import compute
+
+        parts, layout = (cutter.cells(spans[name]) for name in self._clock), " ".join(self._clock.values())
+        text = compute.binary_join_element_wise(*parts, arrow.from_text([b" "])[0])
+        if "%Z" in layout and "%z" not in layout:  # a name such as CST stands for several zones
+            text, layout = compute.replace_substring(text, "GMT", "UTC"), layout.replace("%Z", "UTC")
+        found = arrow.as_times(text, re.sub("%[-_0]", "%", layout))
+        if re.search("%-?[Il]", layout) and "%p" not in layout:
+            found[:] = np.nan
+        if FRACTION in spans:
+            digits, (start, end) = cutter.cells(spans[FRACTION]), spans[FRACTION]
+            found += arrow.as_numbers(digits, arrow.are_digits(digits)) * 0.1 ** (end - start)
+        return arrow.from_numpy(found)
 
     def _spans(self, cutter: Cutter, wanted: list[str]) -> tuple[dict[str, Span], Bools]:
         """Each field, and the lines that have all that they need."""
