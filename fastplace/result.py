@@ -63,10 +63,12 @@ class Result(Answer):
         if self.placement is None:
             return [Facts(facts + [bound] * (self.status != Status.INFEASIBLE))]
         if self.gap > OPTIMAL_GAP:
-            facts += [("gap", f"no placement saves more than {text.share(self.gap)} of the cost"), bound]
+            facts.append(
+                ("gap", f"{text.share(self.gap)} of the cost, the most that another placement may save")
+            )
         caches = self._cache_blocks(plan_of(self), all_caches)
         if self.problem is None:
-            return [Facts([*facts, ("cost", text.cost(self.cost, in_bytes))]), *caches]
+            return [Facts([*facts, ("cost", text.number(self.cost)), bound]), *caches]
         if self.before and self.before.cost < self.cost * (1 - OPTIMAL_GAP):
             facts.append(("note", "the current placement is cheaper only because it breaks a rule"))
         columns = {"before": self.before} if self.before else {}

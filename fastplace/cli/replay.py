@@ -52,7 +52,7 @@ def replay(
     replayer = Replayer(path, every, history, reading | options)
     with StopRequest() as stop:
         found = replayer.run(not quiet and sys.stderr.isatty(), lambda *_: stop.asked)
-        if replayer.outcome() is None:
+        if not found.periods:
             raise KeyboardInterrupt
         if as_json:
             report.print_json(replay_fields(found))

@@ -11,7 +11,7 @@ from fastplace.runtime.jit import inner, kernel
 
 _REQUESTS_PER_CALL = 1 << 16
 # Each cache's replicas form a ring through a head of its own. A replica that is not held has `newer` -1.
-_REPLICA = np.dtype([("length", "f8"), ("cache", "i8"), ("older", "i8"), ("newer", "i8")])
+_REPLICA = np.dtype([("length", "f8"), ("cache", "i4"), ("older", "i4"), ("newer", "i4")])
 
 
 class _State(NamedTuple):

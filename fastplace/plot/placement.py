@@ -76,34 +76,26 @@ def _title(answer: Answer) -> str:
 
 
 def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:
-    """A bar for each cache. Where they are too many to name, the fullest comes first."""
+    """A bar for each cache."""
     plan, caches = plan_of(answer), len(answer.load)
     limited = (answer.capacity > 0) & np.isfinite(answer.capacity)
     scale = np.divide(100, answer.capacity, out=np.zeros(caches), where=limited)
     fill, new = scale * answer.load, scale * (plan.changes().copied if plan else 0)
-    rows, is_named = np.arange(caches), caches <= MOST_NAMED
-    order = rows if is_named else np.lexsort((-fill, new, -fill.round()))
-    within, kept = np.minimum(fill, 100)[order], np.minimum(fill - new, 100)[order]
-    for left, right, colour, label in (
-        (0 * kept, kept, "#a6cee3", "kept"),
-        (kept, within, "#fdd49e", "added"),
-        (within, fill[order], COLOURS[1], None),
-    ):
-        if is_named:
-            axes.barh(rows, right - left, 0.7, left=left, color=colour, label=label)
-        else:
-            edges = np.arange(caches + 1) + 0.5
-            axes.stairs(
-                right, edges, baseline=left, orientation="horizontal", fill=True, color=colour, label=label
-            )
+    rows, within, kept = np.arange(caches), np.minimum(fill, 100), np.minimum(fill - new, 100)
     axes.axvline(100, color=GREY, linewidth=0.8)
     axes.set(title="Cache fill", xlabel="load (% of capacity)", xlim=(0, 1.04 * max(100, fill.max())))
     axes.grid(False)
+    if caches > MOST_NAMED:
+        _draw_contents(axes, answer, placement, scale, new if plan else None)
+        return
+    for left, right, colour, label in (
+        (0 * kept, kept, "#a6cee3", "kept"),
+        (kept, within, "#fdd49e", "added"),
+        (within, fill, COLOURS[1], None),
+    ):
+        axes.barh(rows, right - left, 0.7, left=left, color=colour, label=label)
     if plan:
         axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, handlelength=1, columnspacing=1)
-    if not is_named:
-        axes.set(ylabel=f"{caches:,} caches, the fullest first", ylim=(caches + 0.5, 0.5))
-        return
     for i, count in enumerate(placement.sum(axis=0).tolist()):
         share = f"{fill[i]:.1f}%" if limited[i] else "unlimited" if answer.capacity[i] else "no capacity"
         label = f"{share}, {count:,} object{'s' * (count != 1)}"
@@ -115,6 +107,26 @@ def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:
         names = list(map("{} ({})".format, names, labels(answer.problem.zone.tolist(), LABEL_LENGTH)))
         axes.set(ylabel="cache (zone)")
     axes.set_yticks(rows, names)
+
+
+def _draw_contents(axes: Any, answer: Answer, placement: Bools, scale: Floats, new: Floats | None) -> None:
+    """Many caches are all about full, so each is split by how many caches hold its objects."""
+    (objects, held_in), caches = placement.nonzero(), len(scale)
+    copies, edges = placement.sum(axis=1)[objects], np.arange(caches + 1) + 0.5
+    count = np.maximum(placement.sum(axis=0), 1)
+    length = answer.problem.length[objects] if answer.problem else (answer.load / count)[held_in]
+    most = [1, 2, round(caches**0.5), caches]
+    ends = [scale * np.bincount(held_in, length * (copies <= n), caches) for n in [0, *most]]
+    order = np.lexsort([-end for end in ends[::-1]])
+    for k, colour in enumerate(("#c6dbef", "#6baed6", "#2171b5", "#08306b")):
+        label = f"{most[k - 1] + 1} to {most[k]:,}" if k > 1 else str(most[k])
+        style = {"orientation": "horizontal", "fill": True, "color": colour, "label": label}
+        axes.stairs(ends[k + 1][order], edges, baseline=ends[k][order], **style)
+    if new is not None:
+        axes.plot(new[order], edges[1:] - 0.5, ".", color=COLOURS[4], markersize=3, label="added")
+    place = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.13), "title": "by copies of the object"}
+    axes.legend(**place, ncols=3, handlelength=1, columnspacing=1, title_fontsize=8)
+    axes.set(ylabel=f"{caches:,} caches, by what they alone hold", ylim=(caches + 0.5, 0.5))
 
 
 def _draw_sent(axes: Any, fill: Any, problem: Problem, served: Floats) -> None:

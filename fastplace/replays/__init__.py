@@ -21,7 +21,7 @@ def replay(
         options: those of `load`, and those of `solve` for each plan. `progress=True` shows a bar.
 
     Raises:
-        KeyboardInterrupt: after Ctrl-C, with the periods that are done as its `result`, or `None`.
+        KeyboardInterrupt: after Ctrl-C, with the periods that are done as its `result`; `None` while loading.
     """
     progress, replayer = options.pop("progress", None), None
     try:

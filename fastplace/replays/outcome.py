@@ -24,7 +24,7 @@ _NOT_FOR_LRU = (
     "current pinned min_replicas max_replicas min_zones install_cost move_cost move_limit serve_limit"
 )
 _NOT_FOR_LRU += " max_clients write_rate"
-_TIE, _OVERFULL = 5e-4, 0.01
+_TIE, _OVERFULL = 5e-4, 1.01
 
 
 class Sums(NamedTuple):
@@ -63,8 +63,8 @@ class Period(NamedTuple):
     promised: Sums
     """The plan on its own history."""
     is_proven: bool
-    overflow: float
-    """The most that the plan overfills a cache, since objects were longer than its history showed."""
+    fill: float
+    """Of the plan's fullest cache. It is above 1 where objects were longer than the history showed."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,7 +95,7 @@ class Replay(Summarised):
         return {name: self._total(name).figures() for name in POLICIES}
 
     def to_frame(self) -> "DataFrame":
-        """A pandas table of the same figures, with a row for each `policy` and `period`, given by its start."""
+        """A pandas table of the same figures, with a row for each `policy` and the start of each `period`."""
         import pandas
 
         rows = [
@@ -117,35 +117,31 @@ class Replay(Summarised):
         stop = [("status", f"stopped after {len(self.periods):,} of {self.due:,} periods")] * self.stopped
         if not self.periods:
             return [Facts(stop)]
-        first, last = self.periods[0], self.periods[-1]
+        first, last = times.shown(self.periods[0].start), self.periods[-1]
         fading = f", with a half-life of {_span(self.half_life)}" if self.half_life < math.inf else ""
-        scored = f"{notices.counted(len(self.periods), 'period')} of {_span(self.every)} from {times.shown(first.start)} UTC"
         facts = [
             *self._verdicts(),
-            ("scored", scored),
+            (
+                "scored",
+                f"{notices.counted(len(self.periods), 'period')} of {_span(self.every)} from {first} UTC",
+            ),
             ("each plan", f"sees the {_span(self.history)} before its period{fading}"),
         ]
-        headings = [f"distance per {self.unit}", *_HEADINGS]
-        promise = {"promised": last.promised, "delivered": last.sums["plan"]}
-        blocks: list[Facts | Table] = [
+        notes = [("note", note) for note in self._notes()]
+        return [
             Facts(facts + stop),
-            Table([["policy", *headings], *([name, *self._cells(self._total(name))] for name in POLICIES)]),
-            Table(
-                [
-                    ["last plan", *headings[:4]],
-                    *([name, *self._cells(sums)[:4]] for name, sums in promise.items()),
-                ]
-            ),
+            self._table("policy", {name: self._total(name) for name in POLICIES}),
+            self._table("last plan", {"promised": last.promised, "delivered": last.sums["plan"]}, columns=5),
+            *([Facts(notes)] if notes else []),
         ]
-        return blocks + [Facts(notes)] if (notes := [("note", note) for note in self._notes()]) else blocks
 
-    def _cells(self, sums: Sums) -> list[str]:
-        figures = sums.figures()
-        cells = [text.figure(value) for value in (sums.per_length, figures["mean_distance"])]
-        cells += [text.percent(figures[name]) for name in ("hit_ratio", "byte_hit_ratio")]
-        return cells + [
-            text.amount(length, self.problem.in_bytes) for length in (sums.from_origin, sums.copied)
-        ]
+    def _table(self, title: str, sums: dict[str, Sums], columns: int | None = None) -> Table:
+        rows = [[title, f"distance per {self.unit}", *_HEADINGS]]
+        for name, total in sums.items():
+            _, hits, byte_hits, mean, *lengths = total.figures().values()
+            cells = [*map(text.figure, (total.per_length, mean)), *map(text.percent, (hits, byte_hits))]
+            rows.append([name, *cells, *(text.amount(length, self.problem.in_bytes) for length in lengths)])
+        return Table([row[:columns] for row in rows])
 
     def _verdicts(self) -> Iterator[tuple[str, str]]:
         plan, count = self._total("plan").cost, len(self.periods)
@@ -176,9 +172,8 @@ class Replay(Summarised):
             yield "plans keep the redundancy and LRU does not, but each request is scored for one source"
         if unproven := sum(not period.is_proven for period in self.periods):
             yield f"in {notices.counted(unproven, 'period')}, the plan or the hindsight is not proven best"
-        if (overflow := max(p.overflow for p in self.periods)) > _OVERFULL * problem.capacity.min():
-            amount = text.amount(overflow, problem.in_bytes)
-            yield f"objects were longer than a plan had seen, and overfill a cache by {amount}. List their lengths"
+        if (fill := max(period.fill for period in self.periods)) > _OVERFULL:
+            yield f"objects were longer than a plan had seen, so it fills a cache to {fill:.0%}"
 
 
 def replay_fields(replay: Replay) -> dict[str, Any]:

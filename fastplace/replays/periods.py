@@ -52,16 +52,14 @@ class Replayer:
             self._read_by_lru(-math.inf, self._starts[0])
             for start, end in zip(self._starts, [*self._starts[1:], math.inf], strict=True):
                 past, now = Window(start - self._history, start, self._window.half_life), Window(start, end)
-                sums = self._plans.follow(past, now, self._seconds(start), progress)
-                self._done.append(Period(start, sums | self._read_by_lru(start, end), *self._plans.last))
+                covered = min(self._every, self._timeline.covered[1] - start) or self._every
+                period = self._plans.follow(past, now, covered, progress)
+                self._done.append(period._replace(sums=period.sums | self._read_by_lru(start, end)))
                 advance()
-        return self._outcome()
+        return self.outcome()
 
-    def outcome(self) -> Replay | None:
-        """So far, if any period is done."""
-        return self._outcome() if self._done else None
-
-    def _outcome(self) -> Replay:
+    def outcome(self) -> Replay:
+        """So far."""
         spans = self._every, self._history, self._window.half_life
         return Replay(tuple(self._done), len(self._starts), *spans, self._problem)
 
@@ -69,25 +67,15 @@ class Replayer:
         first, last = self._timeline.first, self._timeline.last
         if first > last:
             raise InputError(f"{path}: its log has no request to replay")
-        midnight, runs = (
-            first // times.DAY * times.DAY,
-            f"runs from {times.shown(first)} to {times.shown(last)} UTC",
-        )
+        midnight = first // times.DAY * times.DAY
+        runs = f"{path}: its log runs from {times.shown(first)} to {times.shown(last)} UTC"
         warm, periods = math.ceil(self._history / self._every), int((last - midnight) // self._every) + 1
         if periods <= warm:
-            raise InputError(
-                f"{path}: its log {runs}, which is too short: no request is left for a period after the first "
-                "history. Give a shorter --history or --every"
-            )
+            cure = "Give a shorter --history or --every"
+            raise InputError(f"{runs}, which is too short for one period after the first history. {cure}")
         if periods - warm > _MOST_PERIODS:
-            raise InputError(
-                f"{path}: its log {runs}, which is {periods:,} periods. Give a longer --every, or --since"
-            )
+            raise InputError(f"{runs}, which is {periods:,} periods. Give a longer --every, or --since")
         return [midnight + k * self._every for k in range(warm, periods)]
-
-    def _seconds(self, start: float) -> float:
-        """Of a period, as far as the log covers it."""
-        return min(self._every, self._timeline.covered[1] - start) or self._every
 
     def _read_by_lru(self, start: float, end: float) -> dict[str, Sums]:
         problem, distance = self._problem, access.source_distances(self._problem)

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints, are_equal
+from fastplace.common.gaps import SETTLED_GAP
 from fastplace.errors import InputError
 from fastplace.evaluation import baseline, evaluate
 from fastplace.model.demand import Demand
 from fastplace.model.instance import demand_of, some_objects
 from fastplace.problem import Problem
-from fastplace.replays.outcome import Sums
+from fastplace.replays.outcome import Period, Sums
 from fastplace.result import PROVEN, Result
 from fastplace.runtime.budget import Progress
 from fastplace.solver import solve
@@ -18,6 +19,8 @@ from fastplace.status import Status
 from fastplace.tables.logs import Timeline, Window, times
 
 _PLANNED = ("plan", "popular", "greedy")
+# From so many objects times caches, a default solve spends a second on the optimum, and then settles anyway.
+_LARGE, _FIRST_TRY = 20_000, {"gap": SETTLED_GAP, "time_limit": 5.0}
 
 
 class Stopped(Exception):
@@ -50,10 +53,9 @@ class Plans:
         needed = np.column_stack([need[: timeline.listed] > 0 for need in needs if need is not None])
         self._known = np.flatnonzero(needed.any(axis=1))
         self._length = np.zeros(len(self._known))
-        self.last: tuple[Sums, bool, float]
-        """The last fields of a `Period`."""
+        self._may_try = all(options.get(name) is None for name in _FIRST_TRY)
 
-    def follow(self, past: Window, now: Window, seconds: float, progress: Progress | None) -> dict[str, Sums]:
+    def follow(self, past: Window, now: Window, seconds: float, progress: Progress | None) -> Period:
         """Plan from the `past`, and score on the `seconds` of `now`."""
         copied, plan = self._plan(past, progress)
         objects, demand = self._timeline.happened(now, self._known)
@@ -62,15 +64,18 @@ class Plans:
         # Objects that turn out longer than they seemed may leave no placement.
         found = self._held["plan"] if best.placement is None else _Held(objects, best.placement, best.links)
         copied["hindsight"] = self._hold("hindsight", found)
-        self.last = (
-            _sums(plan.problem, plan.placement, plan.links, copied["plan"]),
-            plan.status in PROVEN and best.status in PROVEN,
-            float((period.length @ self._held["plan"].of(objects) - plan.load.clip(period.capacity)).max()),
+        room = plan.load.clip(period.capacity)
+        fill = (period.length @ self._held["plan"].of(objects))[room > 0] / room[room > 0]
+        return Period(
+            now.since,
+            {
+                name: _sums(period, held.of(objects), held.links, copied[name])
+                for name, held in self._held.items()
+            },
+            promised=_sums(plan.problem, plan.placement, plan.links, copied["plan"]),
+            is_proven=plan.status in PROVEN and best.status in PROVEN,
+            fill=float(fill.max(initial=0)),
         )
-        return {
-            name: _sums(period, held.of(objects), held.links, copied[name])
-            for name, held in self._held.items()
-        }
 
     def _plan(self, past: Window, progress: Progress | None) -> tuple[dict[str, float], Any]:
         objects, demand, length = self._timeline.seen(past, self._known, self._length)
@@ -113,15 +118,23 @@ class Plans:
             current=self._held["hindsight"].of(objects),
             move_cost=None,
             move_limit=None,
+            redundancy=1,
             min_replicas=period.min_replicas * known,
             min_zones=None if period.min_zones is None else period.min_zones * known,
             pinned=None if period.pinned is None else period.pinned & known[:, None],
         )
 
     def _solve(self, problem: Problem, progress: Progress | None) -> Result:
-        result = solve(problem, progress=progress, **self._options)
+        """Only a default solve can stall, so a first try needs a limit. Once one fails, none follows."""
+        is_try = (
+            self._may_try and problem.n_objects * problem.n_caches >= _LARGE and not are_equal(problem.length)
+        )
+        result = solve(problem, progress=progress, **self._options | (_FIRST_TRY if is_try else {}))
         if result.status == Status.STOPPED:
             raise Stopped
+        if is_try and result.status not in PROVEN:
+            self._may_try = False
+            return self._solve(problem, progress)
         return result
 
     def _hold(self, name: str, held: _Held) -> float:

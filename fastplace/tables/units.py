@@ -19,10 +19,8 @@ _PLAINLY, _FAR = 1000, 10
 def over_time(limits: Grid, seconds: float) -> Grid:
     """With what each rate comes to in the `seconds` that the log spans."""
     if not seconds > 0:
-        raise InputError(
-            f"{source_of(limits)}: a serve_limit that is a rate needs a log whose requests have times, and not "
-            "all the same. Name their column with --column time=NAME, or give a size such as 500 GB"
-        )
+        cause = "a serve_limit that is a rate needs a log whose requests have times, and not all the same"
+        raise InputError(f"{source_of(limits)}: {cause}. Give a size such as 500 GB")
     rates = np.asarray(limits.per_second)
     return limits._replace(values=np.where(rates, limits.values * seconds, limits.values), in_bytes=True)
 
@@ -31,8 +29,8 @@ def check_rates(limits: Grid, seconds: float, lengths_in_bytes: bool) -> None:
     """Say how the rates were read."""
     if not lengths_in_bytes:
         raise InputError(
-            f"{source_of(limits)}: a serve_limit that is a rate needs lengths in bytes. Write their unit, such "
-            "as length (MB) in the heading, or give the limit as a number in the unit of the lengths"
+            f"{source_of(limits)}: a serve_limit that is a rate needs lengths in bytes. Write their unit, "
+            "such as length (MB) in the heading, or give the limit as a number in the unit of the lengths"
         )
     rate = limits.values[limits.per_second].max()
     notices.warn(

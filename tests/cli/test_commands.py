@@ -235,3 +235,20 @@ def test_a_stall_exits_with_0_and_names_the_flags(tmp_path, tune):
     fastplace.save(fastplace.generate("video", 8, 300), tmp_path / "p.npz")
     done = run("solve", tmp_path / "p.npz")
     assert done.stdout.startswith("status       stalled") and "--time-limit" in done.stderr
+
+
+@pytest.mark.parametrize("caches", [2, 20])
+def test_what_every_cache_holds_is_named_once(caches, tmp_path):
+    pinned = [[True] * caches, [True] + [False] * (caches - 1)]
+    problem = fastplace.Problem([[1], [1]], [[1] * caches], 2, pinned=pinned, object_names=["all", "one"])
+    fastplace.save(problem, tmp_path / "p.json")
+    short, full = (run("solve", tmp_path / "p.json", *more).stdout for more in ([], ["--all-caches"]))
+    assert "every cache: all\ncache 0 also: one\ncache 1 also: (nothing else)\n" in full
+    assert "every cache: all" in short and ("also" in short) == (caches == 2)
+
+
+def test_only_an_open_gap_is_shown_and_a_cost_has_its_unit():
+    proven = run("solve", EXAMPLE).stdout
+    assert "3.725 PB x distance" in proven and "\ngap" not in proven and "e+" not in proven
+    result = fastplace.solve(fastplace.load(EXAMPLE), time_limit=0)
+    assert f"gap          {result.gap:.2%} of the cost" in str(result)

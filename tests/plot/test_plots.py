@@ -132,3 +132,12 @@ def test_a_solve_that_was_cut_short_is_not_drawn_as_the_optimum(monkeypatch):
     curve, crosses, square, _ = (line.get_label() for line in plot_moves(problem).axes[0].lines)
     assert curve.startswith("best found") and crosses == "not proven: a gap of up to 6.5%"
     assert "not proven: a gap of 6.5%" in square
+
+
+def test_many_caches_are_split_by_the_copies_of_their_objects():
+    placement = np.zeros((3, 100), bool)
+    placement[0], placement[1, 7], placement[2, 7:9] = True, True, True
+    problem = fastplace.Problem(np.ones((3, 1)), np.ones((1, 100)), 10, length=[5, 2, 3])
+    fill = plot_placement(fastplace.evaluate(problem, placement, compare=False)).axes[0]
+    ends = {patch.get_label(): patch.get_data().values[:3].tolist() for patch in fill.patches}
+    assert ends == {"1": [20, 0, 0], "2": [50, 30, 0], "3 to 10": [50, 30, 0], "11 to 100": [100, 80, 50]}

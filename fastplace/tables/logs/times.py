@@ -102,6 +102,8 @@ def _of_numbers(values: Any) -> Floats:
 def _of_digits(text: Any) -> Floats:
     import pyarrow.compute
 
+    if b"E" in (data := bytes(text.buffers()[2] or b"")) or b"e" in data:
+        raise pyarrow.ArrowInvalid("a spreadsheet has rounded a time to 1.74109E+12")
     if len(text) and len(text[0].as_py()) > 17:
         text = pyarrow.compute.replace_substring_regex(text, r"^(\d{16})\d{3}$|(\.\d{6})\d+$", r"\1\2")
     return _of_numbers(arrow.to_numpy(text.cast("double")))
@@ -135,7 +137,7 @@ def _of_iso(cell: str) -> float:
 
 _YEAR_1900 = -2_208_988_800
 _LOOSE = (
-    r"(?P<date>\d{4}[-/]\d\d[-/]\d\d|\d{8})?(?:(?:^|[T ]+)(?P<clock>\d\d?:[\d:.,]+|\d\d[\d.,]*))? ?"
+    r"(?P<date>\d{4}[-/]\d\d[-/]\d\d|\d{8})?(?:(?:^|[T ]+)(?P<clock>\d\d?:[\d:.,]+|\d\d(?:\d\d[\d.,]*)?))? ?"
     r"(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?"
 )
 _FORMS: dict[str, Callable[[Any], Floats]] = {
