@@ -10,7 +10,6 @@ from rich.text import Text
 
 from fastplace.cli.errors import doubts
 from fastplace.common import text
-from fastplace.common.arrays import Bools
 from fastplace.files import json_text
 from fastplace.model.instance import demand_of
 from fastplace.report.answer import cache_names
@@ -68,7 +67,7 @@ def _contents(result: Result, all_caches: bool) -> Iterator[str]:
         return
     requests = demand_of(problem).per_object()
 
-    def line(holder: str, marks: Bools, nothing: str) -> str:
+    def line(holder: str, marks: Any, nothing: str) -> str:
         held = np.flatnonzero(marks)
         first = held[np.argsort(-requests[held], kind="stable")[:NAMED_PER_CACHE]].tolist()
         names = ", ".join(str(problem.object_names[o] if problem.object_names else o) for o in first)

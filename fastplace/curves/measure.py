@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from fastplace.common.bar import progress_bar
 from fastplace.curves.experiments import Experiment, Series
 from fastplace.curves.fit import PowerLaw, fit_power_law
 from fastplace.engines.kinds import kind_of
@@ -11,7 +12,6 @@ from fastplace.errors import TooLargeError
 from fastplace.problem import Problem
 from fastplace.result import Result
 from fastplace.solver import cost_matrix, solve, solve_costs
-from fastplace.sweeps.bar import progress_bar
 from fastplace.sweeps.records import FINISHED
 from fastplace.warmup import warm_up_for
 

@@ -70,7 +70,8 @@ def read_problem(path: PathLike, given: Mapping[str, Any], timeline: "Timeline |
     from fastplace.tables.parts import for_all
     from fastplace.tables.placements import Stored
 
-    source, encoding, own_distance = _as_path(path), given.get("encoding"), given.get("own_distance")
+    source, encoding = _as_path(path), given.get("encoding")
+    own_distance: float | None = given.get("own_distance")
     if own_distance is not None and not (isinstance(own_distance, Real) and float(own_distance) >= 0):
         raise InputError(f"own_distance: is {own_distance!r}, but must be a number of 0 or more")
     replaced = {name: given[name] for name in _REPLACING if given.get(name) is not None}

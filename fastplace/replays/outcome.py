@@ -150,10 +150,10 @@ class Replay(Summarised):
             saving = 1 - _ratio(min(plan, cost), max(plan, cost))
             winner, loser = ("the plan", rival) if plan < cost else (rival, "the plan")
             won = sum((p.sums["plan"].cost - p.sums[name].cost) * (plan - cost) > 0 for p in self.periods)
-            verdict = f"{winner} wins: data travels {text.percent(saving)} less far than with {loser}"
+            verdict = f"{winner} wins: data is served {text.percent(saving)} nearer than with {loser}"
             verdict += f" (better in {won:,} of {count:,} periods)" * (count > 1)
             yield (
-                "verdict" if name == "lru" else "sharing",
+                f"vs {rival}",
                 verdict if saving > _TIE else f"the plan and {rival} are level",
             )
 

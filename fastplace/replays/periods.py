@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastplace.common.bar import progress_bar
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.files import load, read_problem
@@ -17,7 +18,6 @@ from fastplace.model.lru import Lru
 from fastplace.replays.outcome import Period, Replay, Sums
 from fastplace.replays.plans import Plans, Stopped
 from fastplace.runtime.budget import Progress
-from fastplace.sweeps.bar import progress_bar
 from fastplace.tables.logs import Timeline, Window, times
 from fastplace.tables.logs.window import duration
 
@@ -84,10 +84,8 @@ class Replayer:
             # A row of several requests is read twice: for its first, and for the others.
             row = np.repeat(np.arange(len(rows.counts)), (rows.counts > 0) * (1 + (rows.counts > 1)))
             objects, clients, counts = rows.objects[row], rows.clients[row], rows.counts[row]
-            is_first = np.diff(row, prepend=-1) > 0
-            share = (
-                self._timeline.shares(rows)[row] / counts * np.where(is_first, counts.clip(max=1), counts - 1)
-            )
+            repeats = np.where(np.diff(row, prepend=-1) > 0, counts.clip(max=1), counts - 1)
+            share = self._timeline.shares(rows)[row] / counts * repeats
             volume = share * problem.length[objects]
             for total, source in zip(sums, self._lru.read(objects, clients), strict=True):
                 far, missed = distance[clients, source], source == problem.n_caches

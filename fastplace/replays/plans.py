@@ -20,7 +20,8 @@ from fastplace.tables.logs import Timeline, Window, times
 
 _PLANNED = ("plan", "popular", "greedy")
 # From so many objects times caches, a default solve spends a second on the optimum, and then settles anyway.
-_LARGE, _FIRST_TRY = 20_000, {"gap": SETTLED_GAP, "time_limit": 5.0}
+_LARGE = 20_000
+_FIRST_TRY: dict[str, Any] = {"gap": SETTLED_GAP, "time_limit": 5.0}
 
 
 class Stopped(Exception):
@@ -99,17 +100,12 @@ class Plans:
 
     def _problem(self, objects: Ints, demand: Demand, length: Floats, seconds: float) -> Problem:
         """With every rule, and the serving limits of so many seconds."""
-        whole, names = self._whole, self._whole.object_names or ()
-        limit = whole.serve_limit
-        return some_objects(whole, objects).replace(  # type: ignore[return-value]
-            demand=demand,
-            length=length,
-            current=None,
-            object_names=[names[o] for o in objects.tolist()],
-            serve_limit=None
-            if limit is None
-            else limit * np.where(limit < np.inf, seconds / self._timeline.rate_span, 1),
-        )
+        part: Any = some_objects(self._whole, objects)
+        names, limit = self._whole.object_names or (), self._whole.serve_limit
+        if limit is not None:
+            limit = limit * np.where(limit < np.inf, seconds / self._timeline.rate_span, 1)
+        named = [names[o] for o in objects.tolist()]
+        return part.replace(demand=demand, length=length, current=None, object_names=named, serve_limit=limit)
 
     def _with_hindsight(self, period: Problem, objects: Ints) -> Problem:
         """Moves are free, and what no plan knew needs no replica, so that every plan is among its choices."""
@@ -126,9 +122,8 @@ class Plans:
 
     def _solve(self, problem: Problem, progress: Progress | None) -> Result:
         """Only a default solve can stall, so a first try needs a limit. Once one fails, none follows."""
-        is_try = (
-            self._may_try and problem.n_objects * problem.n_caches >= _LARGE and not are_equal(problem.length)
-        )
+        is_large = problem.n_objects * problem.n_caches >= _LARGE
+        is_try = self._may_try and is_large and not are_equal(problem.length)
         result = solve(problem, progress=progress, **self._options | (_FIRST_TRY if is_try else {}))
         if result.status == Status.STOPPED:
             raise Stopped
@@ -149,11 +144,6 @@ def _sums(problem: Problem, placement: Bools, links: Bools | None, copied: float
     found = evaluate(problem.replace(redundancy=1), placement, links=links, compare=False)
     requests = demand_of(problem).per_object()
     count, volume = float(requests.sum()), float((requests * problem.length).sum())
-    parts = (
-        count * found.mean_distance,
-        count,
-        count * (1 - found.hit_ratio),
-        volume,
-        volume * (1 - found.byte_hit_ratio),
-    )
-    return Sums(found.access_cost, *np.nan_to_num(parts).tolist(), copied)
+    ratios = np.nan_to_num([found.mean_distance, 1 - found.hit_ratio, 1 - found.byte_hit_ratio])
+    travelled, misses, from_origin = (ratios * [count, count, volume]).tolist()
+    return Sums(found.access_cost, travelled, count, misses, volume, from_origin, copied)

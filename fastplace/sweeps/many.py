@@ -8,13 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any
 
+from fastplace.common.bar import progress_bar
 from fastplace.engines.kinds import kind_of
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.problem import Problem
 from fastplace.runtime import machine
 from fastplace.sweeps import cluster
-from fastplace.sweeps.bar import progress_bar
 from fastplace.sweeps.local import WAKE_SECONDS
 from fastplace.sweeps.share import Share
 from fastplace.sweeps.warmup import warm_up

@@ -184,6 +184,12 @@ def test_an_unseen_object_comes_from_the_origin_and_one_that_grew_is_noted(tmp_p
     assert "longer than a plan had seen, so it fills a cache to 151%" in str(found)
 
 
+def test_a_reply_that_rounds_to_no_demand_enters_no_cache(tmp_path):
+    rows = [f"{START + DAY * (k % 3)},a,k0,600\n" for k in range(300)] + [f"{START + 2 * DAY},a,k1,1\n"] * 2
+    folder(tmp_path, [], **{"demand/0.csv": "time,object,client,bytes_sent\n" + "".join(rows)})
+    assert replay(tmp_path, **SPANS).to_dict()["lru"]["hit_ratio"] == pytest.approx(100 / 102)
+
+
 def test_lru_wins_where_popularity_shifts_within_each_period(tmp_path):
     log = [Request(START + 600 * k, k // 24 % 14, 0, length(k // 24 % 14)) for k in range(5 * 144)]
     found = replay(folder(tmp_path, log), **SPANS)
@@ -191,7 +197,7 @@ def test_lru_wins_where_popularity_shifts_within_each_period(tmp_path):
     saving = 1 - costs["lru"] / costs["plan"]
     assert (
         saving > 0
-        and f"LRU wins: data travels {saving:.1%} less far than with the plan" in str(found).split("\n")[0]
+        and f"LRU wins: data is served {saving:.1%} nearer than with the plan" in str(found).split("\n")[0]
     )
 
 

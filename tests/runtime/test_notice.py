@@ -14,7 +14,7 @@ from fastplace.cli import main
 from fastplace.runtime import notice, startup
 from fastplace.runtime.jit import kernel
 from fastplace.runtime.progress import live_line
-from fastplace.sweeps.bar import progress_bar
+from fastplace.common.bar import progress_bar
 from fastplace.sweeps.local import Worker
 
 LINE = f"{notice.MESSAGE}\n"

@@ -129,13 +129,24 @@ def test_each_servers_times_over_files_in_any_order(log_format, logged, tmp_path
 
 @pytest.mark.parametrize(
     "cell",
-    ["", "04/03/2025 12:00", "25-03-04 12:00", "2025-02-30 12:00", "2025-03-04 12:00 CST", "12:00:00", "3600"]
-    + ["202503041200", "20250304120000", "1.74109E+12", "-1741089600"],
+    [
+        "",
+        "04/03/2025 12:00",
+        "25-03-04 12:00",
+        "2025-02-30 12:00",
+        "2025-03-04 12:00 CST",
+        "12:00:00",
+        "3600",
+        "202503041200",
+        "20250304120000",
+        "1.74109E+12",
+        "-1741089600",
+    ],
 )
 def test_a_time_that_could_be_misread_is_refused(cell, tmp_path, either_parser):
     for good in ("2025-03-04 12:00", "1741089600"):
         write(tmp_path, {"demand.csv": table("time", [good, cell, good])})
-        with pytest.raises(InputError, match="line 3: no date and time can be read .* but since needs"):
+        with pytest.raises(InputError, match=r"line 3: no date and time can be read .* but since needs"):
             names(tmp_path)
         assert len(load(tmp_path).length) == 3
 

@@ -72,7 +72,9 @@ class Books:
         for position, heading in enumerate(table.headings if self._needs_times else ()):
             if _LIKE_A_ZONE.fullmatch(heading) and position != columns.get(times.KEYS[-1]):
                 cure = "Write it after each time, or join a column of zones with --column time=DATE+TIME+ZONE"
-                self.note(f"any time zone in {notices.quoted(heading)} is ignored, so times are UTC. {cure}")
+                self.note(
+                    f"any zone in {notices.quoted(heading)} is ignored: a time with none is UTC. {cure}"
+                )
 
     def add_times(self, table: Table, stamps: list[Column], seconds: Floats, kinds: rows.Kinds) -> rows.Kinds:
         """Where times are needed, a row outside the window is of no kind, and one without is damaged."""
@@ -101,14 +103,10 @@ class Books:
 
     def check_window(self) -> None:
         """A plan for no demand would empty every cache."""
-        window, (_, last) = self._window, self.span
-        if (self._outside and not self._asked.any()) or window.end(
-            self.span
-        ) - last > _MOST_HALVINGS * window.half_life:
-            runs = " to ".join(map(times.shown, self.span))
-            raise InputError(
-                f"{self._source}: runs from {runs} UTC, so no request counts between since and until"
-            )
+        has_faded = self._window.end(self.span) - self.span[1] > _MOST_HALVINGS * self._window.half_life
+        if has_faded or (self._outside and not self._asked.any()):
+            runs = f"{self._source}: runs from {' to '.join(map(times.shown, self.span))} UTC"
+            raise InputError(f"{runs}, so no request counts between since and until")
 
     def add_rows(self, kinds: rows.Kinds, counts: Floats) -> None:
         """All rows of a batch."""

@@ -57,9 +57,8 @@ class Timeline:
         self.first = seconds.min(where=counts > 0, initial=self.first)
         self.last = seconds.max(where=counts > 0, initial=self.last)
         if len(order := seconds.argsort(kind="stable")):
-            self._batches.append(
-                Rows(*(_packed(x[order]) for x in (seconds, objects, clients, counts, *sizes)))
-            )
+            rows = Rows(*(_packed(x[order]) for x in (seconds, objects, clients, counts, *sizes)))
+            self._batches.append(rows._replace(size=rows.sent) if (rows.size == rows.sent).all() else rows)
 
     def close(self, position: Ints, given: Floats, one: Floats, are_whole: bool) -> None:
         """With each number's object, the lengths that are `given` or NaN, and the rest as for `Totals`."""
