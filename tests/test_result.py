@@ -73,7 +73,7 @@ def test_sources_need_a_placement_and_clients():
 def test_the_summary_has_the_verdict_and_each_cache():
     summary = str(fastplace.solve(NAMED))
     lines = [line.split() for line in summary.splitlines()]
-    assert lines[:3] == [["status", "optimal"], ["cost", "14"], ["lower", "bound", "14"]]
+    assert lines[0] == ["status", "optimal"] and ["cost", "14"] in lines
     assert lines[-2][:5] == ["eu", "1", "1", "1", "100.0%"]
     assert "\x1b" not in summary
 

@@ -144,7 +144,7 @@ class Replay(Summarised):
         return Table([row[:columns] for row in rows])
 
     def _verdicts(self) -> Iterator[tuple[str, str]]:
-        plan, count = self._total("plan").cost, len(self.periods)
+        plan, count = self._total("plan").cost, sum(p.sums["plan"].requests > 0 for p in self.periods)
         for name, rival in (("lru", "LRU"), ("shared-lru", "shared LRU")):
             cost = self._total(name).cost
             saving = 1 - _ratio(min(plan, cost), max(plan, cost))

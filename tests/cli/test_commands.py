@@ -1,5 +1,6 @@
 """`solve`, `evaluate` and `generate`: what they print, save and exit with."""
 
+import dataclasses
 import json
 import math
 import sys
@@ -250,5 +251,6 @@ def test_what_every_cache_holds_is_named_once(caches, tmp_path):
 def test_only_an_open_gap_is_shown_and_a_cost_has_its_unit():
     proven = run("solve", EXAMPLE).stdout
     assert "3.725 PB x distance" in proven and "\ngap" not in proven and "e+" not in proven
-    result = fastplace.solve(fastplace.load(EXAMPLE), time_limit=0)
-    assert f"gap          {result.gap:.2%} of the cost" in str(result)
+    for gap, shown in [(0.0123, "1.23%"), (2.1e-8, "0.000002%")]:
+        result = dataclasses.replace(fastplace.solve(CLEAN), gap=gap)
+        assert f"gap          {shown} of the cost" in str(result)

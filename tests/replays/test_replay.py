@@ -230,6 +230,14 @@ def test_other_rules_are_kept_and_named(caches, objects, tmp_path, solved):
     assert f"ignore {objects.split()[0].replace('note', 'max_clients')}" in str(found)
 
 
+def test_under_redundancy_an_unseen_object_still_has_a_cost(tmp_path):
+    log = [Request(START + 2 * DAY * k, o, 0, length(o)) for k, o in [(0, 0), (1, 0), (1, 1)]]
+    distance = "client,c0,c1,c2,origin,redundancy\nk0,1,7,12,40,2\n"
+    found = replay(folder(tmp_path, log, **{"distance.csv": distance}), **SPANS)
+    plan = found.to_dict()["plan"]
+    assert (plan["cost"], plan["copied"]) == (101 + 198 * 40, 2 * 101) and "for one source" in str(found)
+
+
 def test_periods_count_from_midnight_and_may_be_empty(tmp_path):
     log = [Request(START + hour * 3600, 0, 0, 101) for hour in (20, 61)]
     frame = replay(folder(tmp_path, log), every="12h", history="5h").to_frame()
@@ -256,7 +264,7 @@ def test_a_large_problem_that_a_first_try_leaves_open_is_solved_as_usual(tmp_pat
         ({"every": "1s"}, {}, "periods. Give a longer --every"),
         ({"every": "daily"}, {}, "every: is 'daily'"),
         ({"min_replicas": 3}, {}, "no plan for 2025-03-05 00:00:00 UTC .infeasible"),
-        ({}, {"demand/0.csv": "object,client\na,k0\n"}, "has no times, but a replay needs"),
+        ({}, {"demand/0.csv": "object,client\na,k0\n"}, "a replay needs .* has no times"),
         ({}, {"demand/0.csv": "time,object,client\n"}, "no request to replay"),
         (
             {},

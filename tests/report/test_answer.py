@@ -70,12 +70,12 @@ def test_the_summary_of_a_plan():
     result = solve(SHOP)
     assert result.added.tolist() == [[True, False], [False, True], [False, False]]
     assert result.dropped.tolist() == [[False, False], [True, False], [False, True]]
-    assert [" ".join(line.split()) for line in str(result).splitlines()[5:]] == [
+    assert [" ".join(line.split()) for line in str(result).splitlines()[2:]] == [
         "before after",
-        "cost 192,000,000,000 24,000,000,000",
         "hit ratio 50.0% 83.3%",
         "byte hit ratio 25.0% 91.7%",
         "mean distance 6 2",
+        "cost 192 GB x distance 24 GB x distance",
         "",
         "cache objects load capacity fill sends adds drops to copy",
         "eu 1 3 GB 3 GB 100.0% 18 GB 1 1 3 GB",

@@ -11,10 +11,10 @@ import pytest
 from click.testing import CliRunner
 
 from fastplace.cli import main
+from fastplace.common.bar import progress_bar
 from fastplace.runtime import notice, startup
 from fastplace.runtime.jit import kernel
 from fastplace.runtime.progress import live_line
-from fastplace.common.bar import progress_bar
 from fastplace.sweeps.local import Worker
 
 LINE = f"{notice.MESSAGE}\n"

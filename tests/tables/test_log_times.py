@@ -114,6 +114,7 @@ LOGS = {
     },
     "in parts": ("%h [%{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t] %U %s", apache("[%d/%b/%Y %T.999 %z]")),
     "touching": ("%h %{begin:%FT%T}t%{%z}t %U %s", apache("%FT%T%z")),
+    "last": ("%h %U %{%F %T}t", lambda t, path: f"{CLIENT} {path} {t:%F %T}"),
     "far apart": ("%{%T}t:%h:%{%F}t:%U", lambda t, path: f"{t:%T}:{CLIENT}:{t:%F}:{path}"),
     "usec": ("%{usec}t %h %U", lambda t, path: f"{t.timestamp():.0f}000001 {CLIENT} {path}"),
     "sec": ("%{sec}t.%{msec_frac}t %h %U", lambda t, path: f"{t.timestamp():.0f}.500 {CLIENT} {path}"),
@@ -182,7 +183,7 @@ def test_a_servers_line_without_a_time_is_damaged(tmp_path):
 
 def test_what_has_no_times_is_named(tmp_path):
     write(tmp_path, {"demand/a.csv": table("time", [NOON]), "demand/b.csv": table("note", ["x"])})
-    with pytest.raises(InputError, match=r"b\.csv: has no times, but half_life needs"):
+    with pytest.raises(InputError, match=r"half_life needs .*b\.csv has no times"):
         load(tmp_path, half_life="1d")
     save(load(tmp_path), tmp_path / "p.json")
     with pytest.raises(InputError, match="has no log, but until needs"):

@@ -84,14 +84,14 @@ class Books:
             return kinds
         needs = f"{self._needs_times} needs a log whose requests have times"
         if not stamps:
-            raise InputError(
-                f"{table.source}: has no times, but {needs}. Name their column with --column time=NAME"
-            )
+            cure = "Name their column with --column time=NAME"
+            raise InputError(f"{needs}, but {table.source} has no times. {cure}")
         untimed = np.isnan(seconds) & (kinds.reads | kinds.telling)
         if untimed.sum() > table.raw * max(1, _TOLERANCE * len(seconds)):
             row = untimed.argmax()
             cells = [c.cells.distinct[c.cells.codes[row]] for c in stamps if isinstance(c.content, Cells)]
             what = " and ".join(map(notices.quoted, cells or [column.heading for column in stamps]))
+            what = what if cells else f"the column {what}"
             raise InputError(
                 f"{table.place(int(stamps[0].lines[row]))}: no date and time can be read from {what}, but "
                 f"{needs}. Write {times.FORMS}, or name their columns with --column time=DATE+TIME"

@@ -43,7 +43,7 @@ class Log(NamedTuple):
 
     def needs_times(self) -> str:
         """What does, if anything."""
-        needs = {"a replay": self.timeline, f"the rate in {self.rates}": self.rates}
+        needs = {"a replay": self.timeline, f"{self.rates}: a rate": self.rates}
         needs |= {name: abs(value) < np.inf for name, value in self.window._asdict().items()}
         return next((name for name, is_given in needs.items() if is_given), "")
 
