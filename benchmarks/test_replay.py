@@ -57,7 +57,8 @@ def measured(folder, replays):
     fastplace.warm_up()
     start = time.perf_counter()
     if replays:
-        fastplace.replay(folder, threads=1)
+        found = fastplace.replay(folder, threads=1).to_dict()
+        assert found["hindsight"]["cost"] <= found["plan"]["cost"]
     else:
         fastplace.solve(fastplace.load(folder), gap=1e-4, threads=1)
     return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
@@ -75,19 +76,21 @@ def test_lru_alone():
 
 
 def report(folder, requests=None):
+    """Returns the memory that only the replay takes."""
     (seconds, peak), (_, own) = (in_new_process(measured, folder, replays) for replays in (True, False))
     each = f", {(peak - own) / requests:.0f} bytes a request" if requests else ""
     print(
         f"\n{folder}: {seconds:.1f} s, {peak / 1e6:.0f} MB beside {own / 1e6:.0f} MB to load and solve{each}"
     )
+    return peak - own
 
 
 @pytest.mark.parametrize("millions", [2, 8, 32])
 def test_time_and_memory_against_the_requests(millions, tmp_path):
     in_new_process(write, tmp_path, millions)  # a child would inherit this process's peak
-    report(tmp_path, millions * PER_FILE)
+    assert report(tmp_path, millions * PER_FILE) < 30 * millions * PER_FILE
 
 
 @pytest.mark.skipif("REPLAY_FOLDER" not in os.environ, reason="no REPLAY_FOLDER")
 def test_a_folder_of_your_own():
-    report(os.environ["REPLAY_FOLDER"])
+    report(os.environ["REPLAY_FOLDER"])  # its own process checks the costs
