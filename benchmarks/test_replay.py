@@ -3,6 +3,7 @@
 import os
 import resource
 import time
+import timeit
 
 import numpy as np
 import pyarrow
@@ -68,10 +69,11 @@ def test_lru_alone():
     (distance, length), requests = network(), draw(5_000_000, 0)
     demand = Demand.from_pairs(*requests, 1, (OBJECTS, CLIENTS))
     lru = Lru(fastplace.Problem(demand, distance, 5e8, length=length, origin_distance=250))
-    lru.read(*requests)
-    start = time.perf_counter()
     sources = lru.read(*requests)
-    print(f"\nboth LRU policies: {5 / (time.perf_counter() - start):.0f} million requests a second")
+    rates = sorted(5 / seconds for seconds in timeit.repeat(lambda: lru.read(*requests), number=1, repeat=9))
+    print(
+        f"\nboth LRU policies: {rates[4]:.0f} million requests a second ({rates[0]:.0f} to {rates[-1]:.0f})"
+    )
     assert 0 < (sources[0] < CACHES).mean() < (sources[1] < CACHES).mean() < 1
 
 
