@@ -57,7 +57,11 @@ def solve(
         KeyboardInterrupt: after Ctrl-C, with the best result so far as its `result`.
     """
     check_problem(problem)
-    options = Options(method, epsilon, gap, time_limit, memory_limit, threads, progress)  # type: ignore[arg-type]
+    return solve_with(problem, Options(method, epsilon, gap, time_limit, memory_limit, threads, progress))  # type: ignore[arg-type]
+
+
+def solve_with(problem: Problem, options: Options) -> Result:
+    """`solve`, for options that are checked."""
     _check_method(problem, options.method)
     with kinds.session(problem, options):
         return _run(options, lambda budget: _solve(problem, options, budget))

@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from fastplace.errors import InputError
 
@@ -25,6 +25,8 @@ class Options:
     """Given as a number, or as a size such as "2GB"."""
     threads: int | None = None
     progress: "bool | Progress | None" = None
+    patient: ClassVar[bool] = True
+    """Whether a search with no `gap` tries for the optimum before it settles."""
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -46,6 +48,12 @@ class Options:
             raise InputError(f"threads: is {self.threads!r}, but must be a whole number of 1 or more")
         if not (self.progress is None or isinstance(self.progress, bool) or callable(self.progress)):
             raise InputError(f"progress: is {self.progress!r}, but must be True, False or a callable")
+
+
+class HastyOptions(Options):
+    """For the many large solves of a replay, each of which would try for the optimum in vain."""
+
+    patient = False
 
 
 def _bytes(size: str) -> float:

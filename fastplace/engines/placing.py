@@ -60,6 +60,8 @@ def _search(
     def search(rows: Rows) -> Goal:
         sizes = problem.length, problem.capacity
         goal = Goal(Task(form_of(problem), rows, *sizes, options.epsilon, options.gap, **more), budget)
+        if not options.patient:
+            goal.settle()
         if cause:
             goal.refute(cause)
         elif problem.max_clients is None:

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints, are_equal
-from fastplace.common.gaps import SETTLED_GAP
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines.options import HastyOptions, Options
 from fastplace.errors import InputError
 from fastplace.evaluation import baseline, evaluate
 from fastplace.model.demand import Demand
@@ -14,14 +14,13 @@ from fastplace.problem import Problem
 from fastplace.replays.outcome import Period, Sums
 from fastplace.result import PROVEN, Result
 from fastplace.runtime.budget import Progress
-from fastplace.solver import solve
+from fastplace.solver import solve_with
 from fastplace.status import Status
 from fastplace.tables.logs import Timeline, Window, times
 
 _PLANNED = ("plan", "popular", "greedy")
 # From so many objects times caches, a default solve spends a second on the optimum, and then settles anyway.
 _LARGE = 20_000
-_FIRST_TRY: dict[str, Any] = {"gap": SETTLED_GAP, "time_limit": 5.0}
 
 
 class Stopped(Exception):
@@ -54,7 +53,6 @@ class Plans:
         needed = np.column_stack([need[: timeline.listed] > 0 for need in needs if need is not None])
         self._known = np.flatnonzero(needed.any(axis=1))
         self._length = np.zeros(len(self._known))
-        self._may_try = all(options.get(name) is None for name in _FIRST_TRY)
 
     def follow(self, past: Window, now: Window, seconds: float, progress: Progress | None) -> Period:
         """Plan from the `past`, and score on the `seconds` of `now`."""
@@ -121,15 +119,10 @@ class Plans:
         )
 
     def _solve(self, problem: Problem, progress: Progress | None) -> Result:
-        """Only a default solve can stall, so a first try needs a limit. Once one fails, none follows."""
-        is_large = problem.n_objects * problem.n_caches >= _LARGE
-        is_try = self._may_try and is_large and not are_equal(problem.length)
-        result = solve(problem, progress=progress, **self._options | (_FIRST_TRY if is_try else {}))
+        kind = HastyOptions if problem.n_objects * problem.n_caches >= _LARGE else Options
+        result = solve_with(problem, kind(progress=progress, **self._options))
         if result.status == Status.STOPPED:
             raise Stopped
-        if is_try and result.status not in PROVEN:
-            self._may_try = False
-            return self._solve(problem, progress)
         return result
 
     def _hold(self, name: str, held: _Held) -> float:

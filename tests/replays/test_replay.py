@@ -12,8 +12,10 @@ import pytest
 
 import fastplace
 from fastplace import InputError, load, replay, solve
+from fastplace.engines import placing
 from fastplace.plot import plot_replay
 from fastplace.replays import plans
+from fastplace.solver import solve_with
 from fastplace.tables.logs import timeline
 from tests.cli.test_commands import run, strict_json
 from tests.plot.test_sweep import texts
@@ -104,7 +106,9 @@ def plain_lru(log, shared):
 def solved(monkeypatch):
     """Each result: a plan's, and then the hindsight's."""
     results = []
-    monkeypatch.setattr(plans, "solve", lambda *a, **k: results.append(solve(*a, **k)) or results[-1])
+    monkeypatch.setattr(
+        plans, "solve_with", lambda *a, **k: results.append(solve_with(*a, **k)) or results[-1]
+    )
     return results
 
 
@@ -248,12 +252,15 @@ def test_periods_count_from_midnight_and_may_be_empty(tmp_path):
     assert plan.cost.tolist() == [101 * 40, 0, 0, 0, 101] and plan.hit_ratio.isna().sum() == 3
 
 
-def test_a_large_problem_that_a_first_try_leaves_open_is_solved_as_usual(tmp_path, monkeypatch, solved):
+def test_a_large_problem_settles_at_once(tmp_path, monkeypatch):
     usual = replay(folder(tmp_path, requests(11)), **SPANS).to_dict()["hindsight"]["cost"]
+    gaps, search = set(), placing.solve_goal
     monkeypatch.setattr(plans, "_LARGE", 0)
-    monkeypatch.setitem(plans._FIRST_TRY, "time_limit", 0)
-    assert replay(tmp_path, **SPANS).to_dict()["hindsight"]["cost"] == usual
-    assert [result.status for result in solved[6:]] == ["time_limit", *["optimal"] * 6]
+    monkeypatch.setattr(
+        placing, "solve_goal", lambda goal, method: gaps.add(goal.gap) or search(goal, method)
+    )
+    assert replay(tmp_path, **SPANS).to_dict()["hindsight"]["cost"] == pytest.approx(usual, rel=1e-4)
+    assert 1e-4 in gaps
     assert "not proven best" in str(replay(tmp_path, **SPANS, time_limit=0))
 
 
@@ -287,7 +294,7 @@ def ctrl_c_in_the_third_period(monkeypatch, solved):
             os.kill(os.getpid(), signal.SIGINT)
         return spy(*arguments, **options)
 
-    monkeypatch.setattr(plans, "solve", pressing)
+    monkeypatch.setattr(plans, "solve_with", pressing)
 
 
 def test_ctrl_c_keeps_the_periods_that_are_done(tmp_path, ctrl_c_in_the_third_period):
