@@ -30,7 +30,7 @@ KNAPSACK_OBJECTS, KNAPSACK_ENTRIES = 60, 2_000_000
 # So much work on prices is worth a pause to look for a placement.
 LONG_WORK = 300_000_000
 # Under serving limits a small tree has this much work to itself, since walks are slow to set up.
-HEAD_START = 30_000_000
+HEAD_START = 100_000_000
 # The master counts what caches send in a unit that makes a typical surcharge this share of a typical price.
 SURCHARGE_SHARE = 0.3
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
