@@ -66,7 +66,7 @@ def prepared(table: Table, key: Key, column: Any) -> Any:
     if key in TIMES:
         return table.shortcuts[key](column)
     if not is_text(key) and (pyarrow.types.is_integer(column.type) or column.type == "double"):
-        return _filled(column.cast("double", safe=False), from_numpy(np.array([math.nan])))
+        return _as_floats(column)
     column = as_text(column)
     if key in REPLY_SIZES and table.raw:  # where replies differ in size, nearly every cell is distinct
         digits = are_digits(column)
@@ -85,13 +85,11 @@ def as_text(column: Any) -> Any:
     import pyarrow.compute
 
     if pyarrow.types.is_list(column.type) or pyarrow.types.is_large_list(column.type):
-        column = pyarrow.compute.binary_join(
-            column.cast(pyarrow.list_(pyarrow.string())), from_text([b","])[0]
-        )
+        column = pyarrow.compute.binary_join(column.cast(pyarrow.list_(pyarrow.string())), scalar(","))
     elif pyarrow.types.is_duration(column.type):
-        unit, space = from_text([column.type.unit.encode(), b" "])
-        column = pyarrow.compute.binary_join_element_wise(column.cast("int64").cast("string"), unit, space)
-    return _filled(column.cast("string"), from_text([b""]))
+        ticks, unit = column.cast("int64").cast("string"), scalar(column.type.unit)
+        column = pyarrow.compute.binary_join_element_wise(ticks, unit, scalar(" "))
+    return _filled(column.cast("string"), "")
 
 
 def is_constant(column: Any) -> bool:
@@ -128,13 +126,15 @@ def as_times(text: Any, layout: str) -> Array:
 
 def numbers_of(column: Any) -> Array:
     """With NaN for null."""
-    if column.null_count:
-        column = _filled(column.cast("double", safe=False), from_numpy(np.array([math.nan])))
-    return to_numpy(column)
+    return to_numpy(_as_floats(column) if column.null_count else column)
+
+
+def _as_floats(column: Any) -> Any:
+    return _filled(column.cast("double", safe=False), math.nan)
 
 
 def _filled(column: Any, blank: Any) -> Any:
-    return column.fill_null(blank[0]) if column.null_count else column
+    return column.fill_null(scalar(blank)) if column.null_count else column
 
 
 def to_numpy(column: Any) -> Array:
@@ -156,14 +156,15 @@ def from_numpy(values: Array) -> Any:
     )
 
 
-def from_text(cells: list[bytes]) -> Any:
-    """From UTF-8."""
-    return from_block(b"".join(cells), np.cumsum([0, *map(len, cells)], dtype=np.int32)).view("string")
-
-
 def from_names(cells: Iterable[str]) -> Any:
     """From Python's text, in which half of a character becomes a question mark."""
-    return from_text([cell.encode(errors="replace") for cell in cells])
+    encoded = [cell.encode(errors="replace") for cell in cells]
+    return from_block(b"".join(encoded), np.cumsum([0, *map(len, encoded)], dtype=np.int32)).view("string")
+
+
+def scalar(value: Any) -> Any:
+    """One text or number."""
+    return (from_names([value]) if isinstance(value, str) else from_numpy(np.array([value])))[0]
 
 
 def from_block(block: bytes, offsets: Array) -> Any:
@@ -183,18 +184,16 @@ def gathered(pieces: Iterable[tuple[Array, list[Any]]]) -> Iterator[tuple[Array,
         if held and (ready or [c.type for c in columns] != [c.type for c in held[0][1]]):
             yield _joined(held)
             rows = size = 0
-        if not ready:
-            held.append((lines, columns))
-            rows, size = rows + len(lines), size + sum(column.nbytes for column in columns)
-        if held and (rows >= enough or size >= _MOST_BYTES):
-            batch = _joined(held)
-            names = (
-                len(batch[1][0].distinct) if len(columns) <= _NARROW and isinstance(batch[1][0], Cells) else 0
-            )
-            rows, size, enough = 0, 0, min(_ROWS_PER_NAME * names, _MOST_ROWS)
-            yield batch
         if ready:
             yield lines, columns
+            continue
+        held.append((lines, columns))
+        rows, size = rows + len(lines), size + sum(column.nbytes for column in columns)
+        if rows >= enough or size >= _MOST_BYTES:
+            lines, found = _joined(held)
+            names = len(found[0].distinct) if len(found) <= _NARROW and isinstance(found[0], Cells) else 0
+            rows, size, enough = 0, 0, min(_ROWS_PER_NAME * names, _MOST_ROWS)
+            yield lines, found
     if held:
         yield _joined(held)
 
@@ -204,31 +203,23 @@ def _joined(held: list[tuple[Array, list[Any]]]) -> tuple[Array, list[Any]]:
     import pyarrow
 
     lines = np.concatenate([lines for lines, _ in held])
-    columns = [
-        _content(
-            pyarrow.chunked_array(
-                [chunk for part in parts for chunk in getattr(part, "chunks", [part])], parts[0].type
-            )
-        )
-        for parts in zip(*(columns for _, columns in held), strict=True)
-    ]
+    columns = [_content(parts) for parts in zip(*(columns for _, columns in held), strict=True)]
     held.clear()
     pyarrow.default_memory_pool().release_unused()
     return lines, columns
 
 
-def _content(column: Any) -> Cells | Array:
+def _content(parts: Sequence[Any]) -> Cells | Array:
     import pyarrow
 
+    chunks = [chunk for part in parts for chunk in getattr(part, "chunks", [part])]
+    column = pyarrow.chunked_array(chunks, parts[0].type)
     if column.type == "double":
         return np.concatenate([np.zeros(0), *map(to_numpy, column.chunks)])
     if hasattr(column.type, "index_type"):  # a long name that is often repeated is never written out
         column = column.unify_dictionaries().combine_chunks()
-        codes = _filled(
-            column.indices.cast("int32"), from_numpy(np.array([len(column.dictionary)], np.int32))
-        )
-        used = codes.dictionary_encode()
-        names = as_text(pyarrow.concat_arrays([column.dictionary, from_text([b""])]).take(used.dictionary))
+        used = _filled(column.indices.cast("int32"), np.int32(len(column.dictionary))).dictionary_encode()
+        names = as_text(pyarrow.concat_arrays([column.dictionary, from_names([""])]).take(used.dictionary))
         return Cells(to_numpy(used.indices), names.to_pylist())
     if is_constant(column):
         return Cells(np.zeros(len(column), np.int32), [column[0].as_py()])

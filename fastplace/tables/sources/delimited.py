@@ -16,7 +16,7 @@ from fastplace.tables import notices
 from fastplace.tables.column import TIMES, Cells, is_text
 from fastplace.tables.formulas import plain_cell
 from fastplace.tables.schema import Columns, Schema, is_number
-from fastplace.tables.sources import records
+from fastplace.tables.sources import arrow, records
 from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
 
 DELIMITERS = ",;\t|"
@@ -73,15 +73,13 @@ class DelimitedTable(Table):
         steps = {columns[key]: self.shortcuts[key] for key in TIMES if key in columns}
         header, wanted = self._header, list(columns.values())
         layout = records.Layout(self.source, header.delimiter, header.headings, wanted, steps)
-        for lines, found in records.batches(self._blocks, header.end + 1, layout):
+        for lines, found in arrow.gathered(records.pieces(self._blocks, header.end + 1, layout)):
             found = [Cells(c.codes, _tidy(c.distinct)) if isinstance(c, Cells) else c for c in found]
             texts = [cells for key, cells in zip(columns, found, strict=True) if key not in TIMES]
             if all("" in cells.distinct for cells in texts):
                 used = np.any([np.array(list(map(bool, text)))[codes] for codes, text in texts], axis=0)
-                lines, found = (
-                    lines[used],
-                    [c.selected(used) if isinstance(c, Cells) else c[used] for c in found],
-                )
+                lines = lines[used]
+                found = [c.selected(used) if isinstance(c, Cells) else c[used] for c in found]
             yield lines, found
 
     def decimal_marks(self, cells: Sequence[str]) -> tuple[str, str]:

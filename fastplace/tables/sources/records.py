@@ -31,12 +31,8 @@ class Layout(NamedTuple):
     """By position: what makes numbers of a column in Arrow, where nearly all of its cells may differ."""
 
 
-def batches(blocks: Iterator[str], line: int, layout: Layout) -> Iterator[tuple[Array, list[Any]]]:
-    """The line numbers and the wanted columns of the rows, batch by batch. The first is on `line`."""
-    return arrow.gathered(_pieces(blocks, line, layout))
-
-
-def _pieces(blocks: Iterator[str], line: int, layout: Layout) -> Iterator[tuple[Array, list[Any]]]:
+def pieces(blocks: Iterator[str], line: int, layout: Layout) -> Iterator[tuple[Array, list[Any]]]:
+    """The line numbers and the wanted columns of the rows, block by block. The first is on `line`."""
     for block in blocks:
         table = _arrow_table(block, layout) if len(block) >= ARROW_FROM else None
         if table is None:

@@ -1,7 +1,6 @@
 """Lines that follow a format string. All lines of a block are cut at once, one field after another."""
 
 import re
-from collections.abc import Generator
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from fastplace.common.arrays import Bools, Ints
 from fastplace.tables.sources import arrow
 from fastplace.tables.sources.server_logs.cutter import Cutter, Span
 from fastplace.tables.sources.server_logs.formats import FRACTION, UNNAMED, Format
-from fastplace.tables.sources.server_logs.lines import Lines, Lookout, Parsed, ServerLog
+from fastplace.tables.sources.server_logs.lines import Blocks, Lines, Lookout, Parsed, ServerLog
 
 _NUMBERS = frozenset({"status", "http_status", "body_bytes_sent", "bytes_sent", "object_size"})
 
@@ -18,14 +17,7 @@ _NUMBERS = frozenset({"status", "http_status", "body_bytes_sent", "bytes_sent", 
 class FormattedLog(ServerLog):
     """The fields have nginx's names. Whatever follows the last one is not read."""
 
-    def __init__(
-        self,
-        source: str,
-        start: list[str],
-        blocks: Generator[bytes, None, None],
-        lookout: Lookout,
-        form: Format,
-    ) -> None:
+    def __init__(self, source: str, start: list[str], blocks: Blocks, lookout: Lookout, form: Format) -> None:
         self._format = form
         self._clock = {
             field.name: field.layout for field in form.fields if field.layout and field.name != FRACTION
@@ -59,7 +51,7 @@ class FormattedLog(ServerLog):
         from pyarrow import compute
 
         parts, layout = (cutter.cells(spans[name]) for name in self._clock), " ".join(self._clock.values())
-        text = compute.binary_join_element_wise(*parts, arrow.from_text([b" "])[0])
+        text = compute.binary_join_element_wise(*parts, arrow.scalar(" "))
         if "%Z" in layout and "%z" not in layout:  # a name such as CST stands for several zones
             text, layout = compute.replace_substring(text, "GMT", "UTC"), layout.replace("%Z", "UTC")
         found = arrow.as_times(text, re.sub("%[-_0]", "%", layout))

@@ -118,7 +118,7 @@ class JsonLog(ServerLog):
     def _with_json(self, lines: Lines, rows: Ints, wanted: list[str]) -> tuple[Ints, list[Any]]:
         records = {i: dict(_leaves(record)) for i in rows.tolist() if (record := _record(lines[i].decode()))}
         columns = [[_text(record.get(self._paths[name])) for record in records.values()] for name in wanted]
-        return np.array(list(records), np.int64), list(map(arrow.from_text, columns))
+        return np.array(list(records), np.int64), list(map(arrow.from_names, columns))
 
 
 def _record(line: str) -> dict[str, Any] | None:
@@ -136,9 +136,9 @@ def _leaves(record: dict[str, Any], path: tuple[str, ...] = ()) -> Iterator[tupl
             yield (*path, key), value
 
 
-def _text(value: Any) -> bytes:
+def _text(value: Any) -> str:
     if isinstance(value, list):
-        return b",".join(map(_text, value))
+        return ",".join(map(_text, value))
     if isinstance(value, str):
-        return value.encode(errors="replace")
-    return b"" if value is None else json.dumps(value).removesuffix(".0").encode()
+        return value
+    return "" if value is None else json.dumps(value).removesuffix(".0")

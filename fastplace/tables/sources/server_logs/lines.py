@@ -21,6 +21,8 @@ from fastplace.tables.table import SAMPLE_ROWS, Batch, LateField, Table
 _LINES_PER_FILE = 1 << 40
 _WASTE_PER_ROW = 100
 
+Blocks = Generator[bytes, None, None]
+
 
 class Lines:
     """A block of UTF-8 in which line i, with its newline, is at `offsets[i]:offsets[i + 1]`."""
@@ -97,9 +99,7 @@ class ServerLog(Table):
 
     raw = True
 
-    def __init__(
-        self, source: str, start: list[str], blocks: Generator[bytes, None, None], lookout: Lookout
-    ) -> None:
+    def __init__(self, source: str, start: list[str], blocks: Blocks, lookout: Lookout) -> None:
         if not arrow.can_start():
             raise TooLargeError(
                 f"{source}: reading it needs {text.size(arrow.ADDRESS_SPACE)} under `ulimit -v`"

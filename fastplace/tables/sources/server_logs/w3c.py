@@ -37,10 +37,9 @@ class W3CLog(ServerLog):
                     yield functools.partial(self.parse, block[start : match.start()], wanted, fields)
                     start, fields = match.start(), changed
                     self.check_fields(dict.fromkeys(fields))
-                    needed = (
-                        self.lookout.schema(wanted)._replace(optional=("status", "sent")).candidates(wanted)
-                    )
-                    for name in {wanted[found[0]] for found in needed.values()} & {*self._first} - {*fields}:
+                    schema = self.lookout.schema(wanted)._replace(optional=("status", "sent"))
+                    needed = {wanted[found[0]] for found in schema.candidates(wanted).values()}
+                    for name in needed & {*self._first} - {*fields}:
                         raise InputError(f"{self.source}: a later {_FIELDS} line has no {name!r}")
             yield functools.partial(self.parse, block[start:], wanted, fields)
 
