@@ -1,9 +1,8 @@
 """Open a file of any format as a table."""
 
-import contextlib
 from collections.abc import Sequence
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Protocol, Self, TypeVar
 
 from fastplace.tables.schema import Schema
 from fastplace.tables.sources import arrow, markdown, server_logs
@@ -15,14 +14,7 @@ from fastplace.tables.sources.workbook import Workbook
 from fastplace.tables.table import Table
 
 
-class _Closable(Protocol):
-    def close(self) -> object: ...
-
-
-Opened = TypeVar("Opened", bound=_Closable)
-
-
-class Reader(contextlib.ExitStack):
+class Reader(ExitStack):
     """Opens files that belong together. What one shows of their encoding or decimals holds for the rest."""
 
     def __init__(
@@ -37,24 +29,17 @@ class Reader(contextlib.ExitStack):
         self.marks = DecimalMarks(decimal)
         self._log_format = None if log_format is None else formats.from_setting(log_format)
 
-    def __enter__(self) -> Self:
-        return self
-
     def open(self, path: Path, schemas: Sequence[Schema], log: Lookout | None = None) -> Table:
         """Read the header of `path`, which fits one of `schemas`. A `log` may be as a server wrote it."""
         if first_bytes(path, 4) == b"PAR1":
             arrow.can_start()
             from fastplace.tables.sources.parquet import ParquetTable
 
-            return self._closed_later(ParquetTable(path))
+            return self.enter_context(closing(ParquetTable(path)))
         if path.suffix.lower() == ".xlsx":
-            workbook = self._closed_later(Workbook(path))
+            workbook = self.enter_context(closing(Workbook(path)))
             return workbook.table(workbook.only_sheet(), schemas, self.marks)
         if log and (raw := server_logs.open_log(path, self.decoder, log, self._log_format)):
-            return self._closed_later(raw)
-        blocks = markdown.unwrapped(self._closed_later(self.decoder.blocks(path)))
+            return self.enter_context(closing(raw))
+        blocks = markdown.unwrapped(self.enter_context(closing(self.decoder.blocks(path))))
         return DelimitedTable(str(path), blocks, schemas, self.marks)
-
-    def _closed_later(self, opened: Opened) -> Opened:
-        self.callback(opened.close)
-        return opened
