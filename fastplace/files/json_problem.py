@@ -43,10 +43,8 @@ def write(problem: Problem, path: Path, notes: dict[str, str]) -> None:
     """Save `problem` as strict JSON, with "inf" for infinity."""
     stored: dict[str, Any] = fields.to_fields(problem) | notes
     arrays = {name: value for name, value in stored.items() if isinstance(value, np.ndarray)}
-    if (
-        sum(array.sum() if name in _PLACEMENTS else array.size for name, array in arrays.items())
-        > MAX_NUMBERS
-    ):
+    count = sum(array.sum() if name in _PLACEMENTS else array.size for name, array in arrays.items())
+    if count > MAX_NUMBERS:
         raise TooLargeError(f"{path}: JSON has a limit of {MAX_NUMBERS:,} numbers; use .npz or a CSV folder")
     objects, _, caches = (axis.names or range(axis.size) for axis in axes(problem))
     with atomic_write(path) as file:

@@ -140,10 +140,8 @@ class Column(NamedTuple):
             unit = "" if numbers.split_unit(cells[k])[1] else self.unit
             try:
                 values[k], per_second[k] = numbers.parse_limit(cells[k] + unit, marks["," in cells[k]])
-            except numbers.AmbiguousNumberError as error:
-                self._reject_ambiguous(k, error)
             except ValueError as error:
-                self._reject(k, f"in {notices.quoted(unit)} " * bool(unit) + str(error))
+                self._reject_number(k, error, f"in {notices.quoted(unit)} " * bool(unit) + str(error))
         self._check(values, "serve_limit", blank=True)
         return values[codes], per_second[codes]
 
@@ -183,9 +181,11 @@ class Column(NamedTuple):
             subject = f"{self.key} {notices.quoted(cell)}" if cell else f"the {self.key}"
         raise InputError(f"{self._place(k)}: {subject} {cause}")
 
-    def _reject_ambiguous(self, k: int, error: ValueError) -> NoReturn:
-        in_file = "give the decimal mark (--decimal, or decimal=)"
-        self._reject(k, f"{error}; {'write it as a number' if self.table.in_memory else in_file}")
+    def _reject_number(self, k: int, error: ValueError, cause: str) -> NoReturn:
+        if isinstance(error, numbers.AmbiguousNumberError):
+            in_file = "give the decimal mark (--decimal, or decimal=)"
+            cause = f"{error}; {'write it as a number' if self.table.in_memory else in_file}"
+        self._reject(k, cause)
 
     def _check(self, values: Floats, argument: str, blank: bool) -> None:
         rules = [(np.isnan(values) & (not blank), "is missing"), (values < 0, "must not be negative")]
@@ -231,11 +231,9 @@ class Column(NamedTuple):
             if argument in _DISTANCES:
                 return numbers.parse_time(cell, marks["," in cell], self._scale(argument))
             return numbers.parse_number(cell, argument in SIZES, marks["," in cell], self._scale(argument))
-        except numbers.AmbiguousNumberError as error:
-            self._reject_ambiguous(k, error)
         except ValueError as error:
             cure = " or a time such as 41.25 ms" if re.search(r"\d", cell) else "; for no link, write inf"
-            self._reject(k, f"{error}{cure * (argument in _DISTANCES)}")
+            self._reject_number(k, error, f"{error}{cure * (argument in _DISTANCES)}")
 
 
 def _is_blank(cell: str, argument: str) -> bool:

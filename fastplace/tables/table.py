@@ -91,9 +91,8 @@ class Table:
         for lines, contents in self.batches(stored):
             found = dict(zip(stored, contents, strict=True))
             for key in columns.keys() - stored.keys():
-                found[key] = Cells(
-                    np.zeros(len(lines), np.int32), [self.constants[columns[key]]][: len(lines)]
-                )
+                distinct = [self.constants[columns[key]]] if len(lines) else []
+                found[key] = Cells(np.zeros(len(lines), np.int32), distinct)
             yield {
                 key: Column(self, key, heading, lines, found[key], unit_of(heading, key))
                 for key, heading in headings.items()

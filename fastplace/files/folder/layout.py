@@ -49,9 +49,8 @@ def table_files(folder: Path) -> list[tuple[str, Path]]:
 
 def table_of(name: str) -> str | None:
     """The table that a file of this name would be."""
-    match = next(
-        filter(None, (kind.fullmatch(name.lower()) for kind in (_CSV, _OTHER, _LOG, _MARKDOWN))), None
-    )
+    kinds = (_CSV, _OTHER, _LOG, _MARKDOWN)
+    match = next(filter(None, (kind.fullmatch(name.lower()) for kind in kinds)), None)
     table = match and next(filter(None, match.groups()))
     return table if table in TABLES else None
 
@@ -137,14 +136,12 @@ def _check_tables(
     # What a cluster holds today is a problem even without clients.
     is_cluster = "objects" in found and (has_current or "current" in found)
     if missing and not (is_cluster and missing == ["distance", "demand"]):
-        hints = [f". If {name} is {table}, rename it" for name, table in meant.items() if table in missing][
-            :1
-        ]
-        hints += [". A log may be demand.log, demand.parquet or a folder called demand"] * bool(
-            suffix and "demand" in missing
-        )
+        hints = (f". If {name} is {table}, rename it" for name, table in meant.items() if table in missing)
+        hint = next(hints, "")
+        if suffix and "demand" in missing:
+            hint += ". A log may be demand.log, demand.parquet or a folder called demand"
         lacking = " and no ".join(table + (suffix or " sheet") for table in missing)
-        raise InputError(f"{source}: has no {lacking}{''.join(hints)}")
+        raise InputError(f"{source}: has no {lacking}{hint}")
     for table in filter(None, dict.fromkeys(meant.values())):
         names = notices.listed([name for name in meant if meant[name] == table])
         cure = (
