@@ -29,17 +29,17 @@ def outcome(folder):
 @pytest.mark.filterwarnings("ignore::fastplace.files.InputWarning")
 def test_damage(tmp_path, monkeypatch):
     rng, loaded = random.Random(0), 0
+    folders = {table: write_folder(tmp_path / table, objects=None) for table in TABLES}
     for _ in range(400):
         table = rng.choice(["demand", "demand", *TABLES])
         data = bytearray(TABLES[table].encode())
         for _ in range(rng.randint(1, 3)):
             place = rng.randrange(len(data) + 1)
             data[place : place + rng.randrange(3)] = rng.choice(SCRAPS)
-        (tmp_path / "objects.csv").unlink(missing_ok=True)
-        write_folder(tmp_path, **{"objects": None, table: bytes(data)})
-        expected = outcome(tmp_path)
+        (folders[table] / f"{table}.csv").write_bytes(data)
+        expected = outcome(folders[table])
         with monkeypatch.context() as patch:
             patch.setattr(records, "ARROW_FROM", 1)
-            assert outcome(tmp_path) == expected, data
+            assert outcome(folders[table]) == expected, data
         loaded += isinstance(expected, dict)
     assert 40 < loaded < 360

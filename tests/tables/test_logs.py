@@ -248,9 +248,11 @@ def test_fields_may_change_within_a_file(tmp_path):
 def test_a_last_line_cut_anywhere_is_left_out(kind, tmp_path):
     whole, longer = RAW[kind](GOOD).encode(), RAW[kind]([*GOOD, GOOD[1]]).encode()
     line = whole.count(b"\n") + 1
+    write(tmp_path, {})
     for end in range(len(longer) - 2, len(whole), -2):
+        (tmp_path / "demand.log").write_bytes(longer[:end])
         with pytest.warns(InputWarning, match=f"1 damaged line, starting at .*demand.log, line {line}$"):
-            assert_counted(load(write(tmp_path, {"demand.log": longer[:end]})))
+            assert_counted(load(tmp_path))
     assert_counted(load(write(tmp_path, {"demand.log": whole.rstrip()})))
 
 
@@ -289,16 +291,18 @@ def test_random_bytes_give_a_problem_or_an_error(kind, tmp_path):
         b"null",
         b"1e999",
     ]
+    log = write(tmp_path, {"demand.log": FORMATS[kind](REQUESTS)}) / "demand.log"
+    whole = log.read_bytes()
     for _ in range(60):
-        data = FORMATS[kind](REQUESTS)
-        data = bytearray(data.encode() if isinstance(data, str) else data)
+        data = bytearray(whole)
         for _ in range(rng.randint(1, 3)):
             place = rng.randrange(len(data))
             data[place : place + (1 if kind == "parquet" else rng.randrange(4))] = rng.choice(
                 scraps[1:-3] if kind == "parquet" else scraps
             )
+        log.write_bytes(data)
         try:
-            problem, _ = load_with_notices(write(tmp_path, {"demand.log": bytes(data)}))
+            problem, _ = load_with_notices(tmp_path)
         except InputError:
             continue
         loaded += 1
