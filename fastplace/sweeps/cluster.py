@@ -14,7 +14,7 @@ from fastplace.engines.kinds import Kind
 from fastplace.errors import InputError
 from fastplace.runtime.machine import DEFAULT_MEMORY_SHARE
 from fastplace.sweeps.grid import Run
-from fastplace.sweeps.records import FAILED, LOST, Record
+from fastplace.sweeps.records import FAILED, LOST, Record, run_of
 from fastplace.sweeps.run import execute, record
 from fastplace.sweeps.share import Share
 from fastplace.sweeps.warmup import warm_up
@@ -57,14 +57,14 @@ def run_on_cluster(
         share = prepare(client, {run.kind for run in runs}, share.threads, share.memory_limit)
         task = functools.partial(execute, time_limit, share)
         suspects = []
-        for run, finished in _completed(client, task, runs):
+        for finished in _completed(client, task, runs):
             if finished["status"] == LOST:
-                suspects.append(run)
+                suspects.append(run_of(finished))
             else:
                 yield finished
         # Dask blames every task that was queued on a worker when it died. Alone, only the culprit fails.
         for suspect in suspects:
-            yield from (finished for _, finished in _completed(client, task, [suspect]))
+            yield from _completed(client, task, [suspect])
 
 
 @contextlib.contextmanager
@@ -91,9 +91,7 @@ def _connect(address: Any) -> Any:
         raise InputError(f"scheduler: cannot connect to {address!r}: {error}") from None
 
 
-def _completed(
-    client: Any, task: Callable[[Run], Record], runs: Sequence[Run]
-) -> Iterator[tuple[Run, Record]]:
+def _completed(client: Any, task: Callable[[Run], Record], runs: Sequence[Run]) -> Iterator[Record]:
     from distributed import as_completed
 
     waiting = iter(runs)
@@ -110,8 +108,7 @@ def _completed(
         submit(MAX_SUBMITTED)
         for batch in ended.batches():
             for future, value in batch:
-                run = submitted.pop(future)
-                yield run, _as_record(run, value)
+                yield _as_record(submitted.pop(future), value)
             submit(len(batch))
     finally:
         for future in submitted:

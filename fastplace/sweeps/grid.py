@@ -33,10 +33,10 @@ class Run(NamedTuple):
     def resolved(self) -> "Run":
         """With the defaults that follow from other parameters, so that a run has one spelling."""
         share = self.capacity_share
+        if share is None:
+            share = generator.default_capacity_share(self.origin, self.variant)
         return self._replace(
-            capacity_share=generator.default_capacity_share(self.origin, self.variant)
-            if share is None
-            else share,
+            capacity_share=share,
             clients=self.clients or generator.default_clients(self.shape, self.caches),
             taste=self.taste or generator.default_taste(self.shape),
         )

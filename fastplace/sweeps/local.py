@@ -96,13 +96,11 @@ class _Pool:
 
     def next_record(self) -> Record:
         while True:
-            try:
+            with contextlib.suppress(queue.Empty):
                 finished = self._finished.get(timeout=WAKE_SECONDS)
-            except queue.Empty:
-                continue
-            if isinstance(finished, BaseException):
-                raise finished
-            return finished
+                if isinstance(finished, BaseException):
+                    raise finished
+                return finished
 
     def close(self) -> None:
         self._closed.set()

@@ -67,9 +67,8 @@ def _on_threads(problems: list[Problem], options: Options, advance: Callable[[],
     """Use the engines' own pool, so that concurrent calls share its threads and do not add more."""
     from fastplace.runtime.threads import parallel_map
 
-    share = _local_share(
-        options, min(len(problems), machine.usable_cores(), options.threads or len(problems))
-    )
+    solves = min(len(problems), machine.usable_cores(), options.threads or len(problems))
+    share = _local_share(options, solves)
     with _stoppable(options) as (options, stop):
 
         def solve_at(index: int) -> Any:
@@ -83,7 +82,7 @@ def _on_threads(problems: list[Problem], options: Options, advance: Callable[[],
             advance()
             return result
 
-        return parallel_map(solve_at, range(len(problems)), share.solves)
+        return parallel_map(solve_at, range(len(problems)), solves)
 
 
 def _on_executor(

@@ -1,6 +1,5 @@
 """The record of a run, and the JSON Lines file that holds one on each line."""
 
-import csv
 import json
 import re
 from collections.abc import Sequence
@@ -8,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike, atomic_write
-from fastplace.files.cells import safe_cell
+from fastplace.files.atomic import PathLike
+from fastplace.files.cells import safe_cell, write_rows
 from fastplace.status import Status
 from fastplace.sweeps.grid import Run
 from fastplace.tables.sources.decoding import Decoder
@@ -94,10 +93,8 @@ def write_csv(records: Sequence[Record], path: PathLike) -> None:
     present = dict.fromkeys(name for record in records for name in record)
     usual = [name for name in FIELDS if name in present or name not in _SINCE_VERSION_2]
     columns = list(dict.fromkeys([*usual, *present]))
-    with atomic_write(path) as file:
-        table = csv.writer(file)
-        table.writerow(map(safe_cell, columns))
-        table.writerows([safe_cell(record.get(name)) for name in columns] for record in records)
+    rows = ([safe_cell(record.get(name)) for name in columns] for record in records)
+    write_rows(path, map(safe_cell, columns), rows)
 
 
 def _is_stump(line: str, start: str) -> bool:

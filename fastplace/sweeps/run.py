@@ -56,21 +56,12 @@ def _solved(run: Run, limits: dict[str, Any]) -> dict[str, Any]:
     from fastplace.solver import solve
 
     warm_up([run.kind])  # so that no run's time includes an import
+    arguments = run._asdict()
+    method, epsilon, gap = map(arguments.pop, ("method", "epsilon", "target_gap"))
     start = time.perf_counter()
-    problem = generate(
-        run.family,
-        run.caches,
-        run.objects,
-        run.seed,
-        origin=run.origin,
-        capacity_share=run.capacity_share,
-        variant=run.variant,
-        shape=run.shape,
-        clients=run.clients,
-        taste=run.taste,
-    )
+    problem = generate(**arguments)
     generated = time.perf_counter()
-    result = solve(problem, run.method, run.epsilon, run.target_gap, **limits)
+    result = solve(problem, method, epsilon, gap, **limits)
     statistics = result.statistics
     return {
         "status": str(result.status),

@@ -5,7 +5,7 @@ import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from fastplace.common.numbers import parse_number
 from fastplace.engines.options import Options
@@ -19,19 +19,12 @@ GRID_VERSION = 2
 LIMITS = ("time_limit", "memory_limit", "threads")
 
 
-class Settings(NamedTuple):
-    """The runs, and the limits that they all have."""
-
-    runs: list[Run]
-    limits: Options
-
-
-def settings(grid: PathLike | None, parameters: Mapping[str, Any]) -> Settings:
-    """Check a sweep's parameters. Those given directly win over those of the file."""
+def settings(grid: PathLike | None, parameters: Mapping[str, Any]) -> tuple[list[Run], Options]:
+    """A sweep's runs and the limits that they all have, checked. `parameters` win over those of the file."""
     merged = {} if grid is None else _read_grid(grid)
     _check_names(parameters)
     merged.update({name: value for name, value in parameters.items() if value is not None})
-    return Settings(expand(merged), _limits(merged))
+    return expand(merged), _limits(merged)
 
 
 def _read_grid(path: PathLike) -> dict[str, Any]:
@@ -53,9 +46,8 @@ def _parameters(document: dict[str, Any]) -> dict[str, Any]:
     parameters: dict[str, Any] = {}
     for key, value in document.items():
         headed = key in ("grid", "sweep", "limits") and isinstance(value, dict)
-        for name, values in (
-            _parameters(value) if headed else {key.lower().replace("-", "_"): value}
-        ).items():
+        entries = _parameters(value) if headed else {key.lower().replace("-", "_"): value}
+        for name, values in entries.items():
             if name in parameters:
                 raise InputError(f"{name}: is given twice")
             parameters[name] = values
