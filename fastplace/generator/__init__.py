@@ -24,6 +24,9 @@ VARIANTS = ("plain", "page", "kmedian", "connected", "redundant", "serving", "zo
 SHAPES = ("random", *networks.SHAPED)
 TASTES = {"own": tastes.own, "log": tastes.log, "same": tastes.same}
 
+_CHOICES = {"family": FAMILIES, "shape": SHAPES, "taste": TASTES}
+_LEAST = {"caches": 1, "objects": 0, "seed": 0, "clients": 1}
+
 
 def generate(
     family: str = "unit",
@@ -57,7 +60,8 @@ def generate(
         taste: "own" (each client has its own; the default for "random"), "log" (whole requests drawn
             from one shared taste, held sparse; the default otherwise) or "same" (that taste's exact rates).
     """
-    check_arguments(family, caches, objects, seed, origin, capacity_share, variant, shape, clients, taste)
+    check_arguments(family=family, shape=shape, taste=taste, caches=caches, objects=objects, seed=seed)
+    check_arguments(clients=clients, origin=origin, capacity_share=capacity_share, variant=variant)
     caches, objects = int(caches), int(objects)
     clients = int(clients or default_clients(shape, caches))
     taste = taste or default_taste(shape)
@@ -102,41 +106,28 @@ def default_capacity_share(origin: bool, variant: str) -> float:
     return round((0.4 if origin else 1.6) + 1.2 * ("redundant" in variant.split("+")), 1)
 
 
-def check_arguments(
-    family: Any = "unit",
-    caches: Any = 1,
-    objects: Any = 0,
-    seed: Any = 0,
-    origin: Any = True,
-    capacity_share: Any = None,
-    variant: Any = "plain",
-    shape: Any = "random",
-    clients: Any = None,
-    taste: Any = None,
-) -> None:
+def check_arguments(**arguments: Any) -> None:
     """Refuse what is not an argument of `generate`, without building anything."""
-    words = ("family", family, FAMILIES), ("shape", shape, SHAPES)
-    for name, value, known in words if taste is None else (*words, ("taste", taste, tuple(TASTES))):
-        if not isinstance(value, str) or value not in known:
-            raise InputError(f"{name}: is {value!r}, but must be one of {', '.join(known)}")
-    counts = ("caches", caches, 1), ("objects", objects, 0), ("seed", seed, 0)
-    for name, value, least in counts if clients is None else (*counts, ("clients", clients, 1)):
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, numbers.Integral)
-            or not least <= int(value) < 2**63
-        ):
-            raise InputError(f"{name}: is {value!r}, but must be a whole number from {least} to 2^63 - 1")
-    if not isinstance(origin, bool | np.bool_):
-        raise InputError(f"origin: is {origin!r}, but must be true or false")
-    if capacity_share is not None and not (
-        isinstance(capacity_share, numbers.Real) and 0 <= float(capacity_share) < math.inf
-    ):
-        raise InputError(f"capacity_share: is {capacity_share!r}, but must be a finite number of 0 or more")
-    if not isinstance(variant, str) or not set(variant.split("+")) <= set(VARIANTS):
-        raise InputError(
-            f"variant: is {variant!r}, but must be one of {', '.join(VARIANTS)}, or several joined by '+'"
-        )
+    for name, value in arguments.items():
+        if value is None and name in ("capacity_share", "clients", "taste"):
+            continue
+        if name in _CHOICES:
+            is_valid = isinstance(value, str) and value in _CHOICES[name]
+            wanted = f"one of {', '.join(_CHOICES[name])}"
+        elif name in _LEAST:
+            is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+            is_valid = is_whole and _LEAST[name] <= int(value) < 2**63
+            wanted = f"a whole number from {_LEAST[name]} to 2^63 - 1"
+        elif name == "origin":
+            is_valid, wanted = isinstance(value, bool | np.bool_), "true or false"
+        elif name == "capacity_share":
+            is_valid = isinstance(value, numbers.Real) and 0 <= float(value) < math.inf
+            wanted = "a finite number of 0 or more"
+        else:
+            is_valid = isinstance(value, str) and set(value.split("+")) <= set(VARIANTS)
+            wanted = f"one of {', '.join(VARIANTS)}, or several joined by '+'"
+        if not is_valid:
+            raise InputError(f"{name}: is {value!r}, but must be {wanted}")
 
 
 def _check_memory(caches: int, clients: int, objects: int, taste: str, shape: str) -> None:
