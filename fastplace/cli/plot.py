@@ -60,10 +60,8 @@ def plot(
             factors = None if scales is None else listed("scales", scales)
             plot_capacity(problem, output, scales=factors, time_limit=time_limit, progress=True)
     else:
-        flags: dict[str, object] = {
-            f"--{name.replace('_', '-').replace('columns', 'column')}": name for name in reading
-        }
-        flags |= {"--scales": scales, "--time-limit": time_limit}
+        names = (name.replace("_", "-").replace("columns", "column") for name in reading)
+        flags = {f"--{name}": True for name in names} | {"--scales": scales, "--time-limit": time_limit}
         _refuse(flags, f"is for problems, but {path} is a sweep file")
         fields = None if by is None else by.replace("-", "_").replace(",", " ").split()
         plot_sweep(path, output, x=x and x.replace("-", "_"), y=(y or "seconds").replace("-", "_"), by=fields)
@@ -77,7 +75,7 @@ def _is_problem(path: Path) -> bool:
     return path.is_dir() or path.suffix.lower() in (".npz", ".xlsx") or path.name.lower().endswith(".json.gz")
 
 
-def _refuse(options: dict[str, object], cause: str) -> None:
+def _refuse(options: dict[str, Any], cause: str) -> None:
     for name, value in options.items():
         if value is not None:
             raise InputError(f"{name}: {cause}")

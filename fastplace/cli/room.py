@@ -38,10 +38,8 @@ def room(
     base, stopped = found.base, bool(np.isnan(found.saving).any())
     if as_json:
         columns = {name: getattr(found, name) for name in ("extra", "saving", "at_least", "at_most")}
-        fields = {
-            "status": "stopped" if stopped else str(base.status),
-            **results.numbers(base, "cost", "lower_bound"),
-        }
+        status = "stopped" if stopped else str(base.status)
+        fields = {"status": status, **results.numbers(base, "cost", "lower_bound")}
         report.print_json(versions.stamp(FORMAT) | fields | {"caches": results.per_cache(base, **columns)})
     else:
         report.print_report(found.summary(all_caches), "yellow" if stopped else report.colour_of(base))

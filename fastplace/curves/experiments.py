@@ -50,21 +50,14 @@ class Experiment(NamedTuple):
 
 def experiments(full: bool = False) -> list[Experiment]:
     """All of them. `full` goes one or two sizes further."""
-    return [
-        _equal_lengths(full),
-        _rounded_lengths(full),
-        _epsilon(full),
-        _pages(full),
-        _caches(full),
-        _networks(full),
-        _tightness(full),
-    ]
+    makers = _equal_lengths, _rounded_lengths, _epsilon, _pages, _caches, _networks, _tightness
+    return [make(full) for make in makers]
 
 
-def _ladder(first: int, quick: int, extra: int, full: bool) -> list[int]:
-    """Powers of two and the sizes half-way between, so that a quarter of each is whole."""
-    sizes = [size for power in range(2, 24) for size in (2**power, 3 * 2 ** (power - 1)) if size >= first]
-    return sizes[: sizes.index(quick) + 1 + extra * full]
+def _ladder(quick: int, extra: int) -> list[int]:
+    """Powers of two from 16 and the sizes half-way between, so that a quarter of each is whole."""
+    sizes = [size for power in range(4, 24) for size in (2**power, 3 * 2 ** (power - 1))]
+    return sizes[: sizes.index(quick) + 1 + extra]
 
 
 def _in_objects(caches: int, epsilon: float, sizes: Sequence[int], max_clients: int | None = None) -> Series:
@@ -79,17 +72,17 @@ def _in_objects(caches: int, epsilon: float, sizes: Sequence[int], max_clients: 
 
 def _equal_lengths(full: bool) -> Experiment:
     series = [
-        _in_objects(1, 0.0, _ladder(16, 98_304, 2, full)),
-        _in_objects(2, 0.0, _ladder(16, 2_048, 2, full)),
-        _in_objects(3, 0.0, _ladder(16, 384, 1, full)),
+        _in_objects(1, 0.0, _ladder(98_304, 2 * full)),
+        _in_objects(2, 0.0, _ladder(2_048, 2 * full)),
+        _in_objects(3, 0.0, _ladder(384, full)),
     ]
     return Experiment("equal", "Equal lengths", "objects, N", "N", series)
 
 
 def _rounded_lengths(full: bool) -> Experiment:
     series = [
-        _in_objects(1, ROUNDING_EPSILON, _ladder(16, 3_072, 2, full)),
-        _in_objects(2, ROUNDING_EPSILON, _ladder(16, 256, 1, full)),
+        _in_objects(1, ROUNDING_EPSILON, _ladder(3_072, 2 * full)),
+        _in_objects(2, ROUNDING_EPSILON, _ladder(256, full)),
         _in_objects(3, ROUNDING_EPSILON, [16, 24, 32, 48, 64, 80, 96][: 6 + full]),
     ]
     return Experiment("rounded", f"Algorithm 1, epsilon = {ROUNDING_EPSILON}", "objects, N", "N", series)
@@ -109,7 +102,7 @@ def _epsilon(full: bool) -> Experiment:
 
 
 def _pages(full: bool) -> Experiment:
-    equal = _in_objects(3, 0.0, _ladder(16, 384, 1, full), max_clients=1)
+    equal = _in_objects(3, 0.0, _ladder(384, full), max_clients=1)
     rounded = _in_objects(3, ROUNDING_EPSILON, [16, 24, 32, 48, 64, 80, 96][: 6 + full], max_clients=1)
     series = [equal._replace(label="equal lengths"), rounded._replace(label=f"epsilon = {ROUNDING_EPSILON}")]
     return Experiment("pages", "Page placement, M = 3", "objects, N", "N", series)

@@ -56,26 +56,16 @@ def measure(experiments: Sequence[Experiment], progress: bool = False) -> list[C
     """Solve each size on one thread of an otherwise idle process, so that times can be compared."""
     pairs = [(experiment, series) for experiment in experiments for series in experiment.series]
     with progress_bar(progress, sum(len(s.dense_sizes) + len(s.core_sizes) for _, s in pairs)) as advance:
-        return [
-            Curve(
-                e,
-                s,
-                _line(s, e.baseline, e.gap, s.dense_sizes, advance),
-                _line(s, "core", e.gap, s.core_sizes, advance),
-            )
-            for e, s in pairs
-        ]
+        return [Curve(e, s, _line(e, s, e.baseline, advance), _line(e, s, "core", advance)) for e, s in pairs]
 
 
-def _line(
-    series: Series, method: str, gap: float | None, sizes: Sequence[int], advance: Callable[[], None]
-) -> Line:
+def _line(experiment: Experiment, series: Series, method: str, advance: Callable[[], None]) -> Line:
     points, cut_short = [], ""
-    for size in sizes:
+    for size in series.core_sizes if method == "core" else series.dense_sizes:
         if not cut_short:
             try:
                 problem, epsilon = series.instance(size)
-                seconds, result = _fastest(problem, method, epsilon, gap)
+                seconds, result = _fastest(problem, method, epsilon, experiment.gap)
             except TooLargeError:
                 cut_short = f"{size:,} does not fit in memory"
             else:
@@ -91,13 +81,12 @@ def _fastest(problem: Problem, method: str, epsilon: float, gap: float | None) -
     warm_up_for([kind_of(problem, "core" if method == "table" else method, epsilon)])
     runs: list[tuple[float, Result]] = []
     while len(runs) < MOST_REPEATS and sum(seconds for seconds, _ in runs) < ENOUGH_SECONDS:
-        runs.append(
-            _timed(problem, method, epsilon=epsilon, gap=gap, time_limit=TIME_LIMIT[method], threads=1)
-        )
+        runs.append(_timed(problem, method, epsilon, gap))
     return min(runs, key=lambda run: run[0])
 
 
-def _timed(problem: Problem, method: str, **options: Any) -> tuple[float, Result]:
+def _timed(problem: Problem, method: str, epsilon: float, gap: float | None) -> tuple[float, Result]:
+    options: dict[str, Any] = {"epsilon": epsilon, "gap": gap, "time_limit": TIME_LIMIT[method], "threads": 1}
     if method != "table":
         result = solve(problem, method, **options)
         return result.statistics.seconds, result

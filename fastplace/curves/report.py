@@ -1,12 +1,11 @@
 """The fitted exponents beside the theory, and the points behind them."""
 
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 
 from fastplace.curves.fit import PowerLaw, fit_power_law
 from fastplace.curves.measure import Curve, Point
-from fastplace.files.atomic import atomic_write
+from fastplace.files.cells import write_rows
 
 # A counted exponent further than this from the theory is pointed out.
 TOLERANCE = 0.2
@@ -19,24 +18,20 @@ def report(curves: Sequence[Curve]) -> str:
     """A Markdown table, aligned to read in a terminal too, and notes below it."""
     growth = [curve for curve in curves if curve.experiment.name not in _OWN_WORDS]
     parts = [_table([_HEADER, *map(_row, growth)])] if growth else []
-    parts += [
-        _OWN_WORDS[curve.experiment.name](curve)
-        for curve in curves
-        if curve not in growth and curve.dense.points
-    ]
+    parts += [_OWN_WORDS[c.experiment.name](c) for c in curves if c not in growth and c.dense.points]
     parts += [note for curve in curves for note in _notes(curve)]
     return "\n\n".join(parts)
 
 
 def write_points(curves: Sequence[Curve], path: Path) -> None:
     """Every measured point, as CSV."""
-    with atomic_write(path) as file:
-        table = csv.writer(file)
-        table.writerow(("version", "experiment", "series", "engine", *Point._fields))
-        for curve in curves:
-            for engine, line in ((curve.experiment.baseline, curve.dense), ("core", curve.core)):
-                names = POINTS_VERSION, curve.experiment.name, curve.series.label, engine
-                table.writerows((*names, *point) for point in line.points)
+    rows = (
+        (POINTS_VERSION, curve.experiment.name, curve.series.label, engine, *point)
+        for curve in curves
+        for engine, line in ((curve.experiment.baseline, curve.dense), ("core", curve.core))
+        for point in line.points
+    )
+    write_rows(path, ("version", "experiment", "series", "engine", *Point._fields), rows)
 
 
 def _row(curve: Curve) -> tuple[str, ...]:
@@ -102,10 +97,7 @@ def _notes(curve: Curve) -> list[str]:
         if line.cut_short
     ]
     law = curve.fit(curve.dense, lambda point: point.transitions)
-    if (
-        curve.experiment.name not in _OWN_WORDS
-        and law
-        and abs(law.exponent - curve.series.theory) > TOLERANCE
-    ):
+    has_row = curve.experiment.name not in _OWN_WORDS
+    if has_row and law and abs(law.exponent - curve.series.theory) > TOLERANCE:
         notes.append(f"{name}: the counted exponent is more than {TOLERANCE} from the theory.")
     return notes

@@ -93,25 +93,21 @@ class Evaluation(Answer):
     def _blocks(self, all_caches: bool) -> list[Facts | Table]:
         facts = [("feasible", "yes" if self.feasible else "no"), *(("", line) for line in self.violations)]
         if self.links_gap:
-            facts.append(
-                ("", f"the search for links ended early; others may save up to {self.links_gap:.2%}")
-            )
-        columns, in_bytes = {}, self.problem.in_bytes
+            facts += [("", f"the search for links ended early; others may save up to {self.links_gap:.2%}")]
+        columns = {}
         if self.before and not np.array_equal(self.placement, self.problem.current):  # type: ignore[arg-type]
             columns["before"] = self.before
         columns[self.name] = self._figures
         if (best := self.best) is None or best.placement is None:
             facts += [("our best", f"none ({best.status}: {best.reason})")] if best else []
-            return [
-                Facts(facts),
-                figures_block(columns, in_bytes),
-                *self._cache_blocks(plan_of(self), all_caches),
-            ]
-        gap = f", within {text.share(best.gap)} of the least cost" if best.gap > OPTIMAL_GAP else ""
-        facts.append(("our best", f"{best.status}{gap}"))
-        facts += [("ours saves", self._saving(best))] if self.feasible else []
-        caches = best._cache_blocks(plan_to_best(self), all_caches, heading="our plan")
-        return [Facts(facts), figures_block(columns | {"ours": best._figures}, in_bytes), *caches]
+            caches = self._cache_blocks(plan_of(self), all_caches)
+        else:
+            gap = f", within {text.share(best.gap)} of the least cost" if best.gap > OPTIMAL_GAP else ""
+            facts.append(("our best", f"{best.status}{gap}"))
+            facts += [("ours saves", self._saving(best))] if self.feasible else []
+            columns["ours"] = best._figures
+            caches = best._cache_blocks(plan_to_best(self), all_caches, heading="our plan")
+        return [Facts(facts), figures_block(columns, self.problem.in_bytes), *caches]
 
     def _saving(self, best: Result) -> str:
         """Only the bound can show that there is nothing to save."""

@@ -16,13 +16,8 @@ if TYPE_CHECKING:
 _CONTEXT = 3
 
 
-def literal(name: object, longest: int = 24) -> str:
-    """A user's text as Matplotlib must get it to show it as it is, shortened in the middle if need be."""
-    return labels([name], longest)[0]
-
-
 def labels(names: Iterable[object], longest: int = 24) -> list[str]:
-    """As `literal`, but names that differ keep the part in which they do."""
+    """Users' names, escaped for Matplotlib. Long ones are shortened, but keep what tells them apart."""
     whole = list(map(text.printable, names))
     alike = defaultdict(list)
     for name in set(whole):
@@ -83,9 +78,7 @@ def _lacking(properties: Any, chars: set[str]) -> set[str]:
 
 
 def _family_with(char: str) -> str | None:
-    return next(
-        (family for family, font in _installed_fonts().items() if font.get_char_index(ord(char))), None
-    )
+    return next((name for name, font in _installed_fonts().items() if font.get_char_index(ord(char))), None)
 
 
 @functools.cache
@@ -98,9 +91,7 @@ def _installed_fonts() -> dict[str, Any]:
         with contextlib.suppress(OSError, RuntimeError, ValueError):
             manager.addfont(path)
     fonts: dict[str, Any] = {}
-    for entry in sorted(
-        manager.ttflist, key=lambda entry: ("Sans" not in entry.name, entry.name, entry.fname)
-    ):
+    for entry in sorted(manager.ttflist, key=lambda font: ("Sans" not in font.name, font.name, font.fname)):
         is_boxes = "LastResort" in entry.name.replace(" ", "")  # it claims every character
         if entry.name not in fonts and not is_boxes:
             with contextlib.suppress(OSError, RuntimeError, ValueError):

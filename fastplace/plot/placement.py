@@ -198,12 +198,9 @@ def _draw_reads(axes: Any, problem: Problem, served: Floats) -> None:
         if value > 0:
             label, colour = f"{value:.0f}" if value >= 1 else "<1", "white" if value > 55 else "black"
             axes.text(i + 0.5, j + 0.5, label, ha="center", va="center_baseline", fontsize=7.5, color=colour)
-    slanted = (
-        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"}
-        if problem.cache_names or problem.n_caches > MOST_NAMED
-        else {}
-    )
-    axes.set_xticks(np.arange(len(sources)) + 0.5, sources, **slanted)
+    is_slanted = problem.cache_names or problem.n_caches > MOST_NAMED
+    slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_slanted else {}
+    axes.set_xticks(np.arange(len(sources)) + 0.5, sources, **slant)
     axes.set_yticks(np.arange(len(clients)) + 0.5, clients)
     axes.set(title="Who reads from whom", xlabel="source (% of the client's reads)", ylabel="client")
     axes.invert_yaxis()

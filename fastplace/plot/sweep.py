@@ -14,7 +14,7 @@ from fastplace.curves.fit import fit_power_law
 from fastplace.errors import InputError
 from fastplace.files.atomic import PathLike
 from fastplace.plot.figure import GREY, line_style, new_figure
-from fastplace.plot.labels import labels, literal
+from fastplace.plot.labels import labels
 from fastplace.status import Status
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import FINISHED, Record, completed, read_records, run_of
@@ -182,4 +182,4 @@ def _is_spread(values: list[Any]) -> bool:
 
 
 def _axis_label(name: str) -> str:
-    return _LABELS.get(name) or literal(name.replace("_", " "), 60)
+    return _LABELS.get(name) or labels([name.replace("_", " ")], 60)[0]

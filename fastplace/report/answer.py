@@ -18,9 +18,9 @@ from fastplace.model.validation import Axis
 from fastplace.problem import Problem
 from fastplace.report.figures import Figures, figures_of
 from fastplace.report.layout import Facts, Summarised, Table
-from fastplace.report.plan import Changes, Move, Plan
+from fastplace.report.plan import Move, Plan
 from fastplace.report.routes import NO_EXCEPTIONS, ORIGIN, Route, Routing, named_sources, routing_of
-from fastplace.report.summary import cache_table, listed_caches
+from fastplace.report.summary import cache_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -166,17 +166,9 @@ class Answer(Summarised):
     def _cache_blocks(
         self, plan: Plan | None, all_caches: bool, heading: str = "cache"
     ) -> list[Facts | Table]:
-        changes = plan.changes() if plan else None
+        names, objects = list(map(str, cache_names(self))), placement_of(self).sum(axis=0)
         table = cache_table(
-            heading,
-            list(map(str, cache_names(self))),
-            main_caches(self, changes, all_caches),
-            placement_of(self).sum(axis=0),
-            self.load,
-            self.capacity,
-            self.served,
-            changes,
-            self.problem,
+            heading, names, all_caches, objects, self.load, self.capacity, self.served, plan, self.problem
         )
         return [table, Facts([("unsafe", plan.danger())])] if plan and plan.unsafe else [table]
 
@@ -204,12 +196,6 @@ def plan_of(answer: Answer, start: Bools | None = None) -> Plan | None:
 def exceptions_of(answer: Answer) -> Exceptions:
     """The routes that are not simply the nearest. Without a serving limit there are none."""
     return answer._routing.exceptions if answer.problem and is_limited(answer.problem) else NO_EXCEPTIONS
-
-
-def main_caches(answer: Answer, changes: Changes | None, all_caches: bool) -> Ints:
-    """The caches to list: those that receive most, else send most under a limit, or hold most."""
-    weight = answer.served if answer.problem and is_limited(answer.problem) else answer.load
-    return listed_caches(changes.copied if changes and changes.copied.any() else weight, all_caches)
 
 
 def cache_names(answer: Answer) -> Any:

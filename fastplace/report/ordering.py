@@ -96,9 +96,8 @@ def _best_pass(task: _Task, room: list[float], more_room: list[float]) -> "_Pass
     for _ in range(min(max(_STEPS // (len(best.steps) + 1), _FEWEST_PASSES), _MOST_PASSES) - 1):
         if not best.forced:
             break
-        urgency.update(
-            {add: 1 + (random.random() < 0.5) for add in last.stuck}
-        )  # or a pass would repeat itself
+        # Uneven steps, or a pass would repeat itself.
+        urgency.update({add: 1 + (random.random() < 0.5) for add in last.stuck})
         last = _Pass(task, more_room, urgency)
         best = last if last.forced < best.forced else best
     return best

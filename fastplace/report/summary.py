@@ -12,7 +12,7 @@ from fastplace.model.routes import is_limited
 from fastplace.problem import Problem
 from fastplace.report.figures import Figures
 from fastplace.report.layout import Facts, Table
-from fastplace.report.plan import Changes
+from fastplace.report.plan import Plan
 
 MOST_LISTED = 20
 
@@ -42,15 +42,16 @@ def listed_caches(weight: Floats, all_caches: bool) -> Ints:
 def cache_table(
     heading: str,
     names: list[str],
-    listed: Ints,
+    all_caches: bool,
     objects: Ints,
     load: Floats,
     capacity: Floats,
     served: Floats,
-    changes: Changes | None,
+    plan: Plan | None,
     problem: Problem | None,
 ) -> Table:
     """A row for each listed cache, one for the others, and the total where it says something new."""
+    changes = plan.changes() if plan else None
     in_bytes, zone = bool(problem and problem.in_bytes), problem.zone if problem else None
     sent: dict[str, Any] = {"sends": served} if problem and problem.n_clients else {}
     sent |= {"limit": problem.serve_limit} if problem and is_limited(problem) else {}
@@ -67,7 +68,9 @@ def cache_table(
             cells += [f"{changes.adds[caches].sum():,}", f"{changes.drops[caches].sum():,}", copied]
         return [name, *cells]
 
-    every = np.arange(len(names))
+    # The main caches are those that receive most, else send most under a limit, or hold most.
+    weight = changes.copied if changes and changes.copied.any() else served if "limit" in sent else load
+    every, listed = np.arange(len(names)), listed_caches(weight, all_caches)
     others = np.setdiff1d(every, listed)
     headings = [heading, *["zone"] * (zone is not None), "objects", "load", "capacity", "fill", *sent]
     rows = [headings + ["adds", "drops", "to copy"] * bool(changes)]
