@@ -18,9 +18,10 @@ def path(tmp_path):
     return tmp_path / "runs.jsonl"
 
 
-def test_a_file_cut_at_any_byte_is_mended(path, monkeypatch):
+def test_a_file_cut_at_any_byte_is_mended(tmp_path, monkeypatch):
     monkeypatch.setattr("os.fsync", lambda _: None)
     for cut in range(len(LINES) + 1):
+        path = tmp_path / f"{cut}.jsonl"  # writing over a file makes some file systems wait for the disk
         path.write_bytes(LINES[:cut])
         with open_journal(path) as journal:
             assert len(journal.records) == LINES[: cut + 1].count(b"\n")

@@ -8,7 +8,9 @@ import sys
 
 import psutil
 import pytest
+from click.testing import CliRunner
 
+from fastplace.cli import main
 from fastplace.sweeps import read_records
 from fastplace.sweeps.local import Worker
 from tests.sweeps.processes import has_ended, line_count, start_command, wait_until
@@ -18,21 +20,9 @@ pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sign
 SEEDS = 500
 
 
-def command(path):
-    return (
-        "sweep",
-        "-q",
-        "-o",
-        path,
-        "--jobs",
-        2,
-        "--method",
-        "dense",
-        "--objects",
-        30,
-        "--seed",
-        f"1..{SEEDS}",
-    )
+def command(path, jobs=2):
+    grid = f"--method dense --objects 30 --seed 1..{SEEDS}"
+    return ["sweep", "-q", "-o", str(path), "--jobs", str(jobs), *grid.split()]
 
 
 @contextlib.contextmanager
@@ -66,7 +56,7 @@ def test_a_sweep_killed_in_the_middle_of_a_line_resumes(tmp_path):
     os.truncate(path, path.stat().st_size - 100)
     kept = path.read_bytes().rpartition(b"\n")[0]
 
-    assert start_command(*command(path)).wait() == 0
+    assert CliRunner().invoke(main, command(path, jobs=1)).exit_code == 0
     assert set(statuses_of_each_seed_once(path)) == {"optimal"}
     assert path.read_bytes().startswith(kept)
 

@@ -54,7 +54,7 @@ def test_a_finished_sweep_starts_no_worker_and_writes_nothing(swept, monkeypatch
     assert path.read_bytes() == before
 
 
-def test_a_wider_grid_adds_only_its_new_runs(swept, tmp_path):
+def test_a_wider_grid_adds_only_its_new_runs(swept, tmp_path, no_workers):
     before, path = swept[0].read_bytes(), tmp_path / "runs.jsonl"
     path.write_bytes(before)
     records = fastplace.sweep(path, objects=[6, 7], method="dense")
@@ -63,7 +63,7 @@ def test_a_wider_grid_adds_only_its_new_runs(swept, tmp_path):
     assert read_records(path)[16:] == records[1:]
 
 
-def test_the_command_records_refusals_and_limits_then_retries_them(tmp_path):
+def test_the_command_records_refusals_and_limits_then_retries_them(tmp_path, request):
     (tmp_path / "grid.toml").write_text('method = "dense"\ncaches = [2, 1e7]\nobjects = [40, 1e13]\n')
     command = ["sweep", str(tmp_path / "grid.toml"), "-o", str(tmp_path / "runs.jsonl"), "--jobs", "1"]
     first = CliRunner().invoke(main, [*command, "--time-limit", "0"])
@@ -73,6 +73,7 @@ def test_the_command_records_refusals_and_limits_then_retries_them(tmp_path):
     assert "4/4" in first.stderr and "left" in first.stderr
     assert all(record["cause"] for record in read_records(tmp_path / "runs.jsonl"))
 
+    request.getfixturevalue("no_workers")
     assert CliRunner().invoke(main, [*command, "--retry"]).exit_code == 0
     statuses = [record["status"] for record in read_records(tmp_path / "runs.jsonl")]
     assert statuses == ["optimal", "too_large", "too_large", "too_large"]

@@ -8,6 +8,8 @@ import pytest
 import fastplace
 from fastplace.sweeps import read_records
 
+pytestmark = pytest.mark.usefixtures("no_workers")
+
 FIXTURES = Path(__file__).parent / "fixtures"
 
 
@@ -30,7 +32,7 @@ def test_half_a_sweep_resumes_in_its_own_version_with_the_same_problems(folder, 
     path = folder / f"{version}.jsonl"
     stored, first_line = read_records(path), path.read_bytes().splitlines(keepends=True)[0]
     path.write_bytes(first_line)
-    fastplace.sweep(path, grid=path.with_suffix(".toml"), jobs=1)
+    fastplace.sweep(path, grid=path.with_suffix(".toml"))
     assert path.read_bytes().startswith(first_line)
     for old, new in zip(stored, read_records(path), strict=True):
         assert new["record_version"] == old["record_version"]
@@ -42,7 +44,7 @@ def test_half_a_sweep_resumes_in_its_own_version_with_the_same_problems(folder, 
 
 def test_a_version_1_sweep_can_be_widened_to_shapes(folder):
     path = folder / "v1.jsonl"
-    records = fastplace.sweep(path, grid=folder / "v1.toml", family="unit", shape="random,cells", jobs=1)
+    records = fastplace.sweep(path, grid=folder / "v1.toml", family="unit", shape="random,cells")
     assert [(r["shape"], r["clients"], r["taste"]) for r in records] == [
         ("random", 2, "own"),
         ("cells", 12, "log"),
