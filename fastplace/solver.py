@@ -64,7 +64,7 @@ def solve_with(problem: Problem, options: Options) -> Result:
     """`solve`, for options that are checked."""
     _check_method(problem, options.method)
     with kinds.session(problem, options):
-        return _run(options, lambda budget: _solve(problem, options, budget))
+        return _run(options, lambda budget: _solve(problem, options, budget), problem.in_bytes)
 
 
 def solve_costs(cost: ArrayLike, length: ArrayLike, capacity: ArrayLike, **options: Any) -> Result:
@@ -140,14 +140,14 @@ def _refuse_move_limit(problem: Problem, caller: str) -> None:
         )
 
 
-def _run(options: Options, solve_within: Callable[[Budget], Result]) -> Result:
+def _run(options: Options, solve_within: Callable[[Budget], Result], in_bytes: bool = False) -> Result:
     """Solve within the limits of `options`, with its progress reports, and stop cleanly at Ctrl-C."""
     memory = None if options.memory_limit is None else int(options.memory_limit)
     shown: Any = contextlib.nullcontext(options.progress or None)
     if options.progress is True:
         from fastplace.runtime.progress import live_line
 
-        shown = live_line()
+        shown = live_line(in_bytes)
     result = None
     try:
         with shown as progress, Interrupt(progress) as interrupt:

@@ -73,7 +73,7 @@ def evaluate(
     else:
         raise click.UsageError("Give a PLACEMENT, --baseline or --current.")
     with StopRequest() as stop:
-        with watched(stop) as progress:
+        with watched(stop, problem.in_bytes) as progress:
             found = fastplace.evaluate(problem, given, compare=compare, progress=progress, **options)
         evaluation = dataclasses.replace(found, name=name)
         try:

@@ -33,7 +33,7 @@ def room(
     from fastplace.files import results
 
     problem = load_to_solve(path, reading, Options(**options))
-    with StopRequest() as stop, watched(stop) as progress:
+    with StopRequest() as stop, watched(stop, problem.in_bytes) as progress:
         found = fastplace.room_savings(problem, extra, progress=progress, **options)
     base, stopped = found.base, bool(np.isnan(found.saving).any())
     if as_json:

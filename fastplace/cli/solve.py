@@ -57,7 +57,7 @@ def solve(
     if moves is not None and problem.current is None:
         raise InputError("--moves: needs the placement that exists today; give it as --current FILE")
     with StopRequest() as stop:
-        with watched(stop) as progress:
+        with watched(stop, problem.in_bytes) as progress:
             result = fastplace.solve(problem, progress=progress, **options)
         try:
             outputs.save(result, plan_of(result))

@@ -47,9 +47,9 @@ class StopRequest:
 
 
 @contextlib.contextmanager
-def watched(stop: StopRequest) -> Iterator[Progress]:
+def watched(stop: StopRequest, in_bytes: bool = False) -> Iterator[Progress]:
     """A progress callback that draws the live line and passes on `stop`."""
-    with event.install_listener("numba:compile", _StopNotice(stop)), live_line() as show:
+    with event.install_listener("numba:compile", _StopNotice(stop)), live_line(in_bytes) as show:
         yield lambda cost, bound, seconds: show(cost, bound, seconds) or stop.asked
 
 
