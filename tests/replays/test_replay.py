@@ -287,7 +287,7 @@ def test_what_cannot_be_replayed_is_refused(options, files, message, tmp_path):
 
 @pytest.fixture
 def ctrl_c_in_the_third_period(monkeypatch, solved):
-    spy = plans.solve
+    spy = plans.solve_with
 
     def pressing(*arguments, **options):
         if len(solved) % 5 == 4:
