@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 
 from fastplace import InputError, load, save
+from fastplace.files import InputWarning
 from fastplace.tables.sources import records
 from tests.cli.test_commands import run
 from tests.tables.logs import LISBON, OSLO, line, load_with_notices, read, write
@@ -152,6 +153,26 @@ def test_a_time_that_could_be_misread_is_refused(cell, tmp_path, either_parser):
         assert len(load(tmp_path).length) == 3
 
 
+@pytest.mark.parametrize("year", [1990, 2034, 2050, 2099])
+@pytest.mark.parametrize("scale", [1, 1000])
+def test_a_number_is_the_same_time_in_whichever_year_it_is_read(year, scale, tmp_path, either_parser):
+    start = datetime(year, 1, 1, tzinfo=UTC)
+    write(tmp_path, {"demand.csv": table("ts", [scale * int(start.timestamp() + s) for s in (0, 60)])})
+    assert load(tmp_path, since=start + timedelta(seconds=1)).object_names == ("/1",)
+
+
+@pytest.mark.parametrize("layout", ["%Y%m%d%H", "%y%m%d%H%M"])
+def test_dates_of_ten_digits_are_not_taken_for_seconds(layout, tmp_path, either_parser):
+    write(tmp_path, {"demand.csv": table("time", [f"{t:{layout}}" for t in MOMENTS])})
+    with pytest.raises(InputError, match="line 2: no date and time"):
+        names(tmp_path)
+
+
+def test_seconds_may_look_like_a_date_by_chance(tmp_path, either_parser):
+    write(tmp_path, {"demand.csv": table("time", [2025030412, 2025030499])})
+    assert load(tmp_path, since="2034-01-01").object_names == ("/0", "/1")
+
+
 @pytest.mark.parametrize("clock", ["1:30 PM", "", "0.5", "25:00:00"])
 def test_a_date_is_not_taken_for_its_midnight(clock, tmp_path, either_parser):
     with pytest.raises(InputError, match="line 2: no date and time"):
@@ -241,6 +262,27 @@ def test_a_half_life_against_a_plain_loop(half_life, seconds, until, tmp_path):
         if not until or t < until:
             expected[problem.object_names.index(str(o)), j] += sent / 400 * 0.5 ** ((end - t) / seconds)
     assert problem.demand == pytest.approx(expected, rel=1e-9, abs=0) and set(problem.length) == {400}
+
+
+@pytest.mark.parametrize(
+    "strays", [["2052-03-04"], [4_000_000_000], ["2052-03-04", "9999-12-31T23:59:59.999999"]]
+)
+def test_a_stray_time_that_fades_all_others_is_named(strays, tmp_path, either_parser):
+    files = {"demand/a.csv": table("time", [NOON, *strays, NOON]), "demand/b.csv": table("time", MOMENTS * 5)}
+    write(tmp_path, files)
+    cause = rf"a\.csv, line 3: its time, 20[59].* all but {len(strays)} line.* --until 2025-03-04T13:00:01"
+    with pytest.warns(InputWarning, match=cause) as caught:
+        load(tmp_path, half_life="1d")
+    assert caught[0].message.spoils_plan
+    problem, notices = load_with_notices(tmp_path, half_life="1d", until="2025-03-04T13:00:01")
+    assert problem.demand.sum() > 20 and not notices
+
+
+def test_an_old_line_is_no_cause_to_doubt_the_others(tmp_path):
+    write(
+        tmp_path, {"demand/a.csv": table("time", ["2001-01-01", *MOMENTS]), "demand/b.csv": table("time", [])}
+    )
+    assert not load_with_notices(tmp_path, half_life="1d")[1]
 
 
 def test_a_serving_limit_follows_the_window(tmp_path):

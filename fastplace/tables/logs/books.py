@@ -28,6 +28,8 @@ _MANY_TWINS = 0.25
 # A few requests may come from anywhere. Unless they were forwarded, more are needed to suspect a proxy.
 _FEWEST_TO_JUDGE, _FEWEST_FOR_A_PROXY = 5, 25
 _MOST_HALVINGS = 100
+# So few lines, so many half-lives after all the others, are more likely a wrong clock than the log's end.
+_MOST_STRAYS, _STRAY_HALVINGS = 20, 10
 _LIKE_A_ZONE = re.compile(
     r"(?i:(time.?)?zone|tz|(utc|gmt|tz).?offset)|(?i:time|date).*[(\[](?!UTC.$|GMT.$)[A-Z].*"
 )
@@ -51,6 +53,8 @@ class Books:
         self._first_damaged = self._forwarded = ""
         self._asked = np.zeros(len(clients), np.int64)
         self._busiest: Counter[str] = Counter()
+        self._latest: list[tuple[float, str]] = []
+        """Under a half-life, the last times and their places, the latest first."""
         self.span = np.nan, np.nan
 
     def note(self, message: str) -> None:
@@ -98,15 +102,33 @@ class Books:
             )
         outside = (seconds < self._window.since) | (seconds >= self._window.until)
         self._outside += int(outside.sum())
+        if self._window.fades:
+            self._keep_latest(table, stamps[0].lines, np.where(outside, np.nan, seconds))
         kinds = rows.Kinds(*(kind & ~(outside | untimed) for kind in kinds))
         return kinds._replace(damaged=kinds.damaged | untimed)
 
+    def _keep_latest(self, table: Table, lines: Ints, seconds: Floats) -> None:
+        last = np.argpartition(-seconds, min(_MOST_STRAYS, len(seconds) - 1))[: _MOST_STRAYS + 1]
+        found = [(seconds[row], table.place(int(lines[row]))) for row in last if not np.isnan(seconds[row])]
+        self._latest = sorted(self._latest + found, reverse=True)[: _MOST_STRAYS + 1]
+
     def check_window(self) -> None:
-        """A plan for no demand would empty every cache."""
+        """A plan for no demand would empty every cache, and one for a few stray lines nearly so."""
         has_faded = self._window.end(self.span) - self.span[1] > _MOST_HALVINGS * self._window.half_life
         if has_faded or (self._outside and not self._asked.any()):
             runs = f"{self._source}: runs from {' to '.join(map(times.shown, self.span))} UTC"
             raise InputError(f"{runs}, so no request counts between since and until")
+        gaps = -np.diff([moment for moment, _ in self._latest])[: (self._lines - self._outside) // 2]
+        for k in np.flatnonzero(gaps > _STRAY_HALVINGS * self._window.half_life)[-1:].tolist():
+            (stray, place), (before, _) = self._latest[k : k + 2]
+            until = times.shown(before + 1).replace(" ", "T")
+            notices.warn(
+                place,
+                f"its time, {times.shown(stray)} UTC, is over {_STRAY_HALVINGS} half-lives after "
+                f"{times.shown(before)}, so all but {notices.counted(k + 1, 'line')} count for next to "
+                f"nothing. If that time is wrong, give --until {until}",
+                spoils_plan=True,
+            )
 
     def add_rows(self, kinds: rows.Kinds, counts: Floats) -> None:
         """All rows of a batch."""

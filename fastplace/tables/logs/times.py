@@ -19,7 +19,10 @@ KEYS = (*TIMES, "time+1")
 """The last is a column of zones."""
 FORMS = "ISO 8601 such as 2025-03-01T12:00:00+01:00, the common log format, or seconds since 1970"
 # A smaller number is a duration or a time of day. Outside these years, it may be a date such as 202503011200.
-_EARLIEST, _FIRST_YEAR, _YEARS_AHEAD = 1e8, 1990, 2
+_EARLIEST, _FIRST_YEAR, _END_YEAR = 1e8, 1990, 2100
+# As seconds, 2025030112 and 2503011200 are within those years. Unlike real times, all of a column look so.
+_DAY_AND_HOUR = r"(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([01]\d|2[0-3])"
+_LIKE_A_DATE = re.compile(rf"(199\d|20\d\d){_DAY_AND_HOUR}|[2-9]\d{_DAY_AND_HOUR}[0-5]\d")
 _ZONES_APART = 900
 
 
@@ -43,8 +46,8 @@ def of_cell(cell: str) -> float:
 
 
 def shown(moment: float) -> str:
-    """In UTC."""
-    return f"{datetime.fromtimestamp(moment, UTC):%Y-%m-%d %H:%M:%S}"
+    """In UTC. A placeholder such as 9999-12-31T23:59:59.999999 may be beyond Python's own dates."""
+    return str(np.datetime64(int(moment), "s")).replace("T", " ")
 
 
 def seconds(column: Any) -> Any:
@@ -93,10 +96,16 @@ def _of_timestamps(column: Any) -> Floats:
 
 def _of_numbers(values: Any) -> Floats:
     """Seconds, or thousandths down to billionths of one; else `inf`. As a float, the last would round up."""
+    if _are_dates(values[:1]) and _are_dates(np.unique(values[values > 0])):
+        return np.full(len(values), np.inf)
     values = np.where(values >= 1e17, values // 1000, values) if (values >= 1e17).any() else values
     found = values / np.array([1, 1e3, 1e6])[np.searchsorted([1e11, 1e14], values)]
-    first, last = ((year - 1970) * 365.25 * DAY for year in (_FIRST_YEAR, datetime.now().year + _YEARS_AHEAD))
+    first, last = (datetime(year, 1, 1, tzinfo=UTC).timestamp() for year in (_FIRST_YEAR, _END_YEAR))
     return np.where((found >= first) & (found < last), found, np.inf)
+
+
+def _are_dates(values: Floats) -> bool:
+    return all(_LIKE_A_DATE.fullmatch(f"{value:.15g}") for value in values)
 
 
 def _of_digits(text: Any) -> Floats:
