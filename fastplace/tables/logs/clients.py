@@ -36,7 +36,7 @@ class Clients:
         if len(unknown := np.flatnonzero(found < 0)):
             addresses = [address_in(names[k]) or names[k] for k in unknown.tolist()]
             listed = self.order.find(addresses)
-            in_range = -1 if self._ranges is None else self._owners(map(_packed, addresses))
+            in_range = self._ranges.owners_of(map(_packed, addresses)) if self._ranges else -1
             found[unknown] = np.where(listed < 0, in_range, listed)
         if len(unknown := np.flatnonzero(found < 0)):
             edges = [(k, match[1]) for k in unknown.tolist() if (match := _EDGE_LOCATION.fullmatch(names[k]))]
@@ -72,9 +72,8 @@ class Clients:
             cells = pyarrow.compute.replace_substring_regex(cells, r"^(\d+\.\d+\.\d+\.\d+)[,:].*", r"\1")
         plain = pyarrow.compute.match_substring_regex(cells, _DOTTED)
         octets = pyarrow.compute.split_pattern(cells.filter(plain), ".").flatten().cast("uint8")
-        starts, owners = self._ipv4_ranges
         addresses = arrow.to_numpy(octets).view(">u4")
-        owner = owners[np.searchsorted(starts, addresses, "right") - 1]
+        owner = self._ranges.owners_of_ipv4(addresses)
         if len(some := np.sort(addresses[::61])):
             # An address with most of the requests is their median. It stays, so that it can be pointed out.
             owner[addresses == some[len(some) // 2]] = -1
@@ -96,22 +95,7 @@ class Clients:
         return arrow.from_names(self.order.names or ())
 
     @functools.cached_property
-    def _ipv4_ranges(self) -> tuple[Array, Ints]:
-        assert self._ranges is not None
-        starts = [start.ljust(16, b"\0") for start in self._ranges[0].tolist()]
-        firsts = sorted({bytes(4), *(start[12:] for start in starts if start.startswith(_IPV4))})
-        return np.frombuffer(b"".join(firsts), ">u4").astype(np.uint32), self._owners(
-            [_IPV4 + a for a in firsts]
-        )
-
-    def _owners(self, addresses: Iterable[bytes]) -> Ints:
-        assert self._ranges is not None
-        starts, owners = self._ranges
-        return owners[np.searchsorted(starts, np.frombuffer(b"".join(addresses), "S16"), "right") - 1]
-
-    @functools.cached_property
-    def _ranges(self) -> tuple[Array, Ints] | None:
-        """Where each stretch of addresses starts, and its client or -1."""
+    def _ranges(self) -> "_Ranges | None":
         spans, names = [], self.order.names or []
         for j, name in enumerate(names if "/" in "".join(names) else ()):
             if _packed(name.partition("/")[0]) != _NO_ADDRESS:
@@ -122,11 +106,27 @@ class Clients:
                     self.order.labels.reject(j, "client", f"is not a range of addresses ({error})")
                 first = int.from_bytes(_packed(str(network.network_address)))
                 spans.append((first, min(first + network.num_addresses, int.from_bytes(_NO_ADDRESS)), j))
-        starts = sorted({0, *(edge for first, end, _ in spans for edge in (first, end))})
-        stretch, owners = dict(zip(starts, itertools.count())), np.full(len(starts), -1)
+        return _Ranges(spans) if spans else None
+
+
+class _Ranges:
+    """The client, or -1, of each stretch of addresses. A span is a first address, an end and a client."""
+
+    def __init__(self, spans: list[tuple[int, int, int]]) -> None:
+        edges = sorted({0, *(edge for first, end, _ in spans for edge in (first, end))})
+        stretch, self._owners = dict(zip(edges, itertools.count())), np.full(len(edges), -1)
         for first, end, j in sorted(spans, key=lambda span: span[0] - span[1]):
-            owners[stretch[first] : stretch[end]] = j
-        return (np.frombuffer(b"".join(s.to_bytes(16) for s in starts), "S16"), owners) if spans else None
+            self._owners[stretch[first] : stretch[end]] = j
+        self._starts = np.array([edge.to_bytes(16) for edge in edges], "S16")
+        zero = int.from_bytes(_packed("0.0.0.0"))
+        self._ipv4_starts = np.array([min(max(edge - zero, 0), 2**32) for edge in edges])
+
+    def owners_of(self, packed: Iterable[bytes]) -> Ints:
+        return self._owners[self._starts.searchsorted(np.frombuffer(b"".join(packed), "S16"), "right") - 1]
+
+    def owners_of_ipv4(self, addresses: Array) -> Ints:
+        """As numbers, which are quicker to search."""
+        return self._owners[self._ipv4_starts.searchsorted(addresses, "right") - 1]
 
 
 def address_in(cell: str) -> str:
