@@ -118,13 +118,11 @@ class Replay(Summarised):
         if not self.periods:
             return [Facts(stop)]
         first, last = times.shown(self.periods[0].start), self.periods[-1]
+        periods = notices.counted(len(self.periods), "period")
         fading = f", with a half-life of {_span(self.half_life)}" if self.half_life < math.inf else ""
         facts = [
             *self._verdicts(),
-            (
-                "scored",
-                f"{notices.counted(len(self.periods), 'period')} of {_span(self.every)} from {first} UTC",
-            ),
+            ("scored", f"{periods} of {_span(self.every)} from {first} UTC"),
             ("each plan", f"sees the {_span(self.history)} before its period{fading}"),
         ]
         notes = [("note", note) for note in self._notes()]
@@ -152,10 +150,7 @@ class Replay(Summarised):
             won = sum((p.sums["plan"].cost - p.sums[name].cost) * (plan - cost) > 0 for p in self.periods)
             verdict = f"{winner} wins: data is served {text.percent(saving)} nearer than with {loser}"
             verdict += f" (better in {won:,} of {count:,} periods)" * (count > 1)
-            yield (
-                f"vs {rival}",
-                verdict if saving > _TIE else f"the plan and {rival} are level",
-            )
+            yield f"vs {rival}", verdict if saving > _TIE else f"the plan and {rival} are level"
 
     def _notes(self) -> Iterator[str]:
         problem, history, every = self.problem, _span(self.history), _span(self.every)

@@ -90,12 +90,8 @@ def read_columns(
     grids = {}
     for argument, parts in pieces.items():
         values = parts[0] if len(parts) == 1 else np.concatenate(parts)
-        if (
-            values.ndim == 2
-            or table.in_memory
-            or argument == "length"
-            or not (len(values) and _blank(values).all())
-        ):
+        is_absent = values.ndim == 1 and not table.in_memory and len(values) and _blank(values).all()
+        if argument == "length" or not is_absent:
             grids[argument] = Grid(values, (rows,), argument in in_bytes, bare=argument in bare)
     if any(rates):
         grids["serve_limit"] = grids["serve_limit"]._replace(per_second=np.array(rates))

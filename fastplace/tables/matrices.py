@@ -80,11 +80,11 @@ def _read_long(
     table: Table, columns: Columns, argument: str, caches: Order, symmetric: bool
 ) -> dict[str, Grid]:
     pairs = read_pairs(table, columns, argument, ROW_NOUNS[argument])
-    names = pairs.sites.names
+    names = pairs.sites
     if argument == "distance":
         warn_of_spellings(table.source, pairs.rows.names + names * symmetric)
     if symmetric:
-        return _both_ways(pairs.matrix(names)[0], pairs.rows, names, argument, caches)
+        return _both_ways(pairs.matrix(names), pairs.rows, names, argument, caches)
     kept = _presumed_caches(names, ["origin"] * (argument == "distance"), caches)
     origin = list(set(names) - set(kept))
     if caches.names is not None:
@@ -97,10 +97,10 @@ def _read_long(
             name = caches.name(lacking[0])
             advice = f". {links.BOTH_WAYS}" * (name in pairs.rows.names)
             raise InputError(f"{table.source}: has no row for cache {name!r}{advice}")
-    values, sites = pairs.matrix(kept)
-    grids = {argument: Grid(values, (pairs.rows, sites), partial=True)}
+    sites = Labels(kept, table.source, ordered=False)
+    grids = {argument: Grid(pairs.matrix(kept), (pairs.rows, sites), partial=True)}
     if origin:
-        grids["origin_distance"] = Grid(pairs.matrix(origin)[0][:, 0], (pairs.rows,), partial=True)
+        grids["origin_distance"] = Grid(pairs.matrix(origin)[:, 0], (pairs.rows,), partial=True)
     return grids
 
 

@@ -22,6 +22,7 @@ CACHES = Schema(
     ("cache", "capacity"), ("install_cost", "max_clients", "move_cost", "move_limit", "serve_limit", "zone")
 )
 OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "min_zones", "write_rate", "root"))
+_TOTALS = ("total", "totals", "grand total", "sum")
 
 
 def arguments(
@@ -92,11 +93,6 @@ def _check_roots(given: dict[str, Grid], caches: Order) -> None:
 
 def _refuse_total(noun: str, labels: Labels, values: Floats, requests: Callable[[], Array]) -> None:
     """A spreadsheet's last row of sums would otherwise be one more object or client."""
-    titled = len(values) > 1 and labels.names[-1].lower().rstrip(":") in (
-        "total",
-        "totals",
-        "grand total",
-        "sum",
-    )
+    titled = len(values) > 1 and labels.names[-1].lower().rstrip(":") in _TOTALS
     if titled and not requests()[len(values) - 1] and np.isclose(values[-1], values[:-1].sum(axis=0)).any():
         labels.reject(len(values) - 1, noun, "is the sum of the rows above it; delete this row")

@@ -100,7 +100,8 @@ class Order:
                 self._plain = {_plain(name): i for name, i in self._position.items() if not name.isascii()}
             if self._plain or not "".join(names).isascii():
                 for k in np.flatnonzero(found < 0).tolist():
-                    found[k] = self._find_plain(names[k])
+                    plain = _plain(names[k])
+                    found[k] = self._position.get(plain, self._plain.get(plain, -1))
             if self.noun == "object" and self.names:
                 paths, hosts = self._indexed_paths(), self._hosts or spelling.hosts_in(names)
                 others = spelling.as_listed(list(itertools.compress(names, (found < 0).tolist())))
@@ -141,12 +142,9 @@ class Order:
             labels.reject(k, self.noun, f"{span}, and arrays have no labels; pass {self.noun}_names")
         alike = [known for known in self.names if known.casefold() == name.casefold()]
         alike = alike or difflib.get_close_matches(name[:200], self.names[:10_000], 1, 0.8)
-        meant = (
-            f". Should it be {alike[0]!r}?"
-            if alike
-            else f", which has {notices.listed(self.names) or 'none'}"
-        )
-        labels.reject(k, self.noun, f"is not in {self.source}{advice or meant}")
+        advice = advice or (f". Should it be {alike[0]!r}?" if alike else "")
+        advice = advice or f", which has {notices.listed(self.names) or 'none'}"
+        labels.reject(k, self.noun, f"is not in {self.source}{advice}")
 
     @property
     def source(self) -> str:
@@ -163,10 +161,6 @@ class Order:
         if self._index is None:
             self._index = dict(zip(self.names or map(str, range(len(self))), itertools.count()))
         return self._index
-
-    def _find_plain(self, name: str) -> int:
-        plain = _plain(name)
-        return self._position.get(plain, (self._plain or {}).get(plain, -1))
 
     def _indexed_paths(self) -> "_Paths":
         names = self.names or []

@@ -14,23 +14,22 @@ from fastplace.tables.table import Table
 
 
 class LongTable(NamedTuple):
-    """`values[e]` is for `rows.names[row[e]]` and `sites.names[site[e]]`."""
+    """`values[e]` is for `rows.names[row[e]]` and `sites[site[e]]`."""
 
     rows: Labels
     row: Ints
-    sites: Labels
+    sites: list[str]
     site: Ints
     values: Floats
 
-    def matrix(self, sites: list[str]) -> tuple[Floats, Labels]:
+    def matrix(self, sites: list[str]) -> Floats:
         """The columns of these sites, with NaN for a pair that is left out."""
-        labels = Labels(sites, self.sites.source, ordered=False)
         position = dict(zip(sites, range(len(sites)), strict=True))
-        column = np.array([position.get(name, -1) for name in self.sites.names], np.int64)[self.site]
-        validation.check_size(labels.source, shape := (len(self.rows.names), len(sites)))
+        column = np.array([position.get(name, -1) for name in self.sites], np.int64)[self.site]
+        validation.check_size(self.rows.source, shape := (len(self.rows.names), len(sites)))
         matrix, used = np.full(shape, np.nan), column >= 0
         matrix[self.row[used], column[used]] = self.values[used]
-        return matrix, labels
+        return matrix
 
 
 def read_pairs(table: Table, columns: Columns, argument: str, noun: str) -> LongTable:
@@ -58,7 +57,7 @@ def read_pairs(table: Table, columns: Columns, argument: str, noun: str) -> Long
         values = _medians(row * len(sites) + site, values)
         first = table.place(lines[repeated][0]).removeprefix(table.source).replace(",", ", first at")
         notices.warn(table.source, f"some pairs are repeated{first}, so each has the median of its rows")
-    return LongTable(down, row, Labels(sites.names or [], table.source), site, values)
+    return LongTable(down, row, sites.names or [], site, values)
 
 
 def _medians(pair: Ints, values: Floats) -> Floats:

@@ -14,7 +14,6 @@ from fastplace.model import validation
 from fastplace.model.instance import Instance, axes
 from fastplace.model.validation import Axis
 from fastplace.tables import grids, notices
-from fastplace.tables.column import Cells
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.schema import Schema
 from fastplace.tables.sources import decoding, frames, json_file
@@ -132,28 +131,22 @@ def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator
         other, value = value.problem, value.placement
         sides = [order.names and getattr(other, f"{order.noun}_names", None) for order in (rows, caches)]
     else:
-        sides = [None, None]
-    if any(sides):
-        marks = validation.marks(argument, value, Axis(rows.noun, len(value)), Axis("cache", value.shape[1]))
-        row, cache = np.nonzero(marks)
-        down, across = (
-            Labels(list(names or _by_position(argument, order, size)), argument)
-            for names, order, size in zip(sides, (rows, caches), marks.shape, strict=True)
-        )
-        return iter([_Replicas(*_used(down, row), *_used(across, cache))])
-    return value
+        return value
+    if not any(sides):
+        return value
+    marks = validation.marks(argument, value, Axis(rows.noun, len(value)), Axis("cache", value.shape[1]))
+    row, cache = np.nonzero(marks)
+    down = _used(argument, rows, sides[0], marks.shape[0], row)
+    across = _used(argument, caches, sides[1], marks.shape[1], cache)
+    return iter([_Replicas(*down, *across)])
 
 
-def _by_position(argument: str, order: Order, size: int) -> Iterable[str]:
-    if size != len(order):
+def _used(argument: str, order: Order, names: Any, size: int, codes: Array) -> tuple[Labels, Array]:
+    """One side of a matrix, which goes by position if it has no names. Only those with a replica count."""
+    if not names and size != len(order):
         raise InputError(f"{argument}: has {size} {order.noun}s without names, but there are {len(order)}")
-    return map(order.name, range(size))
-
-
-def _used(labels: Labels, codes: Array) -> tuple[Labels, Array]:
-    """Only the labels that have a replica need to be known."""
-    cells = Cells(codes, labels.names).selected(np.ones(len(codes), np.bool_))
-    return labels._replace(names=cells.distinct), cells.codes
+    used, codes = np.unique(codes, return_inverse=True)
+    return Labels([names[k] if names else order.name(k) for k in used.tolist()], argument), codes
 
 
 def _from_mapping(
@@ -173,20 +166,15 @@ def _from_mapping(
         if isinstance(members, str) or not isinstance(members, Iterable):
             raise InputError(f"{argument}: cache {cache!r} needs a list of {rows.noun}s, not {members!r}")
         count = len(members := list(members))
-        yield _Replicas(
-            labels(members, rows, may_be_gone),
-            np.arange(count),
-            labels([cache], caches),
-            np.zeros(count, int),
-        )
+        down, across = labels(members, rows, may_be_gone), labels([cache], caches)
+        yield _Replicas(down, np.arange(count), across, np.zeros(count, int))
 
 
 def _from_table(table: Table, schema: Schema) -> Iterator[_Replicas]:
     """A row for each replica. In a file, a row without a cache is held nowhere, or else part of a group."""
     noun, columns = schema.required[0], table.select(schema)
     for batch in table.read(columns):
-        held = np.array([bool(name) or table.in_memory for name in batch["cache"].cells.distinct], np.bool_)
-        held = held[batch["cache"].cells.codes]
+        held = ~batch["cache"].cells.like("") | table.in_memory
         if not held.all():
             place, cure = table.place(batch["cache"].lines[held.argmin()]), "fill it down from the row above"
             if columns["cache"] < columns[noun] and held.any():

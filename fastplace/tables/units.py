@@ -70,10 +70,9 @@ def _mismatches(
         return
     most = values[np.isfinite(values)].max()
     if length is None:
-        if limits.in_bytes and argument == "capacity":
-            yield "capacities are in bytes, but without objects.csv each length is 1"
-        elif limits.in_bytes and argument == "serve_limit":
-            yield "the serve_limit is in bytes, but without objects.csv each length is 1"
+        if limits.in_bytes and argument != "move_limit":
+            subject = "capacities are" if argument == "capacity" else "the serve_limit is"
+            yield f"{subject} in bytes, but without objects.csv each length is 1"
         return
     if not len(length := length[length > 0]):
         return

@@ -106,19 +106,15 @@ class Counter:
         order, books = self._objects.order, self._books
         gives_lengths = listed is not None or (self._has_lengths and self._given_length is None)
         listed = np.full(len(order), np.nan) if listed is None else listed
-        totals, unlisted = (
-            self._traffic.totals(self._position, listed, not books.has_counts),
-            np.isnan(listed),
-        )
+        unlisted, hosts = np.isnan(listed), len(self._objects.hosts)
+        totals = self._traffic.totals(self._position, listed, not books.has_counts)
         # Listed lengths that are far from the log's may be in any unit.
         in_bytes = self._in_bytes and (bool(unlisted.any()) or totals.modelled > totals.logged / 2)
         shown_in_bytes = in_bytes or getattr(self._given_length, "in_bytes", False)
         if gives_lengths and self._has_lengths:
             books.check_lengths(totals, order, unlisted, self._in_bytes)
-            books.check_twins(order.names or [], totals.length, len(self._objects.hosts))
-        books.close(
-            totals.length if gives_lengths else None, len(order), len(self._objects.hosts), shown_in_bytes
-        )
+            books.check_twins(order.names or [], totals.length, hosts)
+        books.close(totals.length if gives_lengths else None, len(order), hosts, shown_in_bytes)
         if self._timeline:
             given = listed if gives_lengths else np.ones(len(order))
             self._timeline.close(self._position, given, totals.one, not books.has_counts)

@@ -137,11 +137,9 @@ def choose(
         peer = position_of(table, _ADDRESSES)
         columns |= {} if peer is None else {"peer": peer}
     # Outside a log of HTTP, these words mean other things, such as the machine that asked.
-    plain = {
-        key for key in ("host", "range") if key in columns and folded(table.headings[columns[key]]) == key
-    }
-    if plain - chosen.keys() and not _has_paths(table, columns):
-        columns = {key: position for key, position in columns.items() if key not in plain - chosen.keys()}
+    for key in {"host", "range"} & (columns.keys() - chosen.keys()):
+        if folded(table.headings[columns[key]]) == key and not _has_paths(table, columns):
+            del columns[key]
     return columns, site
 
 

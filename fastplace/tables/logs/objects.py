@@ -61,9 +61,9 @@ class Objects:
                 )
         labels, before = column._replace(content=cells).labels(blank=True), len(self._logged)
         numbers = self._logged.positions(labels)
-        if not may_add and len(new := np.flatnonzero(numbers >= before).tolist()):
+        if not may_add and len(new := np.flatnonzero(numbers >= before)):
             named = labels._replace(names=self._shown(labels.names))
-            for k in np.array(new)[self.order.find([named.names[k] for k in new]) < 0][:1]:
+            for k in new[self.order.find([named.names[k] for k in new]) < 0][:1]:
                 self.order.reject(named, k)
         return numbers[cells.codes]
 

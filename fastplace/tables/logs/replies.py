@@ -40,18 +40,14 @@ def replies_of(batch: dict[Key, Column], partial: Bools, reads: Bools) -> Replie
     promised = None if promised is None else np.where(promised >= 0, promised, np.nan)
     if (logged := promised if logged is None else logged) is None:
         return Replies(partial, size, size)
-    sent, reach = (
-        (logged, logged)
-        if promised is None
-        else (np.fmin(logged, promised), np.where(np.isnan(promised), logged, promised))
-    )
+    sent = logged if promised is None else np.fmin(logged, promised)
+    reach = logged if promised is None else np.where(np.isnan(promised), logged, promised)
     if "range" in batch and (partial.any() or "status" not in batch):
         first, last, total, several = _ranges(batch["range"].cells)
         partial = partial if "status" in batch else ~np.isnan(first)
         ranged = partial & ~np.isnan(first)
-        reach = np.where(
-            ranged, np.fmin(last + 1, first + reach), reach
-        )  # one may ask for more than there is
+        # One may ask for more than there is.
+        reach = np.where(ranged, np.fmin(last + 1, first + reach), reach)
         sent = np.where(ranged & ~several, np.fmin(sent, last + 1 - first), sent)
         size = _most(size, total)
     if end is not None:

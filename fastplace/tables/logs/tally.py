@@ -20,7 +20,7 @@ class Tally:
         self._sums = [np.zeros(0)]
         self._rows = self._waiting = 0
 
-    def add(self, objects: Ints, clients: Ints | int, counts: Floats | None) -> None:
+    def add(self, objects: Ints, clients: Ints, counts: Floats | None) -> None:
         """Add `counts`, or one request for each row."""
         keys = objects * self._clients + clients
         self._rows += len(keys)
@@ -33,9 +33,8 @@ class Tally:
                 np.add.at(self._matrix, keys, 1.0 if counts is None else counts)
             return
         if counts is None:  # sorting keys alone is several times faster than ordering them
-            keys.sort()
-            starts = _starts(keys)
-            keys, counts = keys[starts], np.diff(starts, append=len(keys)).astype(np.float64)
+            keys, repeats = np.unique(keys, return_counts=True)
+            counts = repeats.astype(np.float64)
         else:
             keys, counts = _summed(keys, counts, keys.argsort())
         self._keys.append(keys)
@@ -80,17 +79,10 @@ class Tally:
 
 def _summed(keys: Ints, counts: Floats, order: Ints) -> tuple[Ints, Floats]:
     keys, counts = keys[order], counts[order]
-    starts = _starts(keys)
+    starts = np.flatnonzero(np.append(keys[:1] >= 0, keys[1:] != keys[:-1]))  # of each run of equal keys
     with np.errstate(over="ignore", invalid="ignore"):  # `Problem` refuses the sum
         sums = np.add.reduceat(counts, starts)
     # A negative count must not hide in a sum: it is kept, for `Problem` to name its place.
     negative = np.flatnonzero(counts < 0)
     sums[np.searchsorted(starts, negative, "right") - 1] = counts[negative]
     return keys[starts], sums
-
-
-def _starts(keys: Ints) -> Ints:
-    """Where each run of equal keys begins."""
-    first = np.ones(len(keys), np.bool_)
-    np.not_equal(keys[1:], keys[:-1], out=first[1:])
-    return np.flatnonzero(first)

@@ -118,13 +118,10 @@ def _of_digits(text: Any) -> Floats:
     return _of_numbers(arrow.to_numpy(text.cast("double")))
 
 
-def _iso(zone: str | None) -> Callable[[Any], Floats]:
-    def read(text: Any) -> Floats:
-        import pyarrow
+def _cast_as_iso(text: Any, zone: str | None) -> Floats:
+    import pyarrow
 
-        return _of_timestamps(text.cast(pyarrow.timestamp("ns", zone)))
-
-    return read
+    return _of_timestamps(text.cast(pyarrow.timestamp("ns", zone)))
 
 
 def _one_by_one(text: Any) -> Floats:
@@ -152,8 +149,8 @@ _LOOSE = (
 _FORMS: dict[str, Callable[[Any], Floats]] = {
     r"(19|20)\d{6}": _one_by_one,
     r"\d+(\.\d+)?": _of_digits,
-    r"\d{4}-\d\d-\d\d([T ][\d:.]+)?": _iso(None),
-    r"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[+-][\d:]+)": _iso("UTC"),
+    r"\d{4}-\d\d-\d\d([T ][\d:.]+)?": lambda text: _cast_as_iso(text, None),
+    r"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[+-][\d:]+)": lambda text: _cast_as_iso(text, "UTC"),
     r"\d\d/\w{3}/\d{4}:[\d:]{8} [+-]\d{4}": lambda text: arrow.as_times(text, "%d/%b/%Y:%H:%M:%S %z"),
     r"\d\d:\d\d:\d\d": lambda text: arrow.as_times(text, "%H:%M:%S") - _YEAR_1900,
     _LOOSE: _one_by_one,
