@@ -21,7 +21,7 @@ def in_order(jobs: Iterator[Callable[[], Done]]) -> Generator[Done, None, None]:
     def work(my_turn: threading.Event, next_turn: threading.Event) -> Done | None:
         my_turn.wait()
         try:
-            job = next(jobs, None)
+            job = None if stopped.is_set() else next(jobs, None)
         finally:
             next_turn.set()
         return None if job is None else job()
@@ -29,7 +29,7 @@ def in_order(jobs: Iterator[Callable[[], Done]]) -> Generator[Done, None, None]:
     room = max(machine.free_address_space() / ADDRESS_SPACE, 1)
     pool = ThreadPoolExecutor(int(min(machine.usable_cores(), _MOST_THREADS, room)))
     waiting: deque[Future[Done | None]] = deque()
-    turn = threading.Event()
+    turn, stopped = threading.Event(), threading.Event()
     turn.set()
     try:
         while True:
@@ -39,4 +39,5 @@ def in_order(jobs: Iterator[Callable[[], Done]]) -> Generator[Done, None, None]:
                 return
             yield done
     finally:
-        pool.shutdown(cancel_futures=True)
+        stopped.set()  # a cancelled job would never pass its turn on
+        pool.shutdown()
