@@ -117,7 +117,8 @@ def fused_multiply_add(a: float, b: float, c: float) -> float:
         with contextlib.suppress(OverflowError, ValueError):  # not finite
             (p, q), (r, s), (t, u) = a.as_integer_ratio(), b.as_integer_ratio(), c.as_integer_ratio()
             return (p * r * u + t * q * s) / (q * s * u)
-    return a * b + c
+    # A finite product that overflows must not cancel an infinite c.
+    return c if math.isinf(c) and math.isfinite(a) and math.isfinite(b) else a * b + c
 
 
 # By the names of their nodes in `ast`.

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from fastplace.runtime import simd
@@ -70,6 +70,7 @@ def _on_vectors(values, out, bits):
 
 @seeded
 @given(st.lists(floats, min_size=24, max_size=24), integers)
+@example([-1e308] * 8 + [2.0] * 8 + [math.inf] * 8, 0)
 def test_vectors(values, bits):
     assert_same(_on_vectors, np.array(values).reshape(3, 8), np.zeros(32), bits)
 
