@@ -2,7 +2,7 @@
 
 from fastplace.model.instance import Instance
 from fastplace.model.loads import allowance
-from fastplace.model.rules import RULES
+from fastplace.model.rules import RULES, zones
 from fastplace.model.rules.needs import Needs
 
 _LIMITS = {
@@ -19,8 +19,8 @@ def simple_cause(problem: Instance, epsilon: float) -> str:
     # A cause that the allowance would not cure is the one to fix first.
     for extra in sorted({allowance(problem.length, epsilon), 0.0}, reverse=True):
         needs = Needs(problem, extra)
-        for rule in RULES:
-            for cause in rule.causes(needs):
+        for causes in (zones.too_few, *(rule.causes for rule in RULES)):
+            for cause in causes(needs):
                 return cause
     return ""
 

@@ -39,9 +39,9 @@ def violations(score: Score, epsilon: float) -> Iterator[str]:
 
 
 def causes(needs: Needs) -> Iterator[str]:
-    """Too much demand for some caches, even if every cache held every object."""
+    """Too much demand for some caches, even if every cache that can hold anything held every object."""
     if is_limited(needs.problem):
-        routes = routes_of(needs.problem, np.ones(needs.homes.shape, np.bool_))
+        routes = routes_of(needs.problem, np.tile(needs.homes.any(axis=0), (len(needs.homes), 1)))
         if routes.overloaded.any():
             yield f"more demand than serve_limit allows: {_overload(needs.problem, routes)}"
 

@@ -1,6 +1,7 @@
 """`zone` and `min_zones`: over how many failure domains an object's replicas are spread."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -45,17 +46,25 @@ def violations(score: Score, epsilon: float) -> Iterator[str]:
         )
 
 
+def too_few(needs: Needs) -> Iterator[str]:
+    """No room or replica bound can make up for zones that do not exist, so this cause comes first."""
+    if (fewest := needs.problem.min_zones) is not None:
+        zones = zone_numbers(needs.problem).max() + 1
+        for o in first(fewest > zones):
+            yield f"{_need(needs, o)}, but the caches are in only {count(zones, 'zone')}"
+
+
+def _need(needs: Needs, o: int) -> str:
+    assert needs.problem.min_zones is not None
+    return f"{needs.objects.label(o)} needs {count(needs.problem.min_zones[o], 'zone')} (min_zones)"
+
+
 def causes(needs: Needs) -> Iterator[str]:
-    """Too few zones, in all or with room for an object; too few replicas beside the pins; too little room."""
+    """Too few zones with room for an object; too few replicas beside the pins; too little room."""
     problem, zone = needs.problem, zone_numbers(needs.problem)
     if (fewest := problem.min_zones) is None:
         return
-
-    def need(o: int) -> str:
-        return f"{needs.objects.label(o)} needs {count(fewest[o], 'zone')} (min_zones)"
-
-    for o in first(fewest > zone.max() + 1):
-        yield f"{need(o)}, but the caches are in only {count(zone.max() + 1, 'zone')}"
+    need = partial(_need, needs)
     for o in first((reached := zones_reached(problem, needs.homes)) < fewest):
         yield f"{need(o)}, but the caches that can hold it are in {count(reached[o], 'zone')}{needs.even}"
     if needs.required is not None and problem.max_replicas is not None:

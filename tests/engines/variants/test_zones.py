@@ -74,6 +74,7 @@ def test_a_placement_in_too_few_zones_is_named():
     ("changes", "reason"),
     [
         ({"min_zones": 4}, "needs 4 zones (min_zones), but the caches are in only 3 zones"),
+        ({"min_zones": 5, "capacity": [1, 0, 0, 0]}, "the caches are in only 3 zones"),
         ({"max_replicas": 1}, "needs 2 replicas (min_zones), but its max_replicas is 1"),
         ({"capacity": [1, 1, 0, 0]}, "the caches that can hold it are in 1 zone"),
         ({"pinned": [[1, 1, 0, 0]], "max_replicas": 2}, "beside its pins"),
