@@ -13,6 +13,7 @@ from fastplace.engines.packing.packer import Packer
 from fastplace.engines.pages.bound.relaxation import FOLLOWED_OBJECTS
 from fastplace.generator import generate
 from fastplace.model.lru import Lru
+from fastplace.model.routes import routes_of
 from fastplace.runtime import helper, startup
 from fastplace.solver import cost_surface, solve
 
@@ -97,6 +98,7 @@ def _reach_rare_kernels() -> None:
     solve(generate("bytes", 4, 40, 1, shape="cluster", taste="same"), gap=1e-4, threads=1)
     cost_surface(generate("blocks", 2, 8))
     Lru(single := generate("unit", 2, 1)).read(*single.demand.nonzero())
+    list(routes_of(generate("unit", 2, 1, variant="serving"), np.ones((1, 2), np.bool_)).guess_surcharges())
     pages = generate("unit", 4, 10, variant="page")
     solve(pages.replace(current=np.eye(10, 4, dtype=np.bool_)), threads=1)
     solve(generate("unit", 4, 3 * FOLLOWED_OBJECTS, 1, variant="page"), gap=1e-3, threads=1)

@@ -33,7 +33,8 @@ class Known:
             math.fsum(np.abs(self.costs)) + detour,
         )
         # Whole costs are exact, so only the last bit of a bound may be off.
-        self.noise = size * (4e-16 if not (np.append(self.costs, detour) % 1).any() else 1e-13)
+        whole = all(term.is_integer() for term in np.append(self.costs, detour))
+        self.noise = size * (4e-16 if whole else 1e-13)
 
     @functools.cached_property
     def table(self):

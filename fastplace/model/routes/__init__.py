@@ -54,7 +54,7 @@ class Routes:
         first_try = self._balance()
         yield from itertools.islice(first_try, 2 + PATIENCE_PER_ARC * len(self._arcs) // WORK_PER_STEP)
         if next(first_try, None) is not None:
-            yield from self._guess_surcharges()
+            yield from self.guess_surcharges()
             yield from self._balance()
 
     def _balance(self) -> Iterator[int]:
@@ -68,7 +68,7 @@ class Routes:
             while work >= WORK_PER_STEP:
                 yield (work := flow.balance(network, WORK_PER_STEP))
 
-    def _guess_surcharges(self) -> Iterator[int]:
+    def guess_surcharges(self) -> Iterator[int]:
         """Sinkhorn's scaling, with reads that are ever less blurred. It spares the flow most of its paths."""
         service, reads, arcs, nodes = self._service, self._reads, self._arcs, self._nodes
         spread, nodes[:] = float(service.distance[arcs["client"], arcs["source"]].std()), 0
