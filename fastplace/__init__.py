@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fastplace.certificates import verify
     from fastplace.errors import InputError, TooLargeError
     from fastplace.evaluation import Evaluation, baseline, evaluate, room_savings
     from fastplace.files import load, save
@@ -38,11 +39,13 @@ __all__ = [
     "solve_costs",
     "solve_many",
     "sweep",
+    "verify",
     "warm_up",
 ]
 
 # Names load on first use, so that `fastplace --help` does not pay for Numba.
 _HOMES = {
+    "certificates": ("verify",),
     "errors": ("InputError", "TooLargeError"),
     "evaluation": ("Evaluation", "baseline", "evaluate", "room_savings"),
     "files": ("load", "save"),

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.arguments import checked_fields
 from fastplace.model.demand import Demand
@@ -92,6 +93,12 @@ class Problem(Instance):
         if not _are_plain(changes):
             changes = _from_tables(vars(self) | changes, kept=vars(self))
         return super().replace(**changes)
+
+
+def check_problem(problem: object) -> None:
+    """Refuse anything but a `Problem`."""
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem: expected a fastplace.Problem, got {type(problem).__name__}")
 
 
 def _are_plain(arguments: dict[str, Any]) -> bool:

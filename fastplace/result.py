@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats
@@ -13,6 +14,9 @@ from fastplace.report.routes import ORIGIN
 from fastplace.report.summary import figures_block
 from fastplace.runtime.budget import Statistics
 from fastplace.status import Status
+
+if TYPE_CHECKING:
+    from fastplace.certificates import Certificate
 
 __all__ = ["ORIGIN", "PROVEN", "Result"]
 
@@ -55,6 +59,12 @@ class Result(Answer):
 
     def __repr__(self) -> str:
         return f"Result(status='{self.status}', cost={self.cost!r}, lower_bound={self.lower_bound!r})"
+
+    def certificate(self) -> "Certificate":
+        """The placement, with multipliers from which `fastplace.verify` works out a bound. Made anew."""
+        from fastplace.certificates.making import certificate_of
+
+        return certificate_of(self, self.prices)
 
     def _blocks(self, all_caches: bool) -> list[Facts | Table]:
         facts = [("status", f"{self.status}: {self.reason}" if self.reason else self.status)]

@@ -24,7 +24,7 @@ from fastplace.model.loads import Loads, allowance, excess, is_over, loads
 from fastplace.model.rules import serving
 from fastplace.model.rules.updates import updates_of
 from fastplace.model.score import violations
-from fastplace.problem import Problem
+from fastplace.problem import Problem, check_problem
 from fastplace.result import Result
 from fastplace.runtime.budget import Budget, Halt, Progress
 from fastplace.runtime.interrupt import Interrupt
@@ -111,12 +111,6 @@ def _separable_costs(problem: Problem, caller: str, budget: Budget) -> ProblemCo
             f"{caller}: the access costs of {problem.n_clients:,} clients in 2^{problem.n_caches} "
             "configurations do not fit in memory; merge clients or caches"
         ) from None
-
-
-def check_problem(problem: object) -> None:
-    """Refuse anything but a `Problem`."""
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem: expected a fastplace.Problem, got {type(problem).__name__}")
 
 
 def _check_method(problem: Problem, method: str) -> None:

@@ -51,6 +51,7 @@ def solve_many_kinds():
         solve(problem.replace(pinned=current & (np.arange(len(current)) % 9 == 0)[:, None]), **quick)
         solve(problem.replace(demand=sparse.csr_array(problem.demand * (problem.demand > 30))), **quick)
         solve(problem, time_limit=0)
+        solve(problem.replace(max_replicas=3), **quick).certificate()
         solve(problem, memory_limit=10_000)
     problem = generate("blocks", 2, 12)
     fastplace.solve_costs(fastplace.cost_matrix(problem), problem.length, problem.capacity)

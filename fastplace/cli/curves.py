@@ -30,10 +30,10 @@ def curves(quick: bool, only: tuple[str, ...], output: Path, suffix: str, quiet:
 
     The figures also show the core engine, on up to a million objects and 500 caches.
     """
+    from fastplace.common.atomic import check_writable
     from fastplace.curves.experiments import experiments
     from fastplace.curves.measure import measure
     from fastplace.curves.report import report, write_points
-    from fastplace.files.atomic import check_writable
     from fastplace.plot.curves import plot_experiments
 
     output.mkdir(parents=True, exist_ok=True)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import click
 
 from fastplace.common import text
+from fastplace.common.atomic import STANDARD_OUTPUT, check_writable
 from fastplace.errors import InputError
-from fastplace.files.atomic import STANDARD_OUTPUT, check_writable
 
 if TYPE_CHECKING:
     from fastplace.report.answer import Answer
@@ -25,6 +25,7 @@ class Outputs(NamedTuple):
     moves: Path | None
     routes: Path | None
     plot: Path | None = None
+    certificate: Path | None = None
 
     def check(self, source: Path, *placements: Path | None) -> None:
         """Fail before the solve, not after it. No output may replace an input, or another output."""
@@ -37,6 +38,8 @@ class Outputs(NamedTuple):
             if path.suffix.lower() not in (".csv", ""):
                 raise InputError(f"{path}: {'moves' if path == self.moves else 'routes'} are saved as .csv")
             check_writable(path)
+        if self.certificate is not None:
+            check_writable(self.certificate)
         if self.plot is not None:
             from fastplace.plot import check_plot_path
 
@@ -73,6 +76,13 @@ class Outputs(NamedTuple):
             write_routes(answer, self.routes)
         elif self.routes:
             _not_written(self.routes)
+
+    def save_certificate(self, result: "Result") -> None:
+        """It is made only now."""
+        if self.certificate and result.placement is not None:
+            result.certificate().save(self.certificate)
+        elif self.certificate:
+            _not_written(self.certificate)
 
     def printing(self) -> contextlib.AbstractContextManager[object]:
         """Where a file takes standard output, the answer is printed on standard error."""

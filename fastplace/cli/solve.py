@@ -23,6 +23,7 @@ from fastplace.errors import InputError
 @solver_options
 @print_options
 @output_options
+@click.option("--certificate", type=FILE, metavar="FILE", help="Save a bound that `verify` can check.")
 @plot_option
 @reader_options
 def solve(
@@ -32,6 +33,7 @@ def solve(
     output: Path | None,
     moves: Path | None,
     routes: Path | None,
+    certificate: Path | None,
     plot: Path | None,
     reading: dict[str, Any],
     **options: Any,
@@ -51,7 +53,7 @@ def solve(
     from fastplace.report.answer import plan_of
 
     checked = Options(**options)
-    outputs = Outputs(output, moves, routes, plot)
+    outputs = Outputs(output, moves, routes, plot, certificate)
     outputs.check(path, reading.get("current"))
     problem = load_to_solve(path, reading, checked)
     if moves is not None and problem.current is None:
@@ -69,6 +71,7 @@ def solve(
                 else:
                     report.print_result(result, all_caches)
         report.advise(result)
+    outputs.save_certificate(result)
     if result.placement is None:
         raise click.exceptions.Exit(NO_PLACEMENT)
     if plot is not None:

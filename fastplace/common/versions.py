@@ -9,7 +9,8 @@ from fastplace.errors import InputError
 PROBLEM = "fastplace-problem"
 RESULT = "fastplace-result"
 EVALUATION = "fastplace-evaluation"
-LATEST = {PROBLEM: 3, RESULT: 1}
+CERTIFICATE = "fastplace-certificate"
+LATEST = {PROBLEM: 3, RESULT: 1, CERTIFICATE: 1}
 
 
 def stamp(kind: str, version: int = 1) -> dict[str, Any]:

@@ -62,6 +62,11 @@ def costs_session(length: Floats, capacity: Floats, options: Options) -> startup
     return _session(len(length) * len(capacity), options, lambda: kind)
 
 
+def pricing_session(problem: Instance) -> startup.Session:
+    """The same for a certificate."""
+    return _session(_size(problem), Options(), lambda: kind_of(problem, "core", 0)._replace(many_caches=True))
+
+
 def compiling_session(kinds: list[Kind]) -> startup.Session:
     """One that interprets nothing, with a helper that works through `kinds`."""
     return startup.Session(0, lambda: helper.running(_HELPER, kinds))

@@ -20,13 +20,13 @@ from fastplace.model.loads import excess
 from fastplace.model.routes import is_limited
 from fastplace.model.rules import serving
 from fastplace.model.score import score, violations
-from fastplace.problem import Problem
+from fastplace.problem import Problem, check_problem
 from fastplace.report.answer import Answer, plan_of
 from fastplace.report.layout import Facts, Table
 from fastplace.report.plan import Plan
 from fastplace.report.summary import figures_block
 from fastplace.result import PROVEN, Result
-from fastplace.solver import check_problem, solve
+from fastplace.solver import solve
 from fastplace.tables.placements import placement_and_links
 
 __all__ = ["Evaluation", "baseline", "evaluate", "plan_to_best", "room_savings"]

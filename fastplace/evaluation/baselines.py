@@ -14,8 +14,7 @@ from fastplace.model.instance import demand_of
 from fastplace.model.rules.zones import zone_numbers
 from fastplace.model.score import object_costs
 from fastplace.model.validation import MAX_COST
-from fastplace.problem import Problem
-from fastplace.solver import check_problem
+from fastplace.problem import Problem, check_problem
 
 _CANDIDATES_PER_BLOCK = 1 << 12
 

@@ -14,12 +14,12 @@ from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.instance import axes
-from fastplace.problem import Problem
+from fastplace.problem import Problem, check_problem
 from fastplace.report.answer import cache_names
 from fastplace.report.layout import Facts, Summarised, Table
 from fastplace.report.summary import listed_caches
 from fastplace.result import Result
-from fastplace.solver import check_problem, solve
+from fastplace.solver import solve
 from fastplace.status import Status
 
 

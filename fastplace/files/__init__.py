@@ -5,15 +5,15 @@ import re
 from collections.abc import Mapping
 from datetime import timedelta
 from numbers import Real
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fastplace.common.atomic import PathLike, as_path
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike
 from fastplace.tables import notices
 from fastplace.tables.notices import InputWarning
 
 if TYPE_CHECKING:
+    from fastplace.certificates import Certificate
     from fastplace.problem import Problem
     from fastplace.result import Result
     from fastplace.tables.logs import Timeline
@@ -70,13 +70,13 @@ def read_problem(path: PathLike, given: Mapping[str, Any], timeline: "Timeline |
     from fastplace.tables.parts import for_all
     from fastplace.tables.placements import Stored
 
-    source, encoding = _as_path(path), given.get("encoding")
+    source, encoding = as_path(path), given.get("encoding")
     own_distance: float | None = given.get("own_distance")
     if own_distance is not None and not (isinstance(own_distance, Real) and float(own_distance) >= 0):
         raise InputError(f"own_distance: is {own_distance!r}, but must be a number of 0 or more")
     replaced = {name: given[name] for name in _REPLACING if given.get(name) is not None}
     if isinstance(replaced.get("current"), str | os.PathLike):
-        replaced["current"] = Stored(_as_path(replaced["current"]), encoding)
+        replaced["current"] = Stored(as_path(replaced["current"]), encoding)
     options = ReadOptions(
         encoding,
         given.get("decimal"),
@@ -111,19 +111,22 @@ def read_problem(path: PathLike, given: Mapping[str, Any], timeline: "Timeline |
     return problem.replace(**for_all(replaced, Order.of(axes(problem).caches))) if replaced else problem
 
 
-def save(problem: "Problem | Result", path: PathLike) -> None:
-    """Write a problem as `.json`, `.npz` or a CSV folder, or a result as `.json` or `.csv`, atomically."""
+def save(problem: "Problem | Result | Certificate", path: PathLike) -> None:
+    """Write a problem as `.json`, `.npz` or a CSV folder, a result as `.json` or `.csv`, or a certificate."""
+    from fastplace.certificates import Certificate
     from fastplace.files import results
     from fastplace.problem import Problem
+    from fastplace.result import Result
 
     if isinstance(problem, Problem):
         save_problem(problem, path, {})
-        return
-    from fastplace.result import Result
-
-    if not isinstance(problem, Result):
-        raise InputError(f"problem: expected a Problem or a Result, got {type(problem).__name__}")
-    results.write_result(problem, _as_path(path))
+    elif isinstance(problem, Result):
+        results.write_result(problem, as_path(path))
+    elif isinstance(problem, Certificate):
+        problem.save(path)
+    else:
+        kind = type(problem).__name__
+        raise InputError(f"problem: expected a Problem or a Result, or its certificate, got {kind}")
 
 
 def save_problem(problem: "Problem", path: PathLike, notes: dict[str, str]) -> None:
@@ -132,12 +135,12 @@ def save_problem(problem: "Problem", path: PathLike, notes: dict[str, str]) -> N
     from fastplace.files.folder.replace import save_folder
 
     writers = {".json": json_problem.write, ".npz": npz_problem.write, "": save_folder}
-    writers[stored_format(path)](problem, _as_path(path), notes)
+    writers[stored_format(path)](problem, as_path(path), notes)
 
 
 def stored_format(path: PathLike) -> str:
     """How a problem is saved at `path`: ".json", ".npz", or "" for a folder."""
-    target = _as_path(path)
+    target = as_path(path)
     suffix = target.suffix.lower()
     if (
         os.path.isdir(target)
@@ -148,9 +151,3 @@ def stored_format(path: PathLike) -> str:
     if suffix not in (".json", ".npz"):
         raise InputError(f"{target}: {_FORMATS}; for a folder of this name, end it with a slash")
     return suffix
-
-
-def _as_path(path: PathLike) -> Path:
-    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
-        raise InputError(f"path: expected the name of a file or folder, got {path!r}")
-    return Path(os.path.expanduser(path))

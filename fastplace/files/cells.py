@@ -3,7 +3,7 @@
 import csv
 from collections.abc import Iterable
 
-from fastplace.files.atomic import PathLike, atomic_write
+from fastplace.common.atomic import PathLike, atomic_write
 from fastplace.tables.formulas import safe_cell
 
 __all__ = ["safe_cell", "write_rows"]

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from fastplace.common.atomic import explained
 from fastplace.errors import InputError
 from fastplace.files import fields, load, save_problem, stored_format
-from fastplace.files.atomic import explained
 from fastplace.files.folder import layout
 from fastplace.files.folder.replace import unused_name
 from fastplace.problem import Problem

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from fastplace.common.arrays import Array
+from fastplace.common.atomic import atomic_write
 from fastplace.errors import InputError, TooLargeError
 from fastplace.files import fields, json_text
-from fastplace.files.atomic import atomic_write
 from fastplace.model.instance import axes
 from fastplace.problem import Problem
 from fastplace.tables import notices

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.lib import format as npy
 
+from fastplace.common.atomic import atomic_write
 from fastplace.errors import InputError
 from fastplace.files import fields
-from fastplace.files.atomic import atomic_write
 from fastplace.model import validation
 from fastplace.problem import Problem
 from fastplace.tables import notices

@@ -9,9 +9,9 @@ import numpy as np
 
 from fastplace.common import versions
 from fastplace.common.arrays import Array
+from fastplace.common.atomic import atomic_write, check_writable
 from fastplace.errors import InputError
 from fastplace.files import json_text
-from fastplace.files.atomic import atomic_write, check_writable
 from fastplace.files.cells import safe_cell, write_rows
 from fastplace.files.json_text import finite
 from fastplace.report.answer import Answer, by_cache, cache_names, plan_of

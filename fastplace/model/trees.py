@@ -31,9 +31,8 @@ def _trees_of(network: bytes) -> dict[int, Floats]:
     return {}
 
 
-def tree_edges(edges: Floats, root: int, configuration: int) -> list[tuple[int, int]]:
+def tree_edges(edges: Floats, spanning: Floats, root: int, configuration: int) -> list[tuple[int, int]]:
     """The (sender, receiver) pairs of one such tree, each sender reached before it sends."""
-    spanning = spanning_costs(edges, root)
     covering = np.flatnonzero(np.arange(len(spanning)) & configuration == configuration)
     members = int(covering[spanning[covering].argmin()])
     tree = []

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike
 from fastplace.model import validation
 from fastplace.plot.figure import COLOURS, GREY, check_plot_path, cost_axis, line_style, new_figure
 from fastplace.plot.series import DEFAULT_GAP, with_limits

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastplace.common.atomic import PathLike
 from fastplace.curves.measure import Curve
-from fastplace.files.atomic import PathLike
 from fastplace.plot.figure import GREY, line_style, new_figure
 
 if TYPE_CHECKING:

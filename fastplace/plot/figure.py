@@ -7,9 +7,9 @@ import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
+from fastplace.common.atomic import PathLike, atomic_write, check_writable
 from fastplace.common.extras import require
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike, atomic_write, check_writable
 from fastplace.plot.labels import choose_fonts
 from fastplace.tables import notices
 

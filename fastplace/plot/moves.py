@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from fastplace.common import text
+from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike
 from fastplace.model.instance import demand_of
 from fastplace.model.validation import largest_finite
 from fastplace.plot.figure import COLOURS, GREY, check_plot_path, cost_axis, line_style, new_figure
 from fastplace.plot.series import DEFAULT_GAP, with_limits
-from fastplace.problem import Problem
+from fastplace.problem import Problem, check_problem
 from fastplace.result import Result
-from fastplace.solver import check_problem, solve
+from fastplace.solver import solve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

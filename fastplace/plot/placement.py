@@ -6,7 +6,7 @@ import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints
-from fastplace.files.atomic import PathLike
+from fastplace.common.atomic import PathLike
 from fastplace.model import access
 from fastplace.model.instance import demand_of
 from fastplace.model.routes import is_limited

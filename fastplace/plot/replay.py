@@ -3,8 +3,8 @@
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
+from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike
 from fastplace.plot.figure import GREY, line_style, new_figure
 from fastplace.replays.outcome import POLICIES, Replay
 

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fastplace.common import text
+from fastplace.common.atomic import PathLike
 from fastplace.curves.fit import fit_power_law
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike
 from fastplace.plot.figure import GREY, line_style, new_figure
 from fastplace.plot.labels import labels
 from fastplace.status import Status

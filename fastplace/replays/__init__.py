@@ -3,7 +3,7 @@
 from datetime import timedelta
 from typing import Any
 
-from fastplace.files.atomic import PathLike
+from fastplace.common.atomic import PathLike
 from fastplace.replays.outcome import Replay
 from fastplace.replays.periods import Replayer
 

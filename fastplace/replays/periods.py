@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from fastplace.common.atomic import PathLike
 from fastplace.common.bar import progress_bar
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.files import load, read_problem
-from fastplace.files.atomic import PathLike
 from fastplace.model import access
 from fastplace.model.instance import axes, demand_of
 from fastplace.model.lru import Lru

@@ -141,7 +141,7 @@ class Answer(Summarised):
         root = int(updates.root[o])
         if trees.tree_costs(updates.edges, root)[configuration] == np.inf:
             raise InputError(f"updates of {axes(problem).objects.label(o)} cannot reach every replica")
-        return trees.tree_edges(updates.edges, root, configuration)
+        return trees.tree_edges(updates.edges, trees.spanning_costs(updates.edges, root), root, configuration)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _DERIVED}

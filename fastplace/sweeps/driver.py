@@ -6,10 +6,10 @@ import os
 from collections.abc import Generator, Sequence
 from typing import Any
 
+from fastplace.common.atomic import PathLike, check_writable
 from fastplace.common.bar import progress_bar
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike, check_writable
 from fastplace.runtime import machine
 from fastplace.sweeps.cluster import run_on_cluster
 from fastplace.sweeps.grid import Run

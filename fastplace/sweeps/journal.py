@@ -7,8 +7,8 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from fastplace.common.atomic import PathLike, atomic_write
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike, atomic_write
 from fastplace.sweeps.records import Record, as_line, parse
 
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike
 from fastplace.files.cells import safe_cell, write_rows
 from fastplace.status import Status
 from fastplace.sweeps.grid import Run

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from fastplace.common.atomic import PathLike
 from fastplace.common.numbers import parse_number
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
-from fastplace.files.atomic import PathLike
 from fastplace.sweeps.grid import AXES, Run, expand
 from fastplace.sweeps.records import read_text
 from fastplace.tables import notices

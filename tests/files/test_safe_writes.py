@@ -7,8 +7,8 @@ import pathlib
 import pytest
 
 from fastplace import InputError, load, save
+from fastplace.common.atomic import atomic_write, check_writable
 from fastplace.files import InputWarning
-from fastplace.files.atomic import atomic_write, check_writable
 from fastplace.tables.formulas import plain_cell, safe_cell
 from tests.files.samples import CLEAN, EVERY_FEATURE, WITH_MOVES, assert_same
 

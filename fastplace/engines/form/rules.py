@@ -40,6 +40,12 @@ class Replicas(NamedTuple):
     zones: Ints
     """The fewest that each object must be in. `fewest` is no lower."""
 
+    def take(self, objects: Ints) -> "Replicas":
+        """For some of the objects."""
+        names = "length", "install", "current", "pinned", "fewest", "most", "zones"
+        own = [name for name in names if len(getattr(self, name)) == len(self.length)]
+        return self._replace(**{name: frozen(getattr(self, name)[objects]) for name in own})
+
 
 @dataclass(frozen=True)
 class Form:

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import GOLDEN, Bools, Floats, Ints, frozen, runs
+from fastplace.common.arrays import GOLDEN, Bools, Floats, Ints, frozen
 from fastplace.engines.form.rows import row_of
 from fastplace.engines.form.rules import NO_RATES, NO_REPLICAS, is_pinned, most_of, replica_cost
-from fastplace.engines.priced.network import Network, Requests
+from fastplace.engines.priced.network import Network
 from fastplace.runtime.jit import inner, kernel
 
 # Anchors are used from so many requests, if they leave no more than this share of them.
@@ -82,25 +82,19 @@ def _shared_lengths(popularity: Floats, levels: Floats, below: Ints, length: Int
 
 def _network_of(network: Network, anchors: Ints, length: Ints, units: int) -> Network:
     """These objects at other lengths. Copying counts as installing, and so does being too long: `inf`."""
+    network = network.take(anchors)
     requests, rows, replicas = network.requests, network.rows, network.replicas
-    stretch = length / (units * rows.length[anchors]) * (1 - 2 * LIKENESS)
-    sizes, taken = runs(requests.start, anchors)
-    install = np.broadcast_to(replicas.install, (len(rows.length), replicas.install.shape[1]))[anchors]
+    stretch = length / (units * rows.length) * (1 - 2 * LIKENESS)
+    install = np.broadcast_to(replicas.install, (len(anchors), replicas.install.shape[1])).copy()
     if len(replicas.move_cost):
-        install += replicas.length[anchors, None] * replicas.move_cost * ~replicas.current[anchors]
-    too_long = rows.take(anchors).loaded(install < np.inf) & (rows.length[anchors, None] > rows.capacity)
+        install += replicas.length[:, None] * replicas.move_cost * ~replicas.current
+    too_long = rows.loaded(install < np.inf) & (rows.length[:, None] > rows.capacity)
     install[too_long[:, rows.by_kind].any(axis=1)] = np.inf
-    weight = requests.weight[taken] * stretch.repeat(sizes)
     return network._replace(
-        requests=Requests(np.append(0, sizes.cumsum()), requests.client[taken], weight),
-        rows=rows.take(anchors)._replace(length=length, capacity=units * rows.capacity, divisible=True),
+        requests=requests._replace(weight=requests.weight * stretch.repeat(np.diff(requests.start))),
+        rows=rows._replace(length=length, capacity=units * rows.capacity, divisible=True),
         replicas=replicas._replace(
-            install=frozen(install * stretch[:, None]),
-            move_cost=NO_RATES,
-            current=NO_REPLICAS,
-            pinned=frozen(replicas.pinned[anchors]) if len(replicas.pinned) else replicas.pinned,
-            zones=frozen(replicas.zones[anchors]) if network.zones else replicas.zones,
-            most=frozen(replicas.most[anchors]) if len(replicas.most) > 1 else replicas.most,
+            install=frozen(install * stretch[:, None]), move_cost=NO_RATES, current=NO_REPLICAS
         ),
     )
 

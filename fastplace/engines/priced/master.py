@@ -61,6 +61,11 @@ class Master:
         """The best since the restart."""
         return self.round_up(self._bound)
 
+    @property
+    def is_solved(self) -> bool:
+        """Whether further rounds would change nothing."""
+        return self.idle >= IDLE_PRICINGS or (self.open < 1e-8 and not self.restricted.boxed)
+
     def round_up(self, bound: float) -> float:
         """The least that a placement of at least `bound` can cost."""
         return float(np.ceil(bound)) if self._whole_costs else bound

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.common.arrays import Array, Floats, Ints, runs
 from fastplace.engines.form.rows import Rows
 from fastplace.engines.form.rules import Form, Replicas
 from fastplace.engines.packing.packer import Packer
@@ -60,6 +60,15 @@ class Network(NamedTuple):
     def most_requests(self) -> int:
         """Of one object."""
         return int(np.diff(self.requests.start).max(initial=0))
+
+    def take(self, objects: Ints) -> "Network":
+        """For some of the objects, which may repeat."""
+        sizes, taken = runs(self.requests.start, objects)
+        start, (_, client, weight) = np.append(0, sizes.cumsum()), self.requests
+        requests = Requests(start, client[taken], weight[taken])
+        return self._replace(
+            requests=requests, rows=self.rows.take(objects), replicas=self.replicas.take(objects)
+        )
 
 
 def network_of(form: Form, rows: Rows) -> Network:

@@ -6,21 +6,22 @@ from functools import partial
 
 import numpy as np
 
+from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import SETTLED_GAP, relative_gap
 from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import UNPRICED_ENTRIES
 from fastplace.engines.priced.anchored import AnchoredMaster
-from fastplace.engines.priced.families import find_families
+from fastplace.engines.priced.families import Families, find_families
 from fastplace.engines.priced.heuristics.greedy import greedy_pass, marginal_prices
 from fastplace.engines.priced.heuristics.improver import Improver
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
-from fastplace.engines.priced.master import IDLE_PRICINGS, Master
+from fastplace.engines.priced.master import Master
 from fastplace.engines.priced.network import bytes_needed, has_whole_costs, least_cost, network_of
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.routing import RoutingPricer
-from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
+from fastplace.engines.priced.start import WALK_REACH, Start, start_at, typical_price
 from fastplace.engines.priced.tree import PricedTree
 from fastplace.engines.search.goal import Goal
 from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run, take_turn
@@ -35,6 +36,8 @@ HEAD_START = 100_000_000
 SURCHARGE_SHARE = 0.3
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
 SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
+# The most rounds of column generation, where only the prices are wanted.
+MOST_RELAXING = 200
 
 
 class PricedSearch:
@@ -77,6 +80,23 @@ class PricedSearch:
         tree = KnapsackTree(network, self._improver.scale, goal.bound, bids, start.surcharges)
         return self._branch(tree, start, is_over)
 
+    def relax(self, placement: Bools, prices: Floats | None) -> Master:
+        """Only find the prices, while that narrows the gap. Good ones to start from save the walk."""
+        if prices is None:
+            master = self._first_master(self._greedy_start())
+        else:
+            self._improver.scale, start = typical_price(prices), start_at(self.network, placement, prices)
+            master = self._master_at(start, find_families(self.network))
+        gap = math.inf
+        for _ in range(MOST_RELAXING):
+            self._run(master.price)
+            if (gap := min(gap, relative_gap(self.goal.best, master.pricer.bound))) <= self.goal.gap:
+                break
+            self._run(master.move)
+            if master.is_solved or (master.open < 0.05 * gap and not master.restricted.boxed):
+                break
+        return master.for_objects() if isinstance(master, AnchoredMaster) else master
+
     @property
     def _gap(self) -> float:
         return relative_gap(self.goal.best, self.goal.bound)
@@ -96,8 +116,10 @@ class PricedSearch:
         movable = (greedy.first_saving > WALK_REACH * improver.scale) | greedy.placement.any(axis=1)
         return Start(greedy.placement, greedy.cost, prices, movable, np.zeros(len(network.limit)))
 
-    def _master_at(self, start: Start) -> Master:
+    def _master_at(self, start: Start, families: Families | None = None) -> Master:
         network, threads, scale = self.network, self.goal.budget.threads, self._improver.scale
+        if families:
+            return AnchoredMaster(network, families, start, scale, threads)
         if not len(network.limit):
             return Master(Pricer(network, start.placement, threads), start.prices, scale)
         unit = SURCHARGE_SHARE * scale / (typical_price(start.surcharges) or 1)
@@ -122,9 +144,7 @@ class PricedSearch:
         slow = goal.work - before > max(LONG_WORK / 3, 10_000 * len(walk.cost))
         if slow and not sampled and (not families or np.isinf(network.origin).any()):
             self._run(partial(walker.settle, 2, 0.1))
-        if families:
-            return AnchoredMaster(network, families, start, improver.scale, goal.budget.threads)
-        return self._master_at(start)
+        return self._master_at(start, families)
 
     def _find_prices(self, master: Master) -> None:
         """Generate columns until the relaxation is solved, and round it whenever that might be enough."""
@@ -137,7 +157,7 @@ class PricedSearch:
                 return
             self._run(master.move)
             boxed, waited = master.restricted.boxed, goal.work - rounded_at
-            solved = master.idle >= IDLE_PRICINGS or (master.open < 1e-8 and not boxed)
+            solved = master.is_solved
             promising = master.open < goal.gap / (1 + boxed) and waited > rounding_work / 2
             overdue = waited > max(LONG_WORK, 4 * rounding_work) and 5 * master.open < self._gap
             if solved or promising or overdue:

@@ -25,6 +25,13 @@ class Start(NamedTuple):
     """Under serving limits."""
 
 
+def start_at(network: Network, placement: Bools, prices: Floats) -> Start:
+    """With every object free to move, and no surcharges."""
+    cost = np.empty(len(placement))
+    cost_again(network, placement, np.arange(len(cost)), new_deltas(network), cost)
+    return Start(placement, cost, prices, np.ones(len(cost), np.bool_), np.zeros(len(network.limit)))
+
+
 def moved(network: Network, start: Start, placement: Bools) -> Start:
     """At another placement. The objects that differ there are costed again, and may move."""
     cost, changed = start.cost.copy(), (placement != start.placement).any(axis=1)

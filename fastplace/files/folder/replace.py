@@ -5,8 +5,8 @@ import os
 import shutil
 from pathlib import Path
 
+from fastplace.common.atomic import check_writable, draft_beside, explained, sync_folder
 from fastplace.errors import InputError
-from fastplace.files.atomic import check_writable, draft_beside, explained, sync_folder
 from fastplace.files.folder import layout
 from fastplace.files.folder.read import read_manifest
 from fastplace.files.folder.write import name_cells, write_tables

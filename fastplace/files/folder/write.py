@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from fastplace.common.arrays import Array
+from fastplace.common.atomic import atomic_write
 from fastplace.errors import InputError
 from fastplace.files import fields, json_text
-from fastplace.files.atomic import atomic_write
 from fastplace.files.cells import safe_cell, write_rows
 from fastplace.files.folder import layout
 from fastplace.files.json_problem import plain_list

@@ -57,7 +57,7 @@ def locate(
             _begin(network, o, prices, answers, searcher)
         if cursor.depth:
             _visit(network, o, effort, answers, searcher)
-        while cursor.depth and work_of(searcher) - cursor.began > effort.patience:
+        while cursor.depth and (work_of(searcher) - cursor.began > effort.patience or not effort.splits):
             cursor.depth, cursor.abandoned = cursor.depth - 1, cursor.abandoned + 1
             cursor.closed = min(cursor.closed, searcher.bounds[cursor.depth])
         if cursor.depth == 0:

@@ -59,6 +59,8 @@ class Effort(NamedTuple):
     """The work after which it settles for less."""
     reach: float
     """The reduced cost per unit of length up to which moves are listed."""
+    splits: bool = True
+    """Whether the search goes beyond its root."""
 
 
 class Searcher(NamedTuple):

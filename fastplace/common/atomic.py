@@ -16,6 +16,13 @@ PathLike = str | os.PathLike[str]
 STANDARD_OUTPUT = "-"
 
 
+def as_path(path: PathLike) -> Path:
+    """What a user gave as one, with ~ filled in."""
+    if not isinstance(path, str | os.PathLike) or not os.fspath(path):
+        raise InputError(f"path: expected the name of a file or folder, got {path!r}")
+    return Path(os.path.expanduser(path))
+
+
 def check_writable(path: PathLike) -> None:
     """Raise now, before any long work, if `path` could not be written."""
     if _is_stream(path):

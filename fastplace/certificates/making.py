@@ -1,0 +1,50 @@
+"""A result's certificate: how its placement is used, and the engine's multipliers."""
+
+import numpy as np
+
+from fastplace.certificates.stored import Certificate
+from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.engines.multipliers import multipliers_of
+from fastplace.model import trees
+from fastplace.model.configurations import as_choice
+from fastplace.model.instance import demand_of
+from fastplace.model.routes import Exceptions
+from fastplace.model.rules.updates import updates_of
+from fastplace.problem import Problem
+from fastplace.report.answer import Answer, exceptions_of
+
+
+def certificate_of(answer: Answer, prices: Floats | None) -> Certificate:
+    """`prices` are a guess at those of the capacities."""
+    (problem, placement), links, routed = answer._placed(), answer.links, exceptions_of(answer)
+    if links is None or problem.max_clients is None:
+        links = np.ones(problem.distance.shape, np.bool_)
+    return Certificate(
+        placement.copy(),
+        links.copy(),
+        _places(problem, routed),
+        routed.share.copy(),
+        _senders(problem, placement),
+        *multipliers_of(problem, placement, answer.cost, prices),
+    )
+
+
+def _places(problem: Problem, routed: Exceptions) -> Ints:
+    pairs, clients = demand_of(problem).pairs(), problem.n_clients
+    request = (pairs.objects() * clients + pairs.client).searchsorted(routed.object * clients + routed.client)
+    return request * (problem.n_caches + 1) + routed.source
+
+
+def _senders(problem: Problem, placement: Bools) -> Ints:
+    senders = np.tile(np.arange(problem.n_caches), (0 if problem.write_rate is None else len(placement), 1))
+    if updates := updates_of(problem):
+        for root in np.unique(updates.root[updates.rate > 0]).tolist():
+            spanning = trees.spanning_costs(updates.edges, root)
+            written = np.flatnonzero((updates.root == root) & (updates.rate > 0))
+            choices, kind = np.unique(as_choice(placement[written]), return_inverse=True)
+            known = senders[written[: len(choices)]]
+            for row, choice in zip(known, choices.tolist(), strict=True):
+                for sender, receiver in trees.tree_edges(updates.edges, spanning, root, choice):
+                    row[receiver] = sender
+            senders[written] = known[kind]
+    return senders
