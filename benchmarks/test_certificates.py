@@ -34,7 +34,8 @@ def test_a_million_objects(family, taste):
     tracemalloc.stop()
     print(
         f"\n{family}, {taste} taste: solve {solving:.2f} s, make {making:.1f} s, check {checking:.1f} s, "
-        f"gap {verdict.gap:.1e}, {peak:.0f} bytes a request"
+        f"gap {verdict.gap:.1e} certified, {result.gap:.1e} proven, "
+        f"{peak:.0f} bytes a request"
     )
     assert verdict.gap < 1e-5
 
@@ -45,7 +46,7 @@ def test_the_random_sample_where_caches_hold_100_objects():
         problem = case.make()
         if np.median(problem.capacity) < 50 * problem.length.mean():
             continue
-        result = fastplace.solve(problem, gap=1e-4, time_limit=10)
+        result = fastplace.solve(problem, gap=1e-4, time_limit=5)
         if result.placement is not None and np.median(result.placement.sum(axis=0)) >= 100:
             certificate, making = timed(result.certificate)
             verdict, checking = timed(fastplace.verify, problem, certificate)

@@ -16,8 +16,8 @@ CASE_PATIENCE = 4_000_000
 MOST_SPLITTING, BIDS_PER_REQUEST, SPARE_BIDS = 100, 4, 4_000_000
 # It also ends when the cases leave open only this share of what the prices do.
 OPEN_SHARE = 0.1
-# After so much work, it is enough that they leave this share of the cost.
-EXACT_WORK, SETTLED_SHARE = 500_000_000, 4e-4
+# After this share of the most work, it is enough that they leave that share of the cost.
+EXACT_WORK_SHARE, SETTLED_SHARE = 0.1, 4e-4
 
 
 class Cases:
@@ -33,7 +33,7 @@ class Cases:
         self._bound, self._doubt = self._best - answers.shortfall, answers.doubt
         self._decided, self._bids = answers.decided, answers.bids
         self._start, self._whose = pricer.network.requests.start, np.arange(len(self._best))
-        self._enough = max(OPEN_SHARE * (goal.best - pricer.value), 2 * goal.gap * pricer.value)
+        self._enough = max(OPEN_SHARE * (goal.best - pricer.value), goal.gap / 3 * pricer.value)
         self.splits = np.zeros((0, 2), np.int64)
 
     def split_while_it_pays(self) -> None:
@@ -43,8 +43,9 @@ class Cases:
         for _ in range(MOST_SPLITTING):
             short, slack = self._best[self._whose] - self._bound, np.zeros(len(self._best))
             np.maximum.at(slack, self._whose, short)
-            settled = SETTLED_SHARE * goal.best if goal.work > began + EXACT_WORK else 0.0
-            if not slack.sum() > max(self._enough, settled) or len(self._bids) > most_bids:
+            spent = (goal.work - began) / goal.most_work
+            enough = max(self._enough, SETTLED_SHARE * goal.best * (spent > EXACT_WORK_SHARE))
+            if spent > 1 or len(self._bids) > most_bids or not slack.sum() > enough:
                 return
             self._split(np.flatnonzero(short >= np.average(slack, weights=slack / slack.max()) / 4))
 
@@ -55,7 +56,7 @@ class Cases:
 
     def _bid(self, pricer: Pricer, prices: Floats) -> None:
         # With any reach at all, the search also looks for a better choice.
-        effort = Effort(self._goal.gap, CASE_PATIENCE, reach=1e-300, splits=False)
+        effort = Effort(self._goal.gap / 10, CASE_PATIENCE, reach=1e-300, splits=False)
         run(self._goal, Job(partial(pricer.price, prices, effort)), self._goal.budget.check)
 
     def _split(self, cases: Ints) -> None:

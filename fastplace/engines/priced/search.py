@@ -36,8 +36,6 @@ HEAD_START = 100_000_000
 SURCHARGE_SHARE = 0.3
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
 SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
-# The most rounds of column generation, where only the prices are wanted.
-MOST_RELAXING = 200
 
 
 class PricedSearch:
@@ -69,7 +67,7 @@ class PricedSearch:
             done = self._branch(tree, start, lambda: is_over() or (goal.work > until and self._gap > 0.1))
             if done or is_over():
                 return done
-        self._find_prices(master := self._first_master(start))
+        self._find_prices(master := self._first_master(start, find_families(network)))
         if is_over():
             return False
         start = master.rounded()
@@ -80,20 +78,23 @@ class PricedSearch:
         tree = KnapsackTree(network, self._improver.scale, goal.bound, bids, start.surcharges)
         return self._branch(tree, start, is_over)
 
-    def relax(self, placement: Bools, prices: Floats | None) -> Master:
+    def relax(self, placement: Bools, prices: Floats | None, anchored: bool) -> Master:
         """Only find the prices, while that narrows the gap. Good ones to start from save the walk."""
+        families = find_families(self.network) if anchored else None
         if prices is None:
-            master = self._first_master(self._greedy_start())
+            master = self._first_master(self._greedy_start(), families)
         else:
             self._improver.scale, start = typical_price(prices), start_at(self.network, placement, prices)
-            master = self._master_at(start, find_families(self.network))
+            master = self._master_at(start, families)
+            master.open = master.open if anchored else 0.0  # a table's prices are worth an exact first pass
         gap = math.inf
-        for _ in range(MOST_RELAXING):
+        while True:
             self._run(master.price)
             if (gap := min(gap, relative_gap(self.goal.best, master.pricer.bound))) <= self.goal.gap:
                 break
             self._run(master.move)
-            if master.is_solved or (master.open < 0.05 * gap and not master.restricted.boxed):
+            near = master.open < 0.05 * gap and not master.restricted.boxed
+            if near or master.is_solved or self.goal.work > self.goal.most_work:
                 break
         return master.for_objects() if isinstance(master, AnchoredMaster) else master
 
@@ -126,12 +127,12 @@ class PricedSearch:
         pricer = RoutingPricer(network, start.placement, threads, unit)
         return Master(pricer, np.append(start.prices, start.surcharges * unit), scale)
 
-    def _first_master(self, start: Start) -> Master:
+    def _first_master(self, start: Start, families: Families | None) -> Master:
         """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""
         goal, network, improver = self.goal, self.network, self._improver
         if not start.prices.any() and goal.cost < math.inf and not len(network.limit):
             return self._master_at(start)
-        families, walker = find_families(network), Walker(network, start, improver.scale, 0)
+        walker = Walker(network, start, improver.scale, 0)
         replicas = start.placement.sum() / start.placement.shape[1]
         share = max(SAMPLED_REQUESTS / (len(network.requests.weight) + 1), SAMPLED_REPLICAS / (replicas + 1))
         if sampled := families and share < 0.7:
