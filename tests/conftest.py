@@ -3,6 +3,7 @@
 import functools
 import importlib
 import pkgutil
+import signal
 
 import pytest
 
@@ -13,6 +14,8 @@ pytest.register_assert_rewrite("tests.oracles", "tests.audit")
 
 # Most tests solve tiny problems, and it is the compiled code that they are there to test.
 startup.steps_left = 0
+# A shell's background job inherits a SIGINT that is ignored, and would hand it on to the tests' processes.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @functools.cache

@@ -22,7 +22,7 @@ NEAR_SMALL, SMALL_REQUESTS, NEAR_LARGE = 3e-10, 100_000, 3e-6
 MOST_WORK, WORK_PER_REQUEST = 10_000_000_000, 2000
 
 
-class Multipliers(NamedTuple):
+class Duals(NamedTuple):
     """As in a `Certificate`."""
 
     unit: float
@@ -31,7 +31,7 @@ class Multipliers(NamedTuple):
     bids: Floats
 
 
-def multipliers_of(problem: Instance, placement: Bools, cost: float, guess: Floats | None) -> Multipliers:
+def multipliers_of(problem: Instance, placement: Bools, cost: float, guess: Floats | None) -> Duals:
     """Those of the priced search's relaxation, from a solve's placement, cost and prices."""
     form, rows = form_of(problem), rows_of(problem.length, limits_of(problem))
     # The checker does not know that serving limits may call for more replicas.
@@ -52,4 +52,4 @@ def multipliers_of(problem: Instance, placement: Bools, cost: float, guess: Floa
     prices[: len(rows.by_kind)] = master.prices[rows.by_kind]
     if len(form.most_sent):
         prices[2] = master.pricer.surcharges(master.prices)
-    return Multipliers(rows.unit, prices.clip(0.0), cases.splits, cases.bids_of(problem.n_clients).clip(0.0))
+    return Duals(rows.unit, prices.clip(0.0), cases.splits, cases.bids_of(problem.n_clients).clip(0.0))

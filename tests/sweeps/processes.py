@@ -15,9 +15,7 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(fastplace.__file__).parent.pa
 
 def start_command(*arguments, **options):
     """`fastplace` in a process of its own."""
-    # A shell's background job hands down a SIGINT that is ignored.
-    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    command = [sys.executable, "-c", f"{code}; from fastplace.cli import main; main()", *map(str, arguments)]
+    command = [sys.executable, "-c", "from fastplace.cli import main; main()", *map(str, arguments)]
     return subprocess.Popen(command, env=ENVIRONMENT, text=True, **options)
 
 
