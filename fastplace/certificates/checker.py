@@ -188,7 +188,7 @@ def _given(value: Array | None, default: float, shape: int | tuple[int, ...]) ->
     return np.broadcast_to(default if value is None else value, shape)
 
 
-def _keep(p: Any, rule: str, noun: str, kept: Array, places: Array | None = None) -> None:
+def _keep(p: Any, rule: str, noun: str, kept: Any, places: Array | None = None) -> None:
     for at in (np.flatnonzero(~kept) if places is None else places[~kept])[:1].tolist():
         names = getattr(p, f"{noun}_names")
         _need(False, f"{rule}: the placement does not meet it for {noun} {names[at] if names else at!r}")

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from fastplace.common.gaps import SETTLED_GAP, relative_gap
+from fastplace.engines.apart import home_zones, search_apart
 from fastplace.engines.dense.size import table_work
 from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import (
@@ -65,6 +66,10 @@ class _Searches:
         budget.enter("prices")
         budget.check()
         searched = form and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
+        if form and not goal.task.nested and (home := home_zones(form)) is not None:
+            if searched:  # a placement must not wait for the last zone's turn
+                run(goal, self._priced_search(form).greedy, budget.check)
+            return search_apart(goal, form, home, partial(solve_goal, method="core"))
         if form and searched and self._run_priced(form, self._work_before_table(form), FAR_WORK):
             return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf

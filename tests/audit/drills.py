@@ -26,7 +26,7 @@ from tests.conftest import retune
 from tests.engines.listed.tables import KINDS, SETTINGS, hard_table
 from tests.engines.pages.conftest import BOUND_MODES
 from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, one_taste, replanned, serving
-from tests.engines.variants.problems import crowded, mixed
+from tests.engines.variants.problems import crowded, in_every_zone, mixed
 from tests.oracles import MOVES, SEPARABLE, random_mix
 
 # A search that is in vain stalls soon, at the same step on every machine.
@@ -181,6 +181,7 @@ DRILLS = {
     "knapsack moves": Drill(lambda seed: (fastplace.Problem(**replanned(seed)), None), NO_TABLE),
     "knapsack zones": Drill(zoned, NO_TABLE),
     "knapsack serving": Drill(limited, NO_TABLE),
+    "zones apart": Drill(lambda seed: (fastplace.Problem(**in_every_zone(seed)), None), {}, cutoff=False),
     "priced zones": Drill(zoned, BY_PRICES),
     "priced serving": Drill(limited, BY_PRICES),
     "anchors": Drill(lambda seed: (fastplace.Problem(**one_taste(seed)), None), ANCHORED),

@@ -255,6 +255,12 @@ FAULTS = {
         "priced.network:network_of", "4 * _worst_cost(network)", "_worst_cost(network) / 4", "priced tight"
     ),
     "an exact fit is overfull": Fault("form.rows:Rows.admit", "<=", "<", "priced tight"),
+    "a client never reads from another zone": Fault(
+        "apart:home_zones", "zone == z].max(axis=1)", "zone == z].min(axis=1)", "zones apart"
+    ),
+    "an object in fewer zones is put in each": Fault(
+        "apart:home_zones", "(replicas.zones == count) & (replicas.fewest == count)", "True", "zones apart"
+    ),
     # The dense table, and links
     "a cheaper superset is no candidate": Fault(
         "dense.candidates:_select", "best[c] < lighter", "best[c] < lighter - 1", "dense"

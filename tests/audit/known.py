@@ -110,7 +110,7 @@ class Audit:
         problem, objects = self.problem, np.arange(len(self.placement))
         if not isinstance(problem, Problem):
             return Known(self.placement, lambda held: np.asarray(problem[0], float)[objects, as_choice(held)])
-        if task.length is not problem.length:
+        if task.length is not problem.length or len(task.capacity) < problem.n_caches:
             return None
         if problem.max_clients is not None:
             distance = task.costs.distance if task.nested else np.where(self.links, problem.distance, np.inf)

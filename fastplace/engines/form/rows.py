@@ -46,6 +46,12 @@ class Rows(NamedTuple):
         """For some of the objects."""
         return self._replace(length=self.length[objects], exempt=self.exempt[objects])
 
+    def within(self, caches: Bools) -> "Rows":
+        """For some of the caches."""
+        own, exempt = self.by_kind[:, caches], self.exempt.compress(caches, axis=2)
+        capacity, room, by_kind = self.capacity[own], self.room[own], np.arange(own.size).reshape(own.shape)
+        return self._replace(capacity=capacity.ravel(), room=room.ravel(), by_kind=by_kind, exempt=exempt)
+
     def loaded(self, placement: Bools) -> Bools:
         """(N, rows) which of them each object loads."""
         return np.concatenate(

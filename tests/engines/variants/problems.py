@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastplace import Problem
-from tests.oracles import FEATURES, random_problem
+from tests.oracles import FEATURES, MOVES, random_mix, random_problem
 
 
 def mixed(seed, *, lengths="blocks", limited=True, **sizes):
@@ -37,3 +37,26 @@ def crowded(seed=0, *, objects=12, clients=80, caches=5, limit=12, **changes):
         "max_clients": limit,
     }
     return Problem(**arguments | changes)
+
+
+def in_every_zone(seed, objects=5, **shape):
+    """Each client is nearest to one zone, and every object needs all. Every third problem only nearly so."""
+    rng, rules = np.random.default_rng([seed, 8]), ("origin", "install", "zero_lengths", "ties", *MOVES)
+    problem = random_mix(seed, rules, objects=objects, caches=6, clients=5, **shape)
+    zones = rng.integers(2, 4)
+    zone, length = rng.permutation(np.arange(6) % zones), problem["length"]
+    away = zone != rng.integers(0, zones, (5, 1))
+    distance = problem["distance"] + np.where(away, rng.choice([10, 10, np.inf], away.shape), 0)
+    problem |= {"zone": zone, "min_zones": zones, "max_replicas": rng.choice([zones, 6, 6, 6], objects)}
+    problem |= {"distance": distance, "capacity": np.ceil(length.sum() * zones / 6 * rng.uniform(1, 1.8, 6))}
+    if "move_limit" in problem:
+        problem["move_limit"] = np.ceil(0.8 * problem["capacity"])
+    couplings = [
+        {"distance": distance - 10 * away},
+        {"max_replicas": zones + 1},
+        {"min_replicas": zones + 1, "max_replicas": 6},
+        {"min_zones": np.resize([zones, zones - 1], objects)},
+        {"redundancy": 2},
+        {"serve_limit": length @ problem["demand"].sum(axis=1) / 4},
+    ]
+    return problem | (couplings[seed // 3 % len(couplings)] if seed % 3 == 2 else {})

@@ -6,7 +6,10 @@ import numpy as np
 import pytest
 
 from fastplace import InputError, Problem, cost_matrix, evaluate, generate, solve
+from fastplace.engines.apart import home_zones
+from fastplace.engines.form.rules import form_of
 from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, PRICES_FIRST, one_taste
+from tests.engines.variants.problems import in_every_zone
 from tests.oracles import FEATURES, MOVES, SEPARABLE, Model, assert_optimal, assert_valid, milp, random_mix
 
 RULES = [rule for rule in (*SEPARABLE, *MOVES, "zones") if rule != "updates"]
@@ -63,6 +66,40 @@ def test_many_caches_in_many_zones():
 def test_with_epsilon(seed):
     problem = random_mix(seed, RULES, objects=5, caches=4, clients=4, lengths="real")
     assert_valid(problem, solve(Problem(**problem), epsilon=0.3), milp(problem), epsilon=0.3)
+
+
+@pytest.mark.parametrize("seed", range(54))
+def test_zones_that_are_independent_or_nearly_so(seed, tune):
+    tune(FIRST_TURN=1000, TURN_PER_REQUEST=0, **NO_TABLE if seed % 4 == 0 else {})
+    problem, epsilon = in_every_zone(seed, lengths="tenths" if seed % 2 else "blocks"), 0.3 * (seed % 5 == 0)
+    assert (home_zones(form_of(Problem(**problem))) is not None) or seed % 3 == 2
+    assert_valid(problem, solve(Problem(**problem), gap=0, epsilon=epsilon), milp(problem), epsilon=epsilon)
+
+
+def three_racks(objects=100):
+    problem = generate("blocks", 12, objects, shape="cluster", origin=False, capacity_share=3.6)
+    return problem.replace(zone=np.arange(12) % 3, min_zones=3)
+
+
+def test_independent_zones_cost_what_each_does_alone():
+    whole = three_racks()
+    alone = [
+        solve(
+            Problem(
+                whole.demand[:, z::3], whole.distance[z::3, z::3], whole.capacity[z::3], length=whole.length
+            ),
+            gap=0,
+        )
+        for z in range(3)
+    ]
+    result = solve(whole, gap=0)
+    assert result.status == "optimal" and result.cost == pytest.approx(sum(part.cost for part in alone))
+    assert result.prices[1::3] == pytest.approx(alone[1].prices)
+
+
+def test_independent_zones_keep_their_placement_at_a_limit():
+    result = solve(three_racks(2000), progress=lambda *_: True)
+    assert result.status == "stopped" and result.lower_bound <= result.cost < math.inf
 
 
 def test_a_placement_in_too_few_zones_is_named():

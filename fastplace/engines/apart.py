@@ -1,0 +1,97 @@
+"""Where every object is in every zone and each client's own zone is its nearest, zones are solved apart.
+
+One tree would have to settle all of them at once, so their nodes would multiply where here they add up.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from fastplace.common.arrays import Array, Bools, Ints, frozen
+from fastplace.engines.form.rules import NO_COUNTS, Form
+from fastplace.engines.search.found import Found
+from fastplace.engines.search.goal import Goal, Task
+from fastplace.engines.tools import sums
+from fastplace.model.demand import Demand
+from fastplace.runtime.budget import Halt
+
+# A zone's first turn is so much work, and so much for each request. Each starts over, so they grow quickly.
+FIRST_TURN, TURN_PER_REQUEST, TURN_GROWTH = 300_000_000, 1000, 3
+
+
+def home_zones(form: Form) -> Ints | None:
+    """(K,) the zone that each client reads from in any placement. `None` unless the zones are independent."""
+    replicas, zone = form.replicas, form.replicas.zone
+    if not len(zone) or len(form.most_sent) or (form.redundancy > 1).any():
+        return None
+    count = zone.max() + 1
+    in_each = (replicas.zones == count) & (replicas.fewest == count)
+    if not (in_each & ((replicas.most == count) | (replicas.most >= len(zone)))).all():
+        return None
+    distance, home = np.minimum(form.distance, form.origin[:, None]), np.full(len(form.origin), -1)
+    for z in range(count):
+        home[distance[:, zone == z].max(axis=1) <= distance[:, zone != z].min(axis=1, initial=np.inf)] = z
+    return home if (home >= 0).all() else None
+
+
+def search_apart(goal: Goal, form: Form, home: Ints, search: Callable[[Goal], None]) -> None:
+    """Give the zones ever longer turns of `search`, so that a hard one holds up no other."""
+    zone = form.replicas.zone
+    parts = [
+        Goal(_task_of(goal.task, form, zone == z, home == z), goal.budget) for z in range(zone.max() + 1)
+    ]
+    waiting = [(part, FIRST_TURN + TURN_PER_REQUEST * len(form.demand.rows().count)) for part in parts]
+    while waiting and not goal.over:
+        part, turn = waiting.pop(0)
+        began, part.gap, part.most_work = part.work, goal.gap, part.work + turn
+        search(part)
+        goal.spend(part.work - began)
+        _join(goal, parts, zone)
+        if part.over and not part.reached:
+            waiting.append((part, TURN_GROWTH * turn))
+        # At a limit, the zones that have not begun may still find a placement in a hurry.
+        if waiting and not waiting[0][0].work:
+            continue
+        for halted in filter(None, (part.halted for part in parts)):
+            raise Halt(halted)
+        goal.check()
+
+
+def _join(goal: Goal, parts: list[Goal], zone: Ints) -> None:
+    places = zone.argsort(kind="stable").argsort()
+
+    def side_by_side(arrays: list[Array | None]) -> Array | None:
+        known = [array for array in arrays if array is not None]
+        return np.hstack(known).take(places, axis=-1) if len(known) == len(arrays) else None
+
+    if (placement := side_by_side([part.placement for part in parts])) is not None:
+        goal.offer(Found(sum(part.cost for part in parts), lambda: placement))
+    goal.prove(sums.below(sums.of(np.array([part.bound for part in parts]))))
+    prices = side_by_side([None if p.prices is None else p.prices[p.task.rows.by_kind] for p in parts])
+    goal.prices = None if prices is None else prices.ravel()
+
+
+def _task_of(task: Task, form: Form, caches: Bools, clients: Bools) -> Task:
+    """One zone, in which each object needs a replica."""
+    whole, pairs, objects = form.replicas, form.demand.pairs(), len(task.length)
+    asked, shape = clients[pairs.client], (objects, int(clients.sum()))
+    client = (clients.cumsum() - 1)[pairs.client[asked]]
+    own = [name for name in ("install", "move_cost", "current", "pinned") if len(getattr(whole, name))]
+    replicas = whole._replace(
+        **{name: frozen(getattr(whole, name)[..., caches]) for name in own},
+        fewest=frozen(np.ones(objects, np.int64)),
+        most=frozen(np.where(whole.most < len(caches), 1, np.count_nonzero(caches))),
+        zone=NO_COUNTS,
+        zones=NO_COUNTS,
+    )
+    part = replace(
+        form,
+        demand=Demand.from_pairs(pairs.objects()[asked], client, pairs.count[asked], shape),
+        distance=frozen(form.distance[clients][:, caches]),
+        origin=frozen(form.origin[clients]),
+        redundancy=frozen(form.redundancy[clients]),
+        replicas=replicas,
+    )
+    rows, capacity = task.rows.within(caches), task.capacity[caches]
+    return Task(part, rows, task.length, capacity, task.epsilon, task.gap or 0.0, nested=True)
