@@ -25,6 +25,7 @@ from fastplace.runtime import jit
 from fastplace.runtime.budget import Budget
 
 # The most work on a second search, which settles ties in favour of today's placement.
+# Under serving limits it has to prove as much again as the first, so it gets only a share of that one's work.
 TIE_WORK = 100_000_000
 
 
@@ -102,7 +103,8 @@ def _with_current(
         budget, method = goal.budget, goal.budget.statistics.method
         # Page placement takes no limit on its work, but its patience is one.
         exact = Options("core", gap=0.0 if part.max_clients is None else None)
-        found = _search(part, exact, budget, "", cutoff=cutoff, most_work=TIE_WORK, nested=True)[1]
+        work = min(TIE_WORK, TIE_WORK // 20 + goal.work // 4) if is_limited(part) else TIE_WORK
+        found = _search(part, exact, budget, "", cutoff=cutoff, most_work=work, nested=True)[1]
         budget.statistics.method = method
         return found
 

@@ -235,6 +235,9 @@ FAULTS = {
     "a replica's limit is forgotten": Fault(
         "priced.knapsacks.sending:collect", "rate * (limit - volume)", "0.0", "knapsack serving"
     ),
+    "the surcharges of a flow are not paid back": Fault(
+        "priced.offers:sending_bound", " - paid_back - ", " - ", "knapsack serving"
+    ),
     "a limited replica is sure to serve": Fault(
         "priced.knapsacks.narrowing:_narrow_object", " and not is_limited(network, i)", "", "knapsack serving"
     ),

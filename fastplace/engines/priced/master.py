@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats
+from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced import offers
 from fastplace.engines.priced.columns import Columns
 from fastplace.engines.priced.deltas import cost_again, new_deltas
@@ -117,6 +117,15 @@ class Master:
             self.pricer.surcharges(restricted.prices),
         )
         return Start(placement, cost, prices, movable, surcharges)
+
+    def split_replicas(self) -> tuple[Ints, Floats]:
+        """The objects that the vertex splits, and the share of each that each cache holds."""
+        restricted, split = self.restricted, self.restricted.split
+        owners, group = np.unique(restricted.columns.owner[split], return_inverse=True)
+        share = np.zeros((len(owners), self.pricer.network.distance.shape[1]))
+        held = restricted.columns[split].placement(share.shape[1])
+        np.add.at(share, group, held * restricted.share[split, None])
+        return owners, share
 
     def offer(self, placement: Bools, ledger: Ledger) -> Steps[float]:
         """Offer a placement if it keeps every rule. Returns its cost, or else `inf`."""

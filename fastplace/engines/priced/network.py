@@ -112,6 +112,13 @@ def refund(network: Network, surcharges: Floats) -> float:
     return float(surcharges @ most_sent(network))
 
 
+def volumes(network: Network) -> Floats:
+    """The length that is asked for of each object."""
+    start, _, weight = network.requests
+    objects = np.arange(len(start) - 1)
+    return np.bincount(objects.repeat(np.diff(start)), weight, len(objects)).astype(np.float64)
+
+
 def most_sent(network: Network) -> Floats:
     """The serving limits, with a finite one that cannot be reached in place of none."""
     return (
@@ -196,8 +203,8 @@ def bytes_needed(network: Network, knapsacks: bool = False) -> int:
     objects, caches, rows = len(network.rows.length), network.distance.shape[1], len(network.rows.capacity)
     fixed = network.distance.nbytes + network.links.distance.nbytes + 8 * rows * rows
     fixed += knapsacks * (112 * len(network.requests.weight) + objects * (64 * caches + 16 * rows + 500))
-    if len(network.limit):  # for routes, with a few sources for each request
-        fixed += 200 * len(network.requests.weight) + 4 * objects * caches + 40 * rows * rows
+    if len(network.limit):  # for a dive, and for routes with a few sources for each request
+        fixed += 220 * len(network.requests.weight) + 8 * objects * caches + 40 * rows * rows
     return fixed + 20 * len(network.requests.weight) + objects * (5 * caches + 300)
 
 

@@ -1,16 +1,20 @@
-"""A placement's last check before it reaches the goal. Serving limits make it take routes."""
+"""A placement's last check before it reaches the goal, and the routes that serving limits call for."""
 
 import math
 
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, frozen
-from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.network import Network, least_cost, refund, surcharged
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
+from fastplace.engines.tools import sums
 from fastplace.model.demand import Pairs
 from fastplace.model.routes import Routes
 from fastplace.model.routes.reads import Service
+
+# The most work on the routes of `sending_bound`. Any surcharges give a bound, and these come near the best.
+BOUND_WORK, BOUND_WORK_PER_LINK = 300_000_000, 1500
 
 
 def offer(
@@ -30,19 +34,30 @@ def offer(
     return cost
 
 
-def route(network: Network, placement: Bools, surcharges: Floats, ledger: Ledger) -> Steps[Routes]:
-    """The cheapest within the serving limits."""
-    volumes, sources = (
-        Pairs(*map(frozen, network.requests)),
-        np.column_stack([network.distance, network.origin]),
-    )
-    routes = Routes(
-        Service(volumes, sources, frozen(network.redundancy), network.limit), placement, surcharges
-    )
+def route(
+    network: Network, placement: Bools, surcharges: Floats, ledger: Ledger, until: float = math.inf
+) -> Steps[Routes]:
+    """The cheapest within the serving limits, unless the job's work reaches `until` first."""
+    volumes = Pairs(*map(frozen, network.requests))
+    sources = np.column_stack([network.distance, network.origin])
+    service = Service(volumes, sources, frozen(network.redundancy), network.limit)
+    routes = Routes(service, placement, surcharges)
     for work in routes.steps():
         ledger.spend(work)
         yield
+        if ledger.total > until:
+            break
     return routes
+
+
+def sending_bound(network: Network, ledger: Ledger) -> Steps[float]:
+    """As if every cache held every object. It is the optimum where only the serving limits bind."""
+    everywhere = np.ones((len(network.rows.length), len(network.limit)), np.bool_)
+    until = BOUND_WORK + BOUND_WORK_PER_LINK * network.distance.size
+    routes = yield from route(network, everywhere, np.zeros(len(network.limit)), ledger, until)
+    surcharges = routes.surcharges
+    paid_back = refund(network, surcharges)
+    return least_cost(surcharged(network, surcharges)) - paid_back - sums.margin(paid_back, len(surcharges))
 
 
 def _own_cost(network: Network, placement: Bools) -> float:

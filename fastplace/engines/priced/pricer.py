@@ -60,10 +60,10 @@ class Pricer:
         self._searchers: list[Searcher] = []
         self._order = _by_popularity(network)
 
-    def decide(self, o: int, i: int, side: int) -> None:
-        """Put one replica IN or OUT, or leave it FREE again."""
+    def decide(self, o: Ints | int, i: slice | int, side: Ints | int) -> None:
+        """Put replicas IN or OUT, or leave them FREE again."""
         self.answers.decided[o, i], self.answers.leeway[o] = side, -math.inf
-        self._constrained[o] = (self.answers.decided[o] != FREE).any()
+        self._constrained[o] = (self.answers.decided[o] != FREE).any(axis=-1)
 
     def columns(self, objects: Ints) -> Columns:
         """The best known choices of these objects."""

@@ -11,7 +11,7 @@ import numpy as np
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
 from fastplace.engines.priced.deltas import Deltas, measure, new_deltas, sent_by
-from fastplace.engines.priced.network import Network, most_sent, surcharged
+from fastplace.engines.priced.network import Network, most_sent, surcharged, volumes
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.subproblem.searcher import Effort
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
@@ -23,8 +23,7 @@ class RoutingPricer(Pricer):
 
     def __init__(self, network: Network, placement: Bools, threads: int, unit: float) -> None:
         super().__init__(network, placement, threads)
-        (start, _, weight), length = network.requests, network.rows.length
-        volume = np.bincount(np.repeat(np.arange(len(length)), np.diff(start)), weight, len(length))
+        length, volume = network.rows.length, volumes(network)
         self.unit, self._popularity, self._deltas = unit, volume / np.maximum(length, 1), new_deltas(network)
         self._limit = most_sent(network) / unit
         self.prices = np.zeros(len(self.load) + len(self._limit))

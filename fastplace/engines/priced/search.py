@@ -12,6 +12,7 @@ from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import UNPRICED_ENTRIES
 from fastplace.engines.priced.anchored import AnchoredMaster
 from fastplace.engines.priced.families import Families, find_families
+from fastplace.engines.priced.heuristics.dive import Diver
 from fastplace.engines.priced.heuristics.greedy import greedy_pass, marginal_prices
 from fastplace.engines.priced.heuristics.improver import Improver
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
@@ -19,6 +20,7 @@ from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.master import Master
 from fastplace.engines.priced.network import bytes_needed, has_whole_costs, least_cost, network_of
+from fastplace.engines.priced.offers import sending_bound
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.routing import RoutingPricer
 from fastplace.engines.priced.start import WALK_REACH, Start, start_at, typical_price
@@ -58,6 +60,8 @@ class PricedSearch:
         goal.prices = np.zeros(len(network.rows.capacity))
         start = self._greedy_start()
         goal.budget.reserve(bytes_needed(network))
+        if len(network.limit):
+            goal.prove(self._run(partial(sending_bound, network)))
         if goal.over:
             return False
         if self._lumpy and start.placement.size <= UNPRICED_ENTRIES:
@@ -73,6 +77,7 @@ class PricedSearch:
         start = master.rounded()
         master = master.for_objects() if isinstance(master, AnchoredMaster) else master
         master.pricer.alone, bids = False, master.pricer.answers.bids
+        self._improver.diver = Diver(master) if len(network.limit) else None
         if not self._knapsacks_suit(start):
             return self._branch(PricedTree(master), start, is_over)
         tree = KnapsackTree(network, self._improver.scale, goal.bound, bids, start.surcharges)

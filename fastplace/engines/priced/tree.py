@@ -115,10 +115,7 @@ class PricedTree:
     def _stakes(self) -> tuple[Ints, Floats]:
         """The split objects and, for each replica, the price of the part that rounding would change."""
         master, caches = self.master, self.network.distance.shape[1]
-        restricted, split = master.restricted, master.restricted.split
-        owners, group = np.unique(restricted.columns.owner[split], return_inverse=True)
-        share = np.zeros((len(owners), caches))
-        np.add.at(share, group, restricted.columns[split].placement(caches) * restricted.share[split, None])
+        owners, share = master.split_replicas()
         doubt = np.minimum(share, 1 - share)
         doubt *= (doubt > 1e-9) & (master.pricer.answers.decided[owners] == FREE)
         price = master.prices[:caches] + 0.1 * master.scale

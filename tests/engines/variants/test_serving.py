@@ -49,6 +49,22 @@ def test_the_same_placement_on_any_threads():
     assert evaluate(problem, one, compare=False).cost == one.cost
 
 
+def test_a_dive_rounds_busy_objects_that_a_walk_cannot(tune):
+    tune(PATIENCE=0, STALL_WORK=1_000_000_000)
+    problem = generate("unit", 16, 1500, 2, shape="globe", clients=32, variant="serving")
+    assert solve(problem).status == "within_gap"
+    tune(Diver=lambda master: None, STALL_WORK=200_000_000)
+    assert solve(problem).gap > 2e-4
+
+
+def test_where_only_the_serving_limits_bind_the_routes_are_the_proof():
+    problem = generate("blocks", 30, 2000, shape="cells", clients=90, capacity_share=6, variant="serving")
+    result = solve(problem := problem.replace(serve_limit=problem.serve_limit // 4), gap=0)
+    everywhere = evaluate(problem, np.ones((2000, 30), bool), compare=False)
+    assert result.status == "optimal" and result.cost == pytest.approx(everywhere.cost)
+    assert result.statistics.nodes == 0
+
+
 def test_more_than_sixty_four_caches_with_sparse_demand():
     problem = generate("unit", 70, 400, shape="cells", clients=140, capacity_share=3, variant="serving")
     result = solve(problem, gap=0.02)

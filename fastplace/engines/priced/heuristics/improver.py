@@ -5,6 +5,7 @@ import math
 
 from fastplace.common.arrays import GOLDEN, Bools
 from fastplace.engines.packing.packer import Packer
+from fastplace.engines.priced.heuristics.dive import Diver
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.network import Network, packer_for
@@ -28,6 +29,7 @@ class Improver:
         """Of the tree's last node. Like the next two, it is set between the turns of the jobs."""
         self.incumbent: Bools | None = None
         self.neighbourhoods: Neighbourhoods | None = None
+        self.diver: Diver | None = None
         self.packer: Packer | None = None
         self._roomy = network._replace(rows=network.rows._replace(capacity=network.rows.room))
         self._seeds = itertools.count()
@@ -56,6 +58,8 @@ class Improver:
 
     def _walk(self, turn: int, root: Start, ledger: Ledger) -> Steps[None]:
         """From each kind of start in turn, at many temperatures, and for ever longer."""
+        if self.diver and turn % 2 == 0:
+            yield from self.diver.dive(lambda start: self.round(start, True, ledger), ledger)
         given = (self.latest, self.incumbent, None, self.incumbent)[turn % 4]
         if turn and min(ledger.limit, ledger.cost) == math.inf:
             self.packer = self.packer or packer_for(self.network)

@@ -14,7 +14,7 @@ from fastplace.engines.priced.subproblem.searcher import IN
 from fastplace.engines.priced.zones import last_counted, zone_requests
 from fastplace.engines.tools import volume
 from fastplace.runtime import simd
-from fastplace.runtime.jit import inner, kernel, merged, outlined
+from fastplace.runtime.jit import inner, kernel, merged
 from fastplace.runtime.simd import LANES
 
 # The weight of a new subgradient in the direction is at most this, and at least a tenth of it.
@@ -105,7 +105,7 @@ def _find_slopes(network: Network, packings: Packings) -> None:
                 _book_sent(network, packings, o)
 
 
-@outlined
+@inner
 def _waive_zones(network: Network, packings: Packings, o: int) -> None:
     """Only the lowest bids need a source. Those that are tied share the places that are left."""
     bids, places, tied = zone_bids(network, packings, o), network.replicas.zones[o], 0
@@ -116,7 +116,7 @@ def _waive_zones(network: Network, packings: Packings, o: int) -> None:
         value.slope -= 1.0 if bids[z] > level else 1 - places / tied if bids[z] == level else 0.0
 
 
-@outlined
+@inner
 def _book_sent(network: Network, packings: Packings, o: int) -> None:
     bids = multipliers_of(network, packings, o)[:-1]
     for i, surcharge in enumerate(surcharges_of(network, packings)):

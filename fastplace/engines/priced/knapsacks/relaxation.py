@@ -12,7 +12,7 @@ from fastplace.common.arrays import Array, Bools, Floats, Ints, scratch
 from fastplace.engines.form.rules import replica_cost
 from fastplace.engines.priced.deltas import Deltas, new_deltas
 from fastplace.engines.priced.knapsacks import nested, sending
-from fastplace.engines.priced.network import Network, clear, is_limited, spread
+from fastplace.engines.priced.network import Network, clear, spread
 from fastplace.engines.priced.subproblem.bids import payment
 from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
 from fastplace.engines.priced.zones import waived, zone_requests
@@ -54,6 +54,8 @@ CLIMBING = np.dtype(
 NO_PROFIT = -1e300
 # Where bids might pay this share of a replica's cost, its serving limit is taken into account.
 PROMISING_SHARE = 0.5
+# Zones and serving limits call for replicas that no request pays for, so free requests' bids must move far.
+FREE_PART = 0.1
 
 
 class Packings(NamedTuple):
@@ -129,6 +131,8 @@ def _new_multipliers(network: Network, charge: Floats) -> Array:
     weight = np.where(requests.weight > 0, requests.weight, least)
     multipliers = np.zeros(len(owner) + len(charge) + len(limited), MULTIPLIER)
     part = weight / np.bincount(owner, weight)[owner]
+    if limited.any() or network.zones:
+        part[requests.weight == 0] = FREE_PART
     own, of_caches = np.split(multipliers, [len(owner) + len(charge)])
     own["scale"] = np.insert(charge[owner] * part, requests.start[1:], charge)
     if limited.any():
@@ -154,6 +158,9 @@ def surcharges_of(network: Network, packings: Packings) -> Array:
 def evaluate(network: Network, packings: Packings, tolerance: float) -> float:
     """The bound at the trial multipliers. Each knapsack may leave `tolerance` unproven."""
     total, size = sums.ZERO, 0.0
+    for i, surcharge in enumerate(surcharges_of(network, packings)):
+        packings.deltas.charge[i] = surcharge.trial
+        total = sums.pay_back(total, surcharge.trial * network.limit[i] if surcharge.trial else 0.0)
     for o in range(len(packings.bidders)):
         if packings.bidders[o].stirred:
             _collect_bids(network, packings, o)
@@ -161,8 +168,6 @@ def evaluate(network: Network, packings: Packings, tolerance: float) -> float:
     for i in range(len(packings.stores)):
         if packings.stores[i].free:
             total = sums.add(total, -_pack(packings, i, tolerance))
-    for i, surcharge in enumerate(surcharges_of(network, packings)):
-        total = sums.pay_back(total, surcharge.trial * network.limit[i] if surcharge.trial else 0.0)
     packings.deltas.tally[0].work += 3 * len(packings.bidders)
     size = len(packings.stores) * size + total.size  # every cache may collect from every bid
     return sums.value(total) - sums.margin(size, len(packings.deltas.last))
@@ -172,22 +177,23 @@ def evaluate(network: Network, packings: Packings, tolerance: float) -> float:
 def _collect_bids(network: Network, packings: Packings, o: int) -> None:
     own, bidder, collected = multipliers_of(network, packings, o), packings.bidders[o], packings.deltas.gain
     first, surcharge, paid, blocks = network.requests.start[o], own[-1].trial, 0.0, 0
+    prices, sent = packings.deltas.charge, packings.deltas.reduced
     clear(collected)
+    clear(sent)
     for k in range(len(own) - 1):
         paid += payment(network, first + k, own[k].trial)
-        blocks += 4 + spread(network, first + k, own[k].trial, np.inf, collected)
+        if len(network.limit):
+            blocks += 4 + sending.spread_surcharged(network, first + k, own[k].trial, prices, packings.deltas)
+        else:
+            blocks += 4 + spread(network, first + k, own[k].trial, np.inf, collected)
     bidder.size, paid = paid + surcharge * bidder.spare, paid - surcharge * bidder.spare
     if zone_requests(network, o):
         paid -= waived(zone_bids(network, packings, o), network.replicas.zones[o])
     for i in range(len(packings.stores)):
         cost, side = replica_cost(network.replicas, o, i), packings.decided[o, i]
-        if (
-            is_limited(network, i)
-            and side != OUT
-            and collected[i] > PROMISING_SHARE * (cost + surcharge) * (side == FREE)
-        ):
-            price = surcharges_of(network, packings)[i].trial
-            collected[i] = sending.collect(network, o, i, own[:-1], price, packings.served, False)[0]
+        swamped = len(network.limit) > 0 and side != OUT and sent[i] > network.limit[i]
+        if swamped and collected[i] > PROMISING_SHARE * (cost + surcharge) * (side == FREE):
+            collected[i] = sending.collect(network, o, i, own[:-1], prices[i], packings.served, False)[0]
             blocks += 10 + 2 * len(own)
         packings.profit[i, o] = collected[i] - cost - surcharge if side == FREE else NO_PROFIT
         if side == IN:

@@ -2,17 +2,36 @@
 
 import numpy as np
 
-from fastplace.common.arrays import Array
+from fastplace.common.arrays import Array, Floats
+from fastplace.engines.priced.deltas import Deltas
 from fastplace.engines.priced.network import Network
 from fastplace.engines.tools import heap
 from fastplace.engines.tools.heap import Heap
-from fastplace.runtime.jit import inner, outlined
+from fastplace.runtime import simd
+from fastplace.runtime.jit import inner
+from fastplace.runtime.simd import LANES
 
 # Stands for what a request of no volume leaves for each unit.
 FREE_RATE = 1e300
 
 
-@outlined
+@inner
+def spread_surcharged(network: Network, q: int, bid: float, surcharges: Floats, deltas: Deltas) -> int:
+    """Add to `gain` what each cache collects of a bid, and to `reduced` what it sends. Returns the blocks."""
+    links, j, weight = network.links, network.requests.client[q], network.requests.weight[q]
+    block, zero = links.start[j], simd.splat(0.0)
+    while block < links.start[j + 1] and weight * links.nearest[block] < bid:
+        at = links.cache[block]
+        distance = simd.add(simd.load(links.distance, block * LANES), simd.load(surcharges, at))
+        left = simd.maximum(simd.multiply_add(simd.splat(-weight), distance, simd.splat(bid)), zero)
+        simd.store(deltas.gain, at, simd.add(simd.load(deltas.gain, at), left))
+        sent = simd.if_above(left, zero, simd.splat(weight))
+        simd.store(deltas.reduced, at, simd.add(simd.load(deltas.reduced, at), sent))
+        block += 1
+    return block - links.start[j]
+
+
+@inner
 def collect(
     network: Network, o: int, i: int, bids: Array, surcharge: float, served: Heap, booking: bool
 ) -> tuple[float, float]:
