@@ -119,6 +119,7 @@ CASES = [
     _own("serving", "warehouses-100x1000", problems.capacitated_location, 100, 1000),
     *_generated("zones", "globe-unit-6x300-zones-no-origin globe-unit-24x150-zones-no-origin", **_HIGHS),
     *_generated("zones", "cluster-blocks-12x100-zones-no-origin", gap=1e-4, **_HIGHS),
+    _own("zones", "three-racks-12x100", problems.three_racks, 12, 100, gap=1e-4),
     *_generated("zones", "globe-bytes-60x20000-zones-no-origin", gap=1e-3, **_HIGHS),
     _growth("globe-bytes-20x10000", "globe-bytes-20x100000"),
     _growth("tree-unit-40x10000", "tree-unit-40x100000"),

@@ -84,3 +84,11 @@ def with_move_limit(problem: Problem, share: float) -> Problem:
 def with_client_limit(objects: int, limit: int) -> Problem:
     """Eighty towns share five caches."""
     return fastplace.generate("bytes", 5, objects, 1, shape="globe", clients=80).replace(max_clients=limit)
+
+
+def three_racks(caches: int, objects: int) -> fastplace.Problem:
+    """Identical machines in three zones, with every object in each."""
+    problem = fastplace.generate(
+        "blocks", caches, objects, 1, shape="cluster", origin=False, capacity_share=3.6
+    )
+    return problem.replace(zone=np.arange(caches) % 3, min_zones=3)

@@ -73,10 +73,8 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
 def _cases(p: Any, splits: Array) -> tuple[Array, Array, Array]:
     """Each object starts as one case. A split bars a cache in a case, and adds a copy that must have it."""
     objects, caches = len(p.length), len(p.capacity)
-    whose, (forced, barred) = (
-        np.arange(objects + len(splits)),
-        np.zeros((2, objects + len(splits), caches), bool),
-    )
+    whose = np.arange(objects + len(splits))
+    forced, barred = np.zeros((2, len(whose), caches), bool)
     _need((splits[:, 0] < whose[objects:]) & (splits[:, 1] < caches), "splits: are out of order or range")
     forced[:objects] = _given(p.pinned, False, (objects, caches))
     for copy, (case, cache) in enumerate(splits.tolist(), objects):

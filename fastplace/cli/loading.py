@@ -34,8 +34,7 @@ def _guess(path: Path, options: Options) -> kinds.Kind | None:
             heads = {table: first_bytes(p, 4096) for table, p in tables if layout.is_csv(p) and p.is_file()}
             # A log that is not CSV is taken to have sizes.
             sized = "objects" in dict(tables) or _SIZES.match(heads.get("demand", b"size"))
-            many = (
-                len(heads.get("caches", b"").splitlines()[1:]) >= SLOW_CACHES
-            )  # a large input makes a slow table
+            # A large input makes a slow table.
+            many = len(heads.get("caches", b"").splitlines()[1:]) >= SLOW_CACHES
             return kinds.Kind(options.method, "plain", options.epsilon > 0, not sized, many)
     return None

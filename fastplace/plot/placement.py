@@ -151,7 +151,7 @@ def _draw_sent(axes: Any, fill: Any, problem: Problem, served: Floats) -> None:
     axes.set(xlim=(0, None if served.any() else 1), ylim=fill.get_ylim())
     if problem.in_bytes:
         axes.xaxis.set_major_formatter(EngFormatter("B"))
-    axes.locator_params(axis="x", nbins=4)
+    axes.locator_params(axis="x", nbins=3)
     axes.grid(False)
 
 

@@ -20,10 +20,8 @@ if TYPE_CHECKING:
 
 POLICIES = ("plan", "lru", "shared-lru", "popular", "greedy", "hindsight")
 _HEADINGS = ("per request", "hit ratio", "byte hit ratio", "from origin", "copied")
-_NOT_FOR_LRU = (
-    "current pinned min_replicas max_replicas min_zones install_cost move_cost move_limit serve_limit"
-)
-_NOT_FOR_LRU += " max_clients write_rate"
+_NOT_FOR_LRU: tuple[str, ...] = ("current", "pinned", "min_replicas", "max_replicas", "min_zones")
+_NOT_FOR_LRU += ("install_cost", "move_cost", "move_limit", "serve_limit", "max_clients", "write_rate")
 _TIE, _OVERFULL = 5e-4, 1.01
 
 
@@ -154,7 +152,7 @@ class Replay(Summarised):
 
     def _notes(self) -> Iterator[str]:
         problem, history, every = self.problem, _span(self.history), _span(self.every)
-        rules = [name for name in _NOT_FOR_LRU.split() if _binds(problem, name)]
+        rules = [name for name in _NOT_FOR_LRU if _binds(problem, name)]
         if rules:
             yield f"the LRU policies ignore {', '.join(rules)}"
         if "move_cost" in rules:

@@ -42,12 +42,7 @@ class Columns:
     @property
     def bytes(self) -> int:
         """Its memory."""
-        return (
-            self.owner.nbytes
-            + self.cost.nbytes
-            + self.bits.nbytes
-            + (0 if self.sent is None else self.sent.nbytes)
-        )
+        return sum(part.nbytes for part in vars(self).values() if part is not None)
 
     @property
     def replicas(self) -> Ints:
@@ -155,9 +150,6 @@ def _list_sent(
             change = (amounts[new] if now else 0.0) - (amounts[old] if was else 0.0)
             old, new = old + was, new + now
             if change:
-                lists.row[end], lists.sign[end] = (
-                    len(rows.capacity) + 64 * word + bit,
-                    change / rows.length[o],
-                )
-                end += 1
+                lists.row[end] = len(rows.capacity) + 64 * word + bit
+                lists.sign[end], end = change / rows.length[o], end + 1
     return end

@@ -112,11 +112,8 @@ class Master:
             near = restricted.nearest(enough)
             movable[:] = False
             movable[restricted.columns.owner[near[restricted.share[near] < 1]]] = True
-        prices, surcharges = (
-            restricted.prices[: len(self.pricer.load)],
-            self.pricer.surcharges(restricted.prices),
-        )
-        return Start(placement, cost, prices, movable, surcharges)
+        prices = restricted.prices[: len(self.pricer.load)]
+        return Start(placement, cost, prices, movable, self.pricer.surcharges(restricted.prices))
 
     def split_replicas(self) -> tuple[Ints, Floats]:
         """The objects that the vertex splits, and the share of each that each cache holds."""

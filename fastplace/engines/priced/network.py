@@ -121,9 +121,7 @@ def volumes(network: Network) -> Floats:
 
 def most_sent(network: Network) -> Floats:
     """The serving limits, with a finite one that cannot be reached in place of none."""
-    return (
-        np.minimum(network.limit, 2 * network.requests.weight.sum()) if len(network.limit) else network.limit
-    )
+    return np.minimum(network.limit, 2 * network.requests.weight.sum() if len(network.limit) else 0.0)
 
 
 def _with_free_requests(form: Form, zones: int) -> tuple[Requests, Ints]:
@@ -138,9 +136,8 @@ def _with_free_requests(form: Form, zones: int) -> tuple[Requests, Ints]:
     # Objects without requests share their ends, so the order is put right first.
     order = np.append(np.flatnonzero(needy), np.flatnonzero(zoned).repeat(zones)).argsort(kind="stable")
     start = np.concatenate([[0], (sizes + needy + zones * zoned).cumsum()])
-    return Requests(
-        start, np.insert(pairs.client, ends[order], free[order]), np.insert(weight, ends, 0.0)
-    ), counts
+    client = np.insert(pairs.client, ends[order], free[order])
+    return Requests(start, client, np.insert(weight, ends, 0.0)), counts
 
 
 def link_blocks(distance: Floats) -> Links:

@@ -50,14 +50,14 @@ def route(
     return routes
 
 
-def sending_bound(network: Network, ledger: Ledger) -> Steps[float]:
-    """As if every cache held every object. It is the optimum where only the serving limits bind."""
+def sending_bound(network: Network, ledger: Ledger) -> Steps[tuple[float, Floats]]:
+    """As if every cache held every object: the optimum if only serving limits bind. With its surcharges."""
     everywhere = np.ones((len(network.rows.length), len(network.limit)), np.bool_)
     until = BOUND_WORK + BOUND_WORK_PER_LINK * network.distance.size
     routes = yield from route(network, everywhere, np.zeros(len(network.limit)), ledger, until)
     surcharges = routes.surcharges
-    paid_back = refund(network, surcharges)
-    return least_cost(surcharged(network, surcharges)) - paid_back - sums.margin(paid_back, len(surcharges))
+    paid, paid_back = least_cost(surcharged(network, surcharges)), refund(network, surcharges)
+    return paid - paid_back - sums.margin(paid_back, len(surcharges)), surcharges
 
 
 def _own_cost(network: Network, placement: Bools) -> float:

@@ -97,11 +97,8 @@ class Pricer:
     def _search(self, objects: Ints, effort: Effort, ledger: Ledger) -> Steps[Columns]:
         """Objects are independent, so any thread may have any. Returns the choices one move from theirs."""
         start = self.network.requests.start
-        parts = (
-            self.threads
-            if self.alone and (start[objects + 1] - start[objects]).sum() > SHARED_REQUESTS
-            else 1
-        )
+        shared = self.alone and (start[objects + 1] - start[objects]).sum() > SHARED_REQUESTS
+        parts = self.threads if shared else 1
         self._searchers += [new_searcher(self.network) for _ in range(parts - len(self._searchers))]
         # In runs, within which each object may start from the one before it.
         run = min(1 + len(objects) // 20, 64)

@@ -36,6 +36,8 @@ LONG_WORK = 300_000_000
 HEAD_START = 100_000_000
 # The master counts what caches send in a unit that makes a typical surcharge this share of a typical price.
 SURCHARGE_SHARE = 0.3
+# Greedy's prices know of no serving limits. Beside the surcharges of full caches, this share is left of them.
+SURCHARGED_PRICES = 0.1
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
 SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
 
@@ -60,8 +62,6 @@ class PricedSearch:
         goal.prices = np.zeros(len(network.rows.capacity))
         start = self._greedy_start()
         goal.budget.reserve(bytes_needed(network))
-        if len(network.limit):
-            goal.prove(self._run(partial(sending_bound, network)))
         if goal.over:
             return False
         if self._lumpy and start.placement.size <= UNPRICED_ENTRIES:
@@ -120,7 +120,11 @@ class PricedSearch:
         served = float(greedy.cost[2 * greedy.cost < network.penalty].sum()) or network.penalty / 4
         improver.scale = typical_price(prices) or served / max(sum(greedy.load.tolist()), 1)
         movable = (greedy.first_saving > WALK_REACH * improver.scale) | greedy.placement.any(axis=1)
-        return Start(greedy.placement, greedy.cost, prices, movable, np.zeros(len(network.limit)))
+        if not len(network.limit):
+            return Start(greedy.placement, greedy.cost, prices, movable, np.zeros(0))
+        bound, surcharges = self._run(partial(sending_bound, network))
+        self.goal.prove(bound)
+        return Start(greedy.placement, greedy.cost, SURCHARGED_PRICES * prices, movable, surcharges)
 
     def _master_at(self, start: Start, families: Families | None = None) -> Master:
         network, threads, scale = self.network, self.goal.budget.threads, self._improver.scale

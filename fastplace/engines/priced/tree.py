@@ -93,10 +93,8 @@ class PricedTree:
             if ready or master.idle >= IDLE_PRICINGS:
                 break
         split = self._split()
-        if split is None:
-            node.bound = yield from master.offer(
-                master.pricer.answers.placement.copy(), ledger
-            )  # all is decided
+        if split is None:  # all is decided
+            node.bound = yield from master.offer(master.pricer.answers.placement.copy(), ledger)
             return []
         self.placement = master.rounded().placement
         sides = [(*node.decisions, Decision(*split, side)) for side in (OUT, IN)]

@@ -59,9 +59,8 @@ def with_traffic(network: Network, surcharges: Floats) -> tuple[Network, Traffic
         return network, NO_TRAFFIC
     links, (clients, caches), objects = network.links, network.distance.shape, len(network.rows.length)
     place, client = np.full((network.width, clients), -1), np.repeat(np.arange(clients), np.diff(links.start))
-    place[links.cache[:, None] + np.arange(LANES), client[:, None]] = np.arange(len(links.distance)).reshape(
-        -1, LANES
-    )
+    lanes = np.arange(len(links.distance)).reshape(-1, LANES)
+    place[links.cache[:, None] + np.arange(LANES), client[:, None]] = lanes
     senders, weight = np.zeros(caches, SENDER), network.requests.weight
     senders["base"], senders["limit"] = surcharges, most_sent(network)
     typical = (worst_access(network) or network.penalty) / (2 * weight.sum())

@@ -95,10 +95,8 @@ class KnapsackTree:
                 node.bound = (yield from self._offer(ledger)) if possible else math.inf
                 break
             yield from self._climb(node, ledger)
-            if (
-                node.bound < self._enough(ledger)
-                and (yield from self._decide_more(node, ledger)) <= free // 32
-            ):
+            is_open = node.bound < self._enough(ledger)
+            if is_open and (yield from self._decide_more(node, ledger)) <= free // 32:
                 if len(network.limit) and node.bound < self._enough(ledger):
                     yield from self._climb_at_routes(node, ledger)
                 return self._split(node) if node.bound < self._enough(ledger) else []
