@@ -272,7 +272,7 @@ TIERS = {
     "serving": Tier(
         "Serving limits", "Equal limits that bind. `warehouses` is capacitated facility location.", race_row
     ),
-    "zones": Tier("Zones", "Every object in two of three zones.", race_row),
+    "zones": Tier("Zones", "Every object in two of three zones, or in `three-racks` in all.", race_row),
     "tiny": Tier("50 objects", "The cost of one call, as in a sweep.", race_row),
     "growth": Tier(
         "Growth",

@@ -1,7 +1,6 @@
 """Replays: pytest benchmarks/test_replay.py -s. REPLAY_FOLDER adds a problem of your own."""
 
 import os
-import resource
 import time
 import timeit
 
@@ -11,6 +10,7 @@ import pyarrow.csv
 import pytest
 
 import fastplace
+from benchmarks.ours import peak_resident_bytes
 from benchmarks.process import in_new_process
 from fastplace.model.demand import Demand
 from fastplace.model.lru import Lru
@@ -22,9 +22,8 @@ PER_FILE = 1_000_000
 def network():
     """Distances and lengths."""
     rng = np.random.default_rng(0)
-    return rng.uniform(5, 150, (CLIENTS, CACHES)).round(1), rng.lognormal(12, 1.5, OBJECTS).astype(
-        np.int64
-    ) + 1
+    distance = rng.uniform(5, 150, (CLIENTS, CACHES)).round(1)
+    return distance, rng.lognormal(12, 1.5, OBJECTS).astype(np.int64) + 1
 
 
 def draw(count, seed):
@@ -62,7 +61,7 @@ def measured(folder, replays):
         assert found["hindsight"]["cost"] <= found["plan"]["cost"]
     else:
         fastplace.solve(fastplace.load(folder), gap=1e-4, threads=1)
-    return time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
+    return time.perf_counter() - start, peak_resident_bytes()
 
 
 def test_lru_alone():
@@ -89,7 +88,7 @@ def report(folder, requests=None):
 
 @pytest.mark.parametrize("millions", [2, 8, 32])
 def test_time_and_memory_against_the_requests(millions, tmp_path):
-    in_new_process(write, tmp_path, millions)  # a child would inherit this process's peak
+    write(tmp_path, millions)
     assert report(tmp_path, millions * PER_FILE) < 30 * millions * PER_FILE
 
 

@@ -11,6 +11,7 @@ from fastplace.engines import kinds
 from fastplace.engines.kinds import Kind
 from fastplace.engines.packing.packer import Packer
 from fastplace.engines.pages.bound.relaxation import FOLLOWED_OBJECTS
+from fastplace.engines.priced.heuristics.proximal import PROXIMAL_CACHES
 from fastplace.generator import generate
 from fastplace.model.lru import Lru
 from fastplace.model.routes import routes_of
@@ -96,6 +97,7 @@ def _reach_rare_kernels() -> None:
     Packer(np.array([10, 10, 8, 5, 4, 3, 3]), np.ones(7, np.int64), np.full(3, 15)).advance(0)
     solve(generate("unit", 21, 4000, shape="globe", clients=8, taste="same"), gap=1e-3, threads=1)
     solve(generate("bytes", 4, 40, 1, shape="cluster", taste="same"), gap=1e-4, threads=1)
+    solve(generate("unit", PROXIMAL_CACHES, 200, shape="cells", clients=100), gap=1e-2, threads=1)
     cost_surface(generate("blocks", 2, 8))
     Lru(single := generate("unit", 2, 1)).read(*single.demand.nonzero())
     list(routes_of(generate("unit", 2, 1, variant="serving"), np.ones((1, 2), np.bool_)).guess_surcharges())

@@ -20,6 +20,7 @@ from fastplace.engines.listed.schedule import RIVAL_WORK
 from fastplace.engines.listed.search import ListedSearch
 from fastplace.engines.search.goal import GRACE_SECONDS, Goal
 from fastplace.engines.search.jobs import run
+from fastplace.engines.twins import try_merged, twin_groups
 from fastplace.errors import TooLargeError
 from fastplace.model.validation import MAX_LISTED_CACHES
 from fastplace.runtime import jit
@@ -66,10 +67,8 @@ class _Searches:
         budget.enter("prices")
         budget.check()
         searched = form and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
-        if form and not goal.task.nested and (home := home_zones(form)) is not None:
-            if searched:  # a placement must not wait for the last zone's turn
-                run(goal, self._priced_search(form).greedy, budget.check)
-            return search_apart(goal, form, home, partial(solve_goal, method="core"))
+        if form and not goal.task.nested and self._run_smaller(form, bool(searched)):
+            return
         if form and searched and self._run_priced(form, self._work_before_table(form), FAR_WORK):
             return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
@@ -83,6 +82,19 @@ class _Searches:
                 self.run_dense()
             except TooLargeError:
                 self.run_core(False)
+
+    def _run_smaller(self, form: Form, searched: bool) -> bool:
+        """Independent zones apart, or twins as one. Returns whether the search is over."""
+        goal, search, home = self.goal, partial(solve_goal, method="core"), home_zones(form)
+        group = twin_groups(form, goal.task.rows) if searched and goal.task.is_lumpy else None
+        if searched and (home is not None or group is not None):  # a placement must not wait for them
+            run(goal, self._priced_search(form).greedy, goal.budget.check)
+        if home is not None:
+            search_apart(goal, form, home, search)
+        elif group is not None and not goal.over:
+            try_merged(goal, form, group, search)
+            return goal.over
+        return home is not None
 
     def _run_priced(self, form: Form, most_work: float, more_work: float) -> bool:
         """Returns whether the search is over. A table needs less memory, where it can be listed."""

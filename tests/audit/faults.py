@@ -264,6 +264,7 @@ FAULTS = {
     "an object in fewer zones is put in each": Fault(
         "apart:home_zones", "(replicas.zones == count) & (replicas.fewest == count)", "True", "zones apart"
     ),
+    "twins have the room of one": Fault("twins:try_merged", "min(sum(", "min(max(", "priced sites"),
     # The dense table, and links
     "a cheaper superset is no candidate": Fault(
         "dense.candidates:_select", "best[c] < lighter", "best[c] < lighter - 1", "dense"

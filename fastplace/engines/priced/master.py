@@ -47,14 +47,14 @@ class Master:
         self._whole_costs, self._deltas = has_whole_costs(pricer.network), new_deltas(pricer.network)
         self.restart(prices, pricer.columns(np.zeros(0, np.int64)))
 
-    def restart(self, prices: Floats, columns: Columns) -> None:
-        """Begin anew at `prices`."""
+    def restart(self, prices: Floats, columns: Columns, box: float = FIRST_BOX) -> None:
+        """Begin anew at `prices`, which may first move by this share of a typical one."""
         self.prices, self.columns = prices, columns
         self.idle = 0
         """Rounds since the bound or the relaxation last changed."""
         self.restricted = Restricted(columns[:0], np.zeros(0), np.zeros(0), prices, math.inf, boxed=True)
         self._bound = self._last_bound = -math.inf
-        self._box, self._stretch = FIRST_BOX * self.scale, np.ones(len(prices))
+        self._box, self._stretch = box * self.scale, np.ones(len(prices))
 
     @property
     def bound(self) -> float:

@@ -12,13 +12,14 @@ from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import UNPRICED_ENTRIES
 from fastplace.engines.priced.anchored import AnchoredMaster
 from fastplace.engines.priced.families import Families, find_families
+from fastplace.engines.priced.heuristics import proximal
 from fastplace.engines.priced.heuristics.dive import Diver
 from fastplace.engines.priced.heuristics.greedy import greedy_pass, marginal_prices
 from fastplace.engines.priced.heuristics.improver import Improver
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
-from fastplace.engines.priced.master import Master
+from fastplace.engines.priced.master import FIRST_BOX, Master
 from fastplace.engines.priced.network import bytes_needed, has_whole_costs, least_cost, network_of
 from fastplace.engines.priced.offers import sending_bound
 from fastplace.engines.priced.pricer import Pricer
@@ -154,7 +155,13 @@ class PricedSearch:
         slow = goal.work - before > max(LONG_WORK / 3, 10_000 * len(walk.cost))
         if slow and not sampled and (not families or np.isinf(network.origin).any()):
             self._run(partial(walker.settle, 2, 0.1))
-        return self._master_at(start, families)
+        master = self._master_at(start, families)
+        if not families and proximal.suits(network):
+            self._run(master.price)
+            self._prove(master.bound)
+            prices = self._run(partial(proximal.smooth_prices, master.pricer, master.scale))
+            master.restart(prices, master.columns[:0], FIRST_BOX / 2)
+        return master
 
     def _find_prices(self, master: Master) -> None:
         """Generate columns until the relaxation is solved, and round it whenever that might be enough."""

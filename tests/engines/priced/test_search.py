@@ -11,7 +11,7 @@ import fastplace
 from fastplace.engines.priced.search import PricedSearch
 from fastplace.engines.tools import simplex
 from fastplace.runtime import budget
-from tests.engines.priced.networks import BY_PRICES, NO_TABLE
+from tests.engines.priced.networks import BY_PRICES, NO_TABLE, PRICES_FIRST
 from tests.oracles import (
     LENGTHS,
     MOVES,
@@ -238,3 +238,13 @@ def test_a_table_that_is_slow_to_prove_gives_the_other_search_a_turn(tune, monke
     tune(RIVAL_WORK=100_000)
     result = fastplace.solve(problem, gap=0, method="core")
     assert len(turns) == 1 and result.status == "optimal" and result.cost == approx(listed.cost)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_smoothed_prices_lead_to_the_same_optimum(seed, tune):
+    tune(**PRICES_FIRST, PROXIMAL_CACHES=0)
+    rules = ("origin", "install", "replica_bounds", "redundancy", "pins", "move_cost", "zones")
+    problem = random_mix(seed, rules, objects=8, caches=9, clients=6)
+    problem["distance"][(np.arange(9) - np.arange(6)[:, None]) % 6 > 0] = np.inf
+    problem["origin_distance"] = np.full(6, 12.0)
+    assert_optimal(problem, fastplace.solve(fastplace.Problem(**problem), gap=0), milp(problem))
