@@ -77,9 +77,7 @@ def _task_of(task: Task, form: Form, caches: Bools, clients: Bools) -> Task:
     whole, pairs, objects = form.replicas, form.demand.pairs(), len(task.length)
     asked, shape = clients[pairs.client], (objects, int(clients.sum()))
     client = (clients.cumsum() - 1)[pairs.client[asked]]
-    own = [name for name in ("install", "move_cost", "current", "pinned") if len(getattr(whole, name))]
-    replicas = whole._replace(
-        **{name: frozen(getattr(whole, name)[..., caches]) for name in own},
+    replicas = whole.within(caches)._replace(
         fewest=frozen(np.ones(objects, np.int64)),
         most=frozen(np.where(whole.most < len(caches), 1, np.count_nonzero(caches))),
         zone=NO_COUNTS,

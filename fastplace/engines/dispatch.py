@@ -85,16 +85,18 @@ class _Searches:
 
     def _run_smaller(self, form: Form, searched: bool) -> bool:
         """Independent zones apart, or twins as one. Returns whether the search is over."""
-        goal, search, home = self.goal, partial(solve_goal, method="core"), home_zones(form)
-        group = twin_groups(form, goal.task.rows) if searched and goal.task.is_lumpy else None
-        if searched and (home is not None or group is not None):  # a placement must not wait for them
-            run(goal, self._priced_search(form).greedy, goal.budget.check)
-        if home is not None:
+        goal, search = self.goal, partial(solve_goal, method="core")
+        if (home := home_zones(form)) is not None:
+            if searched:  # a placement must not wait for the last zone's turn
+                run(goal, self._priced_search(form).greedy, goal.budget.check)
             search_apart(goal, form, home, search)
-        elif group is not None and not goal.over:
-            try_merged(goal, form, group, search)
-            return goal.over
-        return home is not None
+            return True
+        if searched and goal.task.is_lumpy and (group := twin_groups(form, goal.task.rows)) is not None:
+            run(goal, self._priced_search(form).greedy, goal.budget.check)
+            if not goal.over:
+                try_merged(goal, form, group, search)
+                return goal.over
+        return False
 
     def _run_priced(self, form: Form, most_work: float, more_work: float) -> bool:
         """Returns whether the search is over. A table needs less memory, where it can be listed."""

@@ -43,9 +43,9 @@ def try_merged(goal: Goal, form: Form, group: Ints, search: Callable[[Goal], Non
     task, first = goal.task, np.unique(group, return_index=True)[1]
     total = int(task.rows.length.sum())
     capacity = np.array([min(sum(task.rows.capacity[group == g].tolist()), total) for g in group[first]])
-    rows = task.rows.within(np.isin(np.arange(len(group)), first))._replace(capacity=capacity, room=capacity)
-    replicas = form.replicas._replace(install=frozen(form.replicas.install[:, first]))
-    form = replace(form, distance=frozen(form.distance[:, first]), replicas=replicas)
+    kept = np.isin(np.arange(len(group)), first)
+    rows = task.rows.within(kept)._replace(capacity=capacity, room=capacity)
+    form = replace(form, distance=frozen(form.distance[:, kept]), replicas=form.replicas.within(kept))
     short = Task(form, rows, task.length, rows.unit * capacity, gap=goal.gap / 2, most_work=MERGED_WORK)
     merged = Goal(replace(short, nested=True), goal.budget)
     search(merged)

@@ -46,6 +46,12 @@ class Replicas(NamedTuple):
         own = [name for name in names if len(getattr(self, name)) == len(self.length)]
         return self._replace(**{name: frozen(getattr(self, name)[objects]) for name in own})
 
+    def within(self, caches: Bools) -> "Replicas":
+        """For some of the caches."""
+        names = "install", "move_cost", "current", "pinned", "zone"
+        own = [name for name in names if len(getattr(self, name))]
+        return self._replace(**{name: frozen(getattr(self, name)[..., caches]) for name in own})
+
 
 @dataclass(frozen=True)
 class Form:
