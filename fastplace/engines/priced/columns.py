@@ -8,7 +8,7 @@ import numpy as np
 from fastplace.common.arrays import GOLDEN, Array, Bools, Floats, Ints, runs
 from fastplace.engines.form.rows import Rows, row_of
 from fastplace.engines.priced.deltas import NOWHERE
-from fastplace.engines.tools.choices import Choices, RowLists
+from fastplace.engines.tools.choices import Choices, RowLists, sort_by_row
 from fastplace.runtime import simd
 from fastplace.runtime.jit import inner, kernel
 
@@ -92,8 +92,8 @@ class Columns:
         rank = np.arange(1, len(choice) + 1) - (replicas.cumsum() - replicas)[choice]
         return [np.bincount(choice, self.sent * np.sqrt(rank + GOLDEN), len(replicas)).view(np.uint64)]
 
-    def program(self, rows: Rows) -> Program:
-        """For columns that are in the order of their objects."""
+    def program(self, rows: Rows, row_count: int) -> Program:
+        """For columns that are in the order of their objects, and so many rows with the serving limits."""
         start = np.append(np.flatnonzero(np.diff(self.owner, prepend=-1)), len(self.owner))
         objects = self.owner[start[:-1]]
         changed = self.bits ^ np.repeat(self.bits[start[:-1]], np.diff(start), axis=0)
@@ -102,7 +102,7 @@ class Columns:
         if self.sent is not None:
             sent, replicas = self.sent, np.append(0, self.replicas.cumsum())
             most += len(sent) + int(np.diff(replicas)[start[:-1]] @ np.diff(start))
-        lists = RowLists(np.zeros(len(self.owner) + 1, np.int64), np.empty(most, np.int64), np.empty(most))
+        lists = RowLists.empty(len(self.owner), row_count, most)
         _list_rows(rows, self.owner, bits=self.bits, changed=changed, sent=(replicas, sent), lists=lists)
         return Program(objects, Choices(start, self.owner, self.cost, rows.length[objects]), lists)
 
@@ -127,6 +127,7 @@ def _list_rows(
         if len(sent[0]):
             end = _list_sent(rows, owner[c], bits, (first, c), sent, lists, end)
         lists.start[c + 1] = end
+    sort_by_row(lists)
 
 
 @inner

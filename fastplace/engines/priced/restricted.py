@@ -46,7 +46,7 @@ def solve_restricted(
     columns = columns[
         (np.bincount(columns.owner)[columns.owner] > 1) & (network.rows.length[columns.owner] > 0)
     ]
-    program, prices = columns.program(network.rows), center.copy()
+    program, prices = columns.program(network.rows, len(center)), center.copy()
     lp = simplex.workspace(program.choices, len(prices))
     lp.box["low"], lp.box["high"] = np.maximum(prices - widths, 0.0), prices + widths
     ledger.spend(300_000 + 200 * len(columns.owner))

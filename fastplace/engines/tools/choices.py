@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Floats, Ints
+from fastplace.common.arrays import Array, Floats, Ints
 from fastplace.runtime import simd
 from fastplace.runtime.jit import anywhere, inner
 
@@ -17,6 +17,7 @@ from fastplace.runtime.jit import anywhere, inner
 LOW_BITS, HIGH_BITS, FURTHER_BITS = 8, 12, 7
 _FURTHER = (1 << LOW_BITS) + (1 << HIGH_BITS)
 PRICE_TABLE = _FURTHER + (6 << FURTHER_BITS)
+ROW_ENTRY = np.dtype([("choice", "u4"), ("sign", "f8")])
 
 
 class Choices(NamedTuple):
@@ -49,6 +50,16 @@ class RowLists(NamedTuple):
     start: Ints
     row: Ints
     sign: Floats
+    row_start: Ints
+    """Of each row's entries in `by_row`, which `sort_by_row` fills."""
+    by_row: Array
+
+    @staticmethod
+    def empty(choices: int, rows: int, entries: int) -> "RowLists":
+        """Room for a kernel to fill."""
+        start, row_start = np.zeros(choices + 1, np.int64), np.zeros(rows + 2, np.int64)
+        by_row = np.empty(entries, ROW_ENTRY)
+        return RowLists(start, np.empty(entries, np.int64), np.empty(entries), row_start, by_row)
 
 
 @anywhere
@@ -144,6 +155,28 @@ def change_load(
             load[lists.row[k]] += length * lists.sign[k]
         for k in range(lists.start[max(old, 0)], lists.start[old + 1]):
             load[lists.row[k]] -= length * lists.sign[k]
+
+
+@inner
+def sort_by_row(lists: RowLists) -> None:
+    """A counting sort. Each row's start is kept one place on, and ends up as that of the next row."""
+    for k in range(lists.start[-1]):
+        lists.row_start[lists.row[k] + 2] += 1
+    for i in range(2, len(lists.row_start)):
+        lists.row_start[i] += lists.row_start[i - 1]
+    for c in range(len(lists.start) - 1):
+        for k in range(lists.start[c], lists.start[c + 1]):
+            entry = lists.by_row[lists.row_start[lists.row[k] + 1]]
+            entry.choice, entry.sign = c, lists.sign[k]
+            lists.row_start[lists.row[k] + 1] += 1
+
+
+@inner
+def add_prices(lists: RowLists, prices: Floats, totals: Floats) -> None:
+    """Add its price to each choice's total. Rows without a price cost no time."""
+    for i, price in enumerate(prices):
+        for entry in lists.by_row[lists.row_start[i] : lists.row_start[i + 1] if price else 0]:
+            totals[entry.choice] += entry.sign * price
 
 
 @inner

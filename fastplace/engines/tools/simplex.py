@@ -17,8 +17,10 @@ from fastplace.engines.tools.choices import (
     PRICE_TABLE,
     Choices,
     RowLists,
+    add_prices,
     change_load,
     choice_price,
+    look_up,
     price_change,
     tabulate,
 )
@@ -292,7 +294,9 @@ def _set_direction(choices: Choices, slot: int, lp: Simplex, lists: RowLists | N
     last_step = lp.run[0].last_step
     for c in range(np.uint64(choices.start[0]), np.uint64(choices.start[-1])):
         lp.value[c] += last_step * lp.rate[c]
-        lp.rate[c] = choice_price(choices, c, lp.direction, lp.table, lists)
+        lp.rate[c] = look_up(lp.table, choices.config[c]) if lists is None else 0.0
+    if lists is not None:  # an edge moves few of many prices
+        add_prices(lists, lp.direction, lp.rate)
     return abs(amount)
 
 
