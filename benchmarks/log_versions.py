@@ -1,7 +1,8 @@
 """Reading logs, against another checkout: python -m benchmarks.log_versions OTHER_CHECKOUT [FORMAT ...]
 
 Each log is read by both in turn, in new processes, through `load` and as the command line reads it, which
-also parses the times. The best wall and CPU time of each count.
+also parses the times, and is compared with the other's reading of the same kind.
+The best wall and CPU time of each count.
 """
 
 import argparse
@@ -39,19 +40,19 @@ def main() -> None:
     parser.add_argument("--rounds", type=int, default=3)
     given = parser.parse_args()
     here = Path(__file__).parents[1]
-    ways = {"other": (given.other, "WARNING"), "load": (here, "WARNING"), "command": (here, "INFO")}
     for form in given.formats:
+        ratios = []
         with tempfile.TemporaryDirectory() as folder:
             logs.write_log(Path(folder), form)
-            rounds = [
-                [_timed(path, folder, level) for path, level in ways.values()] for _ in range(given.rounds)
-            ]
-        (wall, cpu), *ours = (map(min, zip(*times, strict=True)) for times in zip(*rounds, strict=True))
-        ratios = (
-            f"{way} {w / wall:.2f}x, CPU {c / cpu:.2f}x"
-            for way, (w, c) in zip([*ways][1:], ours, strict=True)
-        )
-        print(f"{form:26} other {wall:.1f} s, CPU {cpu:.1f} s | {' | '.join(ratios)}", flush=True)
+            for way, level in (("load", "WARNING"), ("command", "INFO")):
+                rounds = [
+                    [_timed(path, folder, level) for path in (given.other, here)] for _ in range(given.rounds)
+                ]
+                (wall, cpu), (w, c) = (
+                    map(min, zip(*times, strict=True)) for times in zip(*rounds, strict=True)
+                )
+                ratios.append(f"{way} {w / wall:.2f}x of {wall:.1f} s, CPU {c / cpu:.2f}x")
+        print(f"{form:26} {' | '.join(ratios)}", flush=True)
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 import gzip
 import tempfile
 import time
-import warnings
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -60,6 +59,16 @@ _LINES |= {
         '{{"ClientIP":"{1}","ClientRequestHost":"example.org","ClientRequestMethod":"GET","ClientRequestURI":"{0}",'
         '"EdgeResponseBytes":5120,"EdgeResponseStatus":200,"EdgeStartTimestamp":"{2:%Y-%m-%dT%H:%M:%SZ}"}}\n',
     ),
+    "Apache, signed": (
+        "demand.log",
+        "",
+        '{1} - - [{2:%d/%b/%Y:%H:%M:%S} +0000] "GET {0}?sig={2:%f%S%M%H} HTTP/1.1" 200 5120 "-" "-"\n',
+    ),
+    "CloudFront, signed": (
+        "demand.log",
+        "#Fields: date time sc-bytes c-ip cs-method cs-uri-stem sc-status cs-uri-query\n",
+        "{2:%Y-%m-%d\t%H:%M:%S}\t5120\t{1}\tGET\t{0}\t200\tExpires=1&Signature={2:%f%S%M%H}\n",
+    ),
     "CSV, with sizes": (
         "demand.csv",
         "time,object,client,length,status\n",
@@ -74,8 +83,7 @@ def time_format(form: str, rows: int = ROWS) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as folder:
         size = write_log(Path(folder), form, rows).stat().st_size
         start = time.perf_counter()
-        with warnings.catch_warnings(action="ignore"):  # all formats share capacities that have no unit
-            problem = fastplace.load(folder)
+        problem = fastplace.load(folder)
         seconds = time.perf_counter() - start
     np.testing.assert_equal(demand_of(problem).pairs().count.sum(), rows)
     return {"rows": rows, "bytes": size, "seconds": seconds}
@@ -119,7 +127,8 @@ def _requests(rows: int, objects: int, clients: int) -> dict[str, list[str]]:
 
 
 def _write(folder: Path, form: str, asked: dict[str, list[str]], repeats: int) -> Path:
-    _write_network(folder, sorted(set(asked["client"])))
+    has_sizes = "5120" in _LINES[form][-1] if form in _LINES else "with sizes" in form
+    _write_network(folder, sorted(set(asked["client"])), 20_000 * (5120 if has_sizes else 1))
     rows = len(asked["object"])
     if form.startswith("Parquet"):
         sizes = {} if form == "Parquet" else {"length": [5120] * rows, "status": [200] * rows}
@@ -134,9 +143,11 @@ def _write(folder: Path, form: str, asked: dict[str, list[str]], repeats: int) -
     return folder / name
 
 
-def _write_network(folder: Path, clients: list[str]) -> None:
+def _write_network(folder: Path, clients: list[str], capacity: int) -> None:
     caches = [f"edge{i}" for i in range(CACHES)]
-    (folder / "caches.csv").write_text("cache,capacity\n" + "".join(f"{name},20000\n" for name in caches))
+    (folder / "caches.csv").write_text(
+        "cache,capacity\n" + "".join(f"{name},{capacity}\n" for name in caches)
+    )
     distance = np.random.RandomState(1).randint(5, 100, (len(clients), CACHES)).astype(str)
     rows = [
         ["client", *caches, "origin"],

@@ -6,15 +6,17 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastplace.common.doubts import checked_names
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.arguments import checked_fields
 from fastplace.model.demand import Demand
-from fastplace.model.instance import Instance
+from fastplace.model.instance import Instance, arguments_to_keep
 
-_PLAIN_TYPES = frozenset(
-    {np.ndarray, list, tuple, bool, int, float, str, type(None), validation.Owned, Demand}
-)
+_PLAIN_TYPES = frozenset({np.ndarray, list, tuple, bool, int, float, str, type(None), Demand}) | {
+    validation.Owned,
+    validation.WithBlanks,
+}
 
 
 class Problem(Instance):
@@ -31,7 +33,7 @@ class Problem(Instance):
         length: scalar or (N,); by default 1.
         install_cost: scalar, (M,) or (N, M), paid per replica; `inf` forbids the replica.
         origin_distance: scalar or (K,), to a server that holds everything.
-        min_replicas: scalar or (N,); by default 1, or 0 with an origin.
+        min_replicas: scalar or (N,); by default 1, or 0 with an origin, or today's without clients.
         max_replicas: scalar or (N,), the k-median variant.
         max_clients: scalar or (M,), page placement: how many clients, besides its own, may read a cache.
         write_rate: scalar or (N,), the connected variant: updates sent from `root` to every replica.
@@ -45,9 +47,11 @@ class Problem(Instance):
         serve_limit: scalar or (M,), the most length that a cache sends. Requests are split to keep it.
         zone: (M,) names or numbers, each cache's failure domain.
         min_zones: scalar or (N,), the fewest different zones among an object's replicas.
+            By default 0, or today's where there are neither clients nor an origin.
         object_names, client_names, cache_names: labels. A client and a cache of one name are one site.
         in_bytes: whether lengths and capacities are bytes, and so print as 12 GB.
         retired: (name, cache index) of today's replicas whose objects the problem lacks. `current` adds them.
+        accept: the doubts to go on in spite of, such as "loss". They are not saved.
     """
 
     def __init__(
@@ -78,20 +82,21 @@ class Problem(Instance):
         cache_names: Iterable[object] | None = None,
         in_bytes: bool = False,
         retired: Iterable[tuple[str, int]] = (),
+        accept: Iterable[str] = (),
     ) -> None:
-        arguments = dict(locals())
+        arguments = dict(locals(), accept=checked_names(accept))
         del arguments["self"]
         self.__setstate__(checked_fields(arguments if _are_plain(arguments) else _from_tables(arguments)))
 
     def replace(self, **changes: Any) -> Self:
-        """A problem with some arguments changed. Defaults that this one resolved stay as they are.
+        """A problem with some arguments changed. Defaults stay as they are, but for those from `current`.
 
         A dict or a Series changes only what it names: `replace(capacity={"frankfurt": 2e10})`.
         """
         if "current" in changes:
             changes.setdefault("retired", ())
         if not _are_plain(changes):
-            changes = _from_tables(vars(self) | changes, kept=vars(self))
+            changes = _from_tables(arguments_to_keep(self, changes) | changes, kept=vars(self))
         return super().replace(**changes)
 
 
@@ -111,6 +116,8 @@ def _are_plain(arguments: dict[str, Any]) -> bool:
 
 
 def _from_tables(arguments: dict[str, Any], kept: dict[str, Any] | None = None) -> dict[str, Any]:
+    from fastplace.tables import notices
     from fastplace.tables.align import as_arrays
 
-    return as_arrays(arguments, kept)
+    with notices.accepting(arguments["accept"]):
+        return as_arrays(arguments, kept)

@@ -46,7 +46,7 @@ class ExplainingGroup(click.Group):
 
 
 def doubts() -> list[str]:
-    """The warnings so far that would spoil a plan."""
+    """Those that the user has accepted so far, in words."""
     context = click.get_current_context(silent=True)
     return [] if context is None else context.meta.setdefault("doubts", [])
 
@@ -68,5 +68,5 @@ def _notices_shown() -> Iterator[None]:
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     click.echo(f"Warning: {text.printable(message)}", err=True)
-    if getattr(message, "spoils_plan", False):
+    if getattr(message, "doubt", None):
         doubts().append(text.printable(message))

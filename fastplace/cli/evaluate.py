@@ -63,6 +63,7 @@ def evaluate(
     outputs = Outputs(output, moves, routes)
     outputs.check(path, placement, reading.get("current"))
     problem = load_to_solve(path, reading, checked) if compare else fastplace.load(path, **reading)
+    outputs.check_loss(problem)
     given: Any
     if placement:
         name, given = "yours", Stored(placement, reading.get("encoding"))

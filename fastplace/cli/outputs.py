@@ -1,7 +1,6 @@
 """The files that `solve` and `evaluate` write."""
 
 import contextlib
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,10 +8,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import click
 
 from fastplace.common import text
-from fastplace.common.atomic import STANDARD_OUTPUT, check_writable
+from fastplace.common.atomic import STANDARD_OUTPUT, check_writable, is_same_file
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 
 if TYPE_CHECKING:
+    from fastplace.problem import Problem
     from fastplace.report.answer import Answer
     from fastplace.report.plan import Plan
     from fastplace.result import Result
@@ -44,29 +45,42 @@ class Outputs(NamedTuple):
             from fastplace.plot import check_plot_path
 
             check_plot_path(self.plot)
-        taken = {os.path.realpath(path): "a placement that is read" for path in placements if path}
-        for path in filter(None, self):
+        outputs = [path for path in self if path and str(path) != STANDARD_OUTPUT]
+        for k, path in enumerate(outputs):
             use = (
                 "part of the problem"
                 if layout.is_part_of(path, source)
-                else taken.get(os.path.realpath(path))
+                else "a placement that is read"
+                if any(other and is_same_file(path, other) for other in placements)
+                else "given for two outputs"
+                if any(is_same_file(path, other) for other in outputs[:k])
+                else None
             )
             if use:
                 raise InputError(f"{path}: is {use}; choose another name for the result")
-            taken[os.path.realpath(path)] = "given for two outputs"
+        if list(map(str, self)).count(STANDARD_OUTPUT) > 1:
+            raise InputError(f"{STANDARD_OUTPUT}: is given for two outputs; choose a file for one")
+
+    def check_loss(self, problem: "Problem") -> None:
+        """Fail before the solve where any moves would lose an object."""
+        from fastplace.model.instance import has_origin
+        from fastplace.report.plan import doubt_loss, retired_loss
+
+        if self.moves and problem.retired and not has_origin(problem) and Doubt.LOSS not in problem.accept:
+            doubt_loss(problem, "--moves", retired_loss(problem.retired))
 
     def save(self, result: "Result", plan: "Plan | None") -> None:
-        """The result and the moves. A CSV file is left alone where there is no placement."""
+        """The moves first, since a plan that is refused leaves every file alone."""
         from fastplace.files.results import write_moves, write_result
 
-        if self.output and (result.placement is not None or self.output.suffix.lower() == ".json"):
-            write_result(result, self.output)
-        elif self.output:
-            _not_written(self.output)
         if self.moves and plan:
             write_moves(plan, self.moves)
         elif self.moves:
             _not_written(self.moves)
+        if self.output and (result.placement is not None or self.output.suffix.lower() == ".json"):
+            write_result(result, self.output)
+        elif self.output:
+            _not_written(self.output)
 
     def save_routes(self, answer: "Answer") -> None:
         """Those of the placement that was found, or evaluated."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import click
 
+from fastplace.common.doubts import Doubt
 from fastplace.runtime import notice
 
 Decorator = Callable[[Any], Any]
@@ -133,6 +134,14 @@ _READER_OPTIONS = {
         "--decimal",
         type=click.Choice([".", ","]),
         help="The decimal mark, where 1,234 could mean two things.",
+    ),
+    "accept": click.option(
+        "--accept",
+        multiple=True,
+        type=click.Choice([doubt.value for doubt in Doubt]),
+        callback=lambda _context, _option, names: names or None,
+        metavar="DOUBT",
+        help="Go on in spite of the doubt that an error names, such as loss. May repeat.",
     ),
 }
 

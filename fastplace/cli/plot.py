@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from fastplace.cli.outputs import Outputs
 from fastplace.cli.parameters import FILE, reader_options
 from fastplace.common import text
 from fastplace.errors import InputError
@@ -38,11 +39,11 @@ def plot(
 ) -> None:
     """Draw the records of the sweep file PATH. Where PATH is a problem, solve it several times and
     draw its cost against the capacity or, if it has a current placement, against the length moved."""
-    from fastplace.plot import check_plot_path, plot_capacity, plot_moves, plot_sweep
+    from fastplace.plot import plot_capacity, plot_moves, plot_sweep
     from fastplace.sweeps.values import listed
 
     output = output or f"{path.resolve().stem}.png"
-    check_plot_path(output)
+    Outputs(None, None, None, Path(output)).check(path, reading.get("current"))
     if _is_problem(path):
         _refuse({"--y": y, "--by": by}, f"is for sweep files, but {path} is a problem")
         if x not in (None, "capacity", "moves"):

@@ -26,7 +26,7 @@ def print_result(result: Result, all_caches: bool) -> None:
 
 
 def print_json(fields: dict[str, Any]) -> None:
-    """One object, on standard output. Warnings that spoil it are in it, and are repeated after it."""
+    """One object, on standard output. Accepted doubts are in it, and are repeated after it."""
     click.echo(json_text.dumps(fields | ({"warnings": doubts()} if doubts() else {})), nl=False)
     for doubt in doubts():
         click.echo(f"Warning: {doubt}", err=True)
@@ -45,7 +45,7 @@ def advise(result: Result) -> None:
 
 
 def print_report(report: str, colour: str) -> None:
-    """Print `report` as it is, with the verdict on its first line in `colour`, and then what spoils it."""
+    """Print `report` as it is, with its first line's verdict in `colour`, and then the accepted doubts."""
     styled = Text(report)
     for doubt in doubts():
         styled.append(f"\n\nWarning: {doubt}", "bold red")
@@ -53,7 +53,7 @@ def print_report(report: str, colour: str) -> None:
     styled.highlight_regex(
         r"(?m)^(cache|our plan|policy|last plan) +(zone|objects|more room|distance) .*$", "bold"
     )
-    styled.highlight_regex(r"(?m)^unsafe  +no order .*$", "bold red")
+    styled.highlight_regex(r"(?m)^(unsafe  +no order|loss  +the plan) .*$", "bold red")
     console = Console(soft_wrap=True)
     # A name that the terminal's encoding lacks is spelled out.
     styled.plain = styled.plain.encode(console.encoding, "backslashreplace").decode(console.encoding)

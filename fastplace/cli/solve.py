@@ -58,6 +58,7 @@ def solve(
     problem = load_to_solve(path, reading, checked)
     if moves is not None and problem.current is None:
         raise InputError("--moves: needs the placement that exists today; give it as --current FILE")
+    outputs.check_loss(problem)
     with StopRequest() as stop:
         with watched(stop, problem.in_bytes) as progress:
             result = fastplace.solve(problem, progress=progress, **options)

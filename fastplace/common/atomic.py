@@ -75,6 +75,18 @@ def draft_beside(target: Path) -> Path:
     return target.with_name(f".{target.name[:50]}.{os.urandom(6).hex()}.tmp")
 
 
+def is_same_file(path: PathLike, other: PathLike) -> bool:
+    """By way of any link, or of a file system that ignores case. Neither need exist yet."""
+    with contextlib.suppress(OSError):
+        return os.path.samefile(path, other)
+    return os.path.realpath(path) == os.path.realpath(other)
+
+
+def may_be_shown(path: PathLike) -> bool:
+    """Whether what is written there may reach a terminal, if only at the end of a pipe."""
+    return os.fspath(path) == STANDARD_OUTPUT or _descriptor(path) in (1, 2) or Path(path).is_char_device()
+
+
 def _is_stream(path: PathLike) -> bool:
     """Pipes, devices and what the shell has opened for this process are written to, never replaced."""
     is_special = os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)

@@ -15,7 +15,7 @@ from fastplace.engines.options import Options
 from fastplace.evaluation.baselines import baseline
 from fastplace.evaluation.links import best_links, is_over_client_limits
 from fastplace.evaluation.room import room_savings
-from fastplace.model.instance import axes, own_clients
+from fastplace.model.instance import axes, own_clients, with_same_rules
 from fastplace.model.loads import excess
 from fastplace.model.routes import is_limited
 from fastplace.model.rules import serving
@@ -174,7 +174,7 @@ def _solve_from(placement: Bools, problem: Problem, options: dict[str, Any]) -> 
     """Taken as `current`, the placement is a first incumbent, and ties are broken without needless moves."""
     if not (problem.current is None and problem.move_cost is None and problem.move_limit is None):
         return solve(problem, **options)
-    return dataclasses.replace(solve(problem.replace(current=placement), **options), problem=problem)
+    return dataclasses.replace(solve(with_same_rules(problem, current=placement), **options), problem=problem)
 
 
 def _as_matrices(problem: Problem, placement: Any, links: Any) -> tuple[Bools, Bools | None]:

@@ -13,7 +13,7 @@ from fastplace.common.numbers import parse_number
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.model import validation
-from fastplace.model.instance import axes
+from fastplace.model.instance import axes, with_same_rules
 from fastplace.problem import Problem, check_problem
 from fastplace.report.answer import cache_names
 from fastplace.report.layout import Facts, Summarised, Table
@@ -91,7 +91,7 @@ def room_savings(problem: Problem, extra: Any, **options: Any) -> RoomSavings:
             break
         capacity = problem.capacity.copy()
         capacity[i] += amounts[i]
-        result = solve(problem.replace(capacity=capacity), **options)
+        result = solve(with_same_rules(problem, capacity=capacity), **options)
         status, cost[i], bound[i] = result.status, min(result.cost, base.cost), result.lower_bound
         unsolved[i] = status == Status.STOPPED
     return RoomSavings(

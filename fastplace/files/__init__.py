@@ -1,13 +1,15 @@
 """Problems, placements and results on disk."""
 
+import math
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 from fastplace.common.atomic import PathLike, as_path
+from fastplace.common.doubts import Doubt, checked_names
 from fastplace.errors import InputError
 from fastplace.tables import notices
 from fastplace.tables.notices import InputWarning
@@ -41,6 +43,7 @@ def load(
     since: Any = None,
     until: Any = None,
     half_life: str | timedelta | None = None,
+    accept: Iterable[str] = (),
 ) -> "Problem":
     """Read a problem from a folder of tables and logs, or from a `.json`, `.npz` or `.xlsx` file.
 
@@ -56,12 +59,20 @@ def load(
             A limit may be text, as in a table: "500 GB" or, for `serve_limit`, "10 Gbit/s".
         since, until: only the requests from `since` to just before `until`. A time without a zone is UTC.
         half_life: such as "2d". A request counts half for each such span before `until`, or the log's end.
+        accept: the doubts to go on in spite of, by the names that their errors give, such as "loss".
     """
     return read_problem(path, locals())
 
 
 def read_problem(path: PathLike, given: Mapping[str, Any], timeline: "Timeline | None" = None) -> "Problem":
     """As `load` with the options `given`. A `timeline` takes every request of the log."""
+    with notices.accepting(accept := checked_names(given.get("accept"))):
+        return _read(path, given, timeline, accept)
+
+
+def _read(
+    path: PathLike, given: Mapping[str, Any], timeline: "Timeline | None", accept: tuple[str, ...]
+) -> "Problem":
     from fastplace.files import json_problem, npz_problem
     from fastplace.files.folder.read import ReadOptions, read_folder, read_workbook
     from fastplace.model.instance import axes
@@ -75,6 +86,7 @@ def read_problem(path: PathLike, given: Mapping[str, Any], timeline: "Timeline |
     if own_distance is not None and not (isinstance(own_distance, Real) and float(own_distance) >= 0):
         raise InputError(f"own_distance: is {own_distance!r}, but must be a number of 0 or more")
     replaced = {name: given[name] for name in _REPLACING if given.get(name) is not None}
+    replaced |= {"accept": accept} if accept else {}
     if isinstance(replaced.get("current"), str | os.PathLike):
         replaced["current"] = Stored(as_path(replaced["current"]), encoding)
     options = ReadOptions(
@@ -106,8 +118,9 @@ def read_problem(path: PathLike, given: Mapping[str, Any], timeline: "Timeline |
     options.without_log(source)
     if options.columns:
         notices.warn(source, "has no log, so the columns that were chosen are ignored")
-    if options.symmetric:
-        notices.warn(source, "has no table of distances, so they are taken as they are, and not as symmetric")
+    if options.symmetric and problem.distance.max(initial=0) == math.inf:
+        cause = "has no table of distances, so --symmetric fills in no missing link. Write both directions"
+        notices.doubt(Doubt.LINKS, source, cause)
     return problem.replace(**for_all(replaced, Order.of(axes(problem).caches))) if replaced else problem
 
 

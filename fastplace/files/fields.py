@@ -9,15 +9,17 @@ from typing import Any
 import numpy as np
 
 from fastplace.common import versions
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.demand import Demand
-from fastplace.model.instance import demand_of
+from fastplace.model.instance import demand_of, unstated_rules
 from fastplace.problem import Problem
 from fastplace.tables import notices
 from fastplace.tables.align import as_arrays
 
-ARGUMENTS = tuple(inspect.signature(Problem).parameters)
+# A file cannot accept a doubt on behalf of whoever opens it.
+ARGUMENTS = tuple(name for name in inspect.signature(Problem).parameters if name != "accept")
 NAMES = tuple(name for name in ARGUMENTS if name.endswith("_names"))
 # NumPy pads strings and drops their final zero bytes, so an NPZ file has these as JSON text.
 TEXTS = (*NAMES, "retired")
@@ -36,10 +38,12 @@ _NEW_IN_3 = frozenset({"serve_limit", "zone", "min_zones"})
 def arguments_of(problem: Problem) -> dict[str, Any]:
     """The arrays and names that rebuild `problem`, less demand and those that are at their default."""
     defaults = {"install_cost": 0, "min_replicas": int(problem.origin_distance is None), "redundancy": 1}
+    if not problem.n_clients and problem.origin_distance is None:  # where the default follows `current`
+        del defaults["min_replicas"]
     return {
         name: value
         for name in ARGUMENTS
-        if name not in ("demand", "in_bytes")
+        if name not in ("demand", "in_bytes", *unstated_rules(problem))
         and (value := getattr(problem, name)) is not None
         and (name != "retired" or value)
         and not (name in defaults and value.ndim == 1 and np.all(value == defaults[name]))
@@ -72,12 +76,13 @@ def from_fields(path: Path, fields: dict[str, Any], own_distance: float | None =
     """The problem that a file's fields describe."""
     versions.check_stamp(path, fields, versions.PROBLEM)
     for name in (name for name in fields if name not in KEYS):
-        # A key that was ignored by an earlier release must not become an error by its likeness to a new one.
         meant = difflib.get_close_matches(name.lower(), ARGUMENTS, 1, 0.7)
-        hint = "".join(f". Should it be {argument!r}?" for argument in meant)
-        if meant and meant[0] not in (*_NEW_IN_2, *_NEW_IN_3, "in_bytes"):
-            raise InputError(f"{path}: {name!r} is not part of a problem{hint}")
-        notices.warn(path, f"{name!r} is not part of a problem, and is ignored{hint}")
+        cause = f"{notices.quoted(name)} is not part of a problem, and is not read"
+        if meant or not isinstance(fields[name], str):  # other text is a remark
+            cure = f"Should it be {meant[0]!r}? Then rename it" if meant else "Rename or remove it"
+            notices.doubt(Doubt.COLUMNS, path, f"{cause}. {cure}")
+        else:
+            notices.warn(path, cause)
     arguments = {name: fields[name] for name in ARGUMENTS if fields.get(name) is not None}
     with notices.about(path):
         if not fields.keys().isdisjoint(PAIRS):

@@ -43,13 +43,15 @@ def write(problem: Problem, path: Path, notes: dict[str, str]) -> None:
 
 def _member(archive: zipfile.ZipFile, member: str) -> Any:
     name = member.removesuffix(".npy")
-    if name not in fields.KEYS:
+    if name not in fields.KEYS and name == member:
         return None
     with archive.open(member) as file:
         read_header = (
             npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
         )
         shape, _, dtype = read_header(file)
+    if name not in fields.KEYS:  # it only matters whether it is a remark
+        return "" if dtype.kind in "SU" and not shape else None
     if dtype.hasobject:
         raise InputError(
             f"{name}: holds pickled Python objects, which are never loaded; save numbers or text"

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from fastplace.common import versions
+from fastplace.common import text, versions
 from fastplace.common.arrays import Array
-from fastplace.common.atomic import atomic_write, check_writable
+from fastplace.common.atomic import STANDARD_OUTPUT, atomic_write, check_writable, may_be_shown
 from fastplace.errors import InputError
 from fastplace.files import json_text
 from fastplace.files.cells import safe_cell, write_rows
@@ -43,11 +43,9 @@ def write_result(result: Result, path: Path) -> None:
 
 def write_moves(plan: Plan, path: Path) -> None:
     """Save a row for each move, in the order in which to make them."""
-    rows = (
-        (*move[:3], _plain(move.length), _source(move.source), "yes" * move.unsafe) for move in plan.moves()
-    )
+    moves = plan.moves("--moves" if str(path) == STANDARD_OUTPUT else path)
+    rows = ((*move[:3], _plain(move.length), _source(move.source), "yes" * move.unsafe) for move in moves)
     _write_csv(path, (*Move._fields, "source", "unsafe"), rows)
-    plan.warn_if_unsafe(path)
 
 
 def write_routes(answer: Answer, path: Path) -> None:
@@ -79,6 +77,7 @@ def answer_fields(answer: Answer, plan: Plan | None, **columns: Array) -> dict[s
         "before": answer.before and numbers(answer.before, *Figures._fields),
         "caches": per_cache(answer, **columns, **plan.changes()._asdict() if plan else {}),
         "unsafe": plan and list(map(str, plan.unsafe)),
+        "lost": plan and list(map(str, plan.lost)),
         "placement": _names_by_cache(answer, answer.placement, "object_names"),
         "links": _names_by_cache(answer, answer.links, "client_names"),
     }
@@ -116,6 +115,8 @@ def _plain(length: float | None) -> float | None:
 
 
 def _write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
+    if may_be_shown(path):
+        rows = ([text.printable(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     try:
         write_rows(path, header, (map(safe_cell, row) for row in rows))
     except UnicodeEncodeError:

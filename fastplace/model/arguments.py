@@ -10,7 +10,7 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
 from fastplace.errors import InputError
-from fastplace.model import validation
+from fastplace.model import today, validation
 from fastplace.model.demand import Demand
 from fastplace.model.instance import own_clients
 from fastplace.model.validation import Axis, amounts, counts, filled, largest_finite
@@ -25,6 +25,11 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
     largest_demand = demand.check(objects, clients)
     validation.check_range("distance", distance, [clients, caches], allow_inf=True)
 
+    blanks = {}
+    for name in today.RULES:
+        if type(given[name]) is validation.WithBlanks:
+            blanks[name] = np.isnan(given[name].array)
+            given = given | {name: np.where(blanks[name], name == "min_replicas", given[name].array)}
     fields: dict[str, Any] = dict.fromkeys(given)
     fields.update(
         demand=demand if demand.is_sparse else demand.dense(),
@@ -39,6 +44,7 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
         cache_names=caches.names,
         in_bytes=bool(given["in_bytes"]),
         retired=() if given["retired"] is None else _retired(given["retired"], caches),
+        accept=given["accept"],
     )
     if given["origin_distance"] is not None:
         fields["origin_distance"] = amounts(
@@ -66,6 +72,12 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
         fields["min_zones"] = counts("min_zones", given["min_zones"], objects)
         if given["zone"] is None and fields["min_zones"].any():
             raise InputError("zone: is required with min_zones, to name each cache's failure domain")
+    if not clients.size and given["origin_distance"] is None:
+        fields["_unstated"] = tuple(name for name in today.RULES if given[name] is None)
+        for name, default in () if given["current"] is None else today.defaults(fields).items():
+            fields[name] = (
+                default if given[name] is None else np.where(blanks.get(name, False), default, fields[name])
+            )
     fields.update(_update_fields(given, distance, objects, clients, caches))
     _check_magnitude(fields, largest_demand)
     return fields
@@ -119,8 +131,15 @@ def _zones(value: Any, caches: Axis) -> Array:
         ):
             raise InputError(f"zone[{i}] ({caches.label(i)}): is {zone!r}, but must be a name or a number")
         names.append(str(zone if isinstance(zone, str) or zone % 1 else math.floor(zone)))
-    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in names)
-    return np.array(names).astype(np.int64 if whole else np.str_)
+    plain, first = list(map(plain_zone, names)), dict[str, str]()
+    names = [first.setdefault(key, name) for key, name in zip(plain, names, strict=True)]
+    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", name) for name in plain)
+    return np.array(plain).astype(np.int64) if whole else np.array(names, np.str_)
+
+
+def plain_zone(name: str) -> str:
+    """A spreadsheet or a data frame may have written 1.0 in one row and 1 in another."""
+    return re.sub(r"^(-?\d+)[.,]0+$", r"\1", name)
 
 
 def _install_cost(value: Any, objects: Axis, caches: Axis) -> Floats:

@@ -1,5 +1,6 @@
 """A checked problem, as the rules and the engines read it."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -55,6 +56,9 @@ class Instance:
     min_zones: Ints | None = None
     in_bytes: bool = False
     retired: tuple[tuple[str, int], ...] = ()
+    accept: tuple[str, ...] = ()
+    _unstated: tuple[str, ...] = ()
+    """Without clients or an origin: the rules that were left out, and so follow `current`."""
     object_names: tuple[str, ...] | None
     client_names: tuple[str, ...] | None
     cache_names: tuple[str, ...] | None
@@ -92,8 +96,43 @@ class Instance:
         return self.distance.shape[1]
 
     def replace(self, **changes: Any) -> Self:
-        """A problem with some arguments changed. Defaults that this one resolved stay as they are."""
-        return type(self)(**{**vars(self), **changes})
+        """A problem with some arguments changed."""
+        return type(self)(**arguments_to_keep(self, changes) | changes)
+
+
+def arguments_to_keep(problem: Instance, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that make `problem` again. A rule that follows `current` goes on doing so where it can."""
+    arguments = vars(problem).copy()
+    unstated = arguments.pop("_unstated", ())
+    if changes.get("origin_distance") is None and changes.get("distance") is None:
+        arguments |= dict.fromkeys(unstated)
+    return {"accept": ()} | arguments
+
+
+def unstated_rules(problem: Instance) -> tuple[str, ...]:
+    """The arguments that follow `current`."""
+    return problem._unstated
+
+
+def with_same_rules(problem: Any, **changes: Any) -> Any:
+    """As `replace`, for a problem that is compared with this one, and so must need the same replicas."""
+    stated = {name: getattr(problem, name) for name in problem._unstated}
+    if "min_zones" in stated and problem.zone is not None and problem.min_zones is None:
+        stated["min_zones"] = 0
+    return problem.replace(**stated | changes)
+
+
+def count_zones(zone: Array, held: Bools) -> Ints:
+    """For each row of `held`, in how many zones it has a cache."""
+    order = zone.argsort(kind="stable")
+    starts = np.unique(zone[order], return_index=True)[1]
+    return np.logical_or.reduceat(held[:, order], starts, axis=1).sum(axis=1)
+
+
+def has_origin(problem: Instance) -> bool:
+    """Whether objects can be had from elsewhere. If not, the caches hold the only copies."""
+    far = problem.origin_distance
+    return far is not None and (not len(far) or bool(np.isfinite(far).any()))
 
 
 def demand_of(problem: Instance) -> Demand:

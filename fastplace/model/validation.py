@@ -45,6 +45,12 @@ class Owned(NamedTuple):
     array: Array
 
 
+class WithBlanks(NamedTuple):
+    """Numbers with NaN for each that is left to a default which depends on other arguments."""
+
+    array: Floats
+
+
 def named_axis(noun: str, size: int, names: Iterable[object] | None) -> Axis:
     """An axis whose names, if any, are distinct and as many as its entries."""
     if names is None:

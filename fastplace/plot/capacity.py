@@ -8,6 +8,7 @@ import numpy as np
 from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
 from fastplace.model import validation
+from fastplace.model.instance import with_same_rules
 from fastplace.plot.figure import COLOURS, GREY, check_plot_path, cost_axis, line_style, new_figure
 from fastplace.plot.series import DEFAULT_GAP, with_limits
 from fastplace.problem import Problem
@@ -28,7 +29,9 @@ def plot_capacity(
     if not len(factors):
         raise InputError("scales: has no values")
     limited = np.isfinite(problem.capacity)
-    problems = [problem.replace(capacity=problem.capacity * np.where(limited, f, 1)) for f in factors]
+    problems = [
+        with_same_rules(problem, capacity=problem.capacity * np.where(limited, f, 1)) for f in factors
+    ]
     check_plot_path(path)
     results = solve_many(problems, **with_limits(options))
     # A placement still fits in more room, and a bound still holds in less.

@@ -9,6 +9,7 @@ from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.common.atomic import PathLike
 from fastplace.model import access
 from fastplace.model.instance import demand_of
+from fastplace.model.loads import loads
 from fastplace.model.routes import is_limited
 from fastplace.plot.figure import COLOURS, GREY, new_figure
 from fastplace.plot.labels import labels
@@ -80,7 +81,7 @@ def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:
     plan, caches = plan_of(answer), len(answer.load)
     limited = (answer.capacity > 0) & np.isfinite(answer.capacity)
     scale = np.divide(100, answer.capacity, out=np.zeros(caches), where=limited)
-    fill, new = scale * answer.load, scale * (plan.changes().copied if plan else 0)
+    fill, new = scale * answer.load, scale * (loads(plan.problem.length, plan.added).total if plan else 0)
     rows, within, kept = np.arange(caches), np.minimum(fill, 100), np.minimum(fill - new, 100)
     axes.axvline(100, color=GREY, linewidth=0.8)
     axes.set(title="Cache fill", xlabel="load (% of capacity)", xlim=(0, 1.04 * max(100, fill.max())))

@@ -2,12 +2,14 @@
 
 import math
 import operator
+from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.doubts import checked_names
 from fastplace.errors import InputError
 from fastplace.model import access, trees, validation
 from fastplace.model.instance import axes, demand_of
@@ -77,18 +79,21 @@ class Answer(Summarised):
         """(N, M) the replicas of `current` that go, or `None` without it."""
         return self._plan.dropped if self._plan else None
 
-    def moves(self, start: Bools | None = None) -> list[Move]:
+    def moves(self, start: Bools | None = None, *, accept: Iterable[str] = ()) -> list[Move]:
         """The steps to this placement from `current`, or from the (N, M) matrix `start`, in a safe order.
 
-        Where none is found, this warns, and the steps at fault are marked `unsafe`.
+        Where an object must do with too few replicas for a while, this warns, and marks the drop `unsafe`.
+
+        Raises:
+            InputError: where the last copy of an object is dropped and no origin has it, unless "loss" is
+                in `accept` or in the problem's.
         """
         problem, _ = self._placed()
         if start is not None:
             start = validation.marks("start", start, axes(problem).objects, axes(problem).caches)
         if (plan := plan_of(self, start)) is None:
             raise InputError("moves: the problem has no current placement to start from")
-        plan.warn_if_unsafe("moves")
-        return plan.moves()
+        return plan.moves(accept=checked_names(accept))
 
     def routes(self) -> list[Route]:
         """Each source and share of the requests that serving limits turn from their nearest sources."""
@@ -170,7 +175,10 @@ class Answer(Summarised):
         table = cache_table(
             heading, names, all_caches, objects, self.load, self.capacity, self.served, plan, self.problem
         )
-        return [table, Facts([("unsafe", plan.danger())])] if plan and plan.unsafe else [table]
+        if plan is None or not plan.unsafe:
+            return [table]
+        facts = [("loss", plan.loss())] if plan.lost else []
+        return [table, Facts(facts + [("unsafe", plan.danger())] * (len(plan.unsafe) > len(plan.lost)))]
 
     def _placed(self) -> tuple[Problem, Bools]:
         placement = placement_of(self)

@@ -1,5 +1,6 @@
 """The way from one placement to another."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -8,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
-from fastplace.model.instance import axes, own_clients
+from fastplace.common.doubts import Doubt
+from fastplace.model.instance import axes, has_origin, own_clients
 from fastplace.model.loads import loads
 from fastplace.model.rules.zones import zone_numbers
 from fastplace.problem import Problem
 from fastplace.report.ordering import ADD, UNSAFE_DROP, Step, ordered_steps
+from fastplace.report.playback import last_copies_dropped
 from fastplace.report.routes import named_sources
 from fastplace.tables import notices
 
@@ -66,14 +69,60 @@ class Plan:
         return self.start & ~self.goal
 
     def changes(self) -> Changes:
-        """The sums for each cache."""
-        added = self.added
-        retired = np.array([cache for _, cache in self._retired()], np.int64)
-        drops = self.dropped.sum(axis=0) + np.bincount(retired, minlength=self.problem.n_caches)
-        return Changes(added.sum(axis=0), drops, loads(self.problem.length, added).total)
+        """The sums for each cache, with the copies that are only parked there."""
+        caches = self.problem.n_caches
+        action, obj, cache = np.array(self._steps, np.int64).reshape(-1, 3).T
+        adds, retired = action == ADD, np.array([i for _, i in self._retired()], np.int64)
+        drops = np.bincount(np.append(cache[~adds], retired), minlength=caches)
+        parked = adds & (self.start[obj, cache] | ~self.goal[obj, cache])
+        copied = loads(self.problem.length, self.added).total
+        copied += np.bincount(cache[parked], self.problem.length[obj[parked]], caches)
+        return Changes(np.bincount(cache[adds], minlength=caches), drops, copied)
 
-    def moves(self) -> list[Move]:
-        """In the order in which to make them."""
+    def moves(self, source: Path | str = "moves", accept: Iterable[str] = ()) -> list[Move]:
+        """In the order in which to make them. This is the one way in which a plan is handed out."""
+        moves, lost = self._played
+        if lost:
+            doubt_loss(self.problem, source, self.loss(), accept)
+        if len(self.unsafe) > len(self.lost):
+            cure = "Copy each elsewhere before its drop that is marked unsafe, or leave the caches more room"
+            notices.warn(source, f"{self.danger()}. {cure}")
+        return list(moves)
+
+    @cached_property
+    def lost(self) -> list[str | int]:
+        """The objects whose last copy is dropped, though no origin has them."""
+        moves, lost = ([], []) if has_origin(self.problem) else self._played
+        return list(dict.fromkeys(moves[k].object for k in lost))
+
+    @cached_property
+    def unsafe(self) -> list[str | int]:
+        """The objects that have an unsafe drop, the lost ones first."""
+        names = self.problem.object_names or range(self.problem.n_objects)
+        forced = [names[o] for action, o, _ in self._steps if action == UNSAFE_DROP]
+        return list(dict.fromkeys(self.lost + forced))
+
+    def danger(self) -> str:
+        """Those that are not lost, in words."""
+        names = notices.listed(list(map(str, self.unsafe[len(self.lost) :])), _MOST_NAMED)
+        return f"no order of the moves was found that keeps enough replicas of {names}"
+
+    def loss(self) -> str:
+        """What is lost and why, in words."""
+        if retired := self._retired():
+            return retired_loss(retired)
+        moves, lost = self._played
+        added_later = {move.object for move in moves[lost[0] :] if move.action == "add"}
+        cure = (
+            "No cache has room to hold it during a swap. Free some room, or give a move_cost to swap less"
+            if moves[lost[0]].object in added_later
+            else "The placement has no replica of it. Give it a min_replicas of 1"
+        )
+        return _loss(list(map(str, self.lost)), cure)
+
+    @cached_property
+    def _played(self) -> tuple[list[Move], list[int]]:
+        """The moves, and the places among them of those that lose an object."""
         problem, length = self.problem, self.problem.length.tolist()
         objects, caches = problem.object_names or range(problem.n_objects), named_sources(problem)
         moves = [Move("drop", name, caches[i], None) for name, i in self._retired()]
@@ -84,38 +133,42 @@ class Plan:
                 move.unsafe = True
             if (source := holders.step(o, i)) is not None:
                 move.source = caches[source]
-        return moves
-
-    @cached_property
-    def unsafe(self) -> list[str | int]:
-        """The objects that have an unsafe drop."""
-        names = self.problem.object_names or range(self.problem.n_objects)
-        return list(dict.fromkeys(names[o] for action, o, _ in self._steps if action == UNSAFE_DROP))
-
-    def danger(self) -> str:
-        """Those objects, in words."""
-        names = notices.listed(list(map(str, self.unsafe)), _MOST_NAMED)
-        return f"no order of the moves was found that keeps enough replicas of {names}"
-
-    def warn_if_unsafe(self, source: Path | str) -> None:
-        """For whoever is handed the moves."""
-        if self.unsafe:
-            cure = "Copy each elsewhere before its drop that is marked unsafe, or leave the caches more room"
-            notices.warn(source, f"{self.danger()}. {cure}")
+        lost = last_copies_dropped(problem, self.start, self._retired(), moves, self.goal)
+        for k in lost:
+            moves[k].unsafe = True
+        return moves, lost
 
     @cached_property
     def _steps(self) -> list[Step]:
         return ordered_steps(self.problem, self.start, self.goal)
 
     def _retired(self) -> tuple[tuple[str, int], ...]:
-        return self.problem.retired if self.start is self.problem.current else ()
+        return tuple(dict.fromkeys(self.problem.retired)) if self.start is self.problem.current else ()
+
+
+def doubt_loss(problem: Problem, source: Path | str, cause: str, accept: Iterable[str] = ()) -> None:
+    """Stop, unless the user accepts the loss here or with the problem."""
+    with notices.accepting((*problem.accept, *accept)):
+        notices.doubt(Doubt.LOSS, source, cause)
+
+
+def retired_loss(retired: Iterable[tuple[str, int]]) -> str:
+    """In words, what dropping these replicas loses where there is no origin."""
+    cure = "The problem lacks it, or spells it otherwise. To keep it, list it with its length in objects.csv"
+    return _loss(list(dict.fromkeys(name for name, _ in retired)), cure)
+
+
+def _loss(names: list[str], cure: str) -> str:
+    return (
+        f"the plan drops the last copy of {notices.listed(names, _MOST_NAMED)}, which no origin has. {cure}"
+    )
 
 
 class _Holders:
     """Follows a plan, to choose where each add copies from: the nearest holder, then one in its own zone."""
 
     def __init__(self, problem: Problem, start: Bools) -> None:
-        self._held, self._origin = start.copy(), None if problem.origin_distance is None else problem.n_caches
+        self._held, self._origin = start.copy(), problem.n_caches if has_origin(problem) else None
         far, zone = _copy_distances(problem), zone_numbers(problem)
         rank = 2 * np.unique(far, return_inverse=True)[1].reshape(far.shape) + (zone[:, None] != zone)
         self._rank = np.where((far == np.inf) & bool(self._origin), np.inf, rank)

@@ -1,25 +1,33 @@
 """Put every labelled argument into one order of objects, clients and caches."""
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
-from fastplace.model import validation
+from fastplace.model import today, validation
+from fastplace.model.arguments import plain_zone
 from fastplace.model.demand import Demand
 from fastplace.model.validation import Owned
 from fastplace.tables import links, logs, notices, placements, units
+from fastplace.tables.current import Current
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.parts import AXES, Parts, named_order, nouns_of, read_parts
-from fastplace.tables.schema import folded
+from fastplace.tables.schema import folded_name
 
 _ONE_FOR_EACH = {"object": "length", "client": "redundancy", "cache": "capacity"}
 # Published tables of distances have more sites than a problem does.
 _MAY_HAVE_MORE = ("distance", "origin_distance", "cache_distance")
+# NA is left out, since it may well be North America.
+_NO_ZONE = re.compile(
+    r"(?i)[\W_]*(n[/.]a|none|null|nil|nan|unknown|unset|undefined|unassigned|tbd|todo)?[\W_]*"
+)
 
 
 def as_arrays(
@@ -40,9 +48,19 @@ def as_arrays(
         given["demand"] = Demand.from_pairs([], [], [], (len(objects), 0))
         given["distance"] = np.zeros((0, len(caches)))
     counter, has_rates = None, "serve_limit" in parts and parts["serve_limit"].per_second is not None
+    lacks_origin = given.get("origin_distance") is None and "origin_distance" not in parts
+    is_new = given.get("current") is not None and given["current"] is not kept.get("current")
     if isinstance(log := given["demand"], logs.Log):
         log = log._replace(rates=units.source_of(parts["serve_limit"]) if has_rates else "")
+        log = log._replace(keeps_what_is_held=lacks_origin and is_new)
         counter = logs.count(log, objects, clients, parts.get("length") or given.get("length"))
+    if current := Current(given["current"], objects, caches) if is_new else None:
+        if counter and current.retired and counter.claim(current.gone()):
+            current.match_again()
+        given |= {
+            "current": Owned(current.matrix),
+            "retired": [*(given.get("retired") or ()), *current.retired],
+        }
     if has_rates:
         rates, seconds = parts["serve_limit"], counter.seconds if counter else math.nan
         parts["serve_limit"] = units.over_time(rates, seconds)
@@ -61,7 +79,11 @@ def as_arrays(
             values = _filled(_filled(values, before), grid.default)
             if name == "distance":
                 links.fill_own_sites(values, clients, caches, grid, own_distance)
-            given[name] = _filled(values, _default(name, given))
+            follows_current = name in today.RULES and lacks_origin and not len(clients)
+            if follows_current and np.isnan(values).any():
+                given[name] = validation.WithBlanks(values)
+            else:
+                given[name] = _filled(values, _default(name, given))
     if counter is not None:
         given |= counter.arguments(given["length"] if "length" in parts else None)
     if has_rates:
@@ -69,14 +91,13 @@ def as_arrays(
         units.check_rates(rates, seconds, bool(sized) and given.get("length") is not None)
     if not kept and (given.get("length") is None or isinstance(given["length"], np.ndarray)):
         in_bytes = given.get("in_bytes") or ("length" in parts and parts["length"].in_bytes)
-        units.check(parts, given.get("length"), bool(in_bytes))
+        units.check(parts, given, bool(in_bytes))
     if counter and counter.mean_weight < 1 and given.get("serve_limit") is not None:
         given["serve_limit"] = units.faded(given["serve_limit"], counter.mean_weight)
     if any(grid.in_bytes for grid in parts.values()):
         given["in_bytes"] = True
-    if given.get("current") is not None and given["current"] is not kept.get("current"):
-        current, retired = placements.current_and_retired(given["current"], objects, caches)
-        given |= {"current": Owned(current), "retired": [*(given.get("retired") or ()), *retired]}
+    if current:
+        current.check(not lacks_origin)
     if given.get("pinned") is not None:
         given["pinned"] = Owned(placements.as_matrix("pinned", given["pinned"], objects, caches))
     return given | {f"{noun}_names": order.names for noun, order in orders.items()}
@@ -207,10 +228,16 @@ def _zones(cells: Array, caches: Order, before: Array | None, source: str) -> li
     for i, zone in enumerate(zones):
         if zone == "":
             raise InputError(f"{source}: {caches.axis().label(i)} has no zone; give every cache one")
-        if isinstance(zone, str) and first.setdefault(folded(zone), zone) != zone:
-            both = " and ".join(map(notices.quoted, (first[folded(zone)], zone)))
-            notices.warn(source, f"{both} are two zones. If they are one, spell them alike", spoils_plan=True)
-            first[folded(zone)] = zone
+        if not isinstance(zone, str):
+            continue
+        if _NO_ZONE.fullmatch(zone):
+            cause = f"{notices.quoted(zone)} counts as a zone of its own for {caches.axis().label(i)}"
+            notices.doubt(Doubt.ZONES, source, f"{cause}. Name the zone that it is in")
+        key = folded_name(number := plain_zone(zone))
+        if plain_zone(other := first.setdefault(key, zone)) != number:
+            both = " and ".join(map(notices.quoted, (other, zone)))
+            notices.doubt(Doubt.ZONES, source, f"{both} are two zones. If they are one, spell them alike")
+            first[key] = zone
     return zones
 
 

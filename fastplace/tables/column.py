@@ -11,6 +11,7 @@ import numpy as np
 
 from fastplace.common import numbers
 from fastplace.common.arrays import Array, Bools, Floats
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.tables import notices
 from fastplace.tables.order import Labels
@@ -19,13 +20,12 @@ from fastplace.tables.schema import SIZES, Key
 NAMES = ("object", "client", "cache", "root", "zone", "row", "column")
 REPLY_SIZES = ("length", "sent", "content_length", "range_end")
 TIMES = ("time", "date")
-_TEXT = (*NAMES, *TIMES, "status", "method", "host", "range", "peer")
+_TEXT = (*NAMES, *TIMES, "status", "method", "host", "range", "peer", "query", "source")
 
 _DISTANCES = ("distance", "origin_distance", "cache_distance")
 _FINITE = ("demand", "length", "redundancy", "min_replicas", "min_zones", "write_rate", "move_cost")
 _WHOLE_FROM = {"redundancy": 1, "min_replicas": 0, "max_replicas": 0, "min_zones": 0, "max_clients": 0}
-_LIKE_A_TIME = re.compile(r"(?i)\b(min|minutes?|h|hours?|days?)\b")
-_LIKE_A_SCALE = re.compile(r"(?i)^[kmgt]i?$|\b([kmgtp]i?(b|o|bits?)|bits|thousands?|millions?|1[,.]?000)\b")
+LIKE_A_SCALE = re.compile(r"(?i)^[kmgt]i?$|\b([kmgtp]i?(b|o|bits?)|bits|thousands?|millions?|1[,.]?000)\b")
 _LIKE_THOUSANDS = re.compile(r"^\+?[1-9]\d{0,2}\.\d{3} ?$", re.MULTILINE)
 
 
@@ -74,12 +74,13 @@ class Source(Protocol):
 
     source: str
     in_memory: bool
+    plus_is_space: bool
 
     def place(self, line: int | None) -> str: ...
 
     def decimal_marks(self, cells: Sequence[str]) -> tuple[str, str]: ...
 
-    def warn_once(self, message: str) -> None: ...
+    def doubt_once(self, name: Doubt, cause: str) -> None: ...
 
 
 class Column(NamedTuple):
@@ -158,11 +159,11 @@ class Column(NamedTuple):
         return not numbers.is_unit(self.unit) and any(re.search(r"[1-9][\d., ]*$", cell) for cell in cells)
 
     def _check_unit(self, argument: str) -> None:
-        looks = _LIKE_A_TIME if argument in _DISTANCES else _LIKE_A_SCALE
-        if looks.search(self.unit) and self._scale(argument) == 1:
-            known = "ms or s" if argument in _DISTANCES else "MB or GiB" if argument in SIZES else ""
-            cure = f"Units such as {known} are read" if known else "Multiply it into the numbers"
-            self.table.warn_once(f"the unit in {notices.quoted(self.heading)} is ignored. {cure}")
+        """Distances are only compared with one another, so theirs are checked side by side."""
+        if argument not in _DISTANCES and LIKE_A_SCALE.search(self.unit) and self._scale(argument) == 1:
+            cure = "Use one such as MB or GiB" if argument in SIZES else "Multiply it into the numbers"
+            cause = f"the unit in {notices.quoted(self.heading)} is not applied. {cure}"
+            self.table.doubt_once(Doubt.UNITS, cause)
 
     def _place(self, k: int) -> str:
         """Where distinct cell k first stands, or else number k."""

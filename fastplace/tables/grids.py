@@ -9,6 +9,7 @@ import numpy as np
 
 from fastplace.common import numbers
 from fastplace.common.arrays import Array, Bools
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.tables import notices
@@ -17,7 +18,7 @@ from fastplace.tables.order import Labels
 from fastplace.tables.schema import SIZES, Columns, Key, Schema, find_column, folded
 from fastplace.tables.table import Table
 
-_LENGTHS = ("km", "m", "mi", "miles", "hops")
+_OTHER_UNITS = re.compile(r"(?i)km|m|mi|miles|hops|min|minutes?|h|hours?|days?")
 
 
 class Grid(NamedTuple):
@@ -80,7 +81,7 @@ def read_columns(
                 in_bytes |= {argument} if column.in_bytes(argument) else set()
                 bare |= {argument} if argument in SIZES and column.has_bare_numbers() else set()
         if matrix.endswith("distance"):
-            _warn_of_mixed_units(
+            _doubt_mixed_units(
                 table, [c for key, c in batch.items() if key == "origin" or isinstance(key, int)]
             )
         if across:
@@ -123,15 +124,21 @@ def _with_units(batch: dict[Key, Column], noun: str, caches: Sequence[str]) -> d
     return {key: column._replace(unit=unit(key, column)) for key, column in batch.items()}
 
 
-def _warn_of_mixed_units(table: Table, columns: list[Column]) -> None:
-    """Times become milliseconds, which bare numbers beside them need not be."""
-    times = {column.heading: numbers.unit_time(column.unit) for column in columns}
-    for timed in [heading for heading, unit in times.items() if unit][:1]:
-        assumed = set(times.values()) <= {None, 1}
-        odd = (c for c in columns if c.has_bare_numbers() and (not assumed or c.unit in _LENGTHS))
-        if names := notices.listed([column.heading for column in odd]):
-            cause = f"{notices.quoted(timed)} is a time, so the numbers of {names} count as milliseconds"
-            table.warn_once(f"{cause}. Give each heading its unit of time")
+def _doubt_mixed_units(table: Table, columns: list[Column]) -> None:
+    """Times become milliseconds, which other numbers beside them need not be."""
+    in_ms = all(numbers.unit_time(column.unit) in (None, 1) for column in columns)
+    by_unit: dict[str, str] = {}
+    for column in columns:
+        if _OTHER_UNITS.fullmatch(column.unit):
+            by_unit.setdefault(column.unit.lower(), column.heading)
+        elif numbers.unit_time(column.unit):
+            by_unit.setdefault("ms", column.heading)
+        elif not in_ms and column.has_bare_numbers():
+            by_unit.setdefault("", column.heading)
+    if len(by_unit) > 1:
+        names = notices.listed(list(by_unit.values()))
+        cure = "Give every heading a unit of time, such as ms or s"
+        table.doubt_once(Doubt.UNITS, f"the numbers of {names} count as if they had one unit. {cure}")
 
 
 def _values(column: Column, argument: str) -> Array:

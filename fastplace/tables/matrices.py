@@ -11,7 +11,7 @@ from fastplace.model import validation
 from fastplace.tables import links
 from fastplace.tables.grids import Grid, read_columns, row_column
 from fastplace.tables.order import Labels, Order
-from fastplace.tables.pairs import read_pairs, warn_of_spellings
+from fastplace.tables.pairs import doubt_spellings, read_pairs
 from fastplace.tables.schema import Columns, Schema, find_column
 from fastplace.tables.table import Table
 
@@ -62,9 +62,20 @@ def read_matrix(table: Table, argument: str, caches: Order, symmetric: bool = Fa
         advice = "; a row for each pair would need headings such as from, to and ms"
         are_rows = argument != "install_cost" and set(wide.caches) <= {*table.sample(0)} - {*table.headings}
         columns = table.select(wide, f". {links.BOTH_WAYS}" if are_rows else advice)
-    table.warn_of_ignored(wide, columns)
+    table.check_unread(wide, columns)
+    has_corner = argument == "distance" and noun in columns and 0 in columns
+    sample = _sample(table, columns[noun], columns[0]) if has_corner else ""
     grids = read_columns(table, columns, noun, argument, wide.caches)
+    values, (down, across) = grids[argument][:2]
+    if has_corner and down and across:
+        corner = [table.headings[columns[noun]]]
+        links.doubt_direction(down, across.names, values, corner, sample, "origin" in columns)
     return grids | {argument: grids[argument]._replace(partial=argument == "install_cost" and table.blanks)}
+
+
+def _sample(table: Table, heading: int, cells: int) -> str:
+    """A heading and some cells, before the table is read."""
+    return " ".join([table.headings[heading], *table.sample(cells)[:9]])
 
 
 def _presumed_caches(sites: list[str], beside: Sequence[str], caches: Order) -> list[str]:
@@ -79,10 +90,16 @@ def _presumed_caches(sites: list[str], beside: Sequence[str], caches: Order) -> 
 def _read_long(
     table: Table, columns: Columns, argument: str, caches: Order, symmetric: bool
 ) -> dict[str, Grid]:
+    sample = _sample(table, columns[argument], columns[argument])
     pairs = read_pairs(table, columns, argument, ROW_NOUNS[argument])
     names = pairs.sites
     if argument == "distance":
-        warn_of_spellings(table.source, pairs.rows.names + names * symmetric)
+        doubt_spellings(table.source, pairs.rows.names + names * symmetric)
+        if not symmetric:
+            sides = [table.headings[columns[key]] for key in ("row", "column")]
+            shared = list(itertools.compress(names, caches.find(names) >= 0))
+            has_origin = "origin" in map(str.lower, names)
+            links.doubt_direction(pairs.rows, shared, pairs.matrix(shared), sides, sample, has_origin)
     if symmetric:
         return _both_ways(pairs.matrix(names), pairs.rows, names, argument, caches)
     kept = _presumed_caches(names, ["origin"] * (argument == "distance"), caches)

@@ -1,18 +1,20 @@
 """The tables of a folder or a workbook, each known by its name, as the arguments of `Problem`."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats
+from fastplace.common.doubts import Doubt
 from fastplace.model import validation
-from fastplace.tables import grids, logs, matrices
+from fastplace.tables import grids, logs, matrices, notices
 from fastplace.tables.align import as_arrays
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.parts import for_all
-from fastplace.tables.schema import Columns, Schema
+from fastplace.tables.schema import Columns, Schema, folded
 from fastplace.tables.table import Table
 
 Opener = Callable[[str, Sequence[Schema]], Table | None]
@@ -23,6 +25,7 @@ CACHES = Schema(
 )
 OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "min_zones", "write_rate", "root"))
 _TOTALS = ("total", "totals", "grand total", "sum")
+_LIKE_A_ZONE = re.compile("rack|az|region|dc|room|.*(datacent(er|re)|f(ailure|ault)domain)|rack(id|name)")
 
 
 def arguments(
@@ -53,7 +56,12 @@ def arguments(
         listed = grids.read_columns(objects, _select(objects, OBJECTS), "object")
         given |= {name: grid._replace(partial=True) for name, grid in listed.items()}  # a log may have more
         given["object_names"] = _rows(given, "length")
+        notices.doubt_secrets(objects.source, given["object_names"].names)
         _check_roots(given, caches)
+    if log is None and "zone" not in columns:  # where today's zones would be kept
+        for heading in filter(lambda heading: _LIKE_A_ZONE.fullmatch(folded(heading)), listing.headings):
+            cause = f"the column {notices.quoted(heading)} is not read, so copies may end up in one place"
+            notices.doubt(Doubt.COLUMNS, listing.source, f"{cause}. If it is meant for 'zone', rename it")
     if per_cache is not None and "install_cost" in tables:
         given["install_cost"] = given["install_cost"]._replace(default=per_cache.values)
     given |= for_all(replaced, caches) | {"demand": log, "cache_names": caches.labels}
@@ -68,7 +76,7 @@ def arguments(
 
 def _select(table: Table, schema: Schema) -> Columns:
     columns = table.select(schema)
-    table.warn_of_ignored(schema, columns)
+    table.check_unread(schema, columns)
     return columns
 
 

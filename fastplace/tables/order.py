@@ -5,7 +5,7 @@ import functools
 import itertools
 import os
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple, NoReturn
 
 import numpy as np
@@ -124,6 +124,11 @@ class Order:
         self._index = self._plain = self._paths = None
         return np.arange(start, len(self))
 
+    def rename(self, names: Mapping[int, str]) -> None:
+        """Spell the names at these positions otherwise."""
+        self.names = [names.get(i, name) for i, name in enumerate(self.names or ())]
+        self._index = self._plain = self._paths = None
+
     def add_hosts(self, hosts: Iterable[str]) -> None:
         """Those that a log states. Without them, hosts are told by their look."""
         if not self._hosts.issuperset(hosts):
@@ -142,7 +147,7 @@ class Order:
             labels.reject(k, self.noun, f"{span}, and arrays have no labels; pass {self.noun}_names")
         alike = [known for known in self.names if known.casefold() == name.casefold()]
         alike = alike or difflib.get_close_matches(name[:200], self.names[:10_000], 1, 0.8)
-        advice = advice or (f". Should it be {alike[0]!r}?" if alike else "")
+        advice = advice or (f". Should it be {notices.quoted(alike[0])}?" if alike else "")
         advice = advice or f", which has {notices.listed(self.names) or 'none'}"
         labels.reject(k, self.noun, f"is not in {self.source}{advice}")
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.tables import notices
 from fastplace.tables.order import Labels, Order
-from fastplace.tables.schema import Columns, folded
+from fastplace.tables.schema import Columns, folded_name
 from fastplace.tables.table import Table
 
 
@@ -68,10 +69,10 @@ def _medians(pair: Ints, values: Floats) -> Floats:
     return (ordered[start + (count - 1) // 2] / 2 + ordered[start + count // 2] / 2)[group]
 
 
-def warn_of_spellings(source: str, clients: list[str]) -> None:
+def doubt_spellings(source: str, clients: list[str]) -> None:
     """A slip in one row would silently take a link from its client."""
     first: dict[str, str] = {}
     for name in dict.fromkeys(clients):
-        if (other := first.setdefault(folded(name).rstrip("."), name)) != name:
+        if (other := first.setdefault(folded_name(name), name)) != name:
             cause = "are two clients, each with only its own rows. If they are one, spell them alike"
-            notices.warn(source, f"{notices.quoted(other)} and {notices.quoted(name)} {cause}")
+            notices.doubt(Doubt.NAMES, source, f"{notices.quoted(other)} and {notices.quoted(name)} {cause}")

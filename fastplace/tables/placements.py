@@ -9,11 +9,12 @@ import numpy as np
 
 from fastplace.common import versions
 from fastplace.common.arrays import Array, Bools
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.instance import Instance, axes
 from fastplace.model.validation import Axis
-from fastplace.tables import grids, notices
+from fastplace.tables import grids, notices, spelling
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.schema import Schema
 from fastplace.tables.sources import decoding, frames, json_file
@@ -61,24 +62,6 @@ def placement_and_links(
     return matrix, None if links is None else as_matrix("links", links, clients, caches)
 
 
-def current_and_retired(value: Any, objects: Order, caches: Order) -> tuple[Bools, Retired]:
-    """Today's placement, less the replicas of objects that the problem no longer has."""
-    retired: Retired = []
-    matrix = as_matrix("current", value, objects, caches, None if objects.names is None else retired)
-    if names := list(dict.fromkeys(name for name, _ in retired)):
-        gone = f"{notices.counted(len(names), 'object')} that nobody asks for any more"
-        is_most = len(names) > int(matrix.any(axis=1).sum())
-        doubt = (
-            ". So most of it matches no object, and a plan deletes that. Check that it names files as the "
-            f"problem does, which has {notices.listed(objects.names or []) or 'none'}"
-        )
-        notices.warn("current", f"dropped {gone}: {notices.listed(names)}{doubt * is_most}", is_most)
-        if shared := notices.listed(objects.on_several_hosts(names)):
-            cure = "Write host/path or, if all hosts serve the same files, give --column host="
-            notices.warn("current", f"several hosts have {shared}, so a plan deletes it. {cure}", True)
-    return matrix, list(dict.fromkeys(retired))
-
-
 def as_matrix(argument: str, value: Any, rows: Order, caches: Order, retired: Retired | None = None) -> Bools:
     """A new (rows, caches) matrix, from a matrix, a dict of each cache's rows, a table, result or path.
 
@@ -104,13 +87,28 @@ def as_matrix(argument: str, value: Any, rows: Order, caches: Order, retired: Re
         return validation.marks(argument, replicas, rows.axis(), caches.axis())
     validation.check_memory(f"{argument}: its matrix", len(rows) * len(caches))
     matrix = np.zeros((len(rows), len(caches)), np.bool_)
+    first_names: dict[int, str] = {}
     for part in replicas:
         cache = caches.positions(part.caches)[part.cache]
-        row = (rows.positions(part.rows) if retired is None else rows.find(part.rows.names))[part.row]
+        found = rows.positions(part.rows) if retired is None else rows.find(part.rows.names)
+        row = found[part.row]
+        if retired is not None:
+            _doubt_merged(part.rows, found, rows, first_names)
         matrix[row[row >= 0], cache[row >= 0]] = True
         if retired is not None:
             retired += [(part.rows.names[part.row[e]], int(cache[e])) for e in np.flatnonzero(row < 0)]
     return matrix
+
+
+def _doubt_merged(listed: Labels, found: Array, objects: Order, first_names: dict[int, str]) -> None:
+    """Files of two hosts would pass for replicas of one object, and one of them would be dropped as spare."""
+    for name, o in zip(listed.names, found.tolist(), strict=True):
+        if o >= 0 and name != objects.name(o) and (other := first_names.setdefault(o, name)) != name:
+            paths, own = spelling.as_listed([name, other]), spelling.as_listed([objects.name(o)])[0]
+            if paths[0] != paths[1] and all(path.endswith(f"/{own}") for path in paths):
+                cause = f"{notices.listed([other, name])} both count as {notices.quoted(objects.name(o))}"
+                notices.doubt(Doubt.HOSTS, listed.source, f"{cause}. If they differ, name objects host/path")
+                return
 
 
 def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator[_Replicas] | Any:
@@ -179,7 +177,12 @@ def _from_table(table: Table, schema: Schema) -> Iterator[_Replicas]:
             place, cure = table.place(batch["cache"].lines[held.argmin()]), "fill it down from the row above"
             if columns["cache"] < columns[noun] and held.any():
                 raise InputError(f"{place}: the cache is missing; {cure}, or delete the row")
-            notices.warn(place, f"rows without a cache are left out. If they are part of a group, {cure}")
+            named = batch["cache"].cells.codes[held]
+            if 0 < len(named) == len(np.unique(named)):  # in a grouped list, no cache is named twice
+                cause = f"rows without a cache are left out. If they are part of a group, {cure}"
+                notices.doubt(Doubt.CURRENT, place, cause)
+            else:
+                notices.warn(place, "rows without a cache are left out")
         row, cache = (batch[key].selected(held) for key in (noun, "cache"))
         yield _Replicas(row.labels(), row.cells.codes, cache.labels(), cache.cells.codes)
 

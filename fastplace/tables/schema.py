@@ -86,6 +86,13 @@ def folded(heading: str) -> str:
     return re.sub(r"[\s_\-\ufeff]+", "", unicodedata.normalize("NFKC", heading)).casefold()
 
 
+def folded_name(name: str) -> str:
+    """A site or a zone without case, punctuation and leading zeros. Numbers stay apart: 1-12 is not 11-2."""
+    return "".join(
+        f"|{w.lstrip('0')}" if w.isdecimal() else folded(w) for w in re.findall(r"\d+|[^\W\d_]+", name)
+    )
+
+
 def find_column(headings: Sequence[Any], name: str) -> int | None:
     """The position of the column called `name`, in any case or spacing."""
     wanted = folded(name)

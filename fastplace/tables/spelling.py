@@ -15,7 +15,7 @@ _ESCAPES = re.compile("(%{0}(?:%{0})*)".format("[0-9a-fA-F]{2}"))
 
 def host(name: str) -> str:
     """A host's name without its port, in lower case. A dash is none."""
-    return re.sub(r"\.?(:\d+)?$", "", name.lower()).strip("-")
+    return re.sub(r"\.?(:\d+)?$", "", name.rpartition("@")[2].lower()).strip("-")
 
 
 def joined(start: str, rest: str) -> str:
@@ -53,6 +53,8 @@ def _as_resources(names: Sequence[str]) -> str:
     if text.count(_START) > len(names):
         return _as_resources([name.replace(_START, "%00") for name in names])
     text = _replaced(_URL_START, lambda url: _START + host(url.partition("//")[2]), text)
+    if "\\" in text:  # Apache, and nginx's escape=json, put a backslash before these two
+        text = text.replace("\\\\", "%5C").replace('\\"', "%22")
     # nginx writes bytes that are not ASCII as \xC3. Decoded, a slash or a question mark makes another path.
     return _decoded(text.replace("\\x", "%"), kept="00|2F|3F")
 

@@ -9,11 +9,12 @@ import numpy as np
 
 from fastplace.common import numbers
 from fastplace.common.arrays import Array
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.tables import notices
-from fastplace.tables.column import Cells, Column
+from fastplace.tables.column import LIKE_A_SCALE, Cells, Column, is_text
 from fastplace.tables.order import Labels
-from fastplace.tables.schema import Columns, Key, Schema, find_column, folded, unit_of
+from fastplace.tables.schema import SIZES, Columns, Key, Schema, find_column, folded, unit_of
 
 SAMPLE_ROWS = 200
 _WIDEST_PAIRS = 20
@@ -44,6 +45,8 @@ class Table:
     anonymous = False
     """The headings are pandas' integers, as in `Labels`."""
     header_line: int | None = None
+    plus_is_space = False
+    """In its paths, as IIS logs them."""
 
     def __init__(self, source: str, headings: list[str]) -> None:
         self.source = source
@@ -52,9 +55,11 @@ class Table:
         """The one cell of each column that the source itself lacks, by position."""
         self.shortcuts: dict[Key, Callable[[Any], Any]] = {}
         """Steps that a source may take early, on a column in Arrow, so that fewer distinct cells remain."""
+        self.block_shortcut: Callable[[dict[Key, Any]], None] | None = None
+        """A last such step, which sees all columns of a block and changes them in place."""
         self.damaged = 0
         self.first_damaged: int | None = None
-        self._warned: set[str] = set()
+        self._doubted: set[str] = set()
 
     def sample(self, position: int) -> list[str]:
         """The first cells of a column, as text."""
@@ -87,7 +92,7 @@ class Table:
         headings = {key: self.headings[position] for key, position in columns.items()}
         stored = {key: position for key, position in columns.items() if position not in self.constants}
         stored = stored or {"row": 0}  # to count the rows by
-        self._warn_of_units_apart(columns)
+        self._doubt_units_apart(columns)
         for lines, contents in self.batches(stored):
             found = dict(zip(stored, contents, strict=True))
             for key in columns.keys() - stored.keys():
@@ -98,18 +103,38 @@ class Table:
                 for key, heading in headings.items()
             }
 
-    def warn_once(self, message: str) -> None:
+    def doubt_once(self, name: Doubt, cause: str) -> None:
         """However many batches give cause."""
-        if message not in self._warned:
-            self._warned.add(message)
-            notices.warn(self.source, message)
+        if cause not in self._doubted:
+            self._doubted.add(cause)
+            notices.doubt(name, self.source, cause)
 
-    def _warn_of_units_apart(self, columns: Columns) -> None:
-        for position, heading in enumerate(self.headings):
-            is_apart = folded(heading) in ("unit", "units") and position not in columns.values()
-            if is_apart and any(map(numbers.is_unit, self.opening(position))):
-                cure = "Write each unit after its number, such as 2 GB or 5 ms"
-                self.warn_once(f"the column {notices.quoted(heading)} is ignored. {cure}")
+    def unread(self, columns: Columns) -> list[int]:
+        """The positions that are not among `columns`."""
+        return sorted(set(range(len(self.headings))) - set(columns.values()))
+
+    def has_numbers(self, position: int) -> bool:
+        """Whether a column starts with amounts, in any unit, and not merely with the numbers of its rows."""
+        cells = [cell for cell in self.opening(position) if cell not in numbers.NOT_MEASURED]
+        if not cells or not all(map(_LIKE_AN_AMOUNT.fullmatch, cells)):
+            return False
+        return not (
+            _LIKE_AN_INDEX.fullmatch(folded(self.headings[position])) and len(set(cells)) == len(cells)
+        )
+
+    def _doubt_units_apart(self, columns: Columns) -> None:
+        has_sizes = not columns.keys().isdisjoint(SIZES)
+        for position in () if self.raw else self.unread(columns):
+            heading = self.headings[position]
+            is_named = bool(re.search("^units?|units?$", folded(heading)))
+            # Bare numbers are bytes and milliseconds anyway.
+            cells = set(self.opening(position) if is_named or has_sizes else ()) - {"", "B", "bytes", "ms"}
+            units = [numbers.is_unit(c) or LIKE_A_SCALE.search(c) if is_named else _is_size(c) for c in cells]
+            if any(units) if is_named else (units and all(units) and "countr" not in folded(heading)):
+                cure = "Write each unit after its number, such as 2 GB or 5 ms, and remove the column"
+                self.doubt_once(
+                    Doubt.UNITS, f"the units in {notices.quoted(heading)} are not applied. {cure}"
+                )
 
     def add_constants(self, cells: Mapping[str, str]) -> None:
         """Add a column for each of these headings that is not here, with that cell in every row."""
@@ -157,19 +182,23 @@ class Table:
                 raise InputError(f"{place}: the column {label(key)} is repeated")
         return columns
 
-    def warn_of_ignored(self, schema: Schema, columns: Columns) -> None:
-        """Name the extra columns that may have been meant to count."""
+    def check_unread(self, schema: Schema, columns: Columns) -> None:
+        """Doubt the extra columns that may have been meant to count: by their numbers, or by their name."""
         absent = {folded(name): name for name in schema.optional if name not in columns}
         sites = []
-        for position in sorted(set(range(len(self.headings))) - set(columns.values())):
-            heading = self.headings[position]
-            meant = [absent[name] for name in difflib.get_close_matches(folded(heading), absent, 1, 0.8)]
-            meant += [name for short, name in absent.items() if short in folded(heading)]
-            if meant:
-                ignored = f"the column {notices.quoted(heading)} is ignored"
-                notices.warn(self.source, f"{ignored}. Should it be {meant[0]!r}?")
-            elif schema.caches and self.has_distances(position):
-                sites.append(heading)
+        for position in self.unread(columns):
+            heading, plain = self.headings[position], folded(self.headings[position])
+            meant = [absent[name] for name in difflib.get_close_matches(plain, absent, 1, 0.8)]
+            meant += [name for short, name in absent.items() if re.search(_MEANT.get(name, short), plain)]
+            meant = [name for name in meant if is_text(name) or self.has_numbers(position)]
+            if schema.caches and not meant:
+                sites += [heading] * self.has_distances(position)
+            elif any(self.opening(position)) and (
+                meant or (self.has_numbers(position) and not _NO_RULE.fullmatch(plain))
+            ):
+                rules = f"{meant[0]!r}" if meant else f"one of {', '.join(absent.values()) or 'the rules'}"
+                cause = f"the column {notices.quoted(heading)} is not read"
+                notices.doubt(Doubt.COLUMNS, self.source, f"{cause}. If it is meant for {rules}, rename it")
         self.warn_of_sites(sites)
 
     def has_distances(self, position: int) -> bool:
@@ -182,4 +211,19 @@ class Table:
             notices.warn(self.source, f"left out {notices.listed(sites)}, since no cache has that name")
 
 
+def _is_size(cell: str) -> bool:
+    return (numbers.unit_size(cell) or 0) > 1
+
+
 _LIKE_A_DISTANCE = re.compile(r"[\d.,]+ ?([mu]?s)?")
+_LIKE_AN_AMOUNT = re.compile(
+    r"(?i)inf|unlimited|[$€£]?[-+]?(?!\d+\.\d+\.\d+\.)[.,]?\d[\d.,' \xa0]*(e[-+]?\d+)?"
+    r"([%$€£]|[kmgtp]?i?(b|bit|bytes?|bps)?)( ?/ ?[a-z]+)?"
+)
+_LIKE_AN_INDEX = re.compile(r"|#|no\.?|nr|row|id|index(level0)?|unnamed:\d+")
+# Numbers that only describe a cache or an object.
+_NO_RULE = re.compile(
+    r".*id|lat(itude)?|lon(gitude)?|lng|port|asn|year|version|[acm]time|(last)?modified|created"
+)
+# What the heading of an optional column may hold, where that is more than its own name.
+_MEANT = {"zone": "(?<!time)zone", "root": "root(cache|site|node)", "origin": "origin|upstream|backend"}

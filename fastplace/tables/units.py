@@ -1,11 +1,14 @@
 """Limits that are given as rates, and limits that are plainly in another unit than the lengths."""
 
+import itertools
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Floats
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.tables import notices
@@ -14,6 +17,8 @@ from fastplace.tables.grids import Grid
 # Nobody means a cache of less than a megabyte for a thousand times as many bytes, or for far larger files.
 _SMALLEST_CACHE = 1e6
 _PLAINLY, _FAR = 1000, 10
+# Disks are seldom made to hold under half of what they do, and far less often than a unit is left out.
+_SHRUNK = 2
 
 
 def over_time(limits: Grid, seconds: float) -> Grid:
@@ -54,12 +59,30 @@ def source_of(limits: Grid) -> str:
     return limits.labels[0].source if limits.labels[0] else "serve_limit"
 
 
-def check(parts: Mapping[str, Grid], length: Floats | None, in_bytes: bool) -> None:
-    """Warn of each limit that cannot have been meant beside these lengths, which may be `in_bytes`."""
-    for argument in parts.keys() & {"capacity", "move_limit", "serve_limit"}:
-        if (labels := (limits := parts[argument]).labels[0]) is not None:
-            for cause in _mismatches(argument, limits, labels.names, length, in_bytes):
-                notices.warn(labels.source, cause, spoils_plan=True)
+def check(parts: Mapping[str, Grid], given: Mapping[str, Any], in_bytes: bool) -> None:
+    """Doubt each limit that was hardly meant beside the lengths that are `given`, which may be `in_bytes`."""
+    length = given.get("length")
+    for argument in ("capacity", "move_limit", "serve_limit"):
+        if argument in parts and (labels := (limits := parts[argument]).labels[0]) is not None:
+            causes = _mismatches(argument, limits, labels.names, length, in_bytes)
+            if argument == "capacity" and in_bytes and limits.bare and length is not None:
+                causes = itertools.chain(causes, _too_small(given["capacity"], length, given.get("current")))
+            for cause in itertools.islice(causes, 1):
+                notices.doubt(Doubt.UNITS, labels.source, cause)
+
+
+def _too_small(capacity: Floats, length: Floats, current: Any) -> Iterator[str]:
+    """Capacities in kilobytes, as `df` gives them, may well pass for bytes. What is to be held shows them."""
+    bare = "the capacities have no unit, so they are bytes"
+    cure = "Write their unit, such as capacity (KiB) or capacity (bytes) in the heading"
+    if not (used := capacity > 0).any():
+        return
+    if isinstance(current, validation.Owned) and current.array.shape == (len(length), len(capacity)):
+        held, room = np.einsum("o,oi", length, current.array)[used].sum(), capacity[used].sum()
+        if held > _SHRUNK * room:
+            yield f"{bare}: {text.size(room)} in all, for caches that hold {text.size(held)} today. {cure}"
+    if length[length > capacity.max()].sum() > length.sum() / 2:
+        yield f"{bare}: {text.size(capacity.max())} at most, and most of the data fits in no cache. {cure}"
 
 
 def _mismatches(
@@ -72,7 +95,7 @@ def _mismatches(
     if length is None:
         if limits.in_bytes and argument != "move_limit":
             subject = "capacities are" if argument == "capacity" else "the serve_limit is"
-            yield f"{subject} in bytes, but without objects.csv each length is 1"
+            yield f"{subject} in bytes, but without objects.csv each length is 1. Give the lengths"
         return
     if not len(length := length[length > 0]):
         return
@@ -89,10 +112,9 @@ def _mismatches(
             f"{'bytes' if in_bytes else 'in that of the lengths'}, beside objects of "
             f"{text.length(total, in_bytes)} in all. Write its unit, such as {number} GB or {number} MB"
         )
-    elif (
-        limits.in_bytes and not in_bytes and least > _PLAINLY * total and length.max() < _SMALLEST_CACHE / 10
-    ):
+    elif limits.in_bytes and not in_bytes and least > _FAR * total and _PLAINLY * typical <= most:
         yield (
             f"the {argument} is {text.size(least)} or more, but the lengths have no unit, so all objects are "
-            f"{text.size(total)} together. Write their unit, such as length (MB) in the heading"
+            f"{text.size(total)} together. Write their unit, such as length (kB) or length (bytes) in the "
+            "heading"
         )

@@ -1,4 +1,4 @@
-"""The command line says what it read, and repeats beside a plan what would spoil it."""
+"""The command line says what it read, stops at a doubt, and repeats beside a plan one that was accepted."""
 
 import pytest
 
@@ -45,13 +45,16 @@ def test_the_summary(tmp_path):
             },
             "capacity of 'near' has no unit",
         ),
-        ({"current": "object,cache\n/srv/a,near\n/srv/b,far\n/a,far\n"}, "most of it matches no object"),
     ],
 )
-def test_a_warning_that_spoils_the_plan_is_repeated_beside_it(tables, message, tmp_path):
-    done = run("solve", problem(tmp_path, **tables))
+def test_a_doubt_stops_the_run_or_is_repeated_beside_the_plan(tables, message, tmp_path):
+    done = run("solve", problem(tmp_path, **tables), "--accept", "lengths", "-o", tmp_path / "o.json", code=2)
+    assert message in done.stderr and "--accept units" in done.stderr
+    assert not done.stdout and not (tmp_path / "o.json").exists()
+    accepted = ["--accept", "lengths", "--accept", "units"]
+    done = run("solve", tmp_path, *accepted)
     assert message in done.stderr and message in done.stdout.splitlines()[-1]
-    assert message in strict_json(run("solve", tmp_path, "--json").stdout)["warnings"][0]
+    assert message in strict_json(run("solve", tmp_path, *accepted, "--json").stdout)["warnings"][-1]
 
 
 @pytest.mark.parametrize(

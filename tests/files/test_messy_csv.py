@@ -15,6 +15,7 @@ import pytest
 from fastplace import InputError, load
 from fastplace.files import InputWarning
 from tests.files.samples import CLEAN, TABLES, assert_same, write_folder
+from tests.tables.logs import doubted
 
 pytestmark = [pytest.mark.usefixtures("splitter"), pytest.mark.filterwarnings("error")]
 
@@ -272,18 +273,18 @@ def test_errors_give_file_line_and_cause(table, text, message, tmp_path):
 @pytest.mark.parametrize(
     ("table", "old", "new", "message"),
     [
-        ("demand", "demand", "requests", "'requests' is ignored, so each row is one request"),
-        ("distance", "origin", "orign", "Should it be 'origin'"),
-        ("distance", "origin", "asia", "no cache has that name"),
+        ("demand", "demand", "requests", "'requests' is not read, so each row is one request"),
+        ("distance", "origin", "orign", "meant for 'origin'"),
+        ("distance", "origin", "upstream", "meant for 'origin'"),
     ],
 )
 def test_a_column_that_may_have_been_meant_is_named(table, old, new, message, tmp_path):
-    with pytest.warns(InputWarning, match=message):
+    with doubted("columns", message):
         load(write_folder(tmp_path, **{table: TABLES[table].replace(old, new)}))
 
 
 def test_capacities_in_bytes_without_lengths_are_pointed_out(tmp_path):
-    with pytest.warns(InputWarning, match="without objects.csv each length is 1"):
+    with doubted("units", "without objects.csv each length is 1"):
         load(write_folder(tmp_path, HABITS["sizes"], objects=None))
 
 
@@ -305,6 +306,8 @@ def test_a_file_that_looks_meant_is_named(name, message, tmp_path):
     (tmp_path / name).write_text(TABLES["objects"])
     for other in ("README.md", "result.csv", "moves.csv", "plan.png", "objects.csv.old"):
         (tmp_path / other).write_text("object,cache,length\n")
-    with pytest.warns(InputWarning, match=f"'{name}' is not read: .*{message}") as caught:
+    with doubted("files", f"'{name}' is not read: .*{message}"):
         load(tmp_path)
+    with pytest.warns(InputWarning) as caught:
+        load(tmp_path, accept="files")
     assert len(caught) == 1

@@ -150,8 +150,8 @@ def test_files_made_without_fastplace(tmp_path):
         "cache_names": ["a"],
         "root": "a",
     }
-    np.savez_compressed(tmp_path / "p.npz", **arguments, notes=[1])
-    (tmp_path / "p.json").write_text(json.dumps(arguments | {"notes": 1}), encoding="utf-16")
+    np.savez_compressed(tmp_path / "p.npz", **arguments, notes="ours")
+    (tmp_path / "p.json").write_text(json.dumps(arguments | {"notes": "ours"}), encoding="utf-16")
     for name in ("p.npz", "p.json"):
         with pytest.warns(InputWarning, match="'notes' is not part of a problem"):
             assert_same(load(tmp_path / name), Problem(**arguments))

@@ -8,8 +8,8 @@ import openpyxl
 import pytest
 
 from fastplace import InputError, load
-from fastplace.files import InputWarning
 from tests.files.samples import CLEAN, TABLES, assert_same
+from tests.tables.logs import doubted
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -42,7 +42,7 @@ def test_a_number_is_never_ambiguous(tmp_path):
 
 
 def test_a_sheet_that_looks_meant_is_named(tmp_path):
-    with pytest.warns(InputWarning, match="'Sizes' is not read: to use it, call it objects"):
+    with doubted("files", "'Sizes' is not read: to use it, call it objects"):
         load(write_workbook(tmp_path / "plan.xlsx", objects=None, sizes=TABLES["objects"]))
 
 

@@ -272,7 +272,7 @@ def test_a_large_problem_settles_at_once(tmp_path, monkeypatch):
         ({"every": "daily"}, {}, "every: is 'daily'"),
         ({"min_replicas": 3}, {}, "no plan for 2025-03-05 00:00:00 UTC .infeasible"),
         ({}, {"demand/0.csv": "object,client\na,k0\n"}, "a replay needs .* has no times"),
-        ({}, {"demand/0.csv": "time,object,client\n"}, "no request to replay"),
+        ({}, {"demand/0.csv": "time,object,client\n"}, "there is no demand"),
         (
             {},
             {"distance.csv": "client,c0,c1,c2\n" + "".join(f"k{j},1,2,3\n" for j in range(5))},

@@ -12,13 +12,14 @@ from fastplace import Problem, evaluate, solve
 from fastplace.files import InputWarning
 from fastplace.files.results import result_fields, write_moves
 from fastplace.report.answer import plan_of
+from tests.tables.logs import doubted
 
 SWAP = Problem([[1, 0], [0, 1]], [[0, 1], [1, 0]], 1, current=[[0, 1], [1, 0]], object_names=["=a", "b"])
 
 
 def moves_to(problem, goal):
     with warnings.catch_warnings(action="ignore", category=InputWarning):
-        return evaluate(problem, goal, compare=False).moves()
+        return evaluate(problem, goal, compare=False).moves(accept="loss")
 
 
 class Rules:
@@ -38,7 +39,7 @@ class Rules:
         problem = self.problem
         zones = 0 if problem.min_zones is None else problem.min_zones[o]
         read = max(problem.redundancy[problem.demand[o] > 0] - self.has_origin, default=0)
-        needs = max(problem.min_replicas[o], zones, read, bool(self.goal[o]) and not self.has_origin)
+        needs = max(problem.min_replicas[o], zones, read, not self.has_origin)
         return len(caches) >= min(needs, len(self.start[o])) and (
             not zones or self.zones(caches) >= min(zones, self.zones(self.start[o]))
         )
@@ -48,7 +49,8 @@ class Rules:
         held, load = list(self.start), self.problem.length @ self.problem.current
         for move in moves:
             action, o, i, length = move
-            assert (i in held[o]) == (action == "drop") == (i not in self.goal[o])
+            assert (i in held[o]) == (action == "drop")
+            assert action == "add" or i not in self.goal[o]
             if action == "add":
                 assert move.source in (held[o] or [-1 if self.has_origin else None])
             held[o] ^= {i}
@@ -59,6 +61,8 @@ class Rules:
         return sum(move.unsafe for move in moves)
 
     def has_an_order(self):
+        """One without parking."""
+
         @functools.cache
         def leads_to_goal(held):
             load = [
@@ -94,8 +98,10 @@ def tight_case(seed, objects, caches):
 
 def test_every_step_is_safe_or_marked():
     unsafe = []
-    for seed in range(150):
-        problem, goal = tight_case(seed, 5 + seed % 40, 3 + seed % 7)
+    for seed in range(600):
+        problem, goal = tight_case(
+            seed, *((5 + seed % 40, 3 + seed % 7) if seed < 150 else (3 + seed % 7, 3))
+        )
         unsafe.append(Rules(problem, goal).replay(moves_to(problem, goal)))
     assert 0 < np.count_nonzero(unsafe) < 75
 
@@ -105,7 +111,9 @@ def test_an_order_that_exists_is_found_in_tiny_cases():
     for seed in range(400):
         problem, goal = tight_case(seed, 6, 4)
         rules = Rules(problem, goal)
-        exists, found = rules.has_an_order(), not rules.replay(moves_to(problem, goal))
+        moves = moves_to(problem, goal)
+        exists = rules.has_an_order()
+        found = not rules.replay(moves) and len(moves) == (problem.current ^ goal).sum()
         assert exists or not found
         possible, missed = possible + exists, missed + (exists and not found)
     assert possible > 150 and missed == 0
@@ -120,20 +128,31 @@ def test_one_free_slot_is_enough_to_shuffle_full_caches():
         assert Rules(problem, goal).replay(moves_to(problem, goal)) == 0
 
 
-def test_a_swap_of_full_caches_is_named_everywhere(tmp_path):
+def test_a_swap_of_full_caches_is_refused_or_named_everywhere(tmp_path):
     swap = solve(SWAP)
-    with pytest.warns(InputWarning, match="no order .* of '=a'"):
-        moves = swap.moves()
-    assert [move.unsafe for move in moves] == [True, False, False, False]
-    assert "unsafe       no order" in str(swap) and result_fields(swap)["unsafe"] == ["=a"]
-    with pytest.warns(InputWarning, match="moves.csv: no order"):
-        write_moves(plan_of(swap), tmp_path / "moves.csv")
+    for hand_out in (swap.moves, lambda: write_moves(plan_of(swap), tmp_path / "moves.csv")):
+        with doubted("loss", "last copy of '=a'.* during a swap"):
+            hand_out()
+    assert not (tmp_path / "moves.csv").exists()
+    with pytest.warns(InputWarning, match="last copy of '=a'"):
+        assert [move.unsafe for move in swap.moves(accept=["loss"])] == [True, False, False, False]
+    assert "loss         the plan drops" in str(swap)
+    assert result_fields(swap)["unsafe"] == result_fields(swap)["lost"] == ["=a"]
+    with pytest.warns(InputWarning, match="moves.csv: the plan drops"):
+        write_moves(plan_of(solve(SWAP.replace(accept="loss"))), tmp_path / "moves.csv")
     assert list(csv.reader((tmp_path / "moves.csv").read_text().splitlines()))[1:] == [
         ["drop", "'=a", "1", "1", "", "yes"],
         ["add", "b", "1", "1", "0", ""],
         ["drop", "b", "0", "1", "", ""],
         ["add", "'=a", "0", "1", "", ""],
     ]
+
+
+def test_with_an_origin_a_swap_only_goes_short_of_replicas():
+    swap = solve(SWAP.replace(origin_distance=5, min_replicas=1))
+    with pytest.warns(InputWarning, match="no order .* of '=a'"):
+        assert [(move.unsafe, move.source) for move in swap.moves()][::3] == [(True, None), (False, -1)]
+    assert "unsafe       no order" in str(swap) and result_fields(swap)["lost"] == []
 
 
 def test_a_move_is_still_four_values():

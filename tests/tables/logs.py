@@ -6,8 +6,10 @@ from typing import NamedTuple
 
 import pyarrow
 import pyarrow.parquet
+import pytest
 
-from fastplace import load
+from fastplace import InputError, load
+from fastplace.common.doubts import Doubt
 
 
 class Request(NamedTuple):
@@ -114,9 +116,17 @@ def write(folder, files, distance=BY_RANGE):
     return folder
 
 
+def doubted(name, cause=""):
+    """Expects that doubt to stop the block."""
+    return pytest.raises(InputError, match=f"{cause}.*give --accept {name} ")
+
+
 def load_with_notices(folder, **options):
+    """With every doubt accepted, so that it is among the warnings."""
     with warnings.catch_warnings(record=True, action="always") as caught:
-        return load(folder, **options), " | ".join(str(warning.message) for warning in caught)
+        return load(folder, **{"accept": list(Doubt)} | options), " | ".join(
+            str(warning.message) for warning in caught
+        )
 
 
 def line(path="/a", size=700, status=200, method="GET", address=LISBON[1], start="", end=' "-" "-"'):

@@ -10,7 +10,7 @@ import pytest
 
 from fastplace import InputError, Problem, load, solve
 from fastplace.files import InputWarning
-from tests.tables.logs import write
+from tests.tables.logs import doubted, write
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -120,8 +120,10 @@ def test_a_few_of_many_regions(form):
     ["x,near,far\nnear,,31.25\nfar,33,-\n", "from,to,ms\nnear,far,31.25\nfar,near,33\n"],
 )
 def test_a_blank_distance_from_a_site_to_itself(text, tmp_path):
-    with pytest.warns(InputWarning, match="to itself is blank for 'near', 'far'.*--own-distance 0"):
-        assert from_file(tmp_path, text).distance.diagonal().tolist() == [math.inf] * 2
+    with doubted("links", "to itself is blank for 'near', 'far'.*--own-distance 0"):
+        from_file(tmp_path, text)
+    with pytest.warns(InputWarning):
+        assert load(tmp_path, accept="links").distance.diagonal().tolist() == [math.inf] * 2
     assert load(tmp_path, own_distance=0).distance.tolist() == [[0, 31.25], [33, 0]]
     with pytest.raises(InputError, match="own_distance: is -1"):
         load(tmp_path, own_distance=-1)
@@ -132,12 +134,12 @@ def test_a_blank_in_memory(tmp_path):
         InputError, match=r"NaN or missing for client 'near' and cache 'near'.*0 from a site to itself"
     ):
         from_frame(tmp_path, "x,near,far\nnear,,31.25\nfar,33,0\n")
-    with pytest.warns(InputWarning, match="to itself is blank for 'far'"):
+    with doubted("links", "to itself is blank for 'far'"):
         Problem([1, 1], SITES | {"far": {"near": 33}}, 1)
 
 
 def test_half_a_matrix_is_pointed_out(tmp_path):
-    with pytest.warns(InputWarning, match="one direction only, so 'near' can read from 'far'.*--symmetric"):
+    with doubted("links", "one direction only, so 'near' can read from 'far'.*--symmetric"):
         from_file(tmp_path, "x,near,far\nnear,0,31\nfar,,0\n")
 
 
@@ -229,24 +231,24 @@ def test_repeated_pings_give_their_median(tmp_path):
 
 
 def test_a_client_in_two_spellings_is_pointed_out(tmp_path):
-    with pytest.warns(InputWarning, match="'near' and 'NEAR' are two clients"):
+    with doubted("names", "'near' and 'NEAR' are two clients"):
         from_file(tmp_path, TABLES["long"] + "NEAR,far,2\n")
-    with pytest.warns(InputWarning, match="'far' and 'Far\\.' are two clients"):
+    with doubted("names", "'far' and 'Far\\.' are two clients"):
         from_file(tmp_path, TABLES["long"] + "near,Far.,2\n", symmetric=True)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("x,near (s),far\nnear,1,2\nfar,3,4\n", "the numbers of 'far' count as milliseconds"),
-        ("x,near (km),far (ms)\nnear,1,2\nfar,3,4\n", r"the numbers of 'near \(km\)' count as"),
-        ("x,near (h),far (h)\nnear,1,2\nfar,3,4\n", r"the unit in '\w+ \(h\)' is ignored"),
+        ("x,near (s),far\nnear,1,2\nfar,3,4\n", r"'near \(s\)', 'far' count as if they had one unit"),
+        ("x,near (km),far (ms)\nnear,1,2\nfar,3,4\n", r"the numbers of 'near \(km\)', 'far \(ms\)' count as"),
+        ("x,near (h),far (min)\nnear,1,2\nfar,3,4\n", "count as if they had one unit"),
         ("x,RTT (s),RTT (ms)\nx,near,far\nnear,1,2\nfar,3,4\n", "the units 's', 'ms' above the header"),
-        ("from,to,rtt,unit\n" + PAIRS.replace("\n", ",s\n"), "the column 'unit' is ignored"),
+        ("from,to,rtt,unit\n" + PAIRS.replace("\n", ",s\n"), "the units in 'unit' are not applied"),
     ],
 )
 def test_a_unit_that_is_not_applied_is_pointed_out(text, message, tmp_path):
-    with pytest.warns(InputWarning, match=message):
+    with doubted("units", message):
         from_file(tmp_path, text)
 
 

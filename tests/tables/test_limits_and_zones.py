@@ -13,6 +13,7 @@ from fastplace import InputError, Problem, load, save, solve
 from fastplace.cli import main
 from fastplace.files import InputWarning
 from tests.files.samples import CLEAN, assert_same, write_folder
+from tests.tables.logs import doubted
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -113,7 +114,7 @@ def test_labelled_zones_and_limits():
         )
     assert expected.replace(zone={"us": "a longer name"}).zone.tolist() == ["b", "a longer name"]
     assert CLEAN.replace(zone={"us": 1, "Zürich": 1.0}).zone.tolist() == [1, 1]
-    with pytest.warns(InputWarning, match="'Rack 1' and 'rack1' are two zones"):
+    with doubted("zones", "'Rack 1' and 'rack1' are two zones"):
         CLEAN.replace(zone={"Zürich": "Rack 1", "us": "rack1"})
 
 

@@ -10,7 +10,7 @@ import pytest
 from fastplace import InputError, load
 from fastplace.files import InputWarning
 from fastplace.tables.sources import records
-from tests.tables.logs import DISTANCE, LISBON, OSLO, Request, line, load_with_notices, read, write
+from tests.tables.logs import DISTANCE, LISBON, OSLO, Request, doubted, line, load_with_notices, read, write
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -108,7 +108,7 @@ def test_caddy(tmp_path):
     )
     write(tmp_path, {"demand.log": "\n".join(map(json.dumps, entries))})
     with pytest.warns(InputWarning, match="250 damaged lines"):
-        assert read(load(tmp_path)) == {"/a": (800, 0.25)}
+        assert read(load(tmp_path, accept="lines")) == {"/a": (800, 0.25)}
 
 
 def parquet(entries):
@@ -171,7 +171,7 @@ def test_advice(text, form, message, tmp_path):
 
 
 def test_a_status_under_another_name_is_pointed_out(tmp_path):
-    with pytest.warns(InputWarning, match="--column status=response_code"):
+    with doubted("columns", "--column status=response_code"):
         load(write(tmp_path, {"demand.csv": f"object,client,response_code\na,{OSLO[1]},200\n"}))
 
 

@@ -263,11 +263,11 @@ def test_a_proxy_is_pointed_out(logged):
 
 def test_a_catch_all_row_that_takes_nearly_all_is_pointed_out(logged):
     lines, files = (
-        [line(address=f"192.0.2.{k}") for k in range(9)],
+        [line(address=f"192.0.2.{k}") for k in range(30)],
         {"distance.csv": BY_RANGE + "0.0.0.0/0,1,1,9"},
     )
     assert "100.0% of the requests fall to the catch-all row 0.0.0.0/0" in logged(*lines, files=files)[1]
-    assert logged(*lines, line(), line(), files=files)[1] == ""
+    assert logged(*lines, *[line()] * 4, files=files)[1] == ""
 
 
 def test_the_advice_for_an_address_fits_its_family(tmp_path):

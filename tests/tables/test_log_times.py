@@ -10,10 +10,9 @@ import pandas as pd
 import pytest
 
 from fastplace import InputError, load, save
-from fastplace.files import InputWarning
 from fastplace.tables.sources import records
 from tests.cli.test_commands import run
-from tests.tables.logs import LISBON, OSLO, line, load_with_notices, read, write
+from tests.tables.logs import LISBON, OSLO, doubted, line, load_with_notices, read, write
 
 CLIENT = LISBON[1]
 NOON = datetime(2025, 3, 4, 12, tzinfo=UTC)
@@ -68,11 +67,11 @@ def test_a_column_of_zones_is_joined_or_else_named(tmp_path, either_parser):
     assert names(tmp_path, columns={"time": "day+clock+tz"}) == ("/1", "/2")
     assert len(load(tmp_path, columns={"time": "day+clock+tz"}).length) == 4
     assert (
-        "zone in 'tz' is ignored"
+        "zone in 'tz' is not read"
         in load_with_notices(tmp_path, columns={"time": "day+clock"}, half_life="1d")[1]
     )
     write(tmp_path, {"demand.csv": table("Time (CET)", ["2025-03-04 12:00"])})
-    assert "zone in 'Time (CET)' is ignored" in load_with_notices(tmp_path, **HOUR)[1]
+    assert "zone in 'Time (CET)' is not read" in load_with_notices(tmp_path, **HOUR)[1]
 
 
 @pytest.mark.parametrize("kind", ["aware", "naive", "ns", "seconds", "apart"])
@@ -271,9 +270,8 @@ def test_a_stray_time_that_fades_all_others_is_named(strays, tmp_path, either_pa
     files = {"demand/a.csv": table("time", [NOON, *strays, NOON]), "demand/b.csv": table("time", MOMENTS * 5)}
     write(tmp_path, files)
     cause = rf"a\.csv, line 3: its time, 20[59].* all but {len(strays)} line.* --until 2025-03-04T13:00:01"
-    with pytest.warns(InputWarning, match=cause) as caught:
+    with doubted("times", cause):
         load(tmp_path, half_life="1d")
-    assert caught[0].message.spoils_plan
     problem, notices = load_with_notices(tmp_path, half_life="1d", until="2025-03-04T13:00:01")
     assert problem.demand.sum() > 20 and not notices
 

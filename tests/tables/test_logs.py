@@ -30,6 +30,7 @@ from tests.tables.logs import (
     RAW,
     REQUESTS,
     Request,
+    doubted,
     load_with_notices,
     write,
 )
@@ -197,8 +198,9 @@ def test_columns_are_chosen_by_role(tmp_path):
 @pytest.mark.parametrize("heading", ["bytes", "Size"])
 def test_a_column_of_sizes_is_pointed_out(heading, tmp_path):
     write(tmp_path, {"demand.csv": logs.table(GOOD).replace("length", heading)})
-    with pytest.warns(InputWarning, match=f"each object has length 1.*--column length={heading}"):
-        assert load(tmp_path).length.tolist() == [1, 1]
+    with doubted("columns", f"each object has length 1.*--column length={heading}"):
+        load(tmp_path)
+    assert load_with_notices(tmp_path, accept="lengths", columns={"length": ""})[0].length.tolist() == [1, 1]
     assert_counted(load(tmp_path, columns={"length": heading}))
 
 
@@ -211,9 +213,11 @@ def test_listed_lengths_go_before_those_of_the_log(tmp_path):
     assert (problem.length.tolist(), problem.demand.tolist()) == ([705, 406], DEMAND)
 
 
-def test_an_object_that_was_never_sent_is_named(tmp_path):
+def test_an_object_that_was_never_sent_is_left_out(tmp_path):
     with pytest.warns(InputWarning, match="no row gives a length for '/old'"):
-        load(write(tmp_path, {"demand.log": logs.combined([*GOOD, Request("/old", *OSLO, 0, 304)])}))
+        assert_counted(
+            load(write(tmp_path, {"demand.log": logs.combined([Request("/old", *OSLO, 0, 304), *GOOD])}))
+        )
 
 
 @each_frame
@@ -231,7 +235,9 @@ def test_a_frame_is_read_as_a_file_is(frame):
         assert Problem(frame(log), distance, 1, length=1).length.tolist() == [1, 1]
     sized = {"object": ["a"], "client": [OSLO[0]], "bytes": [5]}
     with pytest.warns(InputWarning, match="rename 'bytes' to 'length'"):
-        assert Problem(frame(sized), distance, 1).length.tolist() == [1]
+        assert Problem(frame(sized), distance, 1, accept=["columns"]).length.tolist() == [1]
+    with doubted("columns"):
+        Problem(frame(sized), distance, 1)
 
 
 def test_fields_may_change_within_a_file(tmp_path):

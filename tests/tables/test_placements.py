@@ -11,6 +11,7 @@ import pytest
 from fastplace import InputError, Problem, load, save, solve
 from fastplace.files import InputWarning
 from tests.files.samples import CLEAN, TABLES, assert_same, write_folder
+from tests.tables.logs import doubted
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -49,7 +50,7 @@ def test_the_files_of_a_folder(tmp_path):
 
 @pytest.mark.parametrize("name", ["problem.json", "problem.npz", "folder"])
 def test_an_object_that_is_gone_is_dropped_and_remembered(name, tmp_path):
-    with pytest.warns(InputWarning, match="dropped 2 objects that nobody asks for any more: 'old', '=old'"):
+    with pytest.warns(InputWarning, match="drops 2 objects that the problem lacks: 'old', '=old'"):
         problem = load(write_folder(tmp_path / "given", current=CSV + "old,us\n=old,us\nold,Zürich\n"))
     assert (problem.current.tolist(), problem.retired) == (HELD, (("old", 1), ("=old", 1), ("old", 0)))
     assert problem.replace(capacity={"us": 1}).retired == problem.retired
@@ -61,7 +62,7 @@ def test_an_object_that_is_gone_is_dropped_and_remembered(name, tmp_path):
 
 
 def test_a_numbered_object_that_is_gone_is_no_position():
-    with pytest.warns(InputWarning, match="dropped 1 object"):
+    with pytest.warns(InputWarning, match="drops 1 object"):
         problem = Problem([[1], [1]], [[1]], 1, object_names=[7, 8], current={0: [1, 8]})
     assert problem.current.tolist() == [[False], [True]]
 
@@ -106,8 +107,10 @@ def test_units_of_size_are_remembered(tmp_path):
 def test_a_row_without_a_cache_is_never_lost_in_silence(tmp_path):
     with pytest.raises(InputError, match="line 3: the cache is missing; fill it down"):
         load(write_folder(tmp_path, current="cache,object\nus,=1+1\n,café film\n"))
-    with pytest.warns(InputWarning, match="line 3: rows without a cache are left out"):
-        assert load(write_folder(tmp_path, current="object,cache\n=1+1,us\ncafé film,\n")).current.sum() == 1
+    with doubted("current", "line 3: rows without a cache are left out"):
+        load(write_folder(tmp_path, current="object,cache\n=1+1,us\ncafé film,\n"))
+    with pytest.warns(InputWarning, match="line 5: rows without a cache are left out"):
+        assert load(write_folder(tmp_path, current=CSV + "=1+1,\n")).current.tolist() == HELD
 
 
 @pytest.mark.skipif(not os.path.isdir("/dev/fd"), reason="needs a name for a pipe")

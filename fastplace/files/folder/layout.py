@@ -4,10 +4,13 @@ import contextlib
 import difflib
 import os
 import re
-from collections.abc import Iterable
+import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
+from fastplace.common.atomic import is_same_file
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.tables import notices
 from fastplace.tables.schema import folded
@@ -60,7 +63,7 @@ def is_csv(path: Path) -> bool:
     return bool(_CSV.fullmatch(path.name.lower()))
 
 
-def find_tables(folder: Path, has_current: bool = False) -> dict[str, list[Path]]:
+def find_tables(folder: Path, has_current: bool, is_saved: bool) -> dict[str, list[Path]]:
     """The files of each table that is there. Only a log has more than one."""
     found: dict[str, list[Path]] = {}
     for table, path in table_files(folder):
@@ -75,7 +78,7 @@ def find_tables(folder: Path, has_current: bool = False) -> dict[str, list[Path]
     read = {path for paths in found.values() for path in paths}
     unread = [path for path in _entries(folder) if path not in read and not path.name.startswith((".", "~"))]
     meant = {path.name: _meant_by_file(path, found) for path in unread}
-    _check_tables(folder, found, meant, ".csv", has_current)
+    _check_tables(folder, found, meant, ".csv", has_current, is_saved)
     return found
 
 
@@ -84,7 +87,7 @@ def find_sheets(workbook: Path, titles: list[str], has_current: bool) -> dict[st
     tables = {folded(table): table for table in TABLES}
     found = {tables[key]: title for title in titles if (key := folded(title.removesuffix(".csv"))) in tables}
     meant = {title: _meant(title, found) for title in titles if title not in found.values()}
-    _check_tables(workbook, found, meant, "", has_current)
+    _check_tables(workbook, found, meant, "", has_current, is_saved=False)
     return found
 
 
@@ -105,22 +108,40 @@ def partitions(inner: str) -> dict[str, str]:
     return {key: value.replace("__HIVE_DEFAULT_PARTITION__", "") for key, value in pairs}
 
 
+def checksum(folder: Path) -> int:
+    """Of the tables that `save` writes, to tell whether anyone has changed them since."""
+    total = 0
+    for path in filter(Path.is_file, (folder / f"{table}.csv" for table in TABLES)):
+        with notices.reading(path), path.open("rb") as file:
+            while block := file.read(decoding.BLOCK_SIZE):
+                total = zlib.crc32(block, total)
+    return total
+
+
 def is_part_of(path: Path, problem: Path) -> bool:
-    """Whether writing `path` would change the problem that is stored at `problem`."""
-    stored, place = Path(os.path.realpath(problem)), Path(os.path.realpath(path))
-
-    def is_table(file: Path) -> bool:
-        # A result may be saved as the next run's current.csv, but not over this run's.
-        return table_of(file.name) is not None and (table_of(file.name) not in PLACEMENTS or file.exists())
-
-    return (
-        place == stored
-        or place.is_relative_to(stored / "demand")
-        or any(
-            Path(os.path.realpath(file.parent)) == stored and (file.name == MANIFEST or is_table(file))
-            for file in (path, place)
-        )
+    """Whether writing `path` would change the problem that is stored at `problem`, by way of any link."""
+    if not problem.is_dir():
+        return is_same_file(path, problem)
+    tables = [problem / MANIFEST, problem / PENDING, *(file for _, file in table_files(problem))]
+    place = Path(os.path.realpath(path))
+    for part in _with_links_below(tables):
+        if any(is_same_file(own, part) for own in (place, *(place.parents if part.is_dir() else ()))):
+            return True
+    # A result may be saved as the next run's current.csv, but as no other table.
+    return any(
+        is_same_file(file.parent, problem) and table_of(file.name) not in (None, *PLACEMENTS)
+        for file in (path, place)
     )
+
+
+def _with_links_below(paths: Iterable[Path]) -> Iterator[Path]:
+    """These paths, and every entry at any depth of those that are folders. Each folder counts once."""
+    waiting, seen = list(paths), set()
+    while waiting:
+        yield (path := waiting.pop())
+        if path.is_dir() and (real := os.path.realpath(path)) not in seen:
+            seen.add(real)
+            waiting += _entries(path)
 
 
 def _entries(folder: Path) -> list[Path]:
@@ -129,9 +150,14 @@ def _entries(folder: Path) -> list[Path]:
 
 
 def _check_tables(
-    source: Path, found: Iterable[str], meant: dict[str, str | None], suffix: str, has_current: bool
+    source: Path,
+    found: Iterable[str],
+    meant: dict[str, str | None],
+    suffix: str,
+    has_current: bool,
+    is_saved: bool,
 ) -> None:
-    """Refuse a problem that lacks a table, and warn of what is not read but looks meant for one."""
+    """Refuse a problem that lacks a table, and doubt one beside data that looks meant for it."""
     missing = [table for table in REQUIRED if table not in found]
     # What a cluster holds today is a problem even without clients.
     is_cluster = "objects" in found and (has_current or "current" in found)
@@ -143,13 +169,25 @@ def _check_tables(
         lacking = " and no ".join(table + (suffix or " sheet") for table in missing)
         raise InputError(f"{source}: has no {lacking}{hint}")
     for table in filter(None, dict.fromkeys(meant.values())):
-        names = notices.listed([name for name in meant if meant[name] == table])
+        names = [name for name in meant if meant[name] == table]
+        if table == "current" and has_current:
+            continue
         cure = (
             f"the table {table} is already there" if table in found else f"to use it, call it {table}{suffix}"
         )
         if table == "demand" and suffix:
             cure += "; several logs go into a folder called demand"
-        notices.warn(source, f"{names} is not read: {cure}")
+        cause = f"{notices.listed(names)} is not read: {cure}"
+        # `save` leaves other files where they are. A note, such as install.txt, need not be data at all.
+        if is_saved or (suffix and all(map(_is_note, names)) and table != "demand"):
+            notices.warn(source, cause)
+        else:
+            notices.doubt(Doubt.FILES, source, cause)
+
+
+def _is_note(name: str) -> bool:
+    stem, _, ending = name.lower().partition(".")
+    return ending == "md" or (ending in ("txt", "log") and stem not in TABLES)
 
 
 def _meant_by_file(path: Path, found: Iterable[str]) -> str | None:

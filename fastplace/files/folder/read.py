@@ -51,7 +51,19 @@ def read_folder(folder: Path, options: ReadOptions) -> Problem:
     if (folder / layout.PENDING).is_dir():
         notices.warn(folder, f"a save was interrupted, so its whole copy in {layout.PENDING} is read instead")
         folder /= layout.PENDING
-    paths, manifest = layout.find_tables(folder, "current" in options.replaced), read_manifest(folder)
+    manifest = read_manifest(folder)
+    # A manifest without a checksum is taken at its word.
+    is_saved = bool(manifest) and (
+        "checksum" not in manifest or manifest["checksum"] == layout.checksum(folder)
+    )
+    paths = layout.find_tables(folder, "current" in options.replaced, is_saved)
+    with notices.accepting((), [folder / f"{table}.csv" for table in layout.TABLES if is_saved]):
+        return _read_tables(folder, paths, manifest, options)
+
+
+def _read_tables(
+    folder: Path, paths: dict[str, list[Path]], manifest: dict[str, Any], options: ReadOptions
+) -> Problem:
     log_files = layout.log_files(paths.get("demand", []))
     if "demand" in paths and not log_files:
         raise InputError(f"{paths['demand'][0]}: holds no log")

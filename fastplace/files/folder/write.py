@@ -92,6 +92,7 @@ def write_tables(problem: Problem, names: dict[str, Cells], folder: Path, notes:
         retired = [(safe_cell(gone), caches[i]) for gone, i in problem.retired if name == "current"]
         write_rows(folder / f"{name}.csv", ("object", "cache"), itertools.chain(replicas, retired))
     manifest = fields.stamp(stored) | {"unnamed": [axis.noun for axis in axes(problem) if axis.names is None]}
+    manifest["checksum"] = layout.checksum(folder)
     with atomic_write(folder / layout.MANIFEST) as file:
         file.write(json_text.dumps(manifest | ({"in_bytes": True} if problem.in_bytes else {}) | notes))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints
-from fastplace.model.instance import Instance, axes
+from fastplace.model.instance import Instance, axes, count_zones
 from fastplace.model.rules import capacity
 from fastplace.model.rules.needs import Needs, count, first
 from fastplace.model.rules.scored import Score, listed
@@ -22,10 +22,7 @@ def zone_numbers(problem: Instance) -> Ints:
 
 def zones_reached(problem: Instance, held: Bools) -> Ints:
     """For each row of `held`, in how many zones it has a cache."""
-    zone = zone_numbers(problem)
-    order = zone.argsort(kind="stable")
-    starts = np.flatnonzero(np.diff(zone[order], prepend=-1))
-    return np.logical_or.reduceat(held[:, order], starts, axis=1).sum(axis=1)
+    return count_zones(zone_numbers(problem), held)
 
 
 def costs(problem: Instance, objects: Ints, held: Bools) -> Floats | float:

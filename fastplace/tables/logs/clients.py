@@ -19,7 +19,38 @@ from fastplace.tables.sources import arrow
 _IPV4 = bytes(10) + b"\xff\xff"
 _NO_ADDRESS = b"\xff" * 16
 _DOTTED = r"^(?:{0}\.){{3}}{0}$".format(r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)")
-_BETWEEN_ADDRESSES = re.compile(r"""(?:[\s\0,;"'+=]|%20)+""")
+_BETWEEN_ADDRESSES = re.compile(r"""(?:[\s\0,;"'+=]|%2[02]|\\x22|\\)+""")
+# In a Forwarded header (RFC 7239) only for= is the client. It may be hidden, as in for=unknown or for=_a1.
+_OTHER_PAIRS = re.compile(r"(?i)\b(?:by|host|proto)=[^;,]*")
+NAMES_NO_CLIENT = r"""(?i)-?|unknown|(?!.*\bfor=(\\x22|\\?")?(\[|\d))(by|for|host|proto)=.*"""
+# These say nothing about which site a log is from.
+_USUAL_WORDS = frozenset(
+    [
+        "access",
+        "log",
+        "logs",
+        "demand",
+        "requests",
+        "nginx",
+        "apache",
+        "httpd",
+        "ssl",
+        "http",
+        "https",
+        "part",
+        "gz",
+        "bz",
+        "xz",
+        "zst",
+        "csv",
+        "tsv",
+        "json",
+        "jsonl",
+        "ndjson",
+        "parquet",
+        "txt",
+    ]
+)
 # CloudFront names an edge location after an airport: FRA56-P5.
 _EDGE_LOCATION = re.compile(r"([A-Z]{3})\d+(?:-[A-Z]+\d+)?")
 
@@ -29,6 +60,8 @@ class Clients:
 
     def __init__(self, order: Order) -> None:
         self.order = order
+        self._other_words: dict[str, tuple[str, set[int]]] = {}
+        """For each word beside a site's name in the path of a log: one such path, and the sites."""
 
     def find(self, names: list[str]) -> Ints:
         """Each name's client or -1: itself, else the narrowest range that holds it, else its airport."""
@@ -83,12 +116,26 @@ class Clients:
 
     def site_of(self, path: str) -> int | None:
         """The client with the longest name in a log's path, such as `eu-west` in `eu-west/access.log.1`."""
-        words = list(re.finditer(r"[^\W_]+", path))
+        # A folder such as region=eu-west states its value, so no part of that is looked for.
+        words = list(re.finditer(r"[^/=]+=[^/]*(?=/)|[^\W_]+", path))
         names = [path[a.start() : b.end()] for a, b in itertools.combinations_with_replacement(words, 2)]
         # A number in a file's name is more often a date or a rotation, unless it is all of the name.
         stems = [part.partition(".")[0].rpartition("=")[2] for part in path.split("/")]
         names = sorted([name for name in names if not name.isdecimal()] + stems, key=len, reverse=True)
         return next((int(j) for j in self.order.find(names) if j >= 0), None) if path else None
+
+    def take_site(self, path: str, site: int) -> None:
+        """Note the other words in that part of `path` which names the site."""
+        name = self.order.name(site)
+        for part in [part for part in path.split("/") if name in part][:1]:
+            for word in set(re.findall(r"[^\W\d_]{2,}", part.rpartition("=")[2].replace(name, "/").lower())):
+                if word not in _USUAL_WORDS:
+                    self._other_words.setdefault(word, (path, set()))[1].add(site)
+
+    def doubtful_site(self) -> tuple[str, str] | None:
+        """A path and its client, where a word that no other site's log has may be part of another name."""
+        alone = ((path, min(sites)) for path, sites in self._other_words.values() if len(sites) == 1)
+        return next(((path, self.order.name(site)) for path, site in alone), None)
 
     @functools.cached_property
     def _arrow_names(self) -> Any:
@@ -133,7 +180,8 @@ def address_in(cell: str) -> str:
     """The first address of a chain such as "192.0.2.7:5123, 203.0.113.1", without its port, or nothing."""
     if _packed(cell) != _NO_ADDRESS:
         return cell
-    words = (re.sub(r"^\[|\].*|(?<=\.)(\d+):\d+$", r"\1", word) for word in _BETWEEN_ADDRESSES.split(cell))
+    parts = _BETWEEN_ADDRESSES.split(_OTHER_PAIRS.sub("", cell))
+    words = (re.sub(r"^\[|\].*|(?<=\.)(\d+):[\w.-]+$", r"\1", word) for word in parts)
     return next((word for word in words if _packed(word) != _NO_ADDRESS), "")
 
 

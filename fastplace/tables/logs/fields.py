@@ -1,11 +1,9 @@
 """Which column of a log is which."""
 
-import difflib
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from fastplace.errors import InputError
-from fastplace.tables import notices
 from fastplace.tables.column import Column
 from fastplace.tables.logs.clients import Clients
 from fastplace.tables.schema import Columns, Schema, find_column, folded
@@ -23,12 +21,14 @@ def _names(words: str) -> list[str]:
     return [prefix + name for kind, _, name in parts for prefix in _PREFIXES.get(kind, [""])]
 
 
-WITH_QUERY = _names("cs-uri ClientRequestURI request_uri request request.uri RequestPath uri")
+_WHOLE_URLS = _names("cs-uri ClientRequestURI request_uri request request.uri RequestPath")
+WITH_QUERY = [*_WHOLE_URLS, "uri", "document_uri"]
 FORWARDED = _names("asked:X-Forwarded-For cs(X-Forwarded-For) proxy_add_x_forwarded_for asked:X-Real-IP")
-FORWARDED += _names("asked:CF-Connecting-IP asked:True-Client-IP http_forwarded")
+FORWARDED += _names("asked:CF-Connecting-IP asked:True-Client-IP http_forwarded proxy_protocol_addr")
+QUERY = _names("cs-uri-query args query_string")
 REQUEST_LINE = re.compile(r"[A-Z]+ (.+?)(?: HTTP/[\d.]+)?")
 _ADDRESSES = _names("c-ip ClientIP remote_addr request.client_ip request.remote_ip request.remote_addr")
-_ADDRESSES += _names("ClientHost remote_ip")
+_ADDRESSES += _names("ClientHost remote_ip remote_host")
 # Each role's headings, the best first: those of W3C and CloudFront, Cloudflare, nginx, Caddy, Traefik and S3.
 _HEADINGS = {
     "object": _names("object cs-uri-stem ClientRequestPath") + WITH_QUERY,
@@ -44,6 +44,7 @@ _HEADINGS = {
     "content_length": _names("sc-content-len replied:Content-Length"),
     "range": _names("content-range replied:Content-Range asked:Range cs(Range)"),
     "range_end": ["sc-range-end"],
+    "source": ["ClientRequestSource"],
     "time": _names("EdgeStartTimestamp time_iso8601 time_local msec ts StartUTC timestamp @timestamp time")
     + _names("datetime"),
     "date": ["date"],
@@ -53,12 +54,6 @@ _COMMON_WORDS = {
     ("request.uri",): {"sent": "size"},
     ("key", "operation"): {"object": "key", "method": "operation", "host": "bucket"},
 }
-# What people call a column of request counts. Ignoring one would count each row as a single request.
-_COUNTS = frozenset({"count", "counts", "downloads", "frequency", "hits", "len", "n", "requests", "weight"})
-_LIKE_A_LENGTH = re.compile("bytes|size|length|lenght")
-_LIKE_A_STATUS = re.compile("status|code$")
-_LIKE_A_METHOD = re.compile("method|verb")
-_LIKE_A_HOST = re.compile("(?!.*(remote|client|upstream|origin|refer)).*(host|domain|authority)$")
 _LIKE_A_REQUEST = re.compile(r"\d+\.\d+\.\d+\.\d|\d\d:\d\d|\d{9}|(^|\s)/\w|://")
 
 
@@ -125,7 +120,8 @@ def choose(
     columns = table.match(wanted)
     # Of the columns that could be the client, take the first that holds what the distances list.
     candidates = wanted.candidates(table.headings).get("client", [])
-    site = None if "client" in chosen else clients.site_of(path)
+    is_stated = "client" in chosen or columns.get("client") in table.constants
+    site = None if is_stated else clients.site_of(path)
     if site is not None or len(candidates) > 1:
         fitting = (i for i in candidates if clients.find(table.opening(i)).max(initial=-1) >= 0)
         if (position := next(fitting, None)) is not None:
@@ -133,17 +129,38 @@ def choose(
     _check_columns(table, wanted, chosen, ["object", "client"] if site is None else ["object"])
     if site is not None:
         columns.pop("client", None)
+        clients.take_site(path, site)
     elif find_column(FORWARDED, table.headings[columns["client"]]) is not None:
         peer = position_of(table, _ADDRESSES)
         columns |= {} if peer is None else {"peer": peer}
     # Outside a log of HTTP, these words mean other things, such as the machine that asked.
     for key in {"host", "range"} & (columns.keys() - chosen.keys()):
-        if folded(table.headings[columns[key]]) == key and not _has_paths(table, columns):
+        if folded(table.headings[columns[key]]) == key and not has_paths(table, columns):
             del columns[key]
+    if "object" not in chosen and (query := _query_column(table, columns)) is not None:
+        columns["query"] = query
     return columns, site
 
 
-def _has_paths(table: Table, columns: Columns) -> bool:
+def _query_column(table: Table, columns: Columns) -> int | None:
+    """One that has the queries which the objects' own column lacks. They may tell files apart."""
+    has_own = find_column(_WHOLE_URLS, table.headings[columns["object"]]) is not None
+    position = None if has_own else position_of(table, [*QUERY, "cs-uri", "ClientRequestURI"])
+    return position if position is not None and any(map(query_of, table.opening(position))) else None
+
+
+def query_of(cell: str) -> str:
+    """From a field that has a whole URL, or only its query."""
+    return cell.partition("?")[2] if cell.startswith(("/", "?", "http")) else cell.strip("-")
+
+
+def is_object_anyway(table: Table, position: int) -> bool:
+    """Whether a column needs no choosing, so that to choose it can only mean to keep its queries."""
+    return find_column([*_HEADINGS["object"], *QUERY], table.headings[position]) is not None
+
+
+def has_paths(table: Table, columns: Columns) -> bool:
+    """Whether the objects are those of a web server."""
     return any(re.match("([A-Z]+ )?/", name) for name in table.opening(columns["object"]))
 
 
@@ -180,31 +197,16 @@ def position_of(table: Table, names: Sequence[str]) -> int | None:
     return Schema(["it"], aliases={"it": names}).match(table.headings).get("it")
 
 
-def ignored(table: Table, columns: Columns, chosen: Mapping[str, str], with_length: bool) -> Iterator[str]:
-    """A notice for each column that looks as if it had a role, and is not read."""
-    lacking = _HEADINGS.keys() - columns.keys() - chosen.keys()
-    has_length = not with_length or columns.keys() & {"length", "sent", "content_length"}
-    for position in sorted(set(range(len(table.headings))) - set(columns.values())):
-        heading = table.headings[position]
-        plain, start = folded(heading), f"the column {notices.quoted(heading)} is ignored, so each"
-        if "demand" not in columns and table.in_memory and plain in _COUNTS:
-            advice = f"rename {heading!r}, or drop it to count each row once"
-            raise InputError(f"{table.source}: the table has no column 'demand'; {advice}")
-        like_demand = "demand" in plain or difflib.get_close_matches(plain, ["demand"], 1, 0.8)
-        if "demand" not in columns and (plain in _COUNTS or like_demand):
-            yield f"{start} row is one request. If it counts requests, {how_to_use(table, heading, 'demand')}"
-        elif not has_length and _LIKE_A_LENGTH.search(plain):
-            yield f"{start} object has length 1. If it is the size, {how_to_use(table, heading, 'length')}"
-        elif "status" in lacking and _LIKE_A_STATUS.search(plain) and "200" in table.opening(position):
-            yield f"{start} failure counts too. If it is the status, {how_to_use(table, heading, 'status')}"
-        elif "method" in lacking and _LIKE_A_METHOD.search(plain) and "GET" in table.opening(position):
-            yield f"{start} upload counts too. If it is the method, {how_to_use(table, heading, 'method')}"
-        elif "host" in lacking and _LIKE_A_HOST.match(plain) and _has_paths(table, columns):
-            yield f"{start} path is one object. If it is the site, {how_to_use(table, heading, 'host')}"
-
-
 def how_to_use(table: Table, heading: str, role: str) -> str:
     """How the user gives a column its role."""
     if table.in_memory:
         return f"rename {heading!r} to {role!r}"
     return f"give --column {role}={heading} (columns={{{role!r}: {heading!r}}})"
+
+
+def how_to_keep_queries(table: Table, columns: Columns) -> str:
+    """How the user makes them part of the names."""
+    if table.in_memory:
+        return "list the whole names in object_names"
+    name, query = (table.headings[columns.get(key, columns["object"])] for key in ("object", "query"))
+    return how_to_use(table, f"{name}+{query}" if find_column(QUERY, query) is not None else query, "object")

@@ -1,55 +1,63 @@
 """Which object a request is for. Only the whole log shows whether names need their hosts."""
 
 import itertools
+import re
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from fastplace.common.arrays import Ints
-from fastplace.tables import notices, spelling
+from fastplace.common.arrays import Bools, Ints
+from fastplace.common.doubts import Doubt
+from fastplace.tables import credentials, notices, spelling
 from fastplace.tables.column import Cells, Column
 from fastplace.tables.logs import fields
 from fastplace.tables.order import Labels, Order
-from fastplace.tables.schema import folded
+from fastplace.tables.schema import Columns, find_column
+from fastplace.tables.table import Table
 
 # Until the end, only hosts other than the first are noted, before this mark.
 _MARK = "\0/\0"
+
+
+# In any other column a question mark may be part of a title.
+_WITH_A_QUERY = re.compile(r"(?:/|\w+://)[^?]*\?\S*|[^?]*\?\S*=\S*")
 
 
 class Objects:
     """Numbers the names as they are logged, and in the end gives each its place in the problem."""
 
     def __init__(self, order: Order, source: str, chosen: Mapping[str, str]) -> None:
-        self.order, self._source = order, source
-        self._keeps_queries = "object" in chosen or "?" in "".join(order.names or ())
-        self._are_urls = "url" in chosen
+        self.order, self._source, self._chosen = order, source, chosen
+        listed = "".join(order.names or ())
+        self._lists_whole_urls = "?" in listed or credentials.may_be_in_paths(listed)
         self._logged = Order("name", Labels([], source), grows=True)
         self.hosts: dict[str, None] = {}
-        self.saw_queries = False
+        self.is_asked_for_queries = self._are_urls = self._has_read_plus = False
 
-    def cuts_queries(self, heading: str) -> bool:
-        """Whether the names of this column lose their query strings."""
-        is_known = folded(heading) in map(folded, fields.WITH_QUERY)
-        return self._are_urls or (is_known and not self._keeps_queries)
+    def __len__(self) -> int:
+        return len(self._logged)
 
-    def cut_in_arrow(self, urls: Any) -> Any:
-        """The same cut before the names are told apart, since each request may have a query of its own."""
-        import pyarrow.compute
+    def open(self, table: Table, columns: Columns) -> bool:
+        """Begin a table. Returns whether every name in it loses its query, whatever else it looks like."""
+        heading = table.headings[columns["object"]]
+        self._are_urls = "url" in self._chosen or find_column(fields.WITH_QUERY, heading) is not None
+        if "object" in self._chosen:
+            parts = (position for key, position in columns.items() if str(key).startswith("object"))
+            self.is_asked_for_queries = all(fields.is_object_anyway(table, position) for position in parts)
+            return False
+        return self._are_urls and not self._lists_whole_urls
 
-        if b"?" not in bytes(urls.buffers()[2] or b""):
-            return urls
-        parts = pyarrow.compute.split_pattern(urls, "?", max_splits=1)
-        self.saw_queries |= len(parts.values) > len(urls)
-        return parts.values.take(parts.offsets[:-1])
+    def numbers(self, column: Column, host: Column | None, may_add: bool) -> tuple[Ints, Cells | None]:
+        """A number for each row's name, and the queries that were cut, if any.
 
-    def numbers(self, column: Column, host: Column | None, may_add: bool) -> Ints:
-        """A number for each row's name. Unless `may_add`, it must be one of the problem's."""
+        Unless `may_add`, a name must be one of the problem's.
+        """
         names = column.labels().names
         if fields.has_request_lines(column):
             names = [match[1] if (match := fields.REQUEST_LINE.fullmatch(name)) else name for name in names]
-        if self.cuts_queries(column.heading) and "?" in "".join(names):
-            names, self.saw_queries = [name.partition("?")[0] for name in names], True
+        names, queries = self._without_secrets(names)
+        if column.table.plus_is_space and "+" in "".join(names):
+            names = self._with_spaces(names)
         cells = Cells(column.cells.codes, names)
         if host is not None:
             hosts = Cells(host.cells.codes, list(map(spelling.host, host.cells.distinct)))
@@ -65,24 +73,76 @@ class Objects:
             named = labels._replace(names=self._shown(labels.names))
             for k in new[self.order.find([named.names[k] for k in new]) < 0][:1]:
                 self.order.reject(named, k)
-        return numbers[cells.codes]
+        return numbers[cells.codes], Cells(column.cells.codes, queries) if queries else None
 
-    def positions(self) -> Ints:
-        """The object of each number. Those that the problem lacks are added, as they were first spelled."""
+    def positions(self, is_wanted: Bools | None = None) -> Ints:
+        """The object of each number. Those that the problem lacks are added, as they were first spelled.
+
+        One that is not wanted, under any of its spellings, has -1.
+        """
         shown = self._shown(self._logged.names or [])
         found = self.order.find(shown) if len(self.order) else np.full(len(shown), -1)
-        if len(self.hosts) > 1:
-            self._warn_of_merged(found, shown)
-        if names := list(itertools.compress(shown, (found < 0).tolist())):
-            if len(self.order) and len(names) == len(shown):
+        if len(self.hosts) > 1 and "host" not in self._chosen:
+            self._doubt_merged(found, shown)
+        is_new = found < 0 if is_wanted is None else (found < 0) & is_wanted
+        if names := list(itertools.compress(shown, is_new.tolist())):
+            if len(self.order) and found.max() < 0:
                 cause = f"none of its objects, such as {notices.listed(names[:1])}, is in {self.order.source}"
-                notices.warn(self._source, f"{cause}. Check that both name them alike")
-            found[found < 0] = self._added(names)
+                notices.doubt(Doubt.NAMES, self._source, f"{cause}. Name them alike in both")
+            if not self.is_asked_for_queries:
+                heading = self._chosen.get("object")
+                cure = (
+                    f"To cut queries off, give --column url={heading}"
+                    if heading
+                    else "Take it out of the log"
+                )
+                notices.doubt_secrets(self._source, names, cure)
+            found[is_new] = self._added(names)
         return found
+
+    def unplaced(self, position: Ints) -> list[str]:
+        """The names that have no object."""
+        names = self._shown(list(itertools.compress(self._logged.names or [], (position < 0).tolist())))
+        return list(itertools.compress(names, (self.order.find(names) < 0).tolist())) if names else []
+
+    def restore_plus(self, listed: list[str]) -> bool:
+        """IIS logs a plus as it does a space, so a listing has the last word. Returns whether it had one."""
+        names = [name for name in listed if "+" in name] if self._has_read_plus else []
+        found = self.order.find([name.replace("+", " ") for name in names]).tolist()
+        spelled = {o: self.order.name(o).replace(" ", "+") for o in found if o >= 0}
+        if spelled:
+            self.order.rename(spelled)
+        return bool(spelled)
+
+    def _without_secrets(self, names: list[str]) -> tuple[list[str], list[str] | None]:
+        """The names, and the query that each has lost. One that the user listed whole stays so."""
+        text, plain, queries = "".join(names), names, None
+        if credentials.may_be_in_paths(text):
+            plain = [credentials.without_in_path(n) if credentials.may_be_in_paths(n) else n for n in names]
+        if "?" in text and "object" not in self._chosen:
+            is_url = bool if self._are_urls else _WITH_A_QUERY.fullmatch
+            parts = [
+                name.partition("?") if "?" in name and is_url(name) else (name, "", "") for name in plain
+            ]
+            plain, queries = [part[0] for part in parts], [part[2] for part in parts]
+        if self._lists_whole_urls and plain is not names:
+            changed = [k for k, name in enumerate(names) if name != plain[k]]
+            unsigned = [credentials.without_in_query(credentials.without_in_path(names[k])) for k in changed]
+            for forms in (unsigned, [names[k] for k in changed]):
+                for k, form, o in zip(changed, forms, self.order.find(forms).tolist(), strict=True):
+                    if o >= 0 and form != plain[k]:
+                        plain[k] = form
+                        if queries:
+                            queries[k] = ""
+        return plain, queries if queries and any(queries) else None
+
+    def _with_spaces(self, names: list[str]) -> list[str]:
+        self._has_read_plus, is_listed = True, self.order.find(names) >= 0
+        return [n if listed else n.replace("+", " ") for n, listed in zip(names, is_listed, strict=True)]
 
     def _added(self, names: list[str]) -> Ints:
         text = "".join(names)
-        if len(self.hosts) > 1 or any(mark in text for mark in ("%", "://", "\\x")):
+        if len(self.hosts) > 1 or any(mark in text for mark in ("%", "://", "\\")):
             resources = spelling.resources(names, "".join(self.hosts) if len(self.hosts) == 1 else "")
             if len(set(resources)) < len(names):
                 codes = Cells.of(resources).codes
@@ -97,9 +157,10 @@ class Objects:
         first, parts = next(iter(self.hosts)), (name.rpartition(_MARK) for name in logged)
         return [spelling.joined(host or first, name) for host, _, name in parts]
 
-    def _warn_of_merged(self, found: Ints, shown: list[str]) -> None:
+    def _doubt_merged(self, found: Ints, shown: list[str]) -> None:
         hosts = {(o, name.partition("/")[0]) for o, name in zip(found.tolist(), shown, strict=True) if o >= 0}
         shared = np.flatnonzero(np.bincount([o for o, _ in hosts], minlength=1) > 1).tolist()
         if names := notices.listed([self.order.name(o) for o in shared]):
             cause = f"{self.order.source} has {names} without a host, so all hosts count as one there"
-            notices.warn(self._source, f"{cause}. To keep them apart, write host/path")
+            cure = "If they serve the same files, give --column host=; if not, write host/path"
+            notices.doubt(Doubt.HOSTS, self._source, f"{cause}. {cure}")

@@ -1,6 +1,6 @@
 """What each reply sent, and what it tells of its object's length."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from fastplace.tables.sources import arrow
 _RANGE = r"(?P<several>,?) *(?P<first>\d+)-(?P<last>\d*)(?:/(?P<total>\d+))?\D*$"
 # Some servers count a reply's headers among its bytes.
 MOST_HEADER_BYTES = 2000
+_MOST_HEADER_SHARE = 0.02
 _OPEN_END = 2.0**53
 
 
@@ -58,6 +59,11 @@ def replies_of(batch: dict[Key, Column], partial: Bools, reads: Bools) -> Replie
         sent = np.where((size > 0) & (sent > size), size, sent)
     accounted = logged if sent is logged else np.fmax(sent, logged - MOST_HEADER_BYTES)
     return Replies(partial, size, accounted, sent, np.where(reads, reach, np.nan))
+
+
+def are_alike(size: Any, largest: Any) -> Any:
+    """Whether replies differ by no more than their headers may. Takes numbers or arrays."""
+    return (largest - size <= MOST_HEADER_BYTES) & (largest - size <= _MOST_HEADER_SHARE * largest)
 
 
 def _most(one: Floats | None, other: Floats) -> Floats:

@@ -79,6 +79,7 @@ class Timeline:
             if cuts:
                 joined = [np.concatenate([rows[k][cut] for rows, cut in cuts]) for k in range(len(_TYPES))]
                 order = joined[0].argsort(kind="stable")
+                order = order[self._position[joined[1][order].astype(np.int64)] >= 0]
                 rows = Rows(
                     *(x[order].astype(kind, copy=False) for x, kind in zip(joined, _TYPES, strict=True))
                 )

@@ -6,11 +6,10 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.model.demand import Demand
-from fastplace.tables.logs.replies import MOST_HEADER_BYTES, Replies
+from fastplace.tables.logs.replies import Replies, are_alike
 from fastplace.tables.logs.tally import Tally
 from fastplace.tables.logs.window import Window
 
-_MOST_HEADER_SHARE = 0.02
 _FAR_LONGER = 1.05
 _NOISE = 1e-12
 _MOST_DOUBLINGS = 64
@@ -23,6 +22,8 @@ class Totals(NamedTuple):
     length: Floats
     lower_bound: Bools
     """No reply was whole, and none states the size."""
+    unknown: Bools
+    """No row says anything of the size."""
     shortfall: Floats
     """The bytes that are missing from replies which nothing marks as partial."""
     modelled: float
@@ -73,11 +74,16 @@ class Traffic:
             np.multiply(whole, sent / np.fmax(replies.size, 1), out=whole, where=replies.size > 0)
         np.add.at(self._sums[0], objects, whole)
 
+    def states_size(self, objects: int) -> Bools:
+        """For each number, whether some row does."""
+        self._grow(objects)
+        return self._largest[0] > 0
+
     def totals(self, position: Ints, listed: Floats, are_whole: bool) -> Totals:
         """With `position` for each number, `listed` lengths or NaN, and rows that `are_whole` requests."""
         (stated, whole, partial), (downloads, downloaded, counted) = self._merged(position, len(listed))
         found = np.where(stated > 0, stated, np.fmax(stated, np.fmax(whole, partial)))
-        found = np.where(np.isnan(found), 0, found)
+        found = np.where(unknown := np.isnan(found), 0, found)
         length = np.where(np.isnan(listed), found, listed)
         lower_bound = ~(stated > 0) & (partial > np.fmax(whole, 0))
         # One request is as many bytes as the log shows, so that a wrong listed length upsets the books.
@@ -86,12 +92,12 @@ class Traffic:
         one = np.where(is_open, np.fmax(found, length), found)
         # Where replies differ only by their headers, each is one request.
         mean = np.divide(downloaded, downloads, out=one.copy(), where=downloads > 0)
-        alike = (mean < one) & (one - mean <= np.minimum(MOST_HEADER_BYTES, _MOST_HEADER_SHARE * one))
+        alike = (mean < one) & are_alike(mean, one)
         alike &= np.isnan(partial) & ~(stated > 0) & are_whole
         demand, shares = self._demand(position, np.where(alike, mean, one), alike)
         modelled = float(np.einsum("o,o", shares + counted, length))
         shortfall, one = downloads * found - downloaded, np.where(alike, np.nan, one)
-        return Totals(demand, length, lower_bound, shortfall, modelled, self._logged, one)
+        return Totals(demand, length, lower_bound, unknown, shortfall, modelled, self._logged, one)
 
     def _demand(self, position: Ints, one: Floats, rounded: Bools) -> tuple[Demand, Floats]:
         """The demand, and the part of each object's that comes from bytes."""
@@ -108,7 +114,7 @@ class Traffic:
     def _merged(self, position: Ints, objects: int) -> tuple[Floats, Floats]:
         self._grow(len(position))
         largest, sums = np.full((3, objects), np.nan), np.zeros((3, objects))
-        for k in range(3):
+        for k in range(3) if objects else ():  # a position of -1 has neither a size nor a sum to add
             np.fmax.at(largest[k], position, self._largest[k])
             np.add.at(sums[k], position, self._sums[k])
         return largest, sums

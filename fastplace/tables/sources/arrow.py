@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,7 +54,15 @@ def split(data: bytes, delimiter: str, width: int, wanted: Sequence[int], quotes
         return None
 
 
-def prepared(table: Table, key: Key, column: Any) -> Any:
+def prepared(table: Table, columns: Mapping[Key, Any]) -> list[Any]:
+    """The columns of a block, after the table's shortcuts."""
+    found = {key: _prepared(table, key, column) for key, column in columns.items()}
+    if table.block_shortcut and found:
+        table.block_shortcut(found)
+    return list(found.values())
+
+
+def _prepared(table: Table, key: Key, column: Any) -> Any:
     """A column without nulls: floats where it is all plain numbers, else text after the table's shortcut."""
     import pyarrow
     import pyarrow.compute
@@ -173,6 +181,13 @@ def from_block(block: bytes, offsets: Array) -> Any:
 
     buffers = [None, pyarrow.py_buffer(offsets), pyarrow.py_buffer(block)]
     return pyarrow.Array.from_buffers(pyarrow.binary(), len(offsets) - 1, buffers)
+
+
+def pieces_of(block: Any, starts: Array, ends: Array) -> Any:
+    """The text from each start to its end. They rise, and do not overlap."""
+    offsets = np.zeros(2 * len(starts) + 1, np.int32)
+    offsets[1::2], offsets[2::2] = starts, ends
+    return from_block(block, offsets).take(from_numpy(np.arange(1, 2 * len(starts), 2))).view("string")
 
 
 def gathered(pieces: Iterable[tuple[Array, list[Any]]]) -> Iterator[tuple[Array, list[Any]]]:

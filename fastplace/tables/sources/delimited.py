@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fastplace.common import numbers
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.tables import notices
 from fastplace.tables.column import TIMES, Cells, is_text
@@ -103,7 +104,7 @@ def _find_header(source: str, text: str, schemas: Sequence[Schema]) -> Header:
                 found += _as_header(lines, start, delimiter, schemas)
         if complete := [header for header in found if not header.missing]:
             header = max(complete, key=lambda header: len(header.columns))
-            _warn_of_units_above(source, lines[:start])
+            _doubt_units_above(source, lines[:start])
             return header
     if not found:
         raise InputError(f"{source}: is empty, but needs a header with {', '.join(schemas[0].required)}")
@@ -114,13 +115,12 @@ def _find_header(source: str, text: str, schemas: Sequence[Schema]) -> Header:
     return max(worded, key=lambda header: (len(header.columns), len(header.headings)))
 
 
-def _warn_of_units_above(source: str, titles: list[str]) -> None:
+def _doubt_units_above(source: str, titles: list[str]) -> None:
     """One unit for all scales nothing against the rest. Several are those of a header of two rows."""
     words = dict.fromkeys(re.findall(r"[(\[](\w+)[)\]]", "".join(titles[-1:])))
     if (units := list(filter(numbers.is_unit, words)))[1:]:
-        notices.warn(
-            source, f"the units {notices.listed(units)} above the header are ignored. Put them into it"
-        )
+        cause = f"the units {notices.listed(units)} above the header are not applied. Put them into it"
+        notices.doubt(Doubt.UNITS, source, cause)
 
 
 def _as_header(lines: list[str], start: int, delimiter: str, schemas: Sequence[Schema]) -> Iterator[Header]:

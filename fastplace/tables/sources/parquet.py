@@ -58,7 +58,7 @@ class ParquetTable(Table):
     def _pieces(self, columns: Columns) -> Iterator[tuple[Array, list[Any]]]:
         names, row = {key: self.headings[position] for key, position in columns.items()}, 1
         for table in self._tables(list(names.values()), _CELLS_AT_ONCE // len(names) + 1):
-            found = [arrow.prepared(self, key, table[name]) for key, name in names.items()]
+            found = arrow.prepared(self, {key: table[name] for key, name in names.items()})
             yield np.arange(row, row + len(table)), found
             row += len(table)
 

@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 from fastplace.errors import InputError
+from fastplace.tables import notices
 from fastplace.tables.sources.decoding import Decoder
 from fastplace.tables.sources.server_logs.formats import KNOWN, Format
 from fastplace.tables.sources.server_logs.formatted import FormattedLog
@@ -22,7 +23,9 @@ def open_log(path: Path, decoder: Decoder, lookout: Lookout, given: Format | Non
     arguments = str(path), start, decoder.utf8_blocks(path), lookout
     if given is not None and telling:
         if not (log := FormattedLog(*arguments, given)).sample(0):
-            raise InputError(f"{path}: its lines do not fit the log format. One is {telling[0][:300]!r}")
+            raise InputError(
+                f"{path}: its lines do not fit the log format. One is {notices.quoted(telling[0], 300)}"
+            )
         return log
     for kind in (W3CLog, JsonLog):
         if any(map(kind.recognises, telling)):

@@ -1,5 +1,6 @@
 """Read and parse blocks in other threads, while this one counts the earlier ones."""
 
+import contextvars
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
@@ -34,7 +35,10 @@ def in_order(jobs: Iterator[Callable[[], Done]]) -> Generator[Done, None, None]:
     try:
         while True:
             for _ in range(min(3, _MOST_AHEAD - len(waiting))):  # a few at a time, since most files are small
-                waiting.append(pool.submit(work, turn, turn := threading.Event()))
+                # Opening the next file may raise a doubt, which the context says whether to accept.
+                waiting.append(
+                    pool.submit(contextvars.copy_context().run, work, turn, turn := threading.Event())
+                )
             if (done := waiting.popleft().result()) is None:
                 return
             yield done

@@ -1,19 +1,14 @@
 """Find text in all lines of a block at once."""
 
-import re
-import time
 from typing import Any
 
 import numpy as np
 
 from fastplace.common.arrays import Array, Ints
 from fastplace.tables.sources import arrow
-from fastplace.tables.sources.server_logs.formats import Field
+from fastplace.tables.sources.server_logs.formats import Field, separators_inside
 from fastplace.tables.sources.server_logs.lines import Lines
 
-_SPACES_INSIDE = {"request": 2, "time_local": 1}
-# These may be lists, such as "192.0.2.7, 203.0.113.1".
-_LISTS = re.compile("addr|forwarded|upstream|client")
 # Most fields end within so many bytes, and looking there is quicker than searching the block.
 _WINDOW, _FEW = 48, 8
 
@@ -33,21 +28,35 @@ class Cutter:
 
     def end_of(self, field: Field, start: Ints) -> Ints:
         """Where the text after `field` starts."""
+        if field.digits and not field.after:
+            return start + field.digits
         if field.layout:  # that text may also be inside a time, and %e pads a day with a space
-            for _ in range(time.strftime(field.layout, time.gmtime(1e9 + 1e6)).encode().count(field.after)):
+            for _ in range(separators_inside(field)):
                 start = self._next(field.after, start + (self._at(start) == ord(" "))) + len(field.after)
             start = start + (self._at(start) == ord(" "))
         if field.after != b" ":
-            return self._next(field.after, start)
-        for _ in range(_SPACES_INSIDE.get(field.name, 0)):
+            end = self._next(field.after, start)
+            if field.is_list and field.after == b"," and self._have(b", ", end).any():
+                commas = self.places(b",")
+                return self._first(commas[self._at(commas + 1) != ord(" ")], start)
+            return end
+        for _ in range(0 if field.layout else separators_inside(field)):
             start = self._next(b" ", start) + 1
         if (quoted := self._at(start) == ord('"')).any():
             start = np.where(quoted, self._next(b'"', start + 1), start)
+        if "range" in field.name:
+            start = start + len(b"bytes ") * self._have(b"bytes ", start)
         end = self._next(b" ", start)
-        if _LISTS.search(field.name) and (self._at(end - 1) == ord(",")).any():
+        if field.is_list and self._are_within_list(field, end).any():
             spaces = self.places(b" ")
-            return self._first(spaces[self._at(spaces - 1) != ord(",")], start)
+            return self._first(spaces[~self._are_within_list(field, spaces)], start)
         return end
+
+    def _are_within_list(self, field: Field, spaces: Ints) -> Array:
+        within = self._at(spaces - 1) == ord(",")
+        if "upstream" in field.name:
+            within |= self._have(b" : ", spaces) | self._have(b" : ", spaces - 2)
+        return within
 
     def split_request(self, start: Ints, end: Ints) -> dict[str, Span]:
         """The method and the path of "GET /path HTTP/1.1"."""
@@ -61,10 +70,7 @@ class Cutter:
         """A field's text in each line, in Arrow."""
         import pyarrow.compute
 
-        offsets = np.zeros(2 * len(self.lines) + 1, np.int32)
-        offsets[1::2], offsets[2::2] = span
-        pieces = arrow.from_block(self.lines.block, offsets)
-        cells = pieces.take(arrow.from_numpy(np.arange(1, len(pieces), 2))).view("string")
+        cells = arrow.pieces_of(self.lines.block, *span)
         return pyarrow.compute.ascii_rtrim(cells, " ") if self._padded else cells
 
     def places(self, text: bytes) -> Ints:

@@ -99,8 +99,8 @@ class JsonLog(ServerLog):
                     kinds = self._types[below[0]]
                     yield key, "double" if float in kinds else "int64" if int in kinds else "string"
 
-        schema = pyarrow.schema(list(fields(wanted, 0)))
         try:
+            schema = pyarrow.schema(list(fields(wanted, 0)))
             table = pyarrow.json.read_json(
                 pyarrow.BufferReader(block),
                 pyarrow.json.ReadOptions(use_threads=False, block_size=len(block) + 1),
@@ -111,7 +111,7 @@ class JsonLog(ServerLog):
             columns = [table[name].combine_chunks() for name in wanted]
             for column in columns:
                 column.validate(full=True)  # an escape may spell half of a character
-        except (pyarrow.ArrowInvalid, KeyError):
+        except (pyarrow.ArrowInvalid, KeyError, UnicodeError):
             return None
         return columns
 

@@ -185,6 +185,4 @@ class ServerLog(Table):
         others[rows] = False
         damaged = np.array([i for i in np.flatnonzero(others).tolist() if lines[i].strip()], np.int64)
         keyed = zip(columns, found, strict=True) if len(rows) else ()
-        return _Piece(
-            file, len(lines), damaged, rows, [arrow.prepared(self, key, column) for key, column in keyed]
-        )
+        return _Piece(file, len(lines), damaged, rows, arrow.prepared(self, dict(keyed)))

@@ -3,6 +3,7 @@
 import functools
 import re
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from fastplace.tables.sources.server_logs.lines import Lines, Parsed, ServerLog
 
 _FIELDS = "#Fields:"
 _QUOTED = re.compile(rb'"([^"\n]*)"')
+# While a line is split, this stands for a space within quotes.
+_SPACE = "\x1f"
 
 
 class W3CLog(ServerLog):
@@ -24,6 +27,7 @@ class W3CLog(ServerLog):
 
     def fields(self) -> list[str]:
         self._delimiter = "\t" if any("\t" in line for line in self.start if line[:1] != "#") else " "
+        self.plus_is_space = any(re.match("#Software:.*Internet Information Se", line) for line in self.start)
         self._first = next(filter(self.recognises, self.start)).removeprefix(_FIELDS).split()
         return self._first + self.late_fields(self._first, self.lookout.found)
 
@@ -46,8 +50,8 @@ class W3CLog(ServerLog):
     def parse(self, block: bytes, wanted: list[str], fields: list[str] | None = None) -> Parsed:
         fields = fields or self._first
         delimiter = self._delimiter
-        if delimiter == " " and b'"' in block:
-            block = _QUOTED.sub(lambda quoted: quoted[1].replace(b" ", b"+"), block)
+        if (has_quotes := b'"' in block) and delimiter == " ":
+            block = _QUOTED.sub(lambda quoted: quoted[0].replace(b" ", _SPACE.encode()), block)
         lines = Lines(block)
         if delimiter == "\t" and lines.end_with(" ").any():
             lines = Lines(block := b"\n".join(line.rstrip(b" ") for line in block.split(b"\n")))
@@ -68,5 +72,16 @@ class W3CLog(ServerLog):
             usable &= lines.count_of(delimiter) == len(fields) - 1
             table = arrow.split(lines.only(np.flatnonzero(usable)), delimiter, len(fields), positions, False)
         rows, found = np.flatnonzero(usable), iter(table.columns if table is not None else ())
+        found = map(_unquoted, found) if has_quotes else found
         blank = arrow.from_block(b"", np.zeros(len(rows) + 1, np.int32)).view("string")
         return Parsed(lines, rows, [next(found, blank) if name in fields else blank for name in wanted])
+
+
+def _unquoted(column: Any) -> Any:
+    """Text may stand in quotes, within which a quote is doubled."""
+    from pyarrow import compute
+
+    if not compute.any(is_quoted := compute.starts_with(column, '"')).as_py():
+        return column
+    inner = compute.replace_substring(compute.replace_substring_regex(column, '^"(.*)"$', r"\1"), '""', '"')
+    return compute.if_else(is_quoted, compute.replace_substring(inner, _SPACE, " "), column)
