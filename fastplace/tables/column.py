@@ -52,6 +52,10 @@ class Cells(NamedTuple):
         used = np.bincount(codes, minlength=len(self.distinct)) > 0
         return Cells((used.cumsum() - 1)[codes], list(itertools.compress(self.distinct, used.tolist())))
 
+    def spread(self, values: Array) -> Array:
+        """For each row, the value of its distinct cell."""
+        return values.repeat(len(self.codes)) if len(values) == 1 else values.take(self.codes)
+
     def like(self, pattern: str) -> Bools:
         """Which rows match as a whole."""
         matches = map(re.compile(pattern).fullmatch, self.distinct)
@@ -127,7 +131,7 @@ class Column(NamedTuple):
             values = np.array([self._number(k, argument, marks) for k in range(len(self.cells.distinct))])
         if not self.table.in_memory and self.key not in REPLY_SIZES[2:]:  # where -1 is unknown
             self._check(values, argument, blank)
-        return values[self.content.codes] if isinstance(self.content, Cells) else values
+        return self.content.spread(values) if isinstance(self.content, Cells) else values
 
     def limits(self) -> tuple[Floats, Bools]:
         """Each row's `serve_limit`, or NaN, and whether it is in bytes a second. No unit is passed over."""

@@ -91,7 +91,7 @@ class Clients:
             if not address:
                 advice = ". If it is no client, give --log-format" * (column.heading == "remote_addr")
             self.order.reject(labels, k, advice)
-        return found[column.cells.codes]
+        return column.cells.spread(found)
 
     def shortcut(self, cells: Any) -> Any:
         """Put its range's name for each IPv4 address in an Arrow column, as `find` would one by one."""

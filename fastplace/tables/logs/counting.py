@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats
+from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.tables import notices
@@ -20,7 +20,7 @@ from fastplace.tables.logs.books import Books
 from fastplace.tables.logs.clients import Clients
 from fastplace.tables.logs.clock import Clock
 from fastplace.tables.logs.objects import Objects
-from fastplace.tables.logs.replies import Replies, replies_of
+from fastplace.tables.logs.replies import replies_of
 from fastplace.tables.logs.timeline import Timeline
 from fastplace.tables.logs.traffic import FadingTraffic, Totals, Traffic
 from fastplace.tables.logs.unrequested import Unrequested
@@ -218,6 +218,14 @@ class Counter:
                 )
         self._books.add_damaged(table)
 
+    def _note_read(self, objects: Ints, reads: Bools) -> None:
+        is_all = self._is_read.all() and reads.all()
+        self._is_read = np.pad(
+            self._is_read, (0, len(self._objects) - len(self._is_read)), constant_values=is_all
+        )
+        if not is_all:
+            self._is_read[objects[reads]] = True
+
     def _add_rows(self, table: Table, batch: rows.Batch, site: int | None, may_add: bool) -> bool:
         """Returns whether any has a query that is no part of its name."""
         stamps = [batch[key] for key in times.KEYS if key in batch]
@@ -232,18 +240,18 @@ class Counter:
         kept = kinds.reads | (kinds.telling & may_add)
         batch = {key: column.selected(kept) for key, column in batch.items()}
         objects, asked = self._objects.numbers(batch["object"], batch.get("host"), may_add)
-        self._is_read = np.pad(self._is_read, (0, len(self._objects) - len(self._is_read)))
-        self._is_read[objects[kinds.reads[kept]] if kinds.telling.any() else objects] = True
+        self._note_read(objects, kinds.reads[kept])
         replies = replies_of(batch, kinds.partial[kept], kinds.reads[kept])
         self._has_lengths |= replies.logged is not None
         self._in_bytes |= _are_bytes(batch)
         # Who was sent nothing need not be a client.
         reads = kinds.reads[kept] & (replies.sent is None or replies.sent != 0)
         column = batch["client"].selected(reads) if site is None else None
-        asking = np.full(len(reads), site or 0)
-        if column is not None:
-            asking[reads] = self._clients.positions(column)
-        self._books.add_requests(asking[reads], column, replies)
+        asking = readers = np.full(reads.sum(), site) if column is None else self._clients.positions(column)
+        if len(readers) < len(reads):
+            asking = np.zeros(len(reads), np.int64)
+            asking[reads] = readers
+        self._books.add_requests(readers, column, replies)
         requests = objects, asking, np.where(reads, counts[kept], 0), replies
         self._traffic.add(*requests)
         if self._fading:
@@ -255,16 +263,8 @@ class Counter:
                 batch["query"].cells.codes, list(map(fields.query_of, batch["query"].cells.distinct))
             )
         if asked:
-            self._queries.add(objects, asked, *_whole_sizes(replies, reads))
+            self._queries.add(objects, asked, reads, replies)
         return asked is not None
-
-
-def _whole_sizes(replies: Replies, reads: Bools) -> tuple[Bools, Floats]:
-    """Which rows show how long their file is, and that length. In a log without sizes, every request."""
-    unknown = np.full(len(reads), np.nan)
-    size, reach = (unknown if values is None else values for values in (replies.size, replies.reach))
-    sizes = np.where(size > 0, size, np.where(replies.partial, np.nan, reach))
-    return reads & ((sizes > 0) | (replies.logged is None)), sizes
 
 
 def _are_bytes(batch: rows.Batch) -> bool:

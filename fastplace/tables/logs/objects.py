@@ -73,7 +73,7 @@ class Objects:
             named = labels._replace(names=self._shown(labels.names))
             for k in new[self.order.find([named.names[k] for k in new]) < 0][:1]:
                 self.order.reject(named, k)
-        return numbers[cells.codes], Cells(column.cells.codes, queries) if queries else None
+        return cells.spread(numbers), Cells(column.cells.codes, queries) if queries else None
 
     def positions(self, is_wanted: Bools | None = None) -> Ints:
         """The object of each number. Those that the problem lacks are added, as they were first spelled.
@@ -121,10 +121,9 @@ class Objects:
             plain = [credentials.without_in_path(n) if credentials.may_be_in_paths(n) else n for n in names]
         if "?" in text and "object" not in self._chosen:
             is_url = bool if self._are_urls else _WITH_A_QUERY.fullmatch
-            parts = [
-                name.partition("?") if "?" in name and is_url(name) else (name, "", "") for name in plain
-            ]
-            plain, queries = [part[0] for part in parts], [part[2] for part in parts]
+            plain, queries = plain.copy(), [""] * len(plain)
+            for k in [k for k, name in enumerate(plain) if "?" in name and is_url(name)]:
+                plain[k], _, queries[k] = plain[k].partition("?")
         if self._lists_whole_urls and plain is not names:
             changed = [k for k, name in enumerate(names) if name != plain[k]]
             unsigned = [credentials.without_in_query(credentials.without_in_path(names[k])) for k in changed]

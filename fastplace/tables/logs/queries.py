@@ -11,30 +11,32 @@ import numpy as np
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.tables import credentials
 from fastplace.tables.column import Cells
-from fastplace.tables.logs.replies import are_alike
+from fastplace.tables.logs.replies import Replies, are_alike
 from fastplace.tables.schema import Key
 from fastplace.tables.sources import arrow
 
-_FROM_A_BLOCK, _FROM_A_BATCH, _MOST_FOR_A_PATH = 256, 8192, 32
+_FROM_A_BLOCK, _FROM_A_BATCH, _MOST_FOR_A_PATH = 128, 8192, 32
 _SHARE_THAT_MATTERS = 0.05
 _GOLDEN_RATIO = (5**0.5 - 1) / 2
 
 
 def cut_in_arrow(key: str, columns: dict[Key, Any]) -> None:
     """Take the queries out of a block's column but for a sample, before its distinct cells are listed."""
-    from pyarrow import compute
-
     cells = columns[key]
-    if cells.type != "string" or (key == "object" and b"?" not in bytes(cells.buffers()[2] or b"")):
+    if cells.type != "string" or not (text := cells.buffers()[2]):
         return
     offsets = np.frombuffer(cells.buffers()[1], np.int32)[cells.offset :][: len(cells) + 1]
-    mark = arrow.to_numpy(compute.find_substring(cells, "?")) if key == "object" else 0 * offsets[1:]
+    ends = offsets[:-1].copy()
+    if key == "object":
+        if b"?" not in (data := bytes(text)):
+            return
+        marks = np.append(np.flatnonzero(np.frombuffer(data, np.uint8) == ord("?")), len(data))
+        ends = np.minimum(marks[marks.searchsorted(ends)], offsets[1:])
     sizes = [c for name in ("sent", "length") if (c := columns.get(name)) is not None and c.type == "double"]
     weights = arrow.to_numpy(sizes[0]) if sizes else np.ones(len(cells))
-    is_cut = mark >= 0
-    is_cut[_sample(np.flatnonzero(is_cut), weights, _FROM_A_BLOCK)] = False
-    ends = np.where(is_cut, offsets[:-1] + mark, offsets[1:])
-    columns[key] = arrow.pieces_of(cells.buffers()[2] or b"", offsets[:-1], ends)
+    kept = _sample(np.flatnonzero(ends < offsets[1:]), weights, _FROM_A_BLOCK)
+    ends[kept] = offsets[1:][kept]
+    columns[key] = arrow.pieces_of(text, offsets[:-1], ends)
 
 
 def _sample(rows: Ints, weights: Floats, most: int) -> Ints:
@@ -52,11 +54,15 @@ class Queries:
     def __init__(self) -> None:
         self._sizes: dict[int, dict[str, list[float]]] = defaultdict(dict)
 
-    def add(self, objects: Ints, queries: Cells, whole: Bools, sizes: Floats) -> None:
-        """Some rows, with NaN for a size that is not known."""
-        has_query = np.fromiter(map(bool, queries.distinct), np.bool_, len(queries.distinct))[queries.codes]
-        rows = _sample(np.flatnonzero(has_query & whole), sizes, _FROM_A_BATCH)
-        for o, code, size in zip(*(x[rows].tolist() for x in (objects, queries.codes, sizes)), strict=True):
+    def add(self, objects: Ints, queries: Cells, reads: Bools, replies: Replies) -> None:
+        """The rows that show how long their file is. In a log without sizes all count, with NaN."""
+        has_query = np.fromiter(map(bool, queries.distinct), np.bool_, len(queries.distinct))
+        rows = np.flatnonzero(has_query.take(queries.codes) & reads)
+        size, reach = (np.nan if values is None else values[rows] for values in (replies.size, replies.reach))
+        sizes = np.where(np.greater(size, 0), size, np.where(replies.partial[rows], np.nan, reach))
+        taken = _sample(np.flatnonzero((sizes > 0) | (replies.logged is None)), sizes, _FROM_A_BATCH)
+        found = objects[rows[taken]], queries.codes[rows[taken]], sizes[taken]
+        for o, code, size in zip(*(values.tolist() for values in found), strict=True):
             seen, query = self._sizes[o], queries.distinct[code]
             if query in seen or len(seen) < _MOST_FOR_A_PATH:
                 seen[query] = sorted([*seen.get(query, ()), size])[-2:]

@@ -86,7 +86,7 @@ def _method_kinds(column: Column) -> Array:
         words = ["" if word in ("nan", "None", "<NA>") else word for word in words]
     if column.key == "object":  # some names may be bare paths
         words = [word if word.isalpha() else "" for word in words]
-    return np.array(list(map(method_kind, words)), np.int8)[column.cells.codes]
+    return column.cells.spread(np.array(list(map(method_kind, words)), np.int8))
 
 
 def _statuses(column: Column) -> Array:
@@ -99,7 +99,7 @@ def _statuses(column: Column) -> Array:
         code = min(float(match[1].replace(",", ".")), _NO_STATUS) if match else -1
         return _CLIENT_LEFT if cell == "000" or (code == 0 and zero_fails) else max(int(code), 0)
 
-    return np.array(list(map(number, column.cells.distinct)), np.int16)[column.cells.codes]
+    return column.cells.spread(np.array(list(map(number, column.cells.distinct)), np.int16))
 
 
 def with_whole_names(batch: Batch) -> Batch:

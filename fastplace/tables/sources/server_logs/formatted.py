@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Ints
+from fastplace.common.arrays import Array, Bools, Ints
 from fastplace.tables.sources import arrow
 from fastplace.tables.sources.server_logs import shapes
 from fastplace.tables.sources.server_logs.cutter import Cutter, Span
@@ -109,7 +109,7 @@ class FormattedLog(ServerLog):
         usable[rows] = True
         return bool(len(rows))
 
-    def _go_on(self, line_ends: Ints, places: list[Span]) -> Bools:
+    def _go_on(self, line_ends: Array, places: list[Span]) -> Bools:
         """Which lines have more after their last field."""
         return places[-1][1] + len(self._format.closing or b"") < line_ends - 1
 
