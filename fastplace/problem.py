@@ -110,6 +110,7 @@ def _are_plain(arguments: dict[str, Any]) -> bool:
     paths = str in (type(arguments.get("current")), type(arguments.get("pinned")))
     return (
         not paths
+        and not (isinstance(zone := arguments.get("zone"), list | tuple) and str in map(type, zone))
         and arguments.get("distance", 0) is not None
         and _PLAIN_TYPES.issuperset(map(type, arguments.values()))
     )

@@ -27,6 +27,7 @@ from fastplace.report.plan import Plan
 from fastplace.report.summary import figures_block
 from fastplace.result import PROVEN, Result
 from fastplace.solver import solve
+from fastplace.tables import notices
 from fastplace.tables.placements import placement_and_links
 
 __all__ = ["Evaluation", "baseline", "evaluate", "plan_to_best", "room_savings"]
@@ -179,7 +180,8 @@ def _solve_from(placement: Bools, problem: Problem, options: dict[str, Any]) -> 
 
 def _as_matrices(problem: Problem, placement: Any, links: Any) -> tuple[Bools, Bools | None]:
     """A client may always read from its own site."""
-    matrix, allowed = placement_and_links(problem, placement, links)
+    with notices.accepting(problem.accept):
+        matrix, allowed = placement_and_links(problem, placement, links)
     if links is not None or problem.max_clients is not None:
         serving.refuse_with(
             problem, "links" if problem.max_clients is None else "max_clients (page placement)"

@@ -96,6 +96,8 @@ def from_fields(path: Path, fields: dict[str, Any], own_distance: float | None =
         for name in ("current", "pinned"):
             if isinstance(arguments.get(name), str):  # a stored problem never sends us to another file
                 raise InputError(f"{name}: must list each cache's objects")
+        if "format" in fields and isinstance(arguments.get("zone"), list):  # as saved, and so not in doubt
+            arguments["zone"] = np.array(arguments["zone"], object)
         if any(isinstance(value, dict) for value in arguments.values()):
             arguments = as_arrays(arguments, own_distance=own_distance)
         return Problem(**arguments)

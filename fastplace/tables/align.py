@@ -1,33 +1,26 @@
 """Put every labelled argument into one order of objects, clients and caches."""
 
 import math
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats
-from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.model import today, validation
-from fastplace.model.arguments import plain_zone
 from fastplace.model.demand import Demand
 from fastplace.model.validation import Owned
-from fastplace.tables import links, logs, notices, placements, units
+from fastplace.tables import links, logs, placements, units
 from fastplace.tables.current import Current
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.parts import AXES, Parts, named_order, nouns_of, read_parts
-from fastplace.tables.schema import folded_name
+from fastplace.tables.zones import doubt_slips
 
 _ONE_FOR_EACH = {"object": "length", "client": "redundancy", "cache": "capacity"}
 # Published tables of distances have more sites than a problem does.
 _MAY_HAVE_MORE = ("distance", "origin_distance", "cache_distance")
-# NA is left out, since it may well be North America.
-_NO_ZONE = re.compile(
-    r"(?i)[\W_]*(n[/.]a|none|null|nil|nan|unknown|unset|undefined|unassigned|tbd|todo)?[\W_]*"
-)
 
 
 def as_arrays(
@@ -64,6 +57,9 @@ def as_arrays(
     if has_rates:
         rates, seconds = parts["serve_limit"], counter.seconds if counter else math.nan
         parts["serve_limit"] = units.over_time(rates, seconds)
+    if isinstance(given.get("zone"), list | tuple):
+        doubt_slips("zone", given["zone"])
+        given["zone"] = np.array(given["zone"], object)
     objects.grows = False
     for name, grid in parts.items():
         sides = [orders[noun] for noun in nouns_of(name, grid)]
@@ -221,24 +217,14 @@ def _default(argument: str, given: dict[str, Any]) -> float:
     return math.nan if argument == "length" else defaults.get(argument, math.inf)  # a log fills in lengths
 
 
-def _zones(cells: Array, caches: Order, before: Array | None, source: str) -> list[Any]:
-    """A slip in a name would pass for one more failure domain."""
-    zones = (cells if before is None else np.where(cells == "", before.astype(object), cells)).tolist()
-    first: dict[str, Any] = {}
-    for i, zone in enumerate(zones):
-        if zone == "":
-            raise InputError(f"{source}: {caches.axis().label(i)} has no zone; give every cache one")
-        if not isinstance(zone, str):
-            continue
-        if _NO_ZONE.fullmatch(zone):
-            cause = f"{notices.quoted(zone)} counts as a zone of its own for {caches.axis().label(i)}"
-            notices.doubt(Doubt.ZONES, source, f"{cause}. Name the zone that it is in")
-        key = folded_name(number := plain_zone(zone))
-        if plain_zone(other := first.setdefault(key, zone)) != number:
-            both = " and ".join(map(notices.quoted, (other, zone)))
-            notices.doubt(Doubt.ZONES, source, f"{both} are two zones. If they are one, spell them alike")
-            first[key] = zone
-    return zones
+def _zones(cells: Array, caches: Order, before: Array | None, source: str) -> Array:
+    zones = cells if before is None else np.where(cells == "", before.astype(object), cells)
+    if "" in (found := zones.tolist()):
+        raise InputError(
+            f"{source}: {caches.axis().label(found.index(''))} has no zone; give every cache one"
+        )
+    doubt_slips(source, found)
+    return np.array(found, object)
 
 
 def _roots(cells: Array, caches: Order, before: Array | None) -> Any:

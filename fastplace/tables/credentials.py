@@ -14,7 +14,7 @@ _PATH_PARAMETER = re.compile(r"(?:;|%3[bB])([\w.-]+)(?:=|%3[dD])[^/;?#\s]*")
 _COOKIELESS = re.compile(r"/\((?:[A-Z]\([\w-]+\))+\)(?=/)")
 # In a path a short value is more likely a partition, such as /session=3/.
 _PARAMETER = re.compile(r"(?:[?&;#]|[/~](?=[\w.-]+=[^/\s]{16}))([\w.-]+)=[^&;/~\s]*")
-_QUERY = re.compile(r"""\?[^\s"']+""")
+_QUERY = re.compile(r"""(?:\?|%3[fF])[^\s"']+""")
 
 
 def may_be_in_paths(text: str) -> bool:
@@ -36,6 +36,8 @@ def without_in_query(url: str) -> str:
 
 def are_in(text: str) -> bool:
     """Whether some URL in `text` seems to have one."""
+    if "%3" in text:  # a URL within a URL
+        text = re.sub("(?i)%3d", "=", re.sub("(?i)%3[fb]|%26", "&", text))
     if "=" in text and any(map(_SECRET_NAME.fullmatch, set(_PARAMETER.findall(text)))):
         return True
     return bool(("@" in text and _USER.search(text)) or ("/(" in text and _COOKIELESS.search(text)))

@@ -194,7 +194,7 @@ class Table:
             if schema.caches and not meant:
                 sites += [heading] * self.has_distances(position)
             elif any(self.opening(position)) and (
-                meant or (self.has_numbers(position) and not _NO_RULE.fullmatch(plain))
+                meant or (self.has_numbers(position) and not _NO_RULE.fullmatch(heading.lower()))
             ):
                 rules = f"{meant[0]!r}" if meant else f"one of {', '.join(absent.values()) or 'the rules'}"
                 cause = f"the column {notices.quoted(heading)} is not read"
@@ -223,7 +223,7 @@ _LIKE_AN_AMOUNT = re.compile(
 _LIKE_AN_INDEX = re.compile(r"|#|no\.?|nr|row|id|index(level0)?|unnamed:\d+")
 # Numbers that only describe a cache or an object.
 _NO_RULE = re.compile(
-    r".*id|lat(itude)?|lon(gitude)?|lng|port|asn|year|version|[acm]time|(last)?modified|created"
+    r"(.*[ _-])?id|lat(itude)?|lon(gitude)?|lng|port|asn|year|version|[acm]time|(last.?)?modified|created"
 )
 # What the heading of an optional column may hold, where that is more than its own name.
 _MEANT = {"zone": "(?<!time)zone", "root": "root(cache|site|node)", "origin": "origin|upstream|backend"}

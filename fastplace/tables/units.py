@@ -65,10 +65,19 @@ def check(parts: Mapping[str, Grid], given: Mapping[str, Any], in_bytes: bool) -
     for argument in ("capacity", "move_limit", "serve_limit"):
         if argument in parts and (labels := (limits := parts[argument]).labels[0]) is not None:
             causes = _mismatches(argument, limits, labels.names, length, in_bytes)
-            if argument == "capacity" and in_bytes and limits.bare and length is not None:
+            if (
+                argument == "capacity"
+                and limits.bare
+                and length is not None
+                and (in_bytes or _like_bytes(length))
+            ):
                 causes = itertools.chain(causes, _too_small(given["capacity"], length, given.get("current")))
             for cause in itertools.islice(causes, 1):
                 notices.doubt(Doubt.UNITS, labels.source, cause)
+
+
+def _like_bytes(length: Floats) -> bool:
+    return len(length) > 0 and bool(np.median(length) >= _SMALLEST_CACHE) and not (length % 1).any()
 
 
 def _too_small(capacity: Floats, length: Floats, current: Any) -> Iterator[str]:
@@ -112,9 +121,16 @@ def _mismatches(
             f"{'bytes' if in_bytes else 'in that of the lengths'}, beside objects of "
             f"{text.length(total, in_bytes)} in all. Write its unit, such as {number} GB or {number} MB"
         )
-    elif limits.in_bytes and not in_bytes and least > _FAR * total and _PLAINLY * typical <= most:
+    elif limits.in_bytes and not in_bytes and _are_likely_kilobytes(length, least, most):
         yield (
             f"the {argument} is {text.size(least)} or more, but the lengths have no unit, so all objects are "
             f"{text.size(total)} together. Write their unit, such as length (kB) or length (bytes) in the "
             "heading"
         )
+
+
+def _are_likely_kilobytes(length: Floats, least: float, most: float) -> bool:
+    """As bytes they would leave every cache nearly empty, and as kilobytes they would fit."""
+    room_to_spare = least / length.sum()
+    longest = np.median(length) if room_to_spare > _FAR**2 else length.max()
+    return bool(room_to_spare > _FAR and _PLAINLY * longest <= most)

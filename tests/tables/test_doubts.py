@@ -67,6 +67,11 @@ DOUBTFUL = {
         {},
     ),
     "capacities in kB, beside the files": ("units", caches(cell="200000000"), {}),
+    "no unit on either side": (
+        "units",
+        caches(cell="900000") | counted(objects="object,length\na,8000000\nb,9000000\n"),
+        {},
+    ),
     "lengths in kB": ("units", counted(objects="object,length\na,800000\nb,900000\n"), {}),
     "a unit of bits": ("units", caches("capacity (Gbit)", "8000000000"), {}),
     "a column of units": ("units", caches("capacity,unit", "1000000000,kB"), {}),
@@ -85,6 +90,7 @@ DOUBTFUL = {
         {"demand.log": "#Fields: c-ip cs-uri-stem sc-bytes\n", "objects.csv": SIZES},
         {},
     ),
+    "an export without rows": ("lines", counted("object,client,demand\n"), {}),
     "counts by a usual name": ("columns", counted(COUNTS.format("num_requests") + "a,far,1\n"), {}),
     "counts by any name": ("columns", counted(COUNTS.format("Anzahl")), {}),
     "counts by the day": (
@@ -163,6 +169,7 @@ ORDINARY = {
         {},
     ),
     "lengths in bytes": (counted(objects="object,length\na,30000000\nb,40000000\n"), {}),
+    "bytes in roomy caches": (counted(objects="object,length\na,3000\nb,40000000\n"), {}),
     "a cache that is mostly unrequested": (
         held("/f1,near", "/f2,near", *(f"/old{k},far" for k in range(15))),
         {},
@@ -267,6 +274,12 @@ def test_a_partition_names_its_client_in_full(key, tmp_path):
         load(folder(tmp_path, counted() | {"demand.csv": None} | files))
 
 
+def test_zones_in_a_list():
+    with doubted("zones", "'Rack 1' and 'rack-1'"):
+        Problem([1], [[1, 1]], 1, zone=["Rack 1", "rack-1"])
+    assert Problem([1], [[1, 1]], 1, zone=["a", "?"], accept="zones").zone.tolist() == ["a", "?"]
+
+
 def test_one_zone_in_two_forms(tmp_path):
     assert load(folder(tmp_path, caches("capacity,zone", "1 GB,1", "1 GB,1.0"))).zone.tolist() == [1, 1]
     assert Problem([1], [[1] * 4], 1, zone=["2.0", "2", "2.10", "2.1"]).zone.tolist() == [
@@ -301,7 +314,7 @@ ODD = Problem(
     length=[GB, GB],
     in_bytes=True,
     origin_distance=9,
-    zone=["-", "N/A"],
+    zone=np.array(["-", "N/A"]),
     current=np.zeros((2, 2)),
     retired=[("/www/a", 0)],
     object_names=["/a?sig=1", "/a?sig=2"],

@@ -44,7 +44,8 @@ def test_a_url_loses_them(url, kind, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["Who? What?", "Why?", "app:1.2@sha256:0a1b", "/@scope/kit", "/a;b=c", "/session=3/a"]
+    "name",
+    ["Who? What?", "Why?", "/Why?.mp3", "app:1.2@sha256:0a1b", "/@scope/kit", "/a;b=c", "/session=3/a"],
 )
 def test_other_names_stay_whole(name):
     log = pd.DataFrame({"object": [name], "client": ["c"]})
@@ -70,6 +71,7 @@ def test_the_user_may_ask_to_keep_queries(tmp_path):
     [
         ({"objects.csv": "object,length\n/a,700\n/b?sig=hush,700\n"}, []),
         ({"current.csv": "object,cache\n/a,far\nftp://ann:hush@x.example/b,far\n"}, []),
+        ({"demand.log": line("/go/a%3Fsig%3Dhush")}, []),
         ({"demand.log": line("/exp=1~hmac=hush0123456789abcdef/a")}, []),
         ({"demand.log": f"link,client\n/a?token=hush,{LISBON[1]}\n"}, ["--column", "object=link"]),
     ],

@@ -40,7 +40,7 @@ class Books:
         self._notes: dict[str, Doubt | None] = {}
         self._lines, self._failed, self._damaged, self._unmeasured, self._unknown = 0, 0.0, 0, 0, 0
         self._first_damaged = self._forwarded = self._first_unknown = ""
-        self._is_http = True
+        self._is_http, self._needs_requests = True, False
         self._asked = np.zeros(len(clients.order), np.int64)
         self._busiest: Counter[str] = Counter()
         self._counts, self._doubted = unread.Counts(), set[str]()
@@ -65,6 +65,7 @@ class Books:
                 notices.doubt(Doubt.COLUMNS, self._source, cause)
         self._counts.open(table, columns, self._chosen)
         self.has_counts |= "demand" in columns
+        self._needs_requests |= len(self._asked) > 0 and not table.in_memory
         self._is_http &= "status" in columns
         position = fields.position_of(table, fields.FORWARDED)
         if position is not None and "peer" not in columns and any(map(address_in, table.opening(position))):
@@ -141,7 +142,7 @@ class Books:
                 f"the method {self._first_unknown} is not known, and counts as {effect}. Write GET for reads "
                 "and PUT for writes or, if every row reads, give --column method=",
             )
-        if not used and not self._failed and not self.has_counts:
+        if not used and not self._failed and self._needs_requests:
             self.note(
                 Doubt.LINES, "no request in it reads an object, so there is no demand. Give a longer log"
             )

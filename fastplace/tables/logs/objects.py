@@ -20,7 +20,7 @@ _MARK = "\0/\0"
 
 
 # In any other column a question mark may be part of a title.
-_WITH_A_QUERY = re.compile(r"(?:/|\w+://)[^?]*\?\S*|[^?]*\?\S*=\S*")
+_WITH_A_QUERY = re.compile(r"(?:/|\w+://)[^?]*\?[\w%&-]+|[^?]*\?[^\s=]*=.*")
 
 
 class Objects:

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from typing import NamedTuple
 
 import numpy as np
@@ -77,7 +78,8 @@ def method_column(batch: Batch) -> Column | None:
 @functools.lru_cache(1024)
 def method_kind(word: str) -> int:
     """What a request with this method does."""
-    return next((kind for kind, words in _METHODS.items() if re.fullmatch(words, word.upper())), UNKNOWN)
+    word = unicodedata.normalize("NFKC", word).upper().strip(".\"'")
+    return next((kind for kind, words in _METHODS.items() if re.fullmatch(words, word)), UNKNOWN)
 
 
 def _method_kinds(column: Column) -> Array:
