@@ -56,6 +56,7 @@ class Result(Answer):
     statistics: Statistics = field(default_factory=Statistics)
     problem: Problem | None = None
     move_cost: float = math.nan
+    _guess: Floats | None = None
 
     def __repr__(self) -> str:
         return f"Result(status='{self.status}', cost={self.cost!r}, lower_bound={self.lower_bound!r})"

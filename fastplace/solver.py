@@ -176,6 +176,7 @@ def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
         move_cost=best.move,
         statistics=budget.finish(),
         problem=problem,
+        _guess=best.routes.guess if best.routes else None,
     )
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from fastplace.certificates import checker
-from fastplace.certificates.stored import Certificate, read_certificate
+from fastplace.certificates.stored import Certificate, read_certificate, well_formed
 from fastplace.common import text
 from fastplace.common.atomic import PathLike, as_path
 from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
@@ -63,7 +63,9 @@ def verify(problem: Problem, certificate: Certificate | PathLike, epsilon: float
     epsilon = Options(epsilon=epsilon).epsilon
     if not isinstance(certificate, Certificate):
         certificate = read_certificate(as_path(certificate))
-    cost, bound = checker.check(problem, demand_of(problem).pairs(), certificate, epsilon)
+    cost, bound = checker.check(
+        problem, demand_of(problem).pairs(), well_formed(certificate, problem), epsilon
+    )
     gap = relative_gap(cost, bound)
     status = "bounded" if gap > OPTIMAL_GAP else "augmented" if epsilon else "optimal"
     written = problem.write_rate is not None and problem.write_rate.any()

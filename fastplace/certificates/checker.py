@@ -1,6 +1,6 @@
 """A certificate's cost and lower bound, from the problem alone. docs/certificates.md derives the bound.
 
-Nothing in the certificate is trusted. `p` has the fields of a `Problem`, and `c` those of a `Certificate`.
+`p` is a `Problem`, and `c` a `Certificate` that is `well_formed`. None of its values is trusted.
 A request is an object and a client with demand above 0. Its sources are the M caches, then the origin.
 """
 
@@ -17,26 +17,19 @@ from fastplace.errors import InputError
 
 Array = NDArray[Any]
 Requests = tuple[Array, Array, Array]  # object o's clients and demands are at start[o]:start[o + 1]
-SHARE_ERROR = 1e-10  # allowed in sums of routes, whose shares are rounded
+SHARE_ERROR = 2.0**-49  # what rounding makes of a request's shares
 LIMIT_ERROR = 1e-12  # the model lets a load that is not whole pass its limit by no more
 
 
 def check(p: Any, requests: Requests, c: Any, epsilon: float = 0.0) -> tuple[float, float]:
     """The cost of the placement, and a bound on that of any placement within the strict limits."""
-    (clients, caches), objects = p.distance.shape, len(p.length)
-    shapes = {"placement": (objects, caches), "links": (clients, caches), "prices": (3, caches), "unit": ()}
-    shapes |= {"senders": (objects * (p.write_rate is not None), caches), "splits": (c.splits.size // 2, 2)}
-    shapes |= {"routes": (c.routes.size,), "shares": c.routes.shape, "bids": (c.bids.size,)}
-    for name, shape in shapes.items():
-        values = np.asarray(getattr(c, name))
-        _need(values.shape == shape, f"{name}: has the shape {values.shape}, but this problem needs {shape}")
-        _need(0 <= values.min(initial=0) <= values.max(initial=0) < np.inf, f"{name}: is out of range")
-    _need(np.diff(c.routes, append=len(requests[1]) * (caches + 1)) > 0, "routes: are out of order or range")
+    places = len(requests[1]) * (len(p.capacity) + 1)
+    _need(np.diff(c.routes, append=places) > 0, "routes: are out of order or range")
     cost = _replica_cost(p, c.placement, epsilon) + _access_cost(p, requests, c) + _update_cost(p, c)
     bound = 0.0  # no cost is negative, so this holds even where the multipliers overflow
     with contextlib.suppress(ArithmeticError), np.errstate(over="raise", divide="raise", invalid="ignore"):
         bound = _lower_bound(p, requests, c)
-    return cost, bound if 0 < bound < math.inf else 0.0
+    return cost, min(bound, cost) if 0 < bound < math.inf else 0.0
 
 
 def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
@@ -47,7 +40,7 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
     down, up = 1 - error, 1 + error
     # In any unit, the whole parts of the lengths fit in the whole part of a limit.
     size = np.floor(p.length / c.unit * (1 + LIMIT_ERROR))
-    limits = np.minimum([p.capacity, _given(p.move_limit, np.inf, caches)], math.fsum(p.length))
+    limits = np.minimum([p.capacity, _limit(p, "move_limit")], math.fsum(p.length))
     room = np.floor(limits / c.unit * (1 + 3 * LIMIT_ERROR))
     # The three rows of prices are for capacity, for `move_limit`, and for what a cache sends.
     distance, least, volume = _distances(p) + np.append(c.prices[2], 0.0), np.full(objects, np.inf), 0.0
@@ -65,7 +58,7 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
         choice = _cheapest_choice(p, o, charge * down - collected[:, :-1], forced[part])
         np.minimum.at(least, o, offered - collected[:, -1] + choice)
         volume += weight.sum()
-    sent = np.minimum(_given(p.serve_limit, np.inf, caches) * (1 + 2 * LIMIT_ERROR), 2 * volume)
+    sent = np.minimum(_limit(p, "serve_limit") * (1 + 2 * LIMIT_ERROR), 2 * volume)
     worth = (c.prices * np.vstack([room, sent])).sum(axis=0) * up
     return math.nextafter(math.fsum(np.append(least, -worth)), 0) if np.isfinite(least).all() else 0.0
 
@@ -102,12 +95,10 @@ def _cheapest_choice(p: Any, o: Array, reduced: Array, forced: Array) -> Array:
 def _replica_cost(p: Any, held: Array, epsilon: float) -> float:
     """Of installing and copying. Checks every rule that does not depend on who reads where."""
     new, replicas, zone = held & ~_given(p.current, False, held.shape), held.sum(axis=1), _zones(p)
-    whole = bool((p.length % 1 == 0).all())
     for rule, counted in (("capacity", held), ("move_limit", new)):
-        limits = _given(getattr(p, rule), np.inf, len(zone)) + epsilon * p.length.max(initial=0.0)
+        limits = np.minimum(_limit(p, rule) + epsilon * p.length.max(initial=0.0), 1e308)
         over = [math.fsum([*p.length[counted[:, i]].tolist(), -most]) for i, most in enumerate(limits)]
-        exact = whole & (limits == np.floor(limits)) & (limits <= 2**53)  # else the last bits may be over
-        _keep(p, rule, "cache", over <= np.where(exact, 0, [4.5 * math.ulp(most) for most in limits]))
+        _keep(p, rule, "cache", over <= np.where(_exact(p.length, limits), 0, 4 * np.spacing(limits)))
     install = _given(p.install_cost, 0, held.shape)
     zones = np.sum([held[:, zone == z].any(axis=1) for z in range(zone.max() + 1)], axis=0)
     _keep(p, "min_replicas", "object", replicas >= p.min_replicas)
@@ -122,7 +113,8 @@ def _replica_cost(p: Any, held: Array, epsilon: float) -> float:
 def _access_cost(p: Any, requests: Requests, c: Any) -> float:
     """A request takes its `routes` or else, over the `links`, its nearest sources, the first of equals."""
     (clients, caches), distance, costs = p.distance.shape, _distances(p), []
-    distance[:, :-1][~c.links], sent = np.inf, np.zeros(caches + 1)
+    distance[:, :-1][~c.links], sent, limit = np.inf, [np.zeros((2, caches))], _limit(p, "serve_limit")
+    slack = LIMIT_ERROR * ~_exact(requests[2] * p.length.repeat(np.diff(requests[0])), limit)
     for part, asked, owner, client, weight in _blocks(p, requests, np.arange(len(p.length))):
         held = np.column_stack([c.placement[part], np.ones(part.stop - part.start, np.bool_)])
         away, needed = np.where(held[owner], distance[client], np.inf), p.redundancy[client]
@@ -136,11 +128,14 @@ def _access_cost(p: Any, requests: Requests, c: Any) -> float:
         share[request] = 0.0
         share[request, source] = c.shares[routed]
         paid = np.multiply(share, away, out=np.zeros(away.shape), where=share > 0).sum(axis=1)
-        served = (abs(share.sum(axis=1) - needed) <= SHARE_ERROR) & (share <= 1).all(axis=1) & (paid < np.inf)
-        _keep(p, "demand", "object", served, part.start + owner)
+        served = abs(share.sum(axis=1) / needed - 1) <= SHARE_ERROR + slack[limit < np.inf].max(initial=0)
+        _keep(p, "demand", "object", served & (share <= 1).all(axis=1) & (paid < np.inf), part.start + owner)
         costs.append((weight * paid).sum())
-        sent += (weight[:, None] * share).sum(axis=0)
-    _keep(p, "serve_limit", "cache", sent[:-1] <= _given(p.serve_limit, np.inf, caches) * (1 + SHARE_ERROR))
+        if p.serve_limit is not None:  # whole parts add up exactly, and fractions are taken a little low
+            amount = weight[:, None] * share * (1 - SHARE_ERROR * (share < 1))
+            sent.append(np.array(np.modf(amount.T[:-1])).sum(axis=2))
+    fractions, whole = np.apply_along_axis(math.fsum, 0, sent)
+    _keep(p, "serve_limit", "cache", whole - limit * (1 + slack * 1.01) + fractions * (1 - 1e-14) <= 0)
     if p.max_clients is not None:
         named = p.client_names is not None and p.cache_names is not None
         sites = (p.client_names, p.cache_names) if named else (range(clients), range(caches))
@@ -172,6 +167,14 @@ def _blocks(p: Any, requests: Requests, objects: Array) -> Iterator[tuple[slice,
         q = start[objects[owner]] + np.arange(at[first], at[end]) - at[owner]
         weight = demand[q] * p.length[objects[owner]]
         yield slice(first, end), slice(at[first], at[end]), owner - first, client[q], weight
+
+
+def _limit(p: Any, rule: str) -> Array:
+    return _given(getattr(p, rule), np.inf, len(p.capacity))
+
+
+def _exact(amounts: Array, limits: Array) -> Array:
+    return (limits == np.floor(limits)) & (limits <= 2**53) & (amounts == np.floor(amounts)).all()
 
 
 def _distances(p: Any) -> Array:

@@ -8,15 +8,18 @@ from fastplace.engines.multipliers import multipliers_of
 from fastplace.model import trees
 from fastplace.model.configurations import as_choice
 from fastplace.model.instance import demand_of
-from fastplace.model.routes import Exceptions
+from fastplace.model.routes import Exceptions, is_limited, routes_of
 from fastplace.model.rules.updates import updates_of
 from fastplace.problem import Problem
-from fastplace.report.answer import Answer, exceptions_of
+from fastplace.report.answer import Answer
+from fastplace.report.routes import NO_EXCEPTIONS
 
 
 def certificate_of(answer: Answer, prices: Floats | None) -> Certificate:
     """`prices` are a guess at those of the capacities."""
-    (problem, placement), links, routed = answer._placed(), answer.links, exceptions_of(answer)
+    (problem, placement), links, routed = answer._placed(), answer.links, NO_EXCEPTIONS
+    if is_limited(problem):  # with even the least shares, since the checker adds them all up
+        routed = routes_of(problem, placement, guess=answer._guess).exceptions(crumb=0.0)
     if links is None or problem.max_clients is None:
         links = np.ones(problem.distance.shape, np.bool_)
     return Certificate(

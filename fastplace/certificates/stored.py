@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from fastplace.common import versions
-from fastplace.common.arrays import Array, Bools, Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.common.atomic import PathLike, as_path, atomic_write
 from fastplace.errors import InputError
+from fastplace.model.instance import Instance
 
 _TYPES = {"placement": bool, "links": bool, "routes": int, "senders": int, "splits": int}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, TokenError, EOFError, MemoryError, ArithmeticError)
@@ -62,7 +63,7 @@ def read_certificate(path: Path) -> Certificate:
         with open(path, "rb") as file:
             stored = _fields(file)
         versions.check_stamp(path, stored, versions.CERTIFICATE)
-        arrays: dict[str, Any] = {name: _typed(name, stored[name]) for name in Certificate.__annotations__}
+        arrays = _typed(stored)
         caches = arrays["prices"].shape[1]
         # An empty list in JSON does not say how wide its rows would be.
         widths = {"placement": caches, "links": caches, "senders": caches, "splits": 2}
@@ -85,6 +86,27 @@ def _fields(file: Any) -> dict[str, Any]:
         }
 
 
-def _typed(name: str, value: Any) -> Array:
-    array = np.asarray(value)
-    return array.astype(_TYPES.get(name, float), casting="safe" if array.size else "unsafe", copy=False)
+def well_formed(certificate: Certificate, problem: Instance) -> Certificate:
+    """With arrays of the right types and shapes, whose values are finite and not negative."""
+    try:
+        c = Certificate(**_typed(vars(certificate)))
+    except (ValueError, TypeError) as error:
+        raise InputError(str(error)) from None
+    (clients, caches), objects = problem.distance.shape, len(problem.length)
+    shapes = {"placement": (objects, caches), "links": (clients, caches), "prices": (3, caches), "unit": ()}
+    shapes |= {"senders": (objects * (problem.write_rate is not None), caches), "bids": (c.bids.size,)}
+    shapes |= {"splits": (c.splits.size // 2, 2), "routes": (c.routes.size,), "shares": (c.routes.size,)}
+    for name, shape in shapes.items():
+        if (values := getattr(c, name)).shape != shape:
+            raise InputError(f"{name}: has the shape {values.shape}, but this problem needs {shape}")
+        if not 0 <= values.min(initial=0) <= values.max(initial=0) < np.inf:
+            raise InputError(f"{name}: is out of range")
+    return c
+
+
+def _typed(fields: dict[str, Any]) -> dict[str, Any]:
+    arrays = {name: np.asarray(fields[name]) for name in Certificate.__annotations__}
+    for name, array in arrays.items():
+        if array.size and not np.can_cast(array.dtype, kind := _TYPES.get(name, float)):
+            raise TypeError(f"{name}: must hold {kind.__name__}, not {array.dtype}")
+    return {name: array.astype(_TYPES.get(name, float), copy=False) for name, array in arrays.items()}

@@ -45,19 +45,19 @@ class BrokenRuleError(RuntimeError):
 
 def checked_search(
     search: Callable[[Rows], Goal],
-    check: Callable[[Bools, Bools | None], Checked],
+    check: Callable[[Bools, Goal], Checked],
     length: Floats,
     limits: list[Limit],
     epsilon: float,
 ) -> tuple[Goal, Checked | None]:
-    """`search`, and `check` the placement and links; again in stricter units while a load is barely over."""
+    """`search`, and `check` its placement; again in stricter units while a load is barely over."""
     bound = -math.inf
     for snap, cautious in ((True, False), (False, False), (False, True)):
         goal = search(rows_of(length, limits, epsilon, snap=snap, cautious=cautious))
         bound = goal.bound = bound if cautious else max(bound, goal.bound)
         goal.budget.enter("check")
         try:
-            return goal, None if (placement := goal.placement) is None else check(placement, goal.links)
+            return goal, None if (placement := goal.placement) is None else check(placement, goal)
         except BrokenRuleError as error:
             broken = error
     raise broken

@@ -63,8 +63,12 @@ def costs_session(length: Floats, capacity: Floats, options: Options) -> startup
 
 
 def pricing_session(problem: Instance) -> startup.Session:
-    """The same for a certificate."""
-    return _session(_size(problem), Options(), lambda: kind_of(problem, "core", 0)._replace(many_caches=True))
+    """The same for a certificate. The smallest never pay for compiling a search that no solve has needed."""
+
+    def kind() -> Kind:
+        return kind_of(problem, "core", 0)._replace(many_caches=True)
+
+    return _session(_size(problem), Options(), kind, startup.CALL_STEPS)
 
 
 def compiling_session(kinds: list[Kind]) -> startup.Session:
@@ -96,6 +100,6 @@ def _size(problem: Instance) -> int:
     return (problem.n_objects + problem.n_clients) * problem.n_caches
 
 
-def _session(size: int, options: Options, kind: Callable[[], Kind]) -> startup.Session:
-    steps = startup.SOLVE_STEPS if size <= TINY else 0
-    return startup.Session(steps, None if options.threads == 1 else lambda: helper.running(_HELPER, [kind()]))
+def _session(size: int, options: Options, kind: Callable[[], Kind], own_steps: int = 0) -> startup.Session:
+    start_helper = None if options.threads == 1 else lambda: helper.running(_HELPER, [kind()])
+    return startup.Session(startup.SOLVE_STEPS if size <= TINY else 0, start_helper, own_steps)

@@ -71,8 +71,8 @@ def _search(
             jit.load_kernels("fastplace.engines.pages.search").solve_pages(problem, goal, options.method)
         return goal
 
-    def check(placement: Bools, links: Bools | None) -> Score:
-        scored = score(problem, placement, links)
+    def check(placement: Bools, goal: Goal) -> Score:
+        scored = score(problem, placement, goal.links, goal.surcharges)
         for violation in violations(scored, options.epsilon):
             raise certify.BrokenRuleError(violation)
         return scored

@@ -36,7 +36,7 @@ def prefer_current(best: Score, current: Bools, epsilon: float, search: Search |
         nonlocal best
         if np.array_equal(placement, best.placement):
             return False
-        other = score(best.problem, placement, links)
+        other = score(best.problem, placement, links, best.routes.surcharges if best.routes else None)
         if good := is_no_dearer(other.cost, best.cost) and not any(violations(other, allowed_epsilon)):
             best = other
         return good

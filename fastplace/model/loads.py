@@ -1,5 +1,6 @@
 """Sums over a placement's rows and columns, and when a load is over its limit."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +28,18 @@ def loads(length: Floats, placement: Bools) -> Loads:
     return found
 
 
+def last_bits(limit: float, whole_lengths: bool) -> float:
+    """By how much a load may pass a limit and still fit. Scoring and every search go by this."""
+    exact = limit == math.inf or (whole_lengths and limit.is_integer() and limit <= EXACT_UP_TO)
+    return 0.0 if exact else ALLOWED_ULPS * math.ulp(limit)
+
+
 def is_over(load: Loads, limit: Floats, length: Floats) -> Bools:
     """Which loads are over: exactly for whole numbers, else beyond the last bits."""
     over = load.total - limit > -load.rest
     if np.count_nonzero(over):
-        exact = (limit == np.floor(limit)) & (limit <= EXACT_UP_TO) & (length == np.floor(length)).all()
-        with np.errstate(invalid="ignore"):
-            over &= exact | (load.total > limit + ALLOWED_ULPS * np.spacing(limit))
+        whole = bool((length == np.floor(length)).all())
+        over &= load.total - limit - [last_bits(most, whole) for most in limit.tolist()] > -load.rest
     return over
 
 

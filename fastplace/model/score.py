@@ -12,14 +12,17 @@ from fastplace.model.rules import OBJECT_RULES, RULES, install, moves, requests,
 from fastplace.model.rules.scored import Score
 
 
-def score(problem: Instance, placement: Bools, links: Bools | None = None) -> Score:
+def score(
+    problem: Instance, placement: Bools, links: Bools | None = None, guess: Floats | None = None
+) -> Score:
     """Score a placement. Requests read from their nearest sources over `links`, or as serving limits allow.
 
-    One that breaks a limit, a replica bound or a pin still has a cost: `violations` tells.
+    One that breaks a limit, a replica bound or a pin still has a cost: `violations` tells. `guess` is for
+    `routes_of`.
     """
     objects, held = np.arange(problem.n_objects), frozen(placement)
     nearest, used = requests.serve(problem, objects, held, links)
-    access, routes = _total(nearest), routes_of(problem, held) if is_limited(problem) else None
+    access, routes = _total(nearest), routes_of(problem, held, guess=guess) if is_limited(problem) else None
     if routes is not None:
         access, used = routes.cost if access < np.inf else access, serving.links_of(problem, held, routes)
     return Score(

@@ -39,6 +39,8 @@ class Answer(Summarised):
     cost: float
     load: Floats
     capacity: Floats
+    _guess: Floats | None = None
+    """At the surcharges, from which its routes were found."""
 
     @property
     def hit_ratio(self) -> float:
@@ -161,7 +163,7 @@ class Answer(Summarised):
     def _routing(self) -> Routing:
         if self.problem is None or self.placement is None:
             return Routing(np.full(len(self.load), 0.0 if self.problem else math.nan), NO_EXCEPTIONS)
-        return routing_of(self.problem, self.placement, self.links)
+        return routing_of(self.problem, self.placement, self.links, self._guess)
 
     @cached_property
     def _plan(self) -> Plan | None:

@@ -32,10 +32,10 @@ class Routing(NamedTuple):
     exceptions: Exceptions
 
 
-def routing_of(problem: Problem, placement: Bools, links: Bools | None) -> Routing:
+def routing_of(problem: Problem, placement: Bools, links: Bools | None, guess: Floats | None) -> Routing:
     """As the placement was scored."""
     if is_limited(problem):
-        routes = routes_of(problem, placement)
+        routes = routes_of(problem, placement, guess=guess)
         return Routing(routes.served, routes.exceptions())
     # Objects do not then affect each other, and a block at a time bounds the memory.
     block = (np.diff(demand_of(problem).pairs().start) * placement.sum(axis=1)).cumsum() // _ROUTES_PER_BLOCK

@@ -66,8 +66,10 @@ class Job(NamedTuple):
 class Session:
     """The first calls of one solve, or of several."""
 
-    def __init__(self, steps: int, start_helper: Callable[[], Any] | None = None) -> None:
+    def __init__(self, steps: int, start_helper: Callable[[], Any] | None = None, own_steps: int = 0) -> None:
+        """So many of its `steps` are its own, however few the process has left."""
         self.steps: float = steps
+        self._shared_steps = steps - own_steps
         self.board: helper.Board | None = None
         self._start_helper = start_helper
         self._interpreted: dict[Any, Job] = {}
@@ -107,7 +109,7 @@ class Session:
         return COMPILED
 
     def _steps_allowed(self) -> float:
-        return min(self.steps, steps_left)
+        return min(self.steps, max(steps_left, self.steps - self._shared_steps))
 
     def _note(self, job: Job) -> None:
         self._interpreted[job.kernel] = job

@@ -165,6 +165,11 @@ def test_a_certificate_of_another_problem_is_refused_by_name(changes, message):
         ({"routes": [12], "shares": [1.0]}, "routes: are out of order"),
         ({"splits": [[2, 0]]}, "splits: are out of order"),
         ({"splits": [[0, 2]]}, "splits: are out of order"),
+        ({"placement": [[1, 0], [0, 1]]}, "placement: must hold bool"),
+        ({"links": [[1, 1], [1, 1]]}, "links: must hold bool"),
+        ({"routes": [0.0], "shares": [1.0]}, "routes: must hold int"),
+        ({"bids": [1j] * 4}, "bids: must hold float"),
+        ({"unit": "1"}, "unit: must hold float"),
         ({"splits": [[-1, 0]]}, "splits: is out of range"),
         ({"prices": np.full((3, 2), -1.0)}, "prices: is out of range"),
         ({"bids": np.full(4, math.nan)}, "bids: is out of range"),
@@ -183,6 +188,13 @@ def test_whole_loads_are_compared_exactly_and_others_to_the_last_bits():
     assert verify(tenths, certificate).status == "optimal"
     with pytest.raises(InputError, match="capacity"):
         verify(tenths.replace(length=[2**53, 1], capacity=[2**53]), certificate)
+
+
+def test_no_bound_is_above_the_cost():
+    problem = Problem([[1], [1]], [[0]], [1], origin_distance=5)
+    both = replace(solve(problem).certificate(), placement=np.ones((2, 1), bool))
+    verdict = verify(problem, both, epsilon=1)
+    assert (verdict.status, verdict.cost, verdict.lower_bound) == ("augmented", 0, 0)
 
 
 def test_the_checker_is_short_and_a_check_loads_no_numba(tmp_path):

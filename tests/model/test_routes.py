@@ -39,8 +39,8 @@ def test_the_routes_are_the_cheapest_and_keep_the_limits(seed):
 def test_no_guess_at_the_surcharges_changes_the_cost(seed, monkeypatch):
     problem, held = placed(seed)
     cold = routes.routes_of(problem, held)
-    guessed = routes.Routes(cold._service, held, np.random.default_rng(seed).uniform(-10, 20, 7).clip(0))
-    list(guessed.steps())
+    guessed = routes.Routes(cold._service, held)
+    list(guessed.steps(np.random.default_rng(seed).uniform(-10, 20, 7).clip(0) * [1, 1e20, 1e250][seed % 3]))
     monkeypatch.setattr(routes, "WORK_PER_STEP", 1)  # so that it soon starts again
     monkeypatch.setattr(routes, "PATIENCE_PER_ARC", 0)
     assert [guessed.cost, routes.routes_of(problem, held).cost] == pytest.approx([cold.cost] * 2, rel=1e-12)

@@ -1,13 +1,12 @@
 """Algorithm 1 of the paper: lengths and capacities in steps of alpha = epsilon * max(length) / N."""
 
-import math
 from fractions import Fraction
 
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
 from fastplace.engines.form.units import MAX_TOTAL
-from fastplace.model.loads import ALLOWED_ULPS, EXACT_UP_TO
+from fastplace.model.loads import last_bits
 
 # A float quotient is within this share of the exact one, with room to spare.
 _QUOTIENT_ERROR = 2.0**-48
@@ -24,14 +23,11 @@ def round_down(length: Floats, capacity: Floats, epsilon: float) -> tuple[Ints, 
     whole, unlimited = bool((length == np.floor(length)).all()), 2 * float(length.sum())
     limits = [min(limit, unlimited) for limit in capacity.tolist()]
     # A strict placement may be over in the last bits. Lemma 1 must cover it, so the allowance pays for those.
-    last_bits = [
-        Fraction(0 if whole and c.is_integer() and c <= EXACT_UP_TO else (ALLOWED_ULPS + 1) * math.ulp(c))
-        for c in limits
-    ]
-    alpha = (Fraction(epsilon) * Fraction(length.max()) - max(last_bits)) / len(length)
+    over = [Fraction(last_bits(limit, whole)) for limit in limits]
+    alpha = (Fraction(epsilon) * Fraction(length.max()) - max(over)) / len(length)
     if alpha * int(MAX_TOTAL) < unlimited:
         return None
-    rounded = [(Fraction(limit) + bits) // alpha for limit, bits in zip(limits, last_bits, strict=True)]
+    rounded = [(Fraction(limit) + bits) // alpha for limit, bits in zip(limits, over, strict=True)]
     return _exact_floors(length, alpha), np.array(rounded, np.int64)
 
 

@@ -10,6 +10,7 @@ from fastplace.engines.form.rows import Rows, row_of
 from fastplace.model import access
 from fastplace.model.demand import Demand
 from fastplace.model.instance import Instance, axes, demand_of, own_clients
+from fastplace.model.routes import service_of
 from fastplace.model.rules.moves import starting_point
 from fastplace.model.rules.needs import fewest_replicas
 from fastplace.model.rules.updates import Updates, updates_of
@@ -109,7 +110,7 @@ def _most_sent(problem: Instance) -> Floats:
         return NO_RATES
     asked = np.einsum("j,ji->i", demand_of(problem).per_client(problem.length), problem.distance < np.inf)
     binds = problem.serve_limit < asked * (1 + VOLUME_ERROR)
-    return frozen(np.where(binds, problem.serve_limit, np.inf)) if binds.any() else NO_RATES
+    return frozen(np.where(binds, service_of(problem).tolerated, np.inf)) if binds.any() else NO_RATES
 
 
 def _fewest_to_serve(problem: Instance, most_sent: Floats) -> Ints:

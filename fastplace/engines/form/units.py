@@ -59,18 +59,19 @@ def to_units(
     total = int(whole.sum())
     spare = 0 if divisor or cautious or stretch > 1 else int(np.count_nonzero((length > 0) & (length < unit)))
 
-    def measure(limit: float, stretch: float, ulps: int) -> int:
+    whole_lengths = bool(divisor or (length == np.floor(length)).all())
+
+    def measure(limit: float, stretch: float, beyond: float) -> int:
         if limit >= 2 * unit * total:
             return total
-        if divisor and limit.is_integer():
+        if divisor and limit.is_integer() and not beyond:
             return min(int(limit) // divisor, total)
-        return min(
-            math.floor(Fraction(limit + ulps * math.ulp(limit)) * Fraction(stretch) / Fraction(unit)), total
-        )
+        return min((Fraction(limit) + Fraction(beyond)) * Fraction(stretch) // Fraction(unit), total)
 
-    ulps = 0 if cautious else ALLOWED_ULPS // 2
-    strict = [min(measure(c, stretch, ulps) + (spare if c > 0 else 0), total) for c in capacity.tolist()]
-    room = strict
+    strict = room = [
+        min(measure(c, stretch, loads.last_bits(c, whole_lengths)) + (spare if c > 0 else 0), total)
+        for c in capacity.tolist()
+    ]
     if allowance:
         room = [
             max(s, measure(c + allowance, 1.0, 0)) for s, c in zip(strict, capacity.tolist(), strict=True)

@@ -29,7 +29,12 @@ def offer(
     if len(network.limit):
         if cost >= min(ledger.best, ledger.cost):
             return cost
-        cost = (yield from route(network, placement, surcharges, ledger)).cost + _own_cost(network, placement)
+        routes, own = (
+            (yield from route(network, placement, surcharges, ledger)),
+            _own_cost(network, placement),
+        )
+        ledger.offer(Found(routes.cost + own, lambda: placement, routes.surcharges))
+        return routes.least + own
     ledger.offer(Found(cost, lambda: placement))
     return cost
 
@@ -40,9 +45,9 @@ def route(
     """The cheapest within the serving limits, unless the job's work reaches `until` first."""
     volumes = Pairs(*map(frozen, network.requests))
     sources = np.column_stack([network.distance, network.origin])
-    service = Service(volumes, sources, frozen(network.redundancy), network.limit)
-    routes = Routes(service, placement, surcharges)
-    for work in routes.steps():
+    service = Service(volumes, sources, frozen(network.redundancy), network.limit, network.limit)
+    routes = Routes(service, placement)
+    for work in routes.steps(surcharges):
         ledger.spend(work)
         yield
         if ledger.total > until:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fastplace.common.arrays import Bools
+from fastplace.common.arrays import Bools, Floats
 
 # Placements that are better by less than this share are not looked for.
 RESOLUTION = 1e-12
@@ -15,6 +15,8 @@ class Found(NamedTuple):
 
     cost: float
     placement: Callable[[], Bools | None]
+    surcharges: Floats | None = None
+    """Of its routes, which the last check can start from."""
 
 
 NOTHING = Found(math.inf, lambda: None)

@@ -61,7 +61,7 @@ class Goal:
         self.task, self.budget, self.most_work = task, budget, task.most_work
         self.gap, self.work = task.gap or 0.0, 0
         """The gap that ends the search now, and the work so far."""
-        self.cost, self._placement = NOTHING
+        self.cost, self._placement, self.surcharges = NOTHING
         self.bound = task.costs.floor
         """On the strict optimum: `inf` only where there is no placement."""
         self.reason = ""
@@ -110,7 +110,7 @@ class Goal:
     def offer(self, found: Found, *, if_equal: bool = False) -> bool:
         """Keep a placement if it is the best so far, and say whether it is."""
         if kept := found.cost < self.cost or (if_equal and found.cost == self.cost):
-            self.cost, self._placement = found
+            self.cost, self._placement, self.surcharges = found
             self._report()
         return kept
 

@@ -11,17 +11,21 @@ from fastplace.common.arrays import Bools, Floats, Ints, frozen, runs
 from fastplace.model import access
 from fastplace.model.instance import Instance, demand_of
 from fastplace.model.loads import EXACT_UP_TO
-from fastplace.model.routes import flow
-from fastplace.model.routes.reads import Service, list_arcs, reads_of, send_blurred, take_cheapest
+from fastplace.model.routes import flow, witness
+from fastplace.model.routes.reads import ARC, Service, list_arcs, reads_of, send_blurred, take_cheapest
 
-# Unless all amounts are whole, sums of them may pass a limit by this share.
+# Unless it and all volumes are whole, a limit may be passed by this share.
 SERVING_TOLERANCE = 1e-12
+# Routes are the cheapest once no others can save more than this share.
+ROUTING_GAP = 1e-11
 # A flow that takes this much work for each arc starts again from a guess.
 PATIENCE_PER_ARC, WORK_PER_STEP = 100, 4_000_000
+# Up to so many arcs, a flow without a guess takes under a tenth of a second.
+GUESSED_ARCS = 50_000
 # The guess blurs the distances by these shares of their spread, and keeps this much of its last step.
 _BLURS, _MOMENTUM = np.geomspace(0.3, 0.001, 60), 0.83
-# The room of a cache with no limit. `inf` would leave none to spare, being no less than `inf`.
-_ENDLESS = 1e300
+# Amounts are whole multiples of a unit so many bits below their total, so that wide numbers add them exactly.
+_AMOUNT_BITS = 100
 
 
 class Exceptions(NamedTuple):
@@ -36,114 +40,120 @@ class Exceptions(NamedTuple):
 class Routes:
     """They start at each request's cheapest sources, and are the cheapest within the limits after `steps`."""
 
-    def __init__(self, service: Service, placement: Bools, surcharges: Floats | None = None) -> None:
-        """`surcharges` are a guess at the result's. A good one saves work."""
-        self._service, (clients, sources) = service, service.distance.shape
-        self._reads, self._read_of = reads_of(service.volumes, placement, clients)
-        most = int((placement.sum(axis=1) + 1)[self._reads["object"]].sum())
-        arcs, self._nodes = np.zeros(most + 2 * sources, flow.ARC), np.zeros(sources, flow.NODE)
-        count = list_arcs(service, frozen(placement), self._reads, np.empty(sources, np.int64), arcs)
-        self._arcs, self._with_room = arcs[:count], arcs[: count + 2 * (sources - 1)]
-        self._nodes["surcharge"][:-1] = 0.0 if surcharges is None else surcharges * (service.limit < np.inf)
-        take_cheapest(service, self._reads, self._arcs, self._nodes)
-        self._nearest = self._arcs["amount"].copy()
+    cost = math.inf
+    """Of the reads that have a source; `inf` where the limits cannot be kept."""
+    least = 0.0
+    """No routes within the limits cost less, up to the rounding of a sum."""
+    guess: Floats | None = None
+    """With this, `routes_of` finds the same routes again."""
 
-    def steps(self) -> Iterator[int]:
-        """Yields the work of each."""
-        yield 100_000 + 10 * len(self._read_of) + 40 * len(self._arcs)
-        first_try = self._balance()
+    def __init__(self, service: Service, placement: Bools) -> None:
+        self._service, (clients, sources), caches = service, service.distance.shape, len(service.limit)
+        self._ample = 2 * float(service.volumes.count.sum())
+        self._unit = max(math.ldexp(1.0, math.frexp(self._ample * sources)[1] - _AMOUNT_BITS), math.ulp(0.0))
+        reads, self._read_of = reads_of(service.volumes, placement, clients, self._unit)
+        self._reads = reads[:-caches]
+        arcs = np.empty(int((placement.sum(axis=1) + 1)[self._reads["object"]].sum()) + 2 * caches, ARC)
+        count = list_arcs(service, frozen(placement), self._reads, np.empty(sources, np.int64), arcs)
+        self._arcs, self._flow = (
+            arcs[:count],
+            flow.new_flow(service.distance, reads, arcs[: count + 2 * caches]),
+        )
+        self._sent, self.size = np.zeros(sources, complex), count
+        self.overloaded = np.zeros(caches, np.bool_)
+        """(M,) caches that must together send more than their limits allow."""
+
+    def steps(self, guess: Floats | None = None) -> Iterator[int]:
+        """Yields the work of each. A good `guess` at the surcharges saves work."""
+        yield 100_000 + 10 * len(self._read_of) + 30 * len(self._arcs)
+        limit, tolerated = self._in_units(self._service.limit), self._in_units(self._service.tolerated)
+        first_try = self._balance(limit, guess)
         yield from itertools.islice(first_try, 2 + PATIENCE_PER_ARC * len(self._arcs) // WORK_PER_STEP)
         if next(first_try, None) is not None:
-            yield from self.guess_surcharges()
-            yield from self._balance()
+            yield from self.guess_surcharges(guess := np.zeros(len(limit) + 1))
+            yield from self._balance(limit, guess[:-1])
+        # The tolerance is used only where it matters. The last try is for a guess that was absurdly far off.
+        for warm in (True, False):
+            if self._is_proven(tolerated):
+                return
+            yield from self._balance(tolerated, self.surcharges if warm else None)
+        if not self._is_proven(tolerated) and self.cost == math.inf:
+            raise RuntimeError(
+                "routes neither keep the serving limits nor show why; this is a bug in fastplace"
+            )
 
-    def _balance(self) -> Iterator[int]:
-        """From routes that are the cheapest at the surcharges. A cache with one must end up full."""
-        limit, nodes, served = self._service.limit, self._nodes[:-1], self._sent()
-        room = np.where(nodes["surcharge"] > 0, 0.0, np.minimum(np.maximum(limit - served, 0.0), _ENDLESS))
-        nodes["excess"] = np.where(room > 0, 0.0, served - limit)
-        if nodes["excess"].any():
-            network, work = self._flow(room, np.where(room > 0, served, limit)), WORK_PER_STEP
-            flow.list_steps(network)
-            while work >= WORK_PER_STEP:
-                yield (work := flow.balance(network, WORK_PER_STEP))
+    def _in_units(self, limit: Floats) -> Floats:
+        return np.ceil(np.minimum(limit, self._ample) / self._unit) * self._unit
 
-    def guess_surcharges(self) -> Iterator[int]:
+    def _balance(self, limit: Floats, guess: Floats | None) -> Iterator[int]:
+        surcharges, work = np.zeros(len(limit) + 1), WORK_PER_STEP
+        if guess is not None:
+            surcharges[:-1] = guess * (limit < self._ample)
+        take_cheapest(self._service, self._reads, self._arcs, surcharges)
+        flow.begin(self._flow, limit, surcharges)
+        while work >= WORK_PER_STEP:
+            yield (work := flow.balance(self._flow, WORK_PER_STEP))
+
+    def _is_proven(self, limit: Floats) -> bool:
+        """Every claim is made here, on the word of a witness."""
+        problem, nodes = (self._service, self._reads, self._arcs, limit), self._flow.nodes
+        (kept, cost), self.cost, self.least = witness.add_up(*problem, self._sent), math.inf, 0.0
+        if kept:
+            gap = witness.duality_gap(*problem, self._sent, nodes["surcharge"].copy())
+            self.cost, self.least = cost, max(cost - gap, 0.0)
+        elif witness.is_cut(*problem, stuck := nodes["stuck"][:-1].copy()):
+            self.cost, self.least, self.overloaded = math.inf, math.inf, stuck
+        return self.least >= self.cost * (1 - ROUTING_GAP)
+
+    def guess_surcharges(self, surcharges: Floats) -> Iterator[int]:
         """Sinkhorn's scaling, with reads that are ever less blurred. It spares the flow most of its paths."""
-        service, reads, arcs, nodes = self._service, self._reads, self._arcs, self._nodes
-        spread, nodes[:] = float(service.distance[arcs["client"], arcs["source"]].std()), 0
-        surcharge, push, shares = nodes["surcharge"][:-1], np.zeros(len(nodes) - 1), np.empty(len(nodes))
-        for blur in (spread or 1.0) * _BLURS:
-            send_blurred(service, reads, arcs, nodes, blur, shares, sent := np.zeros(len(nodes)))
-            with np.errstate(divide="ignore", invalid="ignore"):
+        service, sample = self._service, self._arcs[:: len(self._arcs) // 10_000 + 1]
+        distance = service.distance[sample["client"], sample["source"]]
+        usual = (
+            distance[distance <= 1000 * np.quantile(distance[distance > 0], 0.25)]
+            if distance.any()
+            else distance
+        )
+        push, shares = np.zeros(len(service.limit)), np.empty(len(surcharges))
+        for blur in (float(usual.std()) or 1.0) * _BLURS:
+            send_blurred(
+                service, self._reads, self._arcs, surcharges, blur, shares, sent := np.zeros(len(shares))
+            )
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
                 fill = np.nan_to_num(sent[:-1] / service.limit, nan=1.0).clip(0.2, 5)
-            push = np.maximum(_MOMENTUM * push + blur * np.log(fill), -surcharge)
-            surcharge += push
-            yield 15 * len(arcs)
-        take_cheapest(service, reads, arcs, nodes)
-
-    def _flow(self, room: Floats, rest: Floats) -> flow.Flow:
-        """With a read of each cache's limit, of which `room` is at the cache and the `rest` at the origin."""
-        (clients, sources), arcs = self._service.distance.shape, self._with_room
-        spare = arcs[len(self._arcs) :].reshape(-1, 2)
-        spare["first"] = len(self._arcs) + 2 * np.arange(sources - 1)[:, None]
-        spare["end"], spare["client"], spare["most"] = spare["first"] + 2, clients, np.inf
-        spare["source"][:, 0], spare["source"][:, 1] = np.arange(sources - 1), sources - 1
-        spare["amount"][:, 0], spare["amount"][:, 1] = room, rest
-        distance, source = np.zeros((sources, clients + 1)), arcs["source"].astype(np.int16)
-        distance[:, :-1] = self._service.distance.T
-        start = np.append(0, np.bincount(source).cumsum())
-        steps = np.full((sources, sources), np.inf)
-        return flow.Flow(distance, arcs, start, source.argsort(kind="stable"), self._nodes, steps)
-
-    def _sent(self) -> Floats:
-        return np.bincount(self._arcs["source"], self._arcs["amount"], len(self._nodes))[:-1].astype(float)
+            push = np.maximum(_MOMENTUM * push + blur * np.log(fill), -surcharges[:-1])
+            surcharges[:-1] += push
+            yield 15 * len(self._arcs)
 
     @property
     def served(self) -> Floats:
         """(M,) the length that each cache sends. Where no routes keep the limits, these come nearest."""
-        return np.minimum(self._sent(), np.where(self.overloaded, np.inf, self._service.limit))
-
-    @property
-    def overloaded(self) -> Bools:
-        """(M,) caches that must together send more than their limits allow."""
-        stuck, limit = self._nodes["stuck"][:-1], self._service.limit
-        if not stuck.any():
-            return stuck
-        amounts = np.append(self._reads["volume"], limit[limit < np.inf])
-        whole = self._arcs["amount"].sum() < EXACT_UP_TO and not (amounts % 1).any()
-        most = math.fsum(limit[stuck]) * (1 if whole else 1 + SERVING_TOLERANCE)
-        return stuck & (math.fsum(self._sent()[stuck]) > most)
-
-    @property
-    def cost(self) -> float:
-        """Of the reads that have a source; `inf` where the limits cannot be kept."""
-        paid = self._arcs["amount"] * self._service.distance[self._arcs["client"], self._arcs["source"]]
-        return math.inf if self.overloaded.any() else float(paid.sum())
+        return np.minimum(self._sent[:-1].real, np.where(self.overloaded, np.inf, self._service.limit))
 
     @property
     def surcharges(self) -> Floats:
         """(M,) with these added to their distances, the sources in use are the nearest."""
-        above_origin = np.maximum(self._nodes["surcharge"][:-1] - self._nodes["surcharge"][-1], 0.0)
-        return np.where(self._service.limit < np.inf, above_origin, 0.0)
+        above_origin = self._flow.nodes["surcharge"][:-1] - self._flow.nodes["surcharge"][-1]
+        return np.maximum(above_origin.real + above_origin.imag, 0.0) * (self._service.limit < np.inf)
 
     def in_use(self) -> tuple[Ints, Ints]:
         """The client and the source of each route that carries anything."""
-        used = self._arcs[self._arcs["amount"] > 0]
+        used = self._arcs[self._arcs["amount"].real > 0]
         return used["client"], used["source"]
 
-    def exceptions(self, every: bool = False) -> Exceptions:
-        """By object, client and source. With `every`, all requests that have a length."""
+    def exceptions(self, every: bool = False, crumb: float = SERVING_TOLERANCE) -> Exceptions:
+        """By object, client and source, without shares up to `crumb`. With `every`, all with a length."""
         reads, arcs, volumes = self._reads, self._arcs, self._service.volumes
-        read = np.repeat(np.arange(len(reads)), reads["end"] - reads["first"])
-        noise = SERVING_TOLERANCE * reads["volume"][read]
-        changed = np.bincount(read, np.abs(arcs["amount"] - self._nearest) > noise, len(reads)) > 0
-        used = np.flatnonzero((changed[read] | every) & (arcs["amount"] > noise))
-        sizes, places = runs(read[used].searchsorted(np.arange(len(reads) + 2)), self._read_of)
-        taken = used[places]
-        share = np.minimum(arcs["amount"][taken] / reads["volume"][read[taken]], 1.0)
-        client, source = arcs["client"][taken].astype(np.int64), arcs["source"][taken].astype(np.int64)
-        return Exceptions(volumes.objects().repeat(sizes), client, source, share)
+        take_cheapest(self._service, reads, nearest := arcs.copy(), np.zeros(len(self._sent)))
+        used = np.flatnonzero(arcs["amount"].real > 0)
+        read = arcs["read"][used]
+        share = arcs["amount"].real[used] / reads["volume"].real[read]
+        changed = np.bincount(read, (share > crumb) & (nearest["amount"].real[used] == 0), len(reads)) > 0
+        listed = np.flatnonzero((changed[read] | every) & (share > crumb))
+        sizes, places = runs(read[listed].searchsorted(np.arange(len(reads) + 2)), self._read_of)
+        taken = arcs[used[listed[places]]]
+        client, source = taken["client"].astype(np.int64), taken["source"].astype(np.int64)
+        return Exceptions(volumes.objects().repeat(sizes), client, source, share[listed[places]])
 
 
 def is_limited(problem: Instance) -> bool:
@@ -151,16 +161,27 @@ def is_limited(problem: Instance) -> bool:
     return problem.serve_limit is not None and bool((problem.serve_limit < np.inf).any())
 
 
-def routes_of(problem: Instance, placement: Bools, links: Bools | None = None) -> Routes:
-    """The cheapest within the serving limits or, without any, to the nearest sources over `links`."""
+def service_of(problem: Instance, links: Bools | None = None) -> Service:
+    """`links` count only without serving limits."""
     pairs, limited = demand_of(problem).pairs(), is_limited(problem)
-    service = Service(
-        pairs._replace(count=frozen(pairs.count * np.repeat(problem.length, np.diff(pairs.start)))),
-        access.source_distances(problem, None if limited else links),
-        problem.redundancy,
-        frozen(np.full(problem.n_caches, np.inf)) if problem.serve_limit is None else problem.serve_limit,
-    )
-    routes = Routes(service, placement)
-    for _ in routes.steps():
+    volume = frozen(pairs.count * np.repeat(problem.length, np.diff(pairs.start)))
+    limit = frozen(np.full(problem.n_caches, np.inf)) if problem.serve_limit is None else problem.serve_limit
+    exact = (limit == np.floor(limit)) & (limit <= EXACT_UP_TO) & (volume == np.floor(volume)).all()
+    with np.errstate(over="ignore"):
+        tolerated = frozen(np.where(exact, limit, limit * (1 + SERVING_TOLERANCE)))
+    distance = access.source_distances(problem, None if limited else links)
+    return Service(pairs._replace(count=volume), distance, problem.redundancy, limit, tolerated)
+
+
+def routes_of(
+    problem: Instance, placement: Bools, links: Bools | None = None, guess: Floats | None = None
+) -> Routes:
+    """The cheapest within the serving limits or, without any, to the nearest sources over `links`.
+
+    Which of equally cheap routes are taken depends on a `guess` at the surcharges, so only many use it.
+    """
+    routes = Routes(service_of(problem, links), placement)
+    routes.guess = guess if routes.size > GUESSED_ARCS else None
+    for _ in routes.steps(routes.guess):
         pass
     return routes

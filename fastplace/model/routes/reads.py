@@ -6,9 +6,20 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.model.demand import Pairs
+from fastplace.model.routes.wide import is_below, plus, sum_of
 from fastplace.runtime.jit import kernel
 
-READ = np.dtype([("object", "i8"), ("client", "i8"), ("volume", "f8"), ("first", "i8"), ("end", "i8")])
+READ = np.dtype(
+    [
+        ("object", "i8"),
+        ("client", "i8"),
+        ("first", "i8"),  # its arcs, which are in the order of their sources
+        ("end", "i8"),
+        ("weight", "f8"),  # what a unit of distance costs
+        ("volume", "c16"),  # the same in whole units, as a wide number. No source sends more of it
+    ]
+)
+ARC = np.dtype([("read", "i4"), ("client", "i4"), ("source", "i4"), ("next", "i4"), ("amount", "c16")])
 
 
 class Service(NamedTuple):
@@ -20,19 +31,22 @@ class Service(NamedTuple):
     """(K, M + 1), with the origin last."""
     redundancy: Ints
     limit: Floats
+    tolerated: Floats
+    """The most that counts as within each limit."""
 
 
-def reads_of(volumes: Pairs, placement: Bools, clients: int) -> tuple[Array, Ints]:
-    """The reads, and that of each request: -1 where it has no volume."""
-    packed = np.packbits(placement, axis=1)
-    order = np.lexsort(packed.T)
-    reads, read_of = np.empty(len(volumes.count), READ), np.empty(len(volumes.count), np.int64)
-    count = _gather(volumes, packed, order, np.full(clients, -1), reads, read_of)
-    return reads[:count], read_of
+def reads_of(volumes: Pairs, placement: Bools, clients: int, unit: float) -> tuple[Array, Ints]:
+    """The reads with room for one more for each cache, and that of each request: -1 if it has no volume."""
+    packed, caches = np.packbits(placement, axis=1), placement.shape[1]
+    reads, read_of = np.empty(len(volumes.count) + caches, READ), np.empty(len(volumes.count), np.int64)
+    count = _gather(volumes, packed, np.lexsort(packed.T), np.full(clients, -1), unit, reads, read_of)
+    return reads[: count + caches], read_of
 
 
 @kernel
-def _gather(volumes: Pairs, packed: Array, order: Ints, latest: Ints, reads: Array, read_of: Ints) -> int:
+def _gather(
+    volumes: Pairs, packed: Array, order: Ints, latest: Ints, unit: float, reads: Array, read_of: Ints
+) -> int:
     """`order` has objects that are held alike in a row, and `latest` is each client's last read."""
     count = first = 0
     for k in range(len(order)):
@@ -43,10 +57,13 @@ def _gather(volumes: Pairs, packed: Array, order: Ints, latest: Ints, reads: Arr
             j, read_of[q] = volumes.client[q], -1
             if volumes.count[q] > 0:
                 if latest[j] < first:
-                    reads[count].object, reads[count].client, reads[count].volume = o, j, 0.0
+                    reads[count].object, reads[count].client, reads[count].volume = o, j, 0j
                     latest[j], count = count, count + 1
-                read_of[q] = latest[j]
-                reads[latest[j]].volume += volumes.count[q]
+                read, read_of[q] = reads[latest[j]], latest[j]
+                read.volume = plus(read.volume, complex(volumes.count[q], 0.0))
+    for read in reads[:count]:
+        read.weight, units = read.volume.real, max(np.rint(read.volume.real / unit), 1.0)
+        read.volume = sum_of(units * unit, np.rint(read.volume.imag / unit) * unit)
     return count
 
 
@@ -54,7 +71,7 @@ def _gather(volumes: Pairs, packed: Array, order: Ints, latest: Ints, reads: Arr
 def list_arcs(service: Service, placement: Bools, reads: Array, caches: Ints, arcs: Array) -> int:
     """To each read's useful sources. Returns how many."""
     origin, count, listed, sources = len(caches) - 1, 0, -1, 0
-    for read in reads:
+    for r, read in enumerate(reads):
         if read.object != listed:
             listed, sources = read.object, 0
             for i in range(origin + 1):
@@ -62,32 +79,30 @@ def list_arcs(service: Service, placement: Bools, reads: Array, caches: Ints, ar
         distance, needed, read.first = service.distance[read.client], service.redundancy[read.client], count
         for i in caches[:sources]:
             if distance[i] < np.inf and (needed > 1 or distance[i] <= distance[origin]):
-                arcs[count].client, arcs[count].source = read.client, i
-                arcs[count].most, count = read.volume if needed > 1 else np.inf, count + 1
+                arcs[count].read, arcs[count].client, arcs[count].source, count = r, read.client, i, count + 1
         read.end = count
-        for arc in arcs[read.first : count]:
-            arc.first, arc.end = read.first, count
     return count
 
 
 @kernel
-def take_cheapest(service: Service, reads: Array, arcs: Array, nodes: Array) -> None:
+def take_cheapest(service: Service, reads: Array, arcs: Array, surcharges: Floats) -> None:
     """Send each read to its sources at the surcharges. Ties go to the first."""
     for read in reads:
         own, distance = arcs[read.first : read.end], service.distance[read.client]
         for arc in own:
-            arc.amount = 0.0
+            arc.amount = 0j
         for _ in range(min(service.redundancy[read.client], len(own))):
-            cheapest, least = 0, np.inf
-            for k in range(len(own)):
-                cost = distance[own[k].source] + nodes[own[k].source].surcharge
-                cheapest, least = (k, cost) if cost < least and own[k].amount == 0 else (cheapest, least)
+            cheapest, least = 0, complex(np.inf, 0.0)
+            for k, arc in enumerate(own):
+                if distance[arc.source] + surcharges[arc.source] <= least.real and arc.amount.real == 0:
+                    cost = sum_of(distance[arc.source], surcharges[arc.source])
+                    cheapest, least = (k, cost) if is_below(cost, least) else (cheapest, least)
             own[cheapest].amount = read.volume
 
 
 @kernel
 def send_blurred(
-    service: Service, reads: Array, arcs: Array, nodes: Array, blur: float, shares: Floats, sent: Floats
+    service: Service, reads: Array, arcs: Array, surcharges: Floats, blur: float, shares: Floats, sent: Floats
 ) -> None:
     """Share each read among the sources within a few `blur` of its cheapest, then of its next, and so on."""
     for read in reads:
@@ -95,12 +110,12 @@ def send_blurred(
         for _ in range(min(service.redundancy[read.client], len(own))):
             least, total = np.inf, 1e-300
             for k in range(len(own)):
-                shares[k] = distance[own[k].source] + nodes[own[k].source].surcharge
+                shares[k] = distance[own[k].source] + surcharges[own[k].source]
                 least = min(least, shares[k]) if shares[k] > taken else least
             for k in range(len(own)):
                 near = taken < shares[k] < least + 8 * blur
                 shares[k] = np.exp((least - shares[k]) / blur) if near else 0.0
                 total += shares[k]
             for k in range(len(own)):
-                sent[own[k].source] += shares[k] * (read.volume / total)
+                sent[own[k].source] += shares[k] * (read.weight / total)
             taken = least

@@ -60,3 +60,27 @@ def in_every_zone(seed, objects=5, **shape):
         {"serve_limit": length @ problem["demand"].sum(axis=1) / 4},
     ]
     return problem | (couplings[seed // 3 % len(couplings)] if seed % 3 == 2 else {})
+
+
+def awkward(seed, objects=2, caches=4, clients=4):
+    """Serving limits that floats get wrong: tenths, limits of 0, exact fits, and amounts of any size."""
+    rng = np.random.default_rng([seed, 27])
+    tenths = rng.integers(0, 30, (objects, clients)) * 10 ** (
+        rng.choice([0, 0, 13], clients) * (seed % 5 == 0)
+    )
+    redundancy = rng.integers(1, 2 + seed % 2, clients)
+    # Each limit is what some of the requests add up to, so that many placements only just fit.
+    limit = np.repeat(tenths, redundancy, axis=1).ravel() @ (
+        rng.random((objects * redundancy.sum(), caches)) < 0.4
+    )
+    limit = np.maximum(limit - (rng.random(caches) < 0.2), 0) * (rng.random(caches) < 0.85)
+    return {
+        "demand": tenths / 10,
+        "distance": np.where(
+            rng.random((clients, caches)) < 0.15, np.inf, rng.integers(0, 10, (clients, caches))
+        ),
+        "capacity": rng.integers(1, objects + 1, caches),
+        "redundancy": redundancy,
+        "serve_limit": np.where(rng.random(caches) < 0.1, np.inf, limit / 10),
+        "install_cost": rng.integers(0, 20, caches) * (seed % 4 < 2),
+    } | [{}, {"origin_distance": 12}, {"origin_distance": 10.0 ** rng.integers(6, 31)}][seed % 3]
