@@ -16,7 +16,7 @@ from fastplace.generator import generate
 from fastplace.model.lru import Lru
 from fastplace.model.routes import routes_of
 from fastplace.runtime import helper, startup
-from fastplace.solver import cost_surface, solve
+from fastplace.solver import cost_surface, solve, solve_costs
 
 # The helper starts from the other end.
 _EVERY_KIND = [
@@ -88,8 +88,8 @@ def _solve_samples(kind: Kind) -> None:
 
 @functools.cache
 def _reach_limits() -> None:
-    """A search that meets a limit ends with a rescue and a greedy pass."""
-    solve(generate("bytes", 4, 200, 1), memory_limit=10_000, threads=1)
+    """A search that meets a limit ends with the construction."""
+    solve(generate("bytes", 4, 200, 1, origin=False), memory_limit=10_000, threads=1)
 
 
 @functools.cache
@@ -98,9 +98,12 @@ def _reach_rare_kernels() -> None:
     solve(generate("unit", 21, 4000, shape="globe", clients=8, taste="same"), gap=1e-3, threads=1)
     solve(generate("bytes", 4, 40, 1, shape="cluster", taste="same"), gap=1e-4, threads=1)
     solve(generate("unit", PROXIMAL_CACHES, 200, shape="cells", clients=100), gap=1e-2, threads=1)
+    solve(generate("unit", 13, 2, variant="connected").replace(capacity=2), threads=1)
+    solve_costs([[1, 0]], [1], [1], time_limit=1e-9)
     cost_surface(generate("blocks", 2, 8))
     Lru(single := generate("unit", 2, 1)).read(*single.demand.nonzero())
     routes = routes_of(generate("unit", 2, 1, variant="serving"), np.ones((1, 2), np.bool_))
+    routes_of(generate("unit", 2, 1, origin=False).replace(serve_limit=0), np.ones((1, 2), np.bool_))
     list(routes.guess_surcharges(np.zeros(3)))
     pages = generate("unit", 4, 10, variant="page")
     solve(pages.replace(current=np.eye(10, 4, dtype=np.bool_)), threads=1)

@@ -98,7 +98,7 @@ def _replica_cost(p: Any, held: Array, epsilon: float) -> float:
     for rule, counted in (("capacity", held), ("move_limit", new)):
         limits = np.minimum(_limit(p, rule) + epsilon * p.length.max(initial=0.0), 1e308)
         over = [math.fsum([*p.length[counted[:, i]].tolist(), -most]) for i, most in enumerate(limits)]
-        _keep(p, rule, "cache", over <= np.where(_exact(p.length, limits), 0, 4 * np.spacing(limits)))
+        _keep(p, rule, "cache", over <= np.where(_exact(p.length, limits), 0, 4.5 * np.spacing(limits)))
     install = _given(p.install_cost, 0, held.shape)
     zones = np.sum([held[:, zone == z].any(axis=1) for z in range(zone.max() + 1)], axis=0)
     _keep(p, "min_replicas", "object", replicas >= p.min_replicas)

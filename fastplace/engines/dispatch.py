@@ -5,9 +5,12 @@ import math
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fastplace.common.gaps import SETTLED_GAP, relative_gap
 from fastplace.engines.apart import home_zones, search_apart
 from fastplace.engines.dense.size import table_work
+from fastplace.engines.form import far
 from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import (
     CostTable,
@@ -19,7 +22,7 @@ from fastplace.engines.form.table import (
 from fastplace.engines.listed.schedule import RIVAL_WORK
 from fastplace.engines.listed.search import ListedSearch
 from fastplace.engines.search.goal import GRACE_SECONDS, Goal
-from fastplace.engines.search.jobs import run
+from fastplace.engines.search.jobs import Job, run, take_turn
 from fastplace.engines.twins import try_merged, twin_groups
 from fastplace.errors import TooLargeError
 from fastplace.model.validation import MAX_LISTED_CACHES
@@ -37,45 +40,59 @@ HANDED_ENTRIES, TABLE_PASSES, FAR_WORK = 1 << 24, 5, 3_000_000_000
 LEAST_CORE_WORK, TRANSITIONS_PER_WORK = 20_000_000, 8
 # How long a search that was asked to stop may look for its first placement.
 STOPPING_SECONDS = 0.5
+# At any limit above 0, the construction may do so much more work for a first placement.
+GRACE_WORK = 100_000_000
+# With more requests, a pass over a table that is at hand is far quicker than the construction.
+FITTED_REQUESTS = 100_000
+# Setting the construction up cannot pause, so with more it is not begun once time is up.
+LATE_REQUESTS = 1_000_000
 
 
 def solve_goal(goal: Goal, method: str) -> None:
     """Search with `method` until the goal is over. A limit ends in `goal.halted`."""
     searches, budget = _Searches(goal), goal.budget
     goal.attempt(searches.run_dense if method == "dense" else lambda: searches.run_core(method == "auto"))
-    if goal.halted and budget.statistics.method == "core":
+    if goal.halted and not goal.reached:
         with contextlib.suppress(MemoryError):
             patience = STOPPING_SECONDS if goal.halted == Status.STOPPED else math.inf
-            searches.rescue(min(budget.time_limit, budget.elapsed() + patience))
+            searches.finish(min(budget.time_limit, budget.elapsed() + patience))
 
 
 class _Searches:
+    """Each starts from the construction, but for those that are over before it would be."""
+
     def __init__(self, goal: Goal) -> None:
         self.goal, self._costs = goal, goal.task.costs
-        self._form = self._costs if isinstance(self._costs, Form) and not self._costs.updates else None
-        """Where the problem can do without a table."""
+        self._form = self._costs if isinstance(self._costs, Form) else None
         self._listed: ListedSearch | None = None
         self._priced: PricedSearch | None = None
+        self._priced_ran = False
 
     def run_dense(self) -> None:
         self.goal.budget.statistics.method = "dense"
-        jit.load_kernels("fastplace.engines.dense.engine").solve_dense(self.goal, self._table())
+        jit.load_kernels("fastplace.engines.dense.engine").solve_dense(
+            self.goal, self._table(), self._construct
+        )
 
     def run_core(self, dense_may_follow: bool) -> None:
         goal, form, budget = self.goal, self._form, self.goal.budget
         budget.statistics.method = "core"
         budget.enter("prices")
         budget.check()
-        searched = form and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
-        if form and not goal.task.nested and self._run_smaller(form, bool(searched)):
-            return
-        if form and searched and self._run_priced(form, self._work_before_table(form), FAR_WORK):
-            return
+        slow = form and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
+        if form and form.updates:
+            if slow and self._run_connected(form):
+                return
+        elif form:
+            if not goal.task.nested and self._run_smaller(form, bool(slow)):
+                return
+            if slow and self._run_priced(form, self._work_before_table(form), FAR_WORK):
+                return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
         if dense_may_follow:  # only its time is known ahead, so the others may use that much first
             goal.most_work = max(LEAST_CORE_WORK, table_work(goal.task, table) / TRANSITIONS_PER_WORK)
-        self._listed = ListedSearch(goal, table, self._give_priced_a_turn)
-        self._listed.run()
+        self._listed = ListedSearch(goal, table)
+        self._listed.run(self._construct, self._give_priced_a_turn)
         if dense_may_follow and goal.over and not goal.reached:
             goal.most_work = math.inf
             try:
@@ -83,16 +100,62 @@ class _Searches:
             except TooLargeError:
                 self.run_core(False)
 
+    def finish(self, deadline: float) -> None:
+        """After a limit, let the construction end by about `deadline`."""
+        goal, form = self.goal, self._form
+        if self._listed and goal.cost == math.inf:
+            self._listed.round_latest()
+        self._fit_first(deadline)
+        if form and (self._priced or goal.halted != Status.TIME_LIMIT or self._requests <= LATE_REQUESTS):
+            deadline += min(GRACE_SECONDS, deadline)  # a very short limit at most doubles
+            job, most_work = self._priced_search(form).first, goal.work + GRACE_WORK * (deadline > 0)
+            while not job.over and (
+                goal.budget.elapsed() < deadline or (goal.cost == math.inf and goal.work < most_work)
+            ):
+                take_turn(goal, [job])
+
+    def _construct(self) -> None:
+        self._fit_first(self.goal.budget.time_limit)
+        if self._form and self.goal.cost == math.inf:
+            run(self.goal, self._priced_search(self._form).first, self.goal.budget.check)
+
+    def _fit_first(self, deadline: float) -> None:
+        if (
+            self.goal.cost == math.inf
+            and self._requests > FITTED_REQUESTS
+            and isinstance(self._costs, CostTable)
+        ):
+            (self._listed or ListedSearch(self.goal, self._costs)).fit_first(deadline)
+
+    @property
+    def _requests(self) -> float:
+        return len(self._form.demand.rows().count) if self._form else math.inf
+
+    def _run_connected(self, form: Form) -> bool:
+        """Ahead of a slow table. Returns whether the search is over."""
+        goal, rows = self.goal, self.goal.task.rows
+        run(goal, (priced := self._priced_search(form)).first, goal.budget.check)
+        if not goal.over and (rows.capacity >= rows.length.sum()).all():
+            choose = jit.load_kernels("fastplace.engines.priced.connected").choose_alone
+            job = Job(partial(choose, form, priced.network))
+            while not job.over and job.ledger.total < form.shape[0] * object_work(form):
+                goal.budget.check()
+                take_turn(goal, [job])
+            if job.over:
+                goal.prove(job.value)
+                goal.prices = np.zeros(len(rows.capacity))
+        return goal.over
+
     def _run_smaller(self, form: Form, searched: bool) -> bool:
         """Independent zones apart, or twins as one. Returns whether the search is over."""
         goal, search = self.goal, partial(solve_goal, method="core")
         if (home := home_zones(form)) is not None:
             if searched:  # a placement must not wait for the last zone's turn
-                run(goal, self._priced_search(form).greedy, goal.budget.check)
+                self._construct()
             search_apart(goal, form, home, search)
             return True
         if searched and goal.task.is_lumpy and (group := twin_groups(form, goal.task.rows)) is not None:
-            run(goal, self._priced_search(form).greedy, goal.budget.check)
+            self._construct()
             if not goal.over:
                 try_merged(goal, form, group, search)
                 return goal.over
@@ -100,32 +163,29 @@ class _Searches:
 
     def _run_priced(self, form: Form, most_work: float, more_work: float) -> bool:
         """Returns whether the search is over. A table needs less memory, where it can be listed."""
+        goal, self._priced_ran = self.goal, True
         try:
-            return self._priced_search(form).run(most_work, more_work) or self.goal.over
+            while True:
+                goal.restart_below = far.far_below(form)
+                ended = self._priced_search(form).run(most_work, more_work)
+                if ended or goal.reached or goal.cost >= goal.restart_below:
+                    break
+                form, self._priced = far.without_far(form, goal.cost), None
         except Halt as halt:
             if halt.status != Status.MEMORY_LIMIT or is_too_wide_to_list(form):
                 raise
-        return False
+            return False
+        finally:
+            goal.restart_below = -math.inf
+        return ended or goal.over
 
     def _give_priced_a_turn(self) -> None:
         """Its placements are often the better ones. The last digits are not worth compiling it for."""
-        goal, far = self.goal, relative_gap(self.goal.best, self.goal.bound) > SETTLED_GAP
-        if self._form and far and not (self._priced or goal.task.nested):
+        goal, is_open = self.goal, relative_gap(self.goal.best, self.goal.bound) > SETTLED_GAP
+        if self._form and is_open and not (self._form.updates or self._priced_ran or goal.task.nested):
             prices = goal.prices  # the table's are exact
             self._run_priced(self._form, goal.work, RIVAL_WORK)
             goal.prices = prices
-
-    def rescue(self, deadline: float) -> None:
-        """Make sure of a placement no dearer than greedy's, by about `deadline`."""
-        goal, form = self.goal, self._form
-        if self._listed and goal.cost == math.inf:
-            self._listed.rescue(deadline)
-        deadline += min(GRACE_SECONDS, deadline)  # a very short limit at most doubles
-        # Setting greedy up cannot pause, so a large problem must not start on it once time is up.
-        large = goal.halted == Status.TIME_LIMIT and form and len(form.demand.rows().count) > 1_000_000
-        if form and not goal.reached and (self._priced or not large):
-            with contextlib.suppress(Halt):
-                run(goal, self._priced_search(form).greedy, partial(goal.budget.check_until, deadline))
 
     def _table(self) -> CostTable:
         if isinstance(self._costs, Form):

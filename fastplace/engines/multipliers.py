@@ -34,8 +34,8 @@ class Duals(NamedTuple):
 def multipliers_of(problem: Instance, placement: Bools, cost: float, guess: Floats | None) -> Duals:
     """Those of the priced search's relaxation, from a solve's placement, cost and prices."""
     form, rows = form_of(problem), rows_of(problem.length, limits_of(problem))
-    # The checker does not know that serving limits may call for more replicas.
-    form = replace(form, replicas=form.replicas._replace(fewest=fewest_replicas(problem)))
+    # The checker does not know that serving limits may call for more replicas, and leaves updates out.
+    form = replace(form, replicas=form.replicas._replace(fewest=fewest_replicas(problem)), updates=None)
     requests = len(form.demand.rows().count)
     near = NEAR_SMALL if requests <= SMALL_REQUESTS else NEAR_LARGE
     task = Task(form, rows, problem.length, problem.capacity, gap=near, cutoff=cost)

@@ -103,7 +103,7 @@ def _with_current(
         budget, method = goal.budget, goal.budget.statistics.method
         # Page placement takes no limit on its work, but its patience is one.
         exact = Options("core", gap=0.0 if part.max_clients is None else None)
-        work = min(TIE_WORK, TIE_WORK // 20 + goal.work // 4) if is_limited(part) else TIE_WORK
+        work = min(TIE_WORK, TIE_WORK // 100 + goal.work // 8) if is_limited(part) else TIE_WORK
         found = _search(part, exact, budget, "", cutoff=cutoff, most_work=work, nested=True)[1]
         budget.statistics.method = method
         return found

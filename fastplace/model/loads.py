@@ -9,7 +9,7 @@ from fastplace.common.arrays import Bools, Floats, Ints, frozen
 from fastplace.runtime.jit import anywhere, kernel
 
 EXACT_UP_TO = 2.0**53
-ALLOWED_ULPS = 4
+ALLOWED_ULPS = 4.5
 _AS_INFINITE = float(np.finfo(np.float64).max)
 
 

@@ -90,11 +90,6 @@ class Budget:
         if now >= self.time_limit:
             raise Halt(Status.TIME_LIMIT)
 
-    def check_until(self, deadline: float) -> None:
-        """In place of `check`, for the last steps after a limit was met."""
-        if self.elapsed() >= deadline:
-            raise Halt(Status.TIME_LIMIT)
-
     def fits(self, size: float) -> bool:
         """Whether the engine may hold `size` bytes in all."""
         return (self._memory_limit is None and size <= ALWAYS_AVAILABLE) or size <= self.memory_limit

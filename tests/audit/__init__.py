@@ -23,6 +23,12 @@ def known_placement(problem, placement, links=None):
     """`problem` is a `Problem`, or the arguments of `solve_costs`. Client limits need the `links` too."""
     with pytest.MonkeyPatch.context() as patch:
         audit = Audit(patch, problem, placement, links)
-        for watch in (listed.watch, others.watch_priced, others.watch_dense, others.watch_pages):
+        for watch in (
+            listed.watch,
+            others.watch_priced,
+            others.watch_routes,
+            others.watch_dense,
+            others.watch_pages,
+        ):
             watch(audit)
         yield audit

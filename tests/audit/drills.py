@@ -16,17 +16,18 @@ from fastplace.engines.listed.heuristics import beam
 from fastplace.engines.listed.heuristics.first_fit import FirstFit
 from fastplace.engines.packing.rebalancing import Rebalancing
 from fastplace.engines.pages import search as pages
-from fastplace.engines.priced.heuristics import greedy, walker
+from fastplace.engines.priced.heuristics import construction, walker
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.search.found import NOTHING
 from fastplace.engines.search.goal import Goal
+from fastplace.model.routes import Routes, flow
 from fastplace.runtime import budget
 from tests.audit import known_placement
 from tests.conftest import retune
 from tests.engines.listed.tables import KINDS, SETTINGS, hard_table
 from tests.engines.pages.conftest import BOUND_MODES
 from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, one_taste, replanned, serving
-from tests.engines.variants.problems import crowded, in_every_zone, mixed
+from tests.engines.variants.problems import awkward, crowded, in_every_zone, mixed, roomy_with_updates
 from tests.oracles import MOVES, SEPARABLE, random_mix
 
 # A search that is in vain stalls soon, at the same step on every machine.
@@ -109,6 +110,15 @@ def limited(seed):
     return fastplace.Problem(**serving(seed, objects=4, caches=3 + seed % 3, clients=5)), None
 
 
+def rounded_badly(seed):
+    return fastplace.Problem(**awkward(seed, objects=2, caches=3, clients=3)), None
+
+
+def written(seed):
+    """Connected placement with room for everything."""
+    return fastplace.Problem(**roomy_with_updates(seed)), None
+
+
 def sites(seed):
     """Whole costs with no geometry, so that an object's own search has to branch. Some caches are twins."""
     rng = np.random.default_rng([seed, 4])
@@ -164,6 +174,8 @@ class Drill(NamedTuple):
     """Whether it is stopped at one of its first looks at the clock."""
     cutoff: bool = True
     """Whether every other seed starts with a limit just above the known cost, which prunes the most."""
+    careless: bool = False
+    """Whether each flow's first try is spoilt, so that only its witness stands in the way of a claim."""
 
 
 DRILLS = {
@@ -184,6 +196,8 @@ DRILLS = {
     "zones apart": Drill(lambda seed: (fastplace.Problem(**in_every_zone(seed)), None), {}, cutoff=False),
     "priced zones": Drill(zoned, BY_PRICES),
     "priced serving": Drill(limited, BY_PRICES),
+    "careless routes": Drill(rounded_badly, NO_TABLE, careless=True),
+    "connected alone": Drill(written, NO_TABLE),
     "anchors": Drill(lambda seed: (fastplace.Problem(**one_taste(seed)), None), ANCHORED),
     "priced mixes": Drill(mix, BY_PRICES),
     "priced sites": Drill(sites, BY_PRICES),
@@ -221,6 +235,11 @@ def case(make, seed):
     return problem, best.placement, best.links, best.cost
 
 
+def no_offer(*_):
+    yield
+    return math.inf
+
+
 @contextlib.contextmanager
 def without_guesses(cutoff):
     """A lucky guess would lower the limit below the known cost, and so excuse every step."""
@@ -237,9 +256,28 @@ def without_guesses(cutoff):
         patch.setattr(Rebalancing, "placement", lambda _: None)
         patch.setattr(Neighbourhoods, "improve", lambda _, __, ledger: iter([ledger.spend(1_000_000)]))
         patch.setattr(pages._Search, "_try", lambda *_: None)
-        for module in (greedy, walker):
-            patch.setattr(module, "offer", lambda *_: iter(()))
+        for module in (construction, walker):
+            patch.setattr(module, "offer", no_offer)
         yield patch
+
+
+def spoil_first_tries(patch, rng):
+    balance = Routes._balance
+
+    def careless(routes, limit, guess):
+        if hasattr(routes, "tried"):
+            return balance(routes, limit, guess)
+        routes.tried, nodes = True, routes._flow.nodes
+        steps = balance(routes, limit, rng.integers(0, 9, len(limit)) * 1.0)
+        with pytest.MonkeyPatch.context() as idle:
+            idle.setattr(flow, "balance", lambda *_: 0)
+            list(steps)
+        nodes["stuck"] = rng.random(len(nodes)) < 0.5
+        nodes["surcharge"] *= rng.random() < 0.5
+        routes._arcs["amount"] *= rng.random(routes.size) < 0.95
+        return iter(())
+
+    patch.setattr(Routes, "_balance", careless)
 
 
 def run_drill(name, seed, fault=contextlib.nullcontext):
@@ -253,6 +291,8 @@ def run_drill(name, seed, fault=contextlib.nullcontext):
         retune(patch, BRIEF | drill.settings)
         with known_placement(problem, placement, links) as audit:
             patch.setattr(budget, "PROGRESS_INTERVAL", 0)
+            if drill.careless:
+                spoil_first_tries(patch, np.random.default_rng(seed))
             looks = itertools.count()
             solve(problem, **drill.options, progress=lambda *_: drill.cut_short and next(looks) >= seed)
     return audit.seen

@@ -18,7 +18,7 @@ from tests.conftest import engine_modules
 
 class Fault(NamedTuple):
     function: str
-    """Its module within the engines, a colon, and its name."""
+    """Its module within the engines, or from `model`, a colon, and its name."""
     right: str
     wrong: str
     drill: str
@@ -45,7 +45,8 @@ def calls(function, callee):
 def broken(fault):
     """The kernels that hold the function are interpreted meanwhile, so nothing is compiled."""
     module, name = fault.function.split(":")
-    function = importlib.import_module(f"fastplace.engines.{module}")
+    owner = importlib.import_module(f"fastplace.{'' if module.startswith('model') else 'engines.'}{module}")
+    function = owner
     for part in name.split("."):
         function = plain(getattr(function, part))
     source = textwrap.dedent(inspect.getsource(function))
@@ -53,9 +54,8 @@ def broken(fault):
     source, file = source[source.index("def ") :].replace(fault.right, fault.wrong), f"<{fault.function}>"
     scope = {}
     exec(compile(source, file, "exec", __future__.annotations.compiler_flag), function.__globals__, scope)
-    kernels = {
-        value for owner in engine_modules() for value in vars(owner).values() if isinstance(value, Kernel)
-    }
+    values = (value for holder in (owner, *engine_modules()) for value in vars(holder).values())
+    kernels = {value for value in values if isinstance(value, Kernel)}
     with pytest.MonkeyPatch.context() as patch:
         for kernel in kernels:
             if calls(kernel.py_func, function):
@@ -243,6 +243,28 @@ FAULTS = {
     ),
     "serving takes a replica too many": Fault(
         "form.rules:_fewest_to_serve", "(1 - VOLUME_ERROR)", "3", "knapsack serving"
+    ),
+    "routes may pass a limit": Fault(
+        "model.routes.witness:add_up", "range(len(limit))", "range(0)", "careless routes"
+    ),
+    "a read may lose some of its volume": Fault(
+        "model.routes.witness:add_up", "kept &= lacking == 0j", "pass", "careless routes"
+    ),
+    "unused room is worth nothing": Fault(
+        "model.routes.witness:duality_gap", "range(len(limit))", "range(0)", "careless routes"
+    ),
+    "a read forgoes nothing": Fault(
+        "model.routes.witness:duality_gap", "max(saving, 0.0)", "0.0", "careless routes"
+    ),
+    "any caches are a cut": Fault("model.routes.witness:is_cut", "over.real > 0", "True", "careless routes"),
+    "a replica must pay for its updates at once": Fault(
+        "priced.connected:_open_caches", "if more < np.inf:", "if more < gain - charge:", "connected alone"
+    ),
+    "replicas save only half": Fault(
+        "priced.connected:_open_caches",
+        "savings + gain - charge",
+        "savings + (gain - charge) / 2",
+        "connected alone",
     ),
     "members lean to the popular anchor": Fault(
         "priced.families:_shared_lengths", "part * (1 - LIKENESS)", "(part > 0) * 0.999", "anchors"

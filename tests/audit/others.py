@@ -1,6 +1,7 @@
 """The steps of the search without a table, of the dense engine, and of the search over links."""
 
 import math
+from fractions import Fraction
 from functools import partial
 
 import numpy as np
@@ -15,11 +16,13 @@ from fastplace.engines.priced.routing import RoutingPricer
 from fastplace.engines.priced.subproblem.searcher import IN, OUT
 from fastplace.engines.priced.tree import PricedTree
 from fastplace.model.configurations import as_choice
+from fastplace.model.routes import Routes
 from fastplace.model.score import object_costs, score
 from tests.audit.known import Known
+from tests.oracles.rational import rational_routes
 
 # Up to so many caches, each object's search is held against every configuration.
-LISTED = 7
+LISTED, RATIONAL_ARCS = 7, 20
 
 
 def watch_priced(audit):
@@ -83,6 +86,29 @@ def watch_priced(audit):
         if type(tree) is KnapsackTree and holds(node):
             bounds = [child.bound for child in children or [node] if holds(child)]
             audit.at_most("knapsack node", min([tree.queue._closed, *bounds]))
+
+
+def watch_routes(audit):
+    """Whatever small routes claim, of any placement, is held against rational arithmetic."""
+
+    @audit.after(Routes, "_is_proven")
+    def claim(_, routes, limit):
+        service, reads = routes._service, []
+        if routes.size > RATIONAL_ARCS:
+            return
+        for read in routes._reads:
+            far = {
+                i: service.distance[read["client"], i]
+                for i in routes._arcs["source"][read["first"] : read["end"]].tolist()
+            }
+            volume = Fraction(read["volume"].real) + Fraction(read["volume"].imag)
+            reads.append((volume, min(int(service.redundancy[read["client"]]), len(far)), far))
+        cost = rational_routes(reads, limit)
+        audit.require(
+            "routes",
+            routes.least <= cost * (1 + 1e-14) and routes.cost >= cost * (1 - 1e-14),
+            "they are wrong",
+        )
 
 
 def watch_dense(audit):

@@ -28,6 +28,7 @@ REACHES = {
     "knapsack serving": ["knapsack node"],
     "priced zones": ["object's search", "pricing"],
     "priced serving": ["object's search", "pricing", "priced node"],
+    "careless routes": ["routes", "knapsack node"],
     "anchors": ["anchors"],
     "pages listed": ["link node", "frontier"],
     "listed long": ["states"],

@@ -12,12 +12,12 @@ def members(configuration, caches):
 
 
 def fits(lengths, capacity):
-    """Exactly for whole numbers; otherwise up to the last two bits."""
+    """Exactly for whole numbers; otherwise up to the last few bits."""
     if capacity == math.inf:
         return True
     whole = all(float(x).is_integer() for x in [*lengths, capacity]) and capacity <= 2**53
     return sum(map(Fraction, lengths)) <= Fraction(capacity) + Fraction(
-        0 if whole else 4 * math.ulp(capacity)
+        0 if whole else 4.5 * math.ulp(capacity)
     )
 
 

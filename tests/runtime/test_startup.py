@@ -138,3 +138,13 @@ def test_an_embedded_python_starts_no_helper(monkeypatch):
     monkeypatch.setattr("sys.executable", "/usr/bin/uwsgi")
     with helper.running("", None) as board:
         assert board is None
+
+
+def test_a_session_s_own_steps_outlast_those_of_the_process(count_up, monkeypatch):
+    monkeypatch.setattr(startup, "steps_left", 0)
+    function = count_up()
+    with startup.Session(500, own_steps=100):
+        function(np.zeros(40))
+        assert not function.signatures
+        function(np.zeros(40))
+    assert function.signatures

@@ -1,11 +1,11 @@
 """Solve a task with the dense table."""
 
 import math
+from collections.abc import Callable
 
 from fastplace.common import text
 from fastplace.common.arrays import Ints
 from fastplace.engines.dense.candidates import Candidates, find_candidates
-from fastplace.engines.dense.greedy import first_placement
 from fastplace.engines.dense.grid import new_grid, table_bytes, table_size
 from fastplace.engines.dense.halving import best_picks
 from fastplace.engines.dense.layers import Plan, make_plan
@@ -20,25 +20,30 @@ from fastplace.model.configurations import as_placement
 from fastplace.runtime.budget import Budget, Halt
 from fastplace.status import Status
 
+# So many take under a tenth of a second.
+QUICK_TRANSITIONS = 200_000_000
 _EPSILONS_TO_SUGGEST = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 
 
-def solve_dense(goal: Goal, costs: CostTable) -> None:
-    """Find the optimum; with `epsilon`, that of Algorithm 1's rounded problem, which is a bound too."""
+def solve_dense(goal: Goal, costs: CostTable, construct: Callable[[], None]) -> None:
+    """Find the optimum; with `epsilon`, that of Algorithm 1's rounded problem, which is a bound too.
+
+    It calls `construct` for a first placement, unless its table is quick.
+    """
     task = goal.task
     strict = task.rows.length, task.rows.capacity
     rounded = round_down(task.length, task.capacity, task.epsilon) if task.epsilon else None
     try:
-        _solve(goal, costs, *(rounded or strict))
+        _solve(goal, costs, construct, *(rounded or strict))
     except TooLargeError:
         with_rounding, without = (math.prod(largest_extents(task, e)) for e in (task.epsilon, 0.0))
         if not rounded or with_rounding <= without:
             raise
         # Rounding made the steps finer than the lengths' own. The strict optimum keeps the promise too.
-        _solve(goal, costs, *strict)
+        _solve(goal, costs, construct, *strict)
 
 
-def _solve(goal: Goal, costs: CostTable, length: Ints, capacity: Ints) -> None:
+def _solve(goal: Goal, costs: CostTable, construct: Callable[[], None], length: Ints, capacity: Ints) -> None:
     budget = goal.budget
     budget.enter("costs")
     candidates = _candidates(costs, length, capacity, budget)
@@ -57,19 +62,16 @@ def _solve(goal: Goal, costs: CostTable, length: Ints, capacity: Ints) -> None:
     extents = _extents(plan)
     _reserve(goal.task, candidates, plan, extents, budget)
     grid = new_grid(plan.layers, plan.caches, extents)
-
-    def offer(picks: Ints | None) -> float:
-        if picks is None:
-            return math.inf
-        chosen = candidates.first[:-1].copy()
-        chosen[plan.objects] = picks
-        cost, config = math.fsum(candidates.cost[chosen].data), candidates.configuration[chosen]
-        goal.offer(Found(cost, lambda: as_placement(config, costs.caches)), if_equal=True)
-        return cost
-
+    if len(candidates.cost) * math.prod(extents) > QUICK_TRANSITIONS:
+        construct()
     budget.enter("table")
-    offer(first_placement(plan, grid.axes, budget))
-    prove(offer(best_picks(plan, grid, budget, lambda extra: prove(floor + extra))))
+    if (picks := best_picks(plan, grid, budget, lambda extra: prove(floor + extra))) is None:
+        return prove(math.inf)
+    chosen = candidates.first[:-1].copy()
+    chosen[plan.objects] = picks
+    cost, config = math.fsum(candidates.cost[chosen].data), candidates.configuration[chosen]
+    goal.offer(Found(cost, lambda: as_placement(config, costs.caches)), if_equal=True)
+    prove(cost)
 
 
 def _candidates(costs: CostTable, length: Ints, capacity: Ints, budget: Budget) -> Candidates:

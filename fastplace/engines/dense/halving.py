@@ -12,12 +12,11 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints
 from fastplace.engines.dense import sweep
-from fastplace.engines.dense.greedy import UNPLACED, place_in_turn
 from fastplace.engines.dense.grid import BLOCK, Grid, lay_out, new_table, row_size, seek, set_box
 from fastplace.engines.dense.layers import Layers, Plan
 from fastplace.engines.dense.sweep import Cursor, advance
 from fastplace.runtime.budget import Budget
-from fastplace.runtime.jit import kernel
+from fastplace.runtime.jit import inner, kernel
 from fastplace.runtime.simd import LANES
 from fastplace.runtime.threads import parallel_map
 
@@ -42,7 +41,7 @@ def best_picks(plan: Plan, grid: Grid, budget: Budget, on_optimum: Callable[[flo
 
     `on_optimum` hears the optimal cost above the layers' cheapest, where that is known before the picks.
     """
-    layers, picks = plan.layers, np.full(len(plan.objects), UNPLACED)
+    layers, picks = plan.layers, np.empty(len(plan.objects), np.int64)
     pending = [(0, len(picks), plan.capacity)]
     spans = _Spans(
         start=np.empty(_MAX_DEPTH, np.int64),
@@ -105,7 +104,7 @@ def _solve_span(
         start, stop = spans.start[depth], spans.stop[depth]
         middle, size = (start + stop) // 2, _open_span(layers, grid, spans, depth)
         if size == 0:
-            if not place_in_turn(layers, grid.axes, start, stop, 0.0, picks):
+            if not _pick_cheapest(layers, grid.axes, start, stop, picks):
                 return False
             depth -= 1
             continue
@@ -122,6 +121,21 @@ def _solve_span(
             return False
         _split(grid.axes, state, spans, depth)
         depth += 1
+    return True
+
+
+@inner
+def _pick_cheapest(layers: Layers, axes: Array, start: int, stop: int, picks: Ints) -> bool:
+    """For layers that do not compete for room. False where one has no candidate that fits."""
+    for k in range(start, stop):
+        best, too_small = np.inf, 0
+        for axis in axes:
+            too_small |= (layers.length[k] > axis.capacity) << axis.cache
+        for candidate in range(layers.first[k], layers.last[k]):
+            if layers.cost[candidate] < best and not layers.configuration[candidate] & too_small:
+                best, picks[k] = layers.cost[candidate], candidate
+        if best == np.inf:
+            return False
     return True
 
 

@@ -1,6 +1,7 @@
 """The search over a cost table: prices, a first placement, then the tree beside the heuristics."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from fastplace.common.arrays import Floats
@@ -30,15 +31,16 @@ DIVING_MARGIN, DIVING_OBJECTS = 0.4, 2000
 class ListedSearch:
     """Runs jobs for one goal."""
 
-    def __init__(self, goal: Goal, costs: CostTable, rival: Rival) -> None:
-        """Should the search take long, `rival` gets one turn on the same goal."""
+    def __init__(self, goal: Goal, costs: CostTable) -> None:
         compile_first_fit()
-        self._rival = rival
         self.goal, self.rows, self.screener = goal, goal.task.rows, Screener(goal, costs)
         self.priced: Priced | None = None
 
-    def run(self) -> None:
-        """Return when the goal is over, or nothing is left to search."""
+    def run(self, construct: Callable[[], None], rival: Rival) -> None:
+        """Until the goal is over, or nothing is left to search.
+
+        It calls `construct` if its own first tries give no placement, and `rival` once if it takes long.
+        """
         goal, screener = self.goal, self.screener
         for priced in price_table(screener):
             self.priced, goal.prices, start = priced, priced.vertex.prices, priced.vertex
@@ -52,10 +54,10 @@ class ListedSearch:
         if goal.cost == math.inf or (screener.small and long_split_objects(start)):
             start = self._room_to_dive(start.prices)
         held = screener.held + BYTES_PER_CHOICE * start.core.size
-        schedule = Schedule(goal, screener.costs, start, held, self._rival)
+        schedule = Schedule(goal, screener.costs, start, held, rival)
         schedule.improve(start, self._limit, FIRST_BEAM)
         if goal.best == math.inf:
-            self._fit_first(priced.vertex.prices, goal.budget.time_limit)
+            construct()
         if goal.task.epsilon and (self.rows.room > self.rows.capacity).any():
             if screener.small:
                 self._search(priced, schedule, STRICT_WORK)
@@ -63,12 +65,10 @@ class ListedSearch:
         schedule.pack()
         self._search(priced, schedule, math.inf)
 
-    def rescue(self, deadline: float) -> None:
-        """Find some placement, by about `deadline`."""
+    def round_latest(self) -> None:
+        """For a search that was cut short."""
         if self.priced:
             self._round(self.priced.vertex)
-        if self.goal.cost == math.inf:
-            self._fit_first(self.screener.prices, deadline)
 
     @property
     def _limit(self) -> float:
@@ -78,9 +78,9 @@ class ListedSearch:
         self.goal.spend(10_000 + 30 * vertex.core.size)
         self.goal.offer(rounded(vertex))
 
-    def _fit_first(self, prices: Floats, deadline: float) -> None:
+    def fit_first(self, deadline: float) -> None:
         """A pass that no limit but `deadline` ends. If it gets through, it also gives the prices' bound."""
-        goal, costs, total = self.goal, self.screener.costs, sums.ZERO
+        goal, costs, prices, total = self.goal, self.screener.costs, self.screener.prices, sums.ZERO
         first_fit = FirstFit(costs, self.rows)
         for objects in costs.blocks():
             if goal.budget.elapsed() > deadline + GRACE_SECONDS / 2:

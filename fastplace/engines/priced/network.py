@@ -91,6 +91,12 @@ def network_of(form: Form, rows: Rows) -> Network:
     return network._replace(penalty=4 * _worst_cost(network) or 1.0)
 
 
+def with_install(network: Network, install: Floats) -> Network:
+    """With other install costs."""
+    network = network._replace(replicas=network.replicas._replace(install=install))
+    return network._replace(penalty=4 * _worst_cost(network) or 1.0)
+
+
 def surcharged(network: Network, surcharges: Floats) -> Network:
     """With these added to the caches' distances."""
     if not surcharges.any():

@@ -10,7 +10,7 @@ from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
 from fastplace.engines.tools import sums
 from fastplace.model.demand import Pairs
-from fastplace.model.routes import Routes
+from fastplace.model.routes import GUESSED_ARCS, Routes
 from fastplace.model.routes.reads import Service
 
 # The most work on the routes of `sending_bound`. Any surcharges give a bound, and these come near the best.
@@ -26,6 +26,8 @@ def offer(
     """
     if 2 * cost >= network.penalty or not network.rows.admit(placement):
         return math.inf
+    if len(network.replicas.pinned) and (placement.sum(axis=1) > network.replicas.most).any():
+        return math.inf  # only pins can be too many
     if len(network.limit):
         if cost >= min(ledger.best, ledger.cost):
             return cost
@@ -43,15 +45,18 @@ def route(
     network: Network, placement: Bools, surcharges: Floats, ledger: Ledger, until: float = math.inf
 ) -> Steps[Routes]:
     """The cheapest within the serving limits, unless the job's work reaches `until` first."""
+    if ledger.routed and ledger.routed[0] == placement.tobytes():
+        return ledger.routed[1]
     volumes = Pairs(*map(frozen, network.requests))
-    sources = np.column_stack([network.distance, network.origin])
+    sources = np.concatenate([network.distance, network.origin[:, None]], axis=1)
     service = Service(volumes, sources, frozen(network.redundancy), network.limit, network.limit)
     routes = Routes(service, placement)
     for work in routes.steps(surcharges):
         ledger.spend(work)
         yield
         if ledger.total > until:
-            break
+            return routes
+    ledger.routed = (placement.tobytes(), routes) if routes.size <= GUESSED_ARCS else None
     return routes
 
 

@@ -1,4 +1,4 @@
-"""The search without a table from start to end: greedy, prices, then a tree beside the heuristics."""
+"""The search without a table from start to end: a placement, prices, then a tree beside the heuristics."""
 
 import math
 from collections.abc import Callable
@@ -13,15 +13,15 @@ from fastplace.engines.form.table import UNPRICED_ENTRIES
 from fastplace.engines.priced.anchored import AnchoredMaster
 from fastplace.engines.priced.families import Families, find_families
 from fastplace.engines.priced.heuristics import proximal
+from fastplace.engines.priced.heuristics.construction import Construction
 from fastplace.engines.priced.heuristics.dive import Diver
-from fastplace.engines.priced.heuristics.greedy import greedy_pass, marginal_prices
+from fastplace.engines.priced.heuristics.greedy import marginal_prices
 from fastplace.engines.priced.heuristics.improver import Improver
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.master import FIRST_BOX, Master
-from fastplace.engines.priced.network import bytes_needed, has_whole_costs, least_cost, network_of
-from fastplace.engines.priced.offers import sending_bound
+from fastplace.engines.priced.network import bytes_needed, has_whole_costs, least_cost, network_of, volumes
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.routing import RoutingPricer
 from fastplace.engines.priced.start import WALK_REACH, Start, start_at, typical_price
@@ -49,7 +49,8 @@ class PricedSearch:
     def __init__(self, goal: Goal, form: Form) -> None:
         network = network_of(form, goal.task.rows)
         self.goal, self.network, self._improver = goal, network, Improver(network)
-        self.greedy = Job(partial(greedy_pass, network), eager=True)
+        self._construction = Construction(form, network)
+        self.first = Job(self._construction.steps, eager=True)
         self._priced, self._lumpy = False, goal.task.is_lumpy
         goal.prove(least_cost(network))
 
@@ -65,9 +66,11 @@ class PricedSearch:
         goal.budget.reserve(bytes_needed(network))
         if goal.over:
             return False
-        if self._lumpy and start.placement.size <= UNPRICED_ENTRIES:
+        # Prices cannot see that it takes whole replicas to send an object that is more than any cache may.
+        swamping = len(network.limit) and volumes(network).mean() > network.limit.max()
+        if self._lumpy and start.placement.size <= (KNAPSACK_ENTRIES if swamping else UNPRICED_ENTRIES):
             tree = KnapsackTree(network, self._improver.scale, goal.bound)
-            goal.prices, until = tree.prices, goal.work + LONG_WORK / 15
+            goal.prices, until = tree.prices, goal.work + (math.inf if swamping else LONG_WORK / 15)
             # A wide gap may lie within single objects, and only pricing sees that.
             done = self._branch(tree, start, lambda: is_over() or (goal.work > until and self._gap > 0.1))
             if done or is_over():
@@ -116,16 +119,16 @@ class PricedSearch:
         (self.goal if self._priced else self.goal.budget).check()
 
     def _greedy_start(self) -> Start:
-        network, improver, greedy = self.network, self._improver, run(self.goal, self.greedy, self._check)
+        network, improver, greedy = self.network, self._improver, run(self.goal, self.first, self._check)
         prices = marginal_prices(network, greedy)
         served = float(greedy.cost[2 * greedy.cost < network.penalty].sum()) or network.penalty / 4
         improver.scale = typical_price(prices) or served / max(sum(greedy.load.tolist()), 1)
         movable = (greedy.first_saving > WALK_REACH * improver.scale) | greedy.placement.any(axis=1)
         if not len(network.limit):
             return Start(greedy.placement, greedy.cost, prices, movable, np.zeros(0))
-        bound, surcharges = self._run(partial(sending_bound, network))
-        self.goal.prove(bound)
-        return Start(greedy.placement, greedy.cost, SURCHARGED_PRICES * prices, movable, surcharges)
+        self.goal.prove(self._construction.bound)
+        prices *= 1.0 if self._construction.heeded else SURCHARGED_PRICES
+        return Start(greedy.placement, greedy.cost, prices, movable, self._construction.surcharges)
 
     def _master_at(self, start: Start, families: Families | None = None) -> Master:
         network, threads, scale = self.network, self.goal.budget.threads, self._improver.scale

@@ -71,6 +71,8 @@ class Goal:
         """Under client limits, the (K, M) links that the incumbent may read over."""
         self.halted: Status | None = None
         """The limit that ended the search early."""
+        self.restart_below = -math.inf
+        """A placement that costs less ends the search, for a better one to take over."""
         self._patient = task.gap is None
         self._unproven, self._last_gain, self._window = math.inf, 0, 0
 
@@ -165,4 +167,4 @@ class Goal:
     @property
     def over(self) -> bool:
         """Whether the search should stop: it has reached its goal, or used up its work."""
-        return self.reached or self.work > self.most_work
+        return self.reached or self.work > self.most_work or self.cost < self.restart_below

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 
 from fastplace.engines.search.found import NOTHING, Found
 from fastplace.engines.search.goal import Goal
+from fastplace.model.routes import Routes
 from fastplace.runtime.budget import Halt
 from fastplace.runtime.jit import compile_seconds
 from fastplace.runtime.threads import parallel_map
@@ -32,6 +33,8 @@ class Ledger:
     deadline: float = math.inf
     """On this thread's clock, which leaves out compile time."""
     found: Found = NOTHING
+    routed: tuple[bytes, Routes] | None = None
+    """The last placement whose routes it has found, since it often asks for them again."""
     proven: float = -math.inf
     """A bound on its own part of the placements, for a caller that may cut it short."""
     total: int = 0

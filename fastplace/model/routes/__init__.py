@@ -24,6 +24,8 @@ PATIENCE_PER_ARC, WORK_PER_STEP = 100, 4_000_000
 GUESSED_ARCS = 50_000
 # The guess blurs the distances by these shares of their spread, and keeps this much of its last step.
 _BLURS, _MOMENTUM = np.geomspace(0.3, 0.001, 60), 0.83
+# From a rough guess, it leaves out so many of the first.
+_SKIPPED = 20
 # Amounts are whole multiples of a unit so many bits below their total, so that wide numbers add them exactly.
 _AMOUNT_BITS = 100
 
@@ -70,7 +72,8 @@ class Routes:
         first_try = self._balance(limit, guess)
         yield from itertools.islice(first_try, 2 + PATIENCE_PER_ARC * len(self._arcs) // WORK_PER_STEP)
         if next(first_try, None) is not None:
-            yield from self.guess_surcharges(guess := np.zeros(len(limit) + 1))
+            guess = np.append(0 * limit if guess is None else guess * (limit < self._ample), 0.0)
+            yield from self.guess_surcharges(guess)
             yield from self._balance(limit, guess[:-1])
         # The tolerance is used only where it matters. The last try is for a guess that was absurdly far off.
         for warm in (True, False):
@@ -115,7 +118,7 @@ class Routes:
             else distance
         )
         push, shares = np.zeros(len(service.limit)), np.empty(len(surcharges))
-        for blur in (float(usual.std()) or 1.0) * _BLURS:
+        for blur in (float(usual.std()) or 1.0) * _BLURS[_SKIPPED * surcharges.any() :]:
             send_blurred(
                 service, self._reads, self._arcs, surcharges, blur, shares, sent := np.zeros(len(shares))
             )

@@ -21,6 +21,20 @@ class Updates(NamedTuple):
     root: Ints
     edges: Floats
 
+    def costs(self, length: Floats, objects: Ints, held: Bools) -> Floats:
+        """Of `objects` in their rows of `held`. `length` has every object."""
+        rate, root, choice, tree = (
+            self.rate[objects],
+            self.root[objects],
+            as_choice(held),
+            np.zeros(len(held)),
+        )
+        for start in np.flatnonzero(np.bincount(root[rate > 0])).tolist():
+            written = (root == start) & (rate > 0)
+            tree[written] = trees.tree_costs(self.edges, start)[choice[written]]
+        # An empty object's updates must still arrive.
+        return np.multiply(tree, rate * length[objects], out=tree, where=tree < math.inf)
+
 
 def updates_of(problem: Instance) -> Updates | None:
     """`None` where nothing is written. Refuses more caches than the trees can be found for."""
@@ -39,13 +53,7 @@ def costs(problem: Instance, objects: Ints, held: Bools) -> Floats | float:
     """The cheapest tree, through any relays, for each unit of length that is written."""
     if (updates := updates_of(problem)) is None:
         return 0.0
-    rate, root, choice = updates.rate[objects], updates.root[objects], as_choice(held)
-    tree = np.zeros(len(objects))
-    for start in np.flatnonzero(np.bincount(root)).tolist():
-        written = (root == start) & (rate > 0)
-        tree[written] = trees.tree_costs(updates.edges, start)[choice[written]]
-    # An empty object's updates must still arrive.
-    return np.multiply(tree, rate * problem.length[objects], out=tree, where=tree < math.inf)
+    return updates.costs(problem.length, objects, held)
 
 
 def violations(score: Score, epsilon: float) -> Iterator[str]:

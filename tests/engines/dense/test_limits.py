@@ -69,14 +69,14 @@ def test_a_stop_at_any_moment_leaves_a_valid_result(origin, monkeypatch):
     monkeypatch.setattr(sweep, "SLICE_WORK", 1)
     monkeypatch.setattr(sweep, "TURN_SECONDS", 0)
     monkeypatch.setattr(budget, "PROGRESS_INTERVAL", 0)
-    problem = fastplace.generate("unit", 3, 12, origin=origin)
+    problem = fastplace.generate("unit", 3, 14, 2, origin=origin)
     optimum, results = milp(problem), []
     while not results or results[-1].status != "optimal":
         turns = iter(range(len(results)))
         results.append(fastplace.solve(problem, "dense", progress=lambda *_, t=turns: next(t, None) is None))
         assert_valid(problem, results[-1], optimum)
     stopped = [result for result in results if result.status == "stopped"]
-    assert stopped[0].placement is None and stopped[-1].placement is not None
+    assert all(result.placement is not None for result in stopped)
     assert stopped[-1].lower_bound == pytest.approx(optimum)
 
 

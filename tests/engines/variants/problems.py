@@ -3,7 +3,7 @@
 import numpy as np
 
 from fastplace import Problem
-from tests.oracles import FEATURES, MOVES, random_mix, random_problem
+from tests.oracles import FEATURES, MOVES, SEPARABLE, random_mix, random_problem
 
 
 def mixed(seed, *, lengths="blocks", limited=True, **sizes):
@@ -84,3 +84,11 @@ def awkward(seed, objects=2, caches=4, clients=4):
         "serve_limit": np.where(rng.random(caches) < 0.1, np.inf, limit / 10),
         "install_cost": rng.integers(0, 20, caches) * (seed % 4 < 2),
     } | [{}, {"origin_distance": 12}, {"origin_distance": 10.0 ** rng.integers(6, 31)}][seed % 3]
+
+
+def roomy_with_updates(seed):
+    """Connected placement in which no limit binds, with a draw of the other rules."""
+    rng = np.random.default_rng([seed, 9])
+    rules = [rule for rule in (*SEPARABLE, "pins", "move_cost", "zones") if rng.random() < 0.4]
+    problem = random_problem(seed, [*rules, "updates", "current"], objects=4, caches=6, clients=6)
+    return problem | {"capacity": np.inf}

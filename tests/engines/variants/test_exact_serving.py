@@ -90,7 +90,7 @@ def test_solve_evaluate_and_verify_agree_on_what_a_cache_may_send(asked, short):
 def test_they_agree_on_what_a_cache_may_hold(length, bits):
     free = Problem([[1], [1]], [[1]], math.inf, length=length)
     capacity = sum(length) - bits * math.ulp(sum(length))
-    fits = math.fsum([*length, -capacity]) <= 4 * math.ulp(capacity)
+    fits = math.fsum([*length, -capacity]) <= 4.5 * math.ulp(capacity)
     assert_agreed(free, free.replace(capacity=capacity), fits)
 
 

@@ -1,4 +1,4 @@
-"""A placement in one greedy pass, for a search that has none."""
+"""The construction for a bare cost table, which knows no rules, or for one with very many objects."""
 
 import functools
 import math

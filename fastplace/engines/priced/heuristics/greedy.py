@@ -6,16 +6,15 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.engines.form.rows import Rows, add_replica, fits, row_of
-from fastplace.engines.form.rules import Form, is_pinned, most_of, replica_cost
+from fastplace.engines.form.rules import Form, most_of, replica_cost
 from fastplace.engines.priced.deltas import NOWHERE, Deltas, measure, new_deltas
 from fastplace.engines.priced.network import Network, network_of
-from fastplace.engines.priced.offers import offer
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.engines.tools import heap
 from fastplace.runtime.jit import inner, kernel
 
 PROGRESS = np.dtype([("seen", "i8"), ("offers", "i8")])
-# Replicas without which a request is unserved come before all others, the longest first.
+# In a baseline, replicas without which a request is unserved come before all others, the longest first.
 NEEDED = 1e280
 # Beyond this share of a row, short objects fill the gap, and say nothing about its price.
 NEARLY_FULL = 0.99
@@ -40,13 +39,12 @@ class Greedy(NamedTuple):
     deltas: Deltas
 
 
-def _begin(network: Network) -> Greedy:
-    """A pass with empty caches."""
-    objects, caches, rows = len(network.rows.length), network.distance.shape[1], len(network.rows.capacity)
+def _begin(network: Network, placement: Bools) -> Greedy:
+    objects, rows = len(placement), len(network.rows.capacity)
     return Greedy(
-        placement=np.zeros((objects, caches), np.bool_),
+        placement=placement,
         cost=np.empty(objects),
-        load=np.zeros(rows, np.int64),
+        load=network.rows.loads(placement),
         prices=np.zeros(rows),
         first_saving=np.empty(objects),
         offers=heap.new_heap(objects, ordered=True),
@@ -56,26 +54,27 @@ def _begin(network: Network) -> Greedy:
     )
 
 
-def greedy_pass(network: Network, ledger: Ledger) -> Steps[Greedy]:
-    """Make the pass, and offer its placement if that keeps every rule."""
-    greedy, more = _begin(network), True
+def pins_of(network: Network) -> Bools:
+    """A new placement with only the pinned replicas."""
+    pinned, shape = network.replicas.pinned, (len(network.rows.length), network.distance.shape[1])
+    return pinned.copy() if len(pinned) else np.zeros(shape, np.bool_)
+
+
+def greedy_pass(network: Network, placement: Bools, ledger: Ledger) -> Steps[Greedy]:
+    """Add to a placement."""
+    greedy, more = _begin(network, placement), True
     while more:
         more = _advance(network, greedy, SLICE)
         ledger.spend(int(greedy.deltas.tally["work"][0]))
         if more:
             yield
-    pins, most = np.count_nonzero(network.replicas.pinned, axis=1), network.replicas.most
-    if (pins <= most[: len(pins)]).all():
-        yield from offer(
-            network, greedy.placement, float(greedy.cost.sum()), np.zeros(len(network.limit)), ledger
-        )
     return greedy
 
 
 def greedy_placement(form: Form, rows: Rows) -> Bools:
     """It ignores updates and limits on clients or serving, and without an origin may leave a request out."""
     network = network_of(form, rows)
-    greedy = _begin(network)
+    greedy = _begin(network, pins_of(network))
     while _advance(network, greedy, 25 * SLICE):
         pass
     return greedy.placement
@@ -92,6 +91,9 @@ def marginal_prices(network: Network, greedy: Greedy) -> Floats:
     for rows in by_kind:
         own = prices[rows]
         prices[rows] = np.minimum(own, 1.5 * np.median(own[own > 0]) if own.any() else 0.0)
+    if len(move_cost := network.replicas.move_cost) and not prices.any():  # what was turned away is copied
+        turned_away = (network.replicas.current & ~greedy.placement).any(axis=0)
+        prices[by_kind[0]] = move_cost * network.rows.unit * (turned_away & full[by_kind[0]])
     prices[by_kind[1:]] = np.maximum(prices[by_kind[1:]] - prices[by_kind[0]], 0.0)  # a replica pays for both
     return prices
 
@@ -104,9 +106,6 @@ def _advance(network: Network, greedy: Greedy, work: int) -> bool:
     while tally.work < work:
         if progress.seen < len(greedy.cost):
             o = progress.seen
-            for i in range(greedy.placement.shape[1] if len(network.replicas.pinned) else 0):
-                if is_pinned(network.replicas, o, i):
-                    _place(network.rows, greedy, o, i, 0.0)
             offers.when[o] = _make_offer(network, greedy, o)
             offers.who[o], greedy.first_saving[o], progress.seen = o, max(-offers.when[o], 0.0), o + 1
             if progress.seen == len(greedy.cost):

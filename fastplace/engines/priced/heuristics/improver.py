@@ -5,7 +5,9 @@ import math
 
 from fastplace.common.arrays import GOLDEN, Bools
 from fastplace.engines.packing.packer import Packer
+from fastplace.engines.priced.heuristics.construction import FIRST_TRIES, repair
 from fastplace.engines.priced.heuristics.dive import Diver
+from fastplace.engines.priced.heuristics.greedy import pins_of
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.network import Network, packer_for
@@ -62,6 +64,9 @@ class Improver:
             yield from self.diver.dive(lambda start: self.round(start, True, ledger), ledger)
         given = (self.latest, self.incumbent, None, self.incumbent)[turn % 4]
         if turn and min(ledger.limit, ledger.cost) == math.inf:
+            repaired = pins_of(self.network)
+            if (yield from repair(self.network, repaired, FIRST_TRIES + turn, root.surcharges, ledger)):
+                yield from self._walker(moved(self.network, root, repaired)).settle(0, math.inf, ledger)
             self.packer = self.packer or packer_for(self.network)
             yield from self.packer.steps(PACKING_WORK, ledger)
             if (packed := self.packer.placement) is not None:  # it heeds no links, so it is only a start

@@ -67,6 +67,9 @@ def relist(network: Network, walk: Walk, w: int) -> None:
         walk.cost[o] = measure(network, o, walk.placement[o], walk.deltas)
     set_charges(network.replicas, network.rows, o, walk.prices, walk.deltas.charge)
     reach = annealing.reach * network.rows.length[o]
+    for i in range(len(network.replicas.move_cost)):
+        # At the best prices, going back to where it is today ties with many moves. It is always listed.
+        walk.deltas.charge[i] -= reach / 2 * (network.replicas.current[o, i] and not walk.placement[o, i])
     mover.moves = list_moves(network, o, walk.deltas, TARGETS, reach, moves)
     mover.listed = annealing.sweep
     if len(network.limit):

@@ -21,6 +21,8 @@ from fastplace.engines.tools import sums, volume
 ROOT_ASCENT, NODE_ASCENT = (50, 0.002), (25, 0.1)
 # At the root under serving limits, where routes give the last digits sooner.
 ROUTED_ASCENT = 50, 0.02
+# After so many climbs at the routes that gained nothing, only one node in so many tries that.
+VAIN_CLIMBS = 4
 
 
 @dataclass(eq=False)
@@ -51,7 +53,7 @@ class KnapsackTree:
     ) -> None:
         """`scale` is a typical price."""
         self.network, self._scale, self._whole_costs = network, scale, has_whole_costs(network)
-        self.packings = new_packings(network, scale)
+        self.packings, self._in_vain = new_packings(network, scale), 0
         own = np.insert(bids + 0 * network.requests.weight, network.requests.start[1:], 0.0)
         multipliers = np.append(own, np.where(network.limit < np.inf, surcharges, 0.0))
         self.queue = NodeQueue(KnapsackNode(bound, self.packings.decided.copy(), multipliers))
@@ -125,7 +127,9 @@ class KnapsackTree:
 
     def _climb_at_routes(self, node: KnapsackNode, ledger: Ledger) -> Steps[None]:
         """The best surcharges lie on an edge that steps only come near, but the routes give them exactly."""
-        network, packings, before = self.network, self.packings, node.bound
+        network, packings, before, self._in_vain = self.network, self.packings, node.bound, self._in_vain + 1
+        if self._in_vain > VAIN_CLIMBS and self._in_vain % VAIN_CLIMBS:
+            return
         routes = yield from route(network, packings.placement, self._surcharges, ledger)
         if routes.overloaded.any() or not narrowing.propagate(network, packings):
             return
@@ -134,6 +138,7 @@ class KnapsackTree:
         yield from self._climb(node, ledger)
         multipliers["best"] = (packings.multipliers if node.bound > before else multipliers)["best"]
         packings.multipliers[:], packings.usage[:] = multipliers, usage
+        self._in_vain *= node.bound - before < 0.01 * (self._enough(ledger) - before)
 
     @property
     def _surcharges(self) -> Floats:

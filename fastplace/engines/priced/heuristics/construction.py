@@ -1,0 +1,111 @@
+"""The first placement of any search: what the rules call for, repaired until it fits, and then greedy's."""
+
+import math
+
+import numpy as np
+
+from fastplace.common.arrays import Bools, Floats, frozen
+from fastplace.engines.form.rules import Form
+from fastplace.engines.priced.heuristics import needs
+from fastplace.engines.priced.heuristics.greedy import Greedy, greedy_pass, pins_of
+from fastplace.engines.priced.network import Network, refund, surcharged, with_install
+from fastplace.engines.priced.offers import offer, sending_bound
+from fastplace.engines.priced.start import start_at
+from fastplace.engines.search.jobs import SLICE, Ledger, Steps
+
+# A repair has so many sweeps. It starts afresh so many times, within this work.
+REPAIR_SWEEPS, FIRST_TRIES, REPAIR_WORK = 100, 8, 150_000_000
+# With more requests, greedy and its routes take a while, so the needed replicas alone are offered first.
+QUICK_REQUESTS = 50_000
+# With more requests, greedy starts again while the caches are asked for so many times their serving limits.
+HEEDING_REQUESTS, OVERASKED = 1000, 1.5
+
+
+class Construction:
+    """Its `steps` end with greedy's pass, whose placement may still break a rule."""
+
+    def __init__(self, form: Form, network: Network) -> None:
+        self._form, self._network = form, network
+        self.bound, self.surcharges = 0.0, np.zeros(len(network.limit))
+        """Under serving limits: `sending_bound`, and a guess at the surcharges."""
+        self.heeded = False
+        """Whether greedy's prices are those beside the surcharges."""
+
+    def steps(self, ledger: Ledger) -> Steps[Greedy]:
+        """Offers each placement that keeps every rule."""
+        network = self._with_updates() if self._form.updates else self._network
+        for seed in range(FIRST_TRIES):
+            placement = pins_of(network)
+            kept = yield from repair(network, placement, seed, self.surcharges, ledger)
+            if kept or ledger.total > REPAIR_WORK:
+                break
+        if len(network.requests.weight) > QUICK_REQUESTS and ledger.cost == math.inf:
+            yield from self._offer(placement.copy(), None, ledger)
+        greedy = yield from greedy_pass(network, placement.copy(), ledger)
+        if len(network.limit):
+            greedy = yield from self._heed_limits(placement, greedy, ledger)
+        yield from self._offer(greedy.placement, None if self._form.updates else greedy.cost, ledger)
+        return greedy
+
+    def _heed_limits(self, needed: Bools, greedy: Greedy, ledger: Ledger) -> Steps[Greedy]:
+        """Again at ever more of the surcharges, while caches are asked for far more than they may send."""
+        network, (self.bound, full) = self._network, (yield from sending_bound(self._network, ledger))
+        self.surcharges, share, allowed = full, 0.0, refund(network, full)
+
+        def cost_at(share: float) -> Floats:
+            ledger.spend(40 * len(network.requests.weight))
+            return start_at(surcharged(network, share * full), greedy.placement, full).cost
+
+        # The slope of the cost in the share is what the caches send, weighted by their surcharges.
+        while len(network.requests.weight) > HEEDING_REQUESTS and share < 0.98:
+            if (cost_at(share + 1e-3) - greedy.cost).sum() <= 1e-3 * OVERASKED * allowed:
+                break
+            share = (3 + share) / 4
+            self.surcharges, self.heeded = share * full, True
+            greedy = yield from greedy_pass(surcharged(network, self.surcharges), needed.copy(), ledger)
+        return greedy._replace(cost=cost_at(0.0)) if self.heeded else greedy
+
+    def _offer(self, placement: Bools, cost: Floats | None, ledger: Ledger) -> Steps[None]:
+        network, updates = self._network, self._form.updates
+        total = float((start_at(network, placement, self.surcharges).cost if cost is None else cost).sum())
+        if updates and 2 * total < network.penalty:
+            total += float(updates.costs(network.replicas.length, np.arange(len(placement)), placement).sum())
+            network = network._replace(penalty=math.inf)
+        yield from offer(network, placement, total, self.surcharges, ledger)
+
+    def _with_updates(self) -> Network:
+        """A replica's updates cost between the shortest link to it and the whole path from the root."""
+        network, updates = self._network, self._form.updates
+        assert updates is not None
+        path = np.where(itself := np.eye(len(updates.edges), dtype=np.bool_), 0.0, updates.edges)
+        for relay in range(len(path)):
+            path = np.minimum(path, path[:, [relay]] + path[relay])
+        link = np.where(itself, np.inf, updates.edges).min(axis=0)
+        guess = np.where(itself, 0.0, (path + link) / 2)[updates.root]
+        written = (updates.rate * network.replicas.length)[:, None]
+        guess[updates.rate == 0] = 0.0
+        np.multiply(guess, written, out=guess, where=guess < np.inf)
+        return with_install(network, frozen(network.replicas.install + guess))
+
+
+def repair(network: Network, placement: Bools, seed: int, surcharges: Floats, ledger: Ledger) -> Steps[bool]:
+    """Change a placement until it keeps every rule, or for a while. Returns whether it does.
+
+    Under serving limits only its routes can tell, and it is then offered too.
+    """
+    draft, began = needs.new_draft(network, placement, seed), ledger.total
+    state, until = draft.sweeping[0], 3
+    while True:
+        while state["broken"] and state["sweep"] < until:
+            ledger.spend(10_000 + needs.revise(network, draft, until, SLICE))
+            yield
+            if state["sweep"] > 2 and ledger.total - began > REPAIR_WORK:
+                return False
+        if len(draft.supply) and not draft.unserved.any():
+            if (yield from offer(network, placement.copy(), 0.0, surcharges, ledger)) < math.inf:
+                return True
+        elif not state["broken"]:
+            return True
+        if until >= REPAIR_SWEEPS or not state["broken"]:
+            return False
+        until *= 6
