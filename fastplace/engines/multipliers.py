@@ -7,6 +7,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines import kinds
+from fastplace.engines.form import far
 from fastplace.engines.form.rows import limits_of, rows_of
 from fastplace.engines.form.rules import form_of
 from fastplace.engines.form.table import is_slow_to_list, is_too_wide_to_list
@@ -36,6 +37,7 @@ def multipliers_of(problem: Instance, placement: Bools, cost: float, guess: Floa
     form, rows = form_of(problem), rows_of(problem.length, limits_of(problem))
     # The checker does not know that serving limits may call for more replicas, and leaves updates out.
     form = replace(form, replicas=form.replicas._replace(fewest=fewest_replicas(problem)), updates=None)
+    form = far.without_far(form, cost) if cost < far.far_below(form) else form
     requests = len(form.demand.rows().count)
     near = NEAR_SMALL if requests <= SMALL_REQUESTS else NEAR_LARGE
     task = Task(form, rows, problem.length, problem.capacity, gap=near, cutoff=cost)

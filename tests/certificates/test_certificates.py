@@ -170,3 +170,11 @@ def test_no_certificate_is_written_without_a_placement(tmp_path):
     fastplace.save(triangle(max_replicas=1), tmp_path / "p.json")
     done = run("solve", tmp_path / "p.json", "--certificate", tmp_path / "proof", code=1)
     assert "was not written" in done.stderr and not (tmp_path / "proof").exists()
+
+
+@pytest.mark.parametrize("origin", [5, 1e9, 1e17, 1e30])
+@pytest.mark.parametrize("rules", [{}, {"install_cost": 0.3}, {"serve_limit": 0.1}, {"serve_limit": 0.7}])
+def test_one_object_in_one_cache_has_at_most_two_cases(origin, rules):
+    problem = Problem([[0.7]], [[0.1]], 1, origin_distance=origin, **rules)
+    certificate = solve(problem).certificate()
+    assert len(certificate.splits) <= 1 and verify(problem, certificate).gap < 1e-6

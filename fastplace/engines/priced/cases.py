@@ -6,7 +6,7 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints, runs
 from fastplace.engines.priced.pricer import Pricer
-from fastplace.engines.priced.subproblem.searcher import IN, OUT, Effort
+from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT, Effort
 from fastplace.engines.search.goal import Goal
 from fastplace.engines.search.jobs import Job, run
 
@@ -42,6 +42,7 @@ class Cases:
         most_bids = BIDS_PER_REQUEST * len(self._bids) + SPARE_BIDS
         for _ in range(MOST_SPLITTING):
             short, slack = self._best[self._whose] - self._bound, np.zeros(len(self._best))
+            short[self._decided[np.arange(len(short)), self._doubt] != FREE] = 0.0  # only rounding is open
             np.maximum.at(slack, self._whose, short)
             spent = (goal.work - began) / goal.most_work
             enough = max(self._enough, SETTLED_SHARE * goal.best * (spent > EXACT_WORK_SHARE))
