@@ -39,7 +39,7 @@ HANDED_ENTRIES, TABLE_PASSES, FAR_WORK = 1 << 24, 5, 3_000_000_000
 # The dense engine takes over after the work of its own transitions, and nearly all problems end before.
 LEAST_CORE_WORK, TRANSITIONS_PER_WORK = 20_000_000, 8
 # How long a search that was asked to stop may look for its first placement.
-STOPPING_SECONDS = 0.5
+STOPPING_SECONDS = 0.2
 # At any limit above 0, the construction may do so much more work for a first placement.
 GRACE_WORK = 100_000_000
 # With more requests, a pass over a table that is at hand is far quicker than the construction.
@@ -113,6 +113,7 @@ class _Searches:
                 goal.budget.elapsed() < deadline or (goal.cost == math.inf and goal.work < most_work)
             ):
                 take_turn(goal, [job])
+            goal.prove(self._priced_search(form).construction.bound)
 
     def _construct(self) -> None:
         self._fit_first(self.goal.budget.time_limit)

@@ -49,8 +49,8 @@ class PricedSearch:
     def __init__(self, goal: Goal, form: Form) -> None:
         network = network_of(form, goal.task.rows)
         self.goal, self.network, self._improver = goal, network, Improver(network)
-        self._construction = Construction(form, network)
-        self.first = Job(self._construction.steps, eager=True)
+        self.construction = Construction(form, network)
+        self.first = Job(self.construction.steps, eager=True)
         self._priced, self._lumpy = False, goal.task.is_lumpy
         goal.prove(least_cost(network))
 
@@ -126,9 +126,9 @@ class PricedSearch:
         movable = (greedy.first_saving > WALK_REACH * improver.scale) | greedy.placement.any(axis=1)
         if not len(network.limit):
             return Start(greedy.placement, greedy.cost, prices, movable, np.zeros(0))
-        self.goal.prove(self._construction.bound)
-        prices *= 1.0 if self._construction.heeded else SURCHARGED_PRICES
-        return Start(greedy.placement, greedy.cost, prices, movable, self._construction.surcharges)
+        self.goal.prove(self.construction.bound)
+        prices *= 1.0 if self.construction.heeded else SURCHARGED_PRICES
+        return Start(greedy.placement, greedy.cost, prices, movable, self.construction.surcharges)
 
     def _master_at(self, start: Start, families: Families | None = None) -> Master:
         network, threads, scale = self.network, self.goal.budget.threads, self._improver.scale
