@@ -34,7 +34,7 @@ KNAPSACK_OBJECTS, KNAPSACK_ENTRIES = 60, 2_000_000
 # So much work on prices is worth a pause to look for a placement.
 LONG_WORK = 300_000_000
 # Under serving limits a small tree has this much work to itself, since walks are slow to set up.
-HEAD_START = 100_000_000
+HEAD_START = 200_000_000
 # The master counts what caches send in a unit that makes a typical surcharge this share of a typical price.
 SURCHARGE_SHARE = 0.3
 # Greedy's prices know of no serving limits. Beside the surcharges of full caches, this share is left of them.
@@ -218,10 +218,10 @@ class PricedSearch:
             goal.check()
             # Between turns, since jobs may not read each other's state.
             improver.latest, improver.incumbent = tree.placement, goal.placement
-            if isinstance(tree, KnapsackTree) and tree.root and not improver.neighbourhoods:
+            alone = (before := proving.ledger.total) < head_start
+            if isinstance(tree, KnapsackTree) and tree.root and not (alone or improver.neighbourhoods):
                 improver.neighbourhoods = Neighbourhoods(network, improver.scale, tree.root)
-            before = proving.ledger.total
-            take_turn(goal, [proving] if before < head_start else [proving, improving])
+            take_turn(goal, [proving] if alone else [proving, improving])
             improving.turn = max(proving.ledger.total - before, SLICE)  # a round of knapsacks cannot pause
             goal.refute(improver.packer.reason if improver.packer else "")
             self._prove(float(np.ceil(tree.queue.bound)) if whole else tree.queue.bound)

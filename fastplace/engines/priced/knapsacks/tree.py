@@ -22,7 +22,11 @@ ROOT_ASCENT, NODE_ASCENT = (50, 0.002), (25, 0.1)
 # At the root under serving limits, where routes give the last digits sooner.
 ROUTED_ASCENT = 50, 0.02
 # After so many climbs at the routes that gained nothing, only one node in so many tries that.
-VAIN_CLIMBS = 4
+VAIN_CLIMBS = 2
+# The first step below the root under serving limits: a long one throws the parent's surcharges away.
+ROUTED_STEP = 0.04
+# A node climbs again if its bound decided this share of the free replicas: without serving limits, and with.
+DECIDED_SHARE, ROUTED_DECIDED_SHARE = 1 / 32, 1 / 8
 
 
 @dataclass(eq=False)
@@ -88,6 +92,7 @@ class KnapsackTree:
 
     def _visit(self, node: KnapsackNode, ledger: Ledger) -> Steps[list[KnapsackNode]]:
         network, packings = self.network, self.packings
+        share = ROUTED_DECIDED_SHARE if len(network.limit) else DECIDED_SHARE
         packings.bidders["stale"] |= (packings.decided != node.decided).any(axis=1)
         packings.decided[:], packings.multipliers["best"] = node.decided, node.multipliers
         while node.bound < self._enough(ledger):
@@ -98,16 +103,18 @@ class KnapsackTree:
                 break
             yield from self._climb(node, ledger)
             is_open = node.bound < self._enough(ledger)
-            if is_open and (yield from self._decide_more(node, ledger)) <= free // 32:
+            if is_open and (yield from self._decide_more(node, ledger)) <= share * free:
                 if len(network.limit) and node.bound < self._enough(ledger):
                     yield from self._climb_at_routes(node, ledger)
                 return self._split(node) if node.bound < self._enough(ledger) else []
         return []
 
     def _climb(self, node: KnapsackNode, ledger: Ledger) -> Steps[None]:
-        first = ROUTED_ASCENT if len(self.network.limit) else ROOT_ASCENT
+        routed = len(self.network.limit) > 0
+        first = ROUTED_ASCENT if routed else ROOT_ASCENT
         climb, (rounds, useful) = self.packings.climb[0], NODE_ASCENT if self.root else first
-        climb["step"], climb["most_idle"] = volume.FIRST_STEP, 1 if self.root else volume.IDLE_ROUNDS
+        climb["step"] = ROUTED_STEP if routed and self.root else volume.FIRST_STEP
+        climb["most_idle"] = 1 if self.root else volume.IDLE_ROUNDS
         last = node.bound if self.root else -math.inf
         while True:
             enough, until = self._enough(ledger), climb["rounds"] + rounds
