@@ -16,7 +16,7 @@ from fastplace.engines.listed.heuristics import beam
 from fastplace.engines.listed.heuristics.first_fit import FirstFit
 from fastplace.engines.packing.rebalancing import Rebalancing
 from fastplace.engines.pages import search as pages
-from fastplace.engines.priced.heuristics import construction, walker
+from fastplace.engines.priced.heuristics import construction, mending, walker
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.search.found import NOTHING
 from fastplace.engines.search.goal import Goal
@@ -256,7 +256,7 @@ def without_guesses(cutoff):
         patch.setattr(Rebalancing, "placement", lambda _: None)
         patch.setattr(Neighbourhoods, "improve", lambda _, __, ledger: iter([ledger.spend(1_000_000)]))
         patch.setattr(pages._Search, "_try", lambda *_: None)
-        for module in (construction, walker):
+        for module in (construction, mending, walker):
             patch.setattr(module, "offer", no_offer)
         yield patch
 

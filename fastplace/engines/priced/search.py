@@ -17,6 +17,7 @@ from fastplace.engines.priced.heuristics.construction import Construction
 from fastplace.engines.priced.heuristics.dive import Diver
 from fastplace.engines.priced.heuristics.greedy import marginal_prices
 from fastplace.engines.priced.heuristics.improver import Improver
+from fastplace.engines.priced.heuristics.mending import mended_steps
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
@@ -210,8 +211,10 @@ class PricedSearch:
     def _branch(self, tree: PricedTree | KnapsackTree, start: Start, is_over: Callable[[], bool]) -> bool:
         goal, network, improver = self.goal, self.network, self._improver
         held, whole = bytes_needed(network, isinstance(tree, KnapsackTree)), has_whole_costs(network)
-        proving, improving = Job(tree.steps), Job(partial(improver.steps, start), heuristic=True)
         head_start = HEAD_START if len(network.limit) and start.placement.size <= UNPRICED_ENTRIES else 0
+        mended = partial(mended_steps, tree) if head_start and isinstance(tree, KnapsackTree) else None
+        proving: Job[object] = Job(mended or tree.steps)
+        improving = Job(partial(improver.steps, start), heuristic=True)
         goal.budget.enter("search")
         while not (proving.over or is_over()):
             goal.budget.reserve(held + tree.bytes)

@@ -11,6 +11,8 @@ from fastplace.engines.form import far
 from fastplace.engines.form.rows import limits_of, rows_of
 from fastplace.engines.form.rules import form_of
 from fastplace.engines.priced.heuristics.construction import Construction
+from fastplace.engines.priced.heuristics.mending import mended_steps
+from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.network import network_of
 from fastplace.engines.search.jobs import Ledger
 from tests.engines.priced.networks import NO_TABLE
@@ -18,10 +20,17 @@ from tests.engines.variants.problems import roomy_with_updates
 from tests.oracles import FEATURES, MOVES, assert_optimal, milp, random_mix
 
 
+def network_for(problem):
+    return network_of(form_of(problem), rows_of(problem.length, limits_of(problem)))
+
+
 def constructed(problem):
+    list(Construction(form_of(problem), network_for(problem)).steps(ledger := Ledger()))
+    return checked_cost(problem, ledger)
+
+
+def checked_cost(problem, ledger):
     """The cost of its placement, which must keep every rule and cost what it is said to."""
-    form, ledger = form_of(problem), Ledger()
-    list(Construction(form, network_of(form, rows_of(problem.length, limits_of(problem)))).steps(ledger))
     if ledger.cost < math.inf:
         scored = evaluate(problem, ledger.found.placement(), compare=False)
         assert scored.feasible and scored.cost == pytest.approx(ledger.cost, rel=1e-9)
@@ -44,6 +53,21 @@ def test_it_keeps_any_mix_of_rules_and_rarely_fails(limited):
         possible += solve(problem, gap=0.5).placement is not None
         found += constructed(problem) < math.inf
     assert found >= 0.97 * possible > 40
+
+
+def test_repaired_knapsacks_give_a_placement_before_the_tree_branches():
+    def placed_at_root(problem, steps):
+        for _ in steps(KnapsackTree(network_for(problem), 1.0, 0.0), ledger := Ledger()):
+            if ledger.nodes:
+                break
+        return checked_cost(problem, ledger) < math.inf
+
+    shape = {"objects": 8, "caches": 8, "clients": 3}
+    problems = [Problem(**random_mix(seed, ["zones", "serve_limit"], **shape)) for seed in range(30)]
+    plain, mended = (
+        sum(placed_at_root(p, steps) for p in problems) for steps in (KnapsackTree.steps, mended_steps)
+    )
+    assert mended >= max(plain + 8, 20)
 
 
 @pytest.mark.parametrize(("machines", "slots"), [(6, 17), (25, 4), (55, 2), (120, 1)])

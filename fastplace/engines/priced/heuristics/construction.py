@@ -88,7 +88,14 @@ class Construction:
         return with_install(network, frozen(network.replicas.install + guess))
 
 
-def repair(network: Network, placement: Bools, seed: int, surcharges: Floats, ledger: Ledger) -> Steps[bool]:
+def repair(
+    network: Network,
+    placement: Bools,
+    seed: int,
+    surcharges: Floats,
+    ledger: Ledger,
+    sweeps: int = REPAIR_SWEEPS,
+) -> Steps[bool]:
     """Change a placement until it keeps every rule, or for a while. Returns whether it does.
 
     Under serving limits only its routes can tell, and it is then offered too.
@@ -106,6 +113,6 @@ def repair(network: Network, placement: Bools, seed: int, surcharges: Floats, le
                 return True
         elif not state["broken"]:
             return True
-        if until >= REPAIR_SWEEPS or not state["broken"]:
+        if until >= sweeps or not state["broken"]:
             return False
         until *= 6

@@ -65,6 +65,8 @@ class KnapsackTree:
         """Once it is split, and its (N, M) fractional placement."""
         self.placement: Bools | None = None
         """The last knapsacks that kept every rule."""
+        self.rejected: Bools | None = None
+        """The last that did not."""
         self.prices = np.zeros(len(network.rows.capacity))
         """The rates at which the root's knapsacks fill up."""
 
@@ -137,7 +139,7 @@ class KnapsackTree:
         network, packings, before, self._in_vain = self.network, self.packings, node.bound, self._in_vain + 1
         if self._in_vain > VAIN_CLIMBS and self._in_vain % VAIN_CLIMBS:
             return
-        routes = yield from route(network, packings.placement, self._surcharges, ledger)
+        routes = yield from route(network, packings.placement, self.surcharges, ledger)
         if routes.overloaded.any() or not narrowing.propagate(network, packings):
             return
         multipliers, usage = packings.multipliers.copy(), packings.usage.copy()
@@ -148,7 +150,8 @@ class KnapsackTree:
         self._in_vain *= node.bound - before < 0.01 * (self._enough(ledger) - before)
 
     @property
-    def _surcharges(self) -> Floats:
+    def surcharges(self) -> Floats:
+        """The caches' best at the last node."""
         return self.packings.multipliers["best"][len(self.packings.multipliers) - len(self.network.limit) :]
 
     def _decide_more(self, node: KnapsackNode, ledger: Ledger) -> Steps[int]:
@@ -166,8 +169,12 @@ class KnapsackTree:
         """Offer the knapsacks if they keep every rule. Returns their cost, or else `inf`."""
         narrowing.make_placement(self.network, self.packings)
         cost, placement = float(self.packings.bidders["cost"].sum()), self.packings.placement.copy()
-        cost = yield from offer(self.network, placement, cost, self._surcharges, ledger)
-        self.placement = placement if cost < math.inf else self.placement
+        cost = yield from offer(self.network, placement, cost, self.surcharges, ledger)
+        if cost < math.inf:
+            self.placement = placement
+        else:
+            self.rejected = placement
+            yield  # so that it can be repaired before the bound decides replicas
         return cost
 
     def _split(self, node: KnapsackNode) -> list[KnapsackNode]:
