@@ -252,7 +252,8 @@ class Counter:
             asking = np.zeros(len(reads), np.int64)
             asking[reads] = readers
         self._books.add_requests(readers, column, replies)
-        requests = objects, asking, np.where(reads, counts[kept], 0), replies
+        counts = counts if kept.all() and reads.all() else np.where(reads, counts[kept], 0)
+        requests = objects, asking, counts, replies
         self._traffic.add(*requests)
         if self._fading:
             self._fading.add_at(seconds[kept], *requests)

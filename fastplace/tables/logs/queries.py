@@ -35,8 +35,11 @@ def cut_in_arrow(key: str, columns: dict[Key, Any]) -> None:
     sizes = [c for name in ("sent", "length") if (c := columns.get(name)) is not None and c.type == "double"]
     weights = arrow.to_numpy(sizes[0]) if sizes else np.ones(len(cells))
     kept = _sample(np.flatnonzero(ends < offsets[1:]), weights, _FROM_A_BLOCK)
-    ends[kept] = offsets[1:][kept]
-    columns[key] = arrow.pieces_of(text, offsets[:-1], ends)
+    if key == "object":
+        ends[kept] = offsets[1:][kept]
+        columns[key] = arrow.pieces_of(text, offsets[:-1], ends)
+    elif len(kept):
+        columns[key] = arrow.blank_but(cells, kept)
 
 
 def _sample(rows: Ints, weights: Floats, most: int) -> Ints:

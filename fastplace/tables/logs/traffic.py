@@ -57,7 +57,8 @@ class Traffic:
         else:
             unknown = np.isnan(replies.sent)
             self._requests.add(objects[unknown], clients[unknown], counts[unknown])
-            self._add_bytes(objects, clients, counts, np.where(unknown, 0, replies.sent), replies)
+            sent = np.where(unknown, 0, replies.sent) if unknown.any() else replies.sent
+            self._add_bytes(objects, clients, counts, sent, replies)
         if replies.logged is not None:
             self._logged += float(np.einsum("r,r", counts, np.fmax(replies.logged, 0)))
 
@@ -65,11 +66,13 @@ class Traffic:
         self, objects: Ints, clients: Ints, counts: Floats, sent: Floats, replies: Replies
     ) -> None:
         assert replies.reach is not None
-        self._bytes.add(objects, clients, counts * sent)
-        place = objects + replies.partial * self._largest.shape[1]
+        self._bytes.add(objects, clients, volume := counts * sent)
+        place = objects + replies.partial * self._largest.shape[1] if replies.partial.any() else objects
         np.fmax.at(self._largest[1:].reshape(-1), place, replies.reach)
-        whole = counts * ((sent > 0) & ~replies.partial)
-        np.add.at(self._sums[1], objects, whole * sent)
+        is_whole = (sent > 0) & ~replies.partial
+        # One array is used again and again, since a new one of this size costs more than its sums.
+        np.add.at(self._sums[1], objects, np.multiply(volume, is_whole, out=volume))
+        whole = np.multiply(counts, is_whole, out=volume)
         if replies.size is not None:  # a download that ends short of its stated size is only part of one
             np.multiply(whole, sent / np.fmax(replies.size, 1), out=whole, where=replies.size > 0)
         np.add.at(self._sums[0], objects, whole)

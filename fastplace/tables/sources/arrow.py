@@ -190,6 +190,14 @@ def pieces_of(block: Any, starts: Array, ends: Array) -> Any:
     return from_block(block, offsets).take(from_numpy(np.arange(1, 2 * len(starts), 2))).view("string")
 
 
+def blank_but(text: Any, rows: Array) -> Any:
+    """With all cells empty but those in a few rising rows."""
+    kept = text.take(from_numpy(rows))
+    offsets = np.frombuffer(kept.buffers()[1], np.int32)[: len(rows) + 1]
+    repeats = np.diff(rows, prepend=-1, append=len(text))
+    return from_block(kept.buffers()[2], offsets.repeat(repeats)).view("string")
+
+
 def gathered(pieces: Iterable[tuple[Array, list[Any]]]) -> Iterator[tuple[Array, list[Any]]]:
     """Join rows whose columns are Arrow's into batches. Rows whose columns are `Cells` pass as they are."""
     held: list[tuple[Array, list[Any]]] = []
