@@ -21,12 +21,9 @@ def mended_steps(tree: KnapsackTree, ledger: Ledger) -> Steps[None]:
     for _ in tree.steps(ledger):
         rejected, tree.rejected = tree.rejected, None
         if rejected is not None and (rejections := rejections + 1) >= due:
-            best, placement, surcharges = (
-                min(ledger.best, ledger.cost),
-                rejected.copy(),
-                tree.surcharges.copy(),
-            )
-            if (yield from repair(network, placement, rejections, surcharges, ledger, MENDING_SWEEPS)):
+            best, placement, surcharges = min(ledger.best, ledger.cost), rejected.copy(), tree.surcharges
+            kept = yield from repair(network, placement, rejections, surcharges, ledger, MENDING_SWEEPS)
+            if kept and ledger.cost >= best:  # or else the repair has offered it already
                 cost = float(start_at(network, placement, surcharges).cost.sum())
                 yield from offer(network, placement, cost, surcharges, ledger)
             pause = 1.0 if ledger.cost < best else pause * BACKOFF
