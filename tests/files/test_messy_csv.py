@@ -87,11 +87,13 @@ def test_unicode_encodings(encoding, tmp_path):
         ("cp932", "東京", "ニュース"),
     ],
 )
-def test_code_pages_are_guessed_with_a_warning(page, city, title, tmp_path):
+def test_code_pages_are_guessed_only_where_that_is_accepted(page, city, title, tmp_path):
     write_folder(tmp_path, lambda text: text.replace("Zürich", city).replace("café film", title), page)
     expected = CLEAN.replace(cache_names=[city, "us"], object_names=["=1+1", title])
-    with pytest.warns(InputWarning, match=f"was read as {page}"):
-        assert_same(load(tmp_path), expected)
+    with pytest.raises(InputError, match=r"not UTF-8.*--encoding.*--accept names"):
+        load(tmp_path)
+    with pytest.warns(InputWarning, match=f"is read as {page}"):
+        assert_same(load(tmp_path, accept=["names"]), expected.replace(accept=["names"]))
     assert_same(load(tmp_path, encoding=page), expected)
 
 

@@ -169,7 +169,7 @@ def test_a_plan_sees_nothing_of_later_requests(options, tmp_path, solved):
     later = [Request(START + 3 * DAY + o, o, 0, length(o)) for o in (13, 6, 4, 3, 2, 1, 0)]
     seen = []
     for name, future in (("a", later[-1:]), ("b", later)):
-        replay(folder(tmp_path / name, future + past), **SPANS, **options)
+        replay(folder(tmp_path / name, future + past), **SPANS, **options, accept=["lengths"])
         arrays = ("object_names", "length", "demand", "current", "serve_limit")
         seen.append([[getattr(plan.problem, a) for a in arrays] + [plan.placement] for plan in solved[::2]])
         solved.clear()

@@ -115,6 +115,11 @@ DOUBTFUL = {
     "methods by any name": ("columns", counted("object,client,cmd\na,near,get\na,near,set\n"), {}),
     "statuses by any name": ("columns", counted("object,client,rc\na,near,200\na,near,404\n"), {}),
     "only ranges": ("lengths", {"demand.log": LOG.replace(" 200 ", " 206 ")}, {}),
+    "a range of one file among many": (
+        "lengths",
+        {"demand.log": LOG + line("/v", 9000, 206)},
+        {},
+    ),
     "small ranges of many files": (
         "lengths",
         {"demand.log": LOG + "".join(line(f"/v{k}", 9000, 206) for k in range(5))},

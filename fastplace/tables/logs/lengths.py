@@ -13,8 +13,6 @@ from fastplace.tables.logs.replies import MOST_HEADER_BYTES
 from fastplace.tables.logs.traffic import Totals
 
 _TOLERANCE = 0.05
-# A chunk of a large file is few bytes, so such files also count by their number and by their requests.
-_MANY = 0.25
 _MANY_TWINS = 0.1
 # Compression and headers may explain so large a difference from a listed length, and a unit a larger one.
 _MOST_FACTOR = 2
@@ -34,9 +32,8 @@ def of_lengths(totals: Totals, names: list[str], unlisted: Bools, in_bytes: bool
     if unknown := named(unlisted & totals.unknown & (requests > 0)):
         yield Doubt.LENGTHS, f"no row gives a length for {unknown}, so it is 0. Give it in objects.csv"
     if (is_open := unlisted & totals.lower_bound).any():
-        shares = _share(requests * totals.length, is_open) / _TOLERANCE, _share(requests, is_open) / _MANY
         yield (
-            Doubt.LENGTHS if max(*shares, is_open.mean() / _MANY) > 1 else None,
+            Doubt.LENGTHS,
             f"only partial replies were seen for {named(is_open)}, so the length is a lower bound and a "
             "cache may overflow. Give the sizes in objects.csv. If the log has them or its ranges, name that "
             "field with --column length=NAME, --column range=NAME or --log-format",

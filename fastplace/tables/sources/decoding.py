@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
+from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError, TooLargeError
 from fastplace.tables import notices
 from fastplace.tables.sources import code_pages
@@ -49,6 +50,8 @@ class Decoder:
         self._paths = paths
         self._given = encoding
         self._guessed: str | None = None
+        self._known: set[str] = set()
+        """What the files in Unicode spell beyond ASCII."""
 
     def blocks(self, path: Path) -> Generator[str, None, None]:
         """The text of `path`, in pieces that end where a line does."""
@@ -115,18 +118,23 @@ class Decoder:
 
     def _code_page(self, path: Path, data: bytes) -> str:
         if self._guessed is None:
-            known, legacy = set(), _foreign_lines(data)
+            legacy = _foreign_lines(data)
             for other in self._paths:
                 sample = first_bytes(other, BLOCK_SIZE)
                 if sample.startswith((b"PAR1", *_NOT_TEXT)):
                     continue
                 marked = _marked_encoding(other, sample)
                 if marked or _mostly_utf8(sample):
-                    known |= code_pages.foreign_runs(sample.decode(marked or "utf-8", "ignore"))
+                    self._known |= code_pages.foreign_runs(sample.decode(marked or "utf-8", "ignore"))
                 else:
                     legacy += _foreign_lines(sample)
-            self._guessed = code_pages.likeliest(b"\n".join(dict.fromkeys(legacy)), known)
-        notices.warn(path, f"is not UTF-8, and was read as {self._guessed}. If names look wrong, {_FIX}")
+            self._guessed = code_pages.likeliest(b"\n".join(dict.fromkeys(legacy)), self._known)
+        runs = code_pages.foreign_runs(data.decode(self._guessed, "replace"))
+        if runs <= self._known and len(data) < BLOCK_SIZE:
+            notices.warn(path, f"is not UTF-8, and was read as {self._guessed}, as the other files spell it")
+        else:
+            cause = f"is not UTF-8, and its names may be garbled if it is read as {self._guessed}; {_FIX}"
+            notices.doubt(Doubt.NAMES, path, cause)
         return self._guessed
 
 
