@@ -4,7 +4,6 @@ import inspect
 import resource
 import statistics
 import sys
-import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 import fastplace
-from benchmarks.process import in_new_process
+from benchmarks.process import in_new_process, nothing_compiled
 
 PROVEN = ("optimal", "within_gap", "augmented", "infeasible")
 MOST_REPEATS = 101
@@ -82,9 +81,9 @@ def peak_memory(problem: fastplace.Problem, **options: Any) -> int:
 
 def first_calls(problem: fastplace.Problem, **options: Any) -> dict[str, dict[str, float]]:
     """A process's first solve with nothing compiled, and another's with the kernels on disk."""
-    with tempfile.TemporaryDirectory() as cache:
+    with nothing_compiled() as environment:
         return {
-            state: in_new_process(_first_solve, problem, options, NUMBA_CACHE_DIR=cache)
+            state: in_new_process(_first_solve, problem, options, **environment)
             for state in ("cold", "cached")
         }
 

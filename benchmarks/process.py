@@ -1,11 +1,13 @@
 """Call a function in a new Python process."""
 
+import contextlib
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,15 @@ def in_new_process(function: Callable[..., Any], *arguments: Any, **environment:
         command = [sys.executable, "-m", "benchmarks.process", str(path)]
         subprocess.run(command, cwd=ROOT, env={**os.environ, **environment}, check=True)
         return pickle.loads(path.read_bytes())
+
+
+@contextlib.contextmanager
+def nothing_compiled() -> Iterator[dict[str, str]]:
+    """The environment for a new copy of the package, since kernels on disk belong to one installation."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(ROOT / "fastplace", Path(folder, "fastplace"))
+        places = os.pathsep.join([folder, str(ROOT)])
+        yield {"PYTHONPATH": places, "PYTHONSAFEPATH": "1", "NUMBA_CACHE_DIR": str(Path(folder, "kernels"))}
 
 
 def _answer(path: Path) -> None:

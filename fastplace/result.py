@@ -10,15 +10,12 @@ from fastplace.common.gaps import OPTIMAL_GAP
 from fastplace.problem import Problem
 from fastplace.report.answer import Answer, plan_of
 from fastplace.report.layout import Facts, Table
-from fastplace.report.routes import ORIGIN
 from fastplace.report.summary import figures_block
 from fastplace.runtime.budget import Statistics
 from fastplace.status import Status
 
 if TYPE_CHECKING:
     from fastplace.certificates import Certificate
-
-__all__ = ["ORIGIN", "PROVEN", "Result"]
 
 PROVEN = (Status.OPTIMAL, Status.AUGMENTED, Status.WITHIN_GAP)
 

@@ -124,7 +124,8 @@ def check_first_use(place: Path) -> None:
     expect(not any(place.glob("**/*.nbc")), "a tiny problem compiled something")
     expect(any(place.glob("env/lib/*/site-packages/fastplace/py.typed")), "py.typed is not installed")
     expect(user.solve(problem, "first run") == "", "the first run was not silent in a pipe")
-    expect(any(place.glob("**/*.nbc")), "the first run kept no kernel")
+    expect(any(place.glob("home/**/*.nbc")), "the first run kept no kernel in the user's cache")
+    expect(not any(place.glob("env/**/*.nbc")), "the first run wrote into the installation")
     expect(user.solve(problem, "second run") == "", "the second run was not silent")
     user.fastplace("evaluate", problem, "result.json")
     advice = user.fastplace("solve", problem, "--plot", "plot.png", code=2).stderr

@@ -12,6 +12,7 @@ import pytest
 from scipy import sparse
 
 import fastplace
+from benchmarks.process import nothing_compiled
 from fastplace import generate, solve, warmup
 from fastplace.runtime import disk_cache
 from fastplace.runtime.interpreter import Call, OutOfSteps
@@ -135,6 +136,7 @@ answers = [[r.status, r.cost, r.lower_bound, r.placement.tolist()] for r in resu
 @pytest.mark.parametrize("disable_jit", ["0", "1"])
 def test_tiny_problems_compile_nothing_and_have_the_same_answers(tmp_path, disable_jit):
     code = f"{_TINY}\nimport json; print(json.dumps(answers))"
-    cold = run_python(code, NUMBA_CACHE_DIR=str(tmp_path), NUMBA_DISABLE_JIT=disable_jit)
+    with nothing_compiled() as places:
+        cold = run_python(code, **places | {"NUMBA_CACHE_DIR": str(tmp_path)}, NUMBA_DISABLE_JIT=disable_jit)
     exec(_TINY, warm := {})
     assert json.loads(cold) == warm["answers"] and not list(tmp_path.iterdir())

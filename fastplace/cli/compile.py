@@ -6,6 +6,7 @@ import click
 @click.command("compile", short_help="Compile the solver now, so that no later solve has to.")
 def compile_ahead() -> None:
     """Compile the whole solver for this machine and keep it on disk, for images and servers."""
+    from fastplace.common.atomic import explained
     from fastplace.errors import InputError
     from fastplace.runtime import disk_cache
     from fastplace.warmup import warm_up
@@ -16,3 +17,5 @@ def compile_ahead() -> None:
         raise InputError(
             f"the compiled solver could not be saved in {places}; set NUMBA_CACHE_DIR to a folder with room"
         )
+    with explained(disk_cache.AHEAD):
+        disk_cache.gather(disk_cache.AHEAD)

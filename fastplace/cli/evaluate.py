@@ -49,7 +49,6 @@ def evaluate(
     """
     import fastplace
     from fastplace.cli import report
-    from fastplace.cli.loading import load_to_solve
     from fastplace.cli.watch import StopRequest, watched
     from fastplace.engines.options import Options
     from fastplace.evaluation import plan_to_best
@@ -59,10 +58,10 @@ def evaluate(
         raise click.UsageError("Give PLACEMENT or --baseline, not both.")
     if (output or moves) and not compare:
         raise click.UsageError("-o and --moves save our placement, which --no-compare does not look for.")
-    checked = Options(**options)
+    Options(**options)  # a bad option is refused before a long read
     outputs = Outputs(output, moves, routes)
     outputs.check(path, placement, reading.get("current"))
-    problem = load_to_solve(path, reading, checked) if compare else fastplace.load(path, **reading)
+    problem = fastplace.load(path, **reading)
     outputs.check_loss(problem)
     given: Any
     if placement:

@@ -105,6 +105,9 @@ _READER_OPTIONS = {
     "half_life": click.option(
         "--half-life", metavar="SPAN", help="A request counts half for each such span of age, such as 2d."
     ),
+    "time_format": click.option(
+        "--time-format", metavar="FORMAT", help="Such as '%d/%m/%Y %H:%M', or s or ms for plain numbers."
+    ),
     "columns": click.option(
         "--column",
         "columns",
@@ -128,7 +131,7 @@ _READER_OPTIONS = {
         help="The distance from a site to itself where the table leaves it blank, such as 0.",
     ),
     "encoding": click.option(
-        "--encoding", metavar="NAME", help="Of files that are not Unicode, such as cp1250."
+        "--encoding", metavar="NAME", help="Of text without a byte-order mark, such as cp1250."
     ),
     "decimal": click.option(
         "--decimal",

@@ -39,6 +39,7 @@ def plot(
 ) -> None:
     """Draw the records of the sweep file PATH. Where PATH is a problem, solve it several times and
     draw its cost against the capacity or, if it has a current placement, against the length moved."""
+    from fastplace.files import load
     from fastplace.plot import plot_capacity, plot_moves, plot_sweep
     from fastplace.sweeps.values import listed
 
@@ -50,10 +51,7 @@ def plot(
             raise InputError(
                 f"--x: {x!r} is for sweep files, but {path} is a problem; give capacity or moves"
             )
-        from fastplace.cli.loading import load_to_solve
-        from fastplace.engines.options import Options
-
-        problem = load_to_solve(path, reading, Options())
+        problem = load(path, **reading)
         if x == "moves" or (x is None and scales is None and problem.current is not None):
             _refuse({"--scales": scales}, "is for the cost against capacity")
             plot_moves(problem, output, time_limit=time_limit, progress=True)

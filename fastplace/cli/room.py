@@ -26,13 +26,13 @@ def room(
 
     import fastplace
     from fastplace.cli import report
-    from fastplace.cli.loading import load_to_solve
     from fastplace.cli.watch import StopRequest, watched
     from fastplace.common import versions
     from fastplace.engines.options import Options
     from fastplace.files import results
 
-    problem = load_to_solve(path, reading, Options(**options))
+    Options(**options)  # a bad option is refused before a long read
+    problem = fastplace.load(path, **reading)
     with StopRequest() as stop, watched(stop, problem.in_bytes) as progress:
         found = fastplace.room_savings(problem, extra, progress=progress, **options)
     base, stopped = found.base, bool(np.isnan(found.saving).any())

@@ -46,16 +46,15 @@ def solve(
     """
     import fastplace
     from fastplace.cli import report
-    from fastplace.cli.loading import load_to_solve
     from fastplace.cli.watch import StopRequest, watched
     from fastplace.engines.options import Options
     from fastplace.files.results import result_fields
     from fastplace.report.answer import plan_of
 
-    checked = Options(**options)
+    Options(**options)  # a bad option is refused before a long read
     outputs = Outputs(output, moves, routes, plot, certificate)
     outputs.check(path, reading.get("current"))
-    problem = load_to_solve(path, reading, checked)
+    problem = fastplace.load(path, **reading)
     if moves is not None and problem.current is None:
         raise InputError("--moves: needs the placement that exists today; give it as --current FILE")
     outputs.check_loss(problem)

@@ -12,9 +12,11 @@ _INFINITE = frozenset({"inf", "+inf", "infinity", "∞", "unlimited"})
 _UNIT = r"(?:(?P<prefix>[kmgtp])(?:(?P<binary>i?)b|(?:ilo|ega|iga|era|eta)bytes?)|b|bytes?)"
 _NUMBER = re.compile(
     rf"(?P<sign>[+-]?)(?P<digits>[.,]?\d(?:[\d.,' ]*[\d.,])?)"
-    rf"(?P<exponent>e[+-]?\d{{1,4}})? *(?P<unit>{_UNIT})?"
+    rf"(?P<exponent>e[+-]?\d{{1,4}})? *(?P<unit>{_UNIT}|(?P<letter>[kmgtp])i?)?"
 )
-_RATE = re.compile(r"(?i)([kmgtp]i?|)(b|bits?|bytes?)(/s|/sec|ps)")
+_PERIODS = {"s|sec|second": 1, "min|minute": 60, "h|hr|hour": 3600, "d|day": 86_400, "week": 7 * 86_400}
+_PERIODS["mo|month"] = 30 * 86_400
+_RATE = re.compile(r"(?i)([kmgtp]i?|)(b|bits?|bytes?)(?:/|per|p(?=s$))(\w+)")
 _MILLISECONDS = {
     **dict.fromkeys(("ns", "nanoseconds"), Decimal("1e-6")),
     **dict.fromkeys(("us", "\u03bcs", "usec", "microseconds"), Decimal("1e-3")),
@@ -52,7 +54,8 @@ def parse_number(cell: str, sizes: bool = False, marks: str = ".,", scale: int |
             raise AmbiguousNumberError(f"could be {' or '.join(sorted(readings.values(), key=float))}")
         readings = {marks: readings[marks]}
     number = match["sign"] + next(iter(readings.values())) + (match["exponent"] or "")
-    scale = (unit_size(match["unit"]) or 1) if match["unit"] else scale
+    if match["unit"]:  # a letter alone is a power of 1024, as `df -h` and `du -h` write it
+        scale = unit_size(f"{match['letter']}ib" if match["letter"] else match["unit"]) or 1
     # In decimal, so that 1.1 kB is exactly 1100.
     return float(number if scale == 1 else Decimal(number) * scale)
 
@@ -68,7 +71,7 @@ def parse_time(cell: str, marks: str = ".,", scale: int | Decimal = 1) -> float:
 def parse_limit(cell: str, marks: str = ".,") -> tuple[float, bool]:
     """A number, a size or a rate in bytes a second, and whether it is a rate. Here b is a bit, B a byte."""
     number, unit = split_unit(cell)
-    if re.fullmatch(r"[KMGTP]i?b|[mgtp]i?b/s(ec)?|[KMGTP]I?B(/S|/SEC|PS)", unit):
+    if re.fullmatch(r"(?i:[kmgtp])|[KMGTP]i?b|[mgtp]i?b(/|per).+|[KMGTP]I?B((/|PER)[A-Z]+|PS)", unit):
         raise ValueError("could be in bits or in bytes; write a unit such as GB, GB/s or Gbit/s")
     try:
         if rate := unit_rate(unit):
@@ -92,10 +95,12 @@ def is_unit(word: str) -> bool:
 
 
 def unit_rate(unit: str) -> Decimal | None:
-    """The bytes a second in a unit such as Gbit/s, Mbps or MiB/s, or `None` for any other word."""
+    """The bytes a second in a unit such as Gbit/s, Mbps or TB/month, or `None` for any other word."""
     if match := _RATE.fullmatch(unit):
         in_bits = match[2] == "b" or "bit" in match[2].lower()
-        return Decimal(unit_size(f"{match[1]}b") or 1) / (8 if in_bits else 1)
+        for names, seconds in _PERIODS.items():
+            if re.fullmatch(names, match[3].lower()):
+                return Decimal(unit_size(f"{match[1]}b") or 1) / (8 if in_bits else 1) / seconds
     return None
 
 

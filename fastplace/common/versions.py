@@ -13,9 +13,9 @@ CERTIFICATE = "fastplace-certificate"
 LATEST = {PROBLEM: 3, RESULT: 1, CERTIFICATE: 1}
 
 
-def stamp(kind: str, version: int = 1) -> dict[str, Any]:
+def stamp(kind: str) -> dict[str, Any]:
     """The first fields of a file of `kind`."""
-    return {"format": kind, "version": version}
+    return {"format": kind, "version": LATEST.get(kind, 1)}
 
 
 def check_stamp(path: Path, fields: Mapping[str, Any], kind: str) -> None:

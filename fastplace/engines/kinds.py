@@ -1,24 +1,19 @@
 """Sort solves by the kernels that they need, so that those can be compiled ahead."""
 
-import contextlib
-from collections.abc import Callable, Iterator
-from typing import NamedTuple, TypeVar
+from collections.abc import Callable
+from typing import NamedTuple
 
 from fastplace.common.arrays import Floats, are_equal
 from fastplace.engines.form.rules import form_of
 from fastplace.engines.form.table import is_slow_to_list, is_too_wide_to_list
 from fastplace.engines.options import Options
 from fastplace.model.instance import Instance
-from fastplace.runtime import disk_cache, helper, startup
+from fastplace.runtime import helper, startup
 
 # A problem is tiny, and worth interpreting, while (objects + clients) x caches is at most this.
 TINY = 100
 
 _HELPER = "from fastplace.warmup import assist; assist()"
-# The kernel that every search over many caches needs, and no other.
-_MANY_CACHES_KERNEL = "locate"
-
-Loaded = TypeVar("Loaded", bound=Instance)
 
 
 class Kind(NamedTuple):
@@ -74,26 +69,6 @@ def pricing_session(problem: Instance) -> startup.Session:
 def compiling_session(kinds: list[Kind]) -> startup.Session:
     """One that interprets nothing, with a helper that works through `kinds`."""
     return startup.Session(0, lambda: helper.running(_HELPER, kinds))
-
-
-@contextlib.contextmanager
-def head_start(load: Callable[[], Loaded], guess: Kind | None, options: Options) -> Iterator[Loaded]:
-    """Have a helper at work on `guess` during `load`. If it was right, it serves the solves in the block."""
-    with contextlib.ExitStack() as stack:
-        board = None
-        if guess and options.threads != 1 and not _is_on_disk(guess) and startup.can_share():
-            board = stack.enter_context(helper.running(_HELPER, [guess]))
-        problem = load()
-        if board and _size(problem) > TINY and kind_of(problem, options.method, options.epsilon) == guess:
-            stack.enter_context(startup.Session(0, lambda: contextlib.nullcontext(board)))
-        else:
-            stack.close()
-        yield problem
-
-
-def _is_on_disk(kind: Kind) -> bool:
-    """In doubt it is, or a guess that is always wrong would start a helper in every run."""
-    return disk_cache.holds(_MANY_CACHES_KERNEL if kind.many_caches and kind.method != "dense" else "*")
 
 
 def _size(problem: Instance) -> int:

@@ -43,12 +43,13 @@ def load(
     since: Any = None,
     until: Any = None,
     half_life: str | timedelta | None = None,
+    time_format: str | None = None,
     accept: Iterable[str] = (),
 ) -> "Problem":
     """Read a problem from a folder of tables and logs, or from a `.json`, `.npz` or `.xlsx` file.
 
     Args:
-        encoding: of text without a byte-order mark; by default UTF-8, or else a Windows code page.
+        encoding: of text without a byte-order mark; by default UTF-8.
         decimal: "." or ",", for CSV numbers such as 1,234 where the files do not show which is meant.
         columns: the log's heading for a role such as object or client; "package+version" joins two.
         own_distance: from a site to itself, where the distances leave that blank.
@@ -59,6 +60,7 @@ def load(
             A limit may be text, as in a table: "500 GB" or, for `serve_limit`, "10 Gbit/s".
         since, until: only the requests from `since` to just before `until`. A time without a zone is UTC.
         half_life: such as "2d". A request counts half for each such span before `until`, or the log's end.
+        time_format: of the log's times, as for `strptime`. "s" or "ms" is for numbers from any start.
         accept: the doubts to go on in spite of, by the names that their errors give, such as "loss".
     """
     return read_problem(path, locals())
@@ -76,7 +78,7 @@ def _read(
     from fastplace.files import json_problem, npz_problem
     from fastplace.files.folder.read import ReadOptions, read_folder, read_workbook
     from fastplace.model.instance import axes
-    from fastplace.tables.logs import Window
+    from fastplace.tables.logs import Window, times
     from fastplace.tables.order import Order
     from fastplace.tables.parts import for_all
     from fastplace.tables.placements import Stored
@@ -97,7 +99,8 @@ def _read(
         replaced,
         given.get("log_format"),
         given.get("symmetric", False),
-        Window.of(*map(given.get, Window._fields)),
+        Window.of(given),
+        times.layout_of(given.get("time_format")),
         timeline,
     )
     if os.path.isdir(source):

@@ -4,9 +4,6 @@ import csv
 from collections.abc import Iterable
 
 from fastplace.common.atomic import PathLike, atomic_write
-from fastplace.tables.formulas import safe_cell
-
-__all__ = ["safe_cell", "write_rows"]
 
 
 def write_rows(path: PathLike, header: Iterable[object], rows: Iterable[Iterable[object]]) -> None:

@@ -27,12 +27,10 @@ PAIRS = ("demand_shape", "demand_object", "demand_client", "demand_count")
 # `generate` notes a digest here, by which it knows its own files.
 GENERATED = "generated"
 KEYS = (*ARGUMENTS, *PAIRS, "format", "version", GENERATED)
-# A sparse demand with more entries is stored as pairs. A smaller one fits version 1 at little cost.
+# A sparse demand with more entries is stored as pairs. A smaller one is easier to read as a matrix.
 MOST_DENSE = 5_000_000
 
 _REQUIRED = ("demand", "distance", "capacity")
-_NEW_IN_2 = frozenset({"current", "pinned", "move_cost", "move_limit", "retired", *PAIRS})
-_NEW_IN_3 = frozenset({"serve_limit", "zone", "min_zones"})
 
 
 def arguments_of(problem: Problem) -> dict[str, Any]:
@@ -50,12 +48,6 @@ def arguments_of(problem: Problem) -> dict[str, Any]:
     }
 
 
-def stamp(fields: dict[str, Any]) -> dict[str, Any]:
-    """With the oldest version that can hold `fields`."""
-    version = 3 if _NEW_IN_3 & fields.keys() else 2 if _NEW_IN_2 & fields.keys() else 1
-    return versions.stamp(versions.PROBLEM, version)
-
-
 def to_fields(problem: Problem) -> dict[str, Any]:
     """All that a file holds."""
     demand = demand_of(problem)
@@ -67,9 +59,7 @@ def to_fields(problem: Problem) -> dict[str, Any]:
     else:
         fields = {"demand": demand.dense()}
     fields |= arguments_of(problem)
-    # How sizes are printed is not worth a version that older releases refuse.
-    in_bytes = problem.in_bytes and stamp(fields)["version"] > 1
-    return stamp(fields) | fields | ({"in_bytes": True} if in_bytes else {})
+    return versions.stamp(versions.PROBLEM) | fields | ({"in_bytes": True} if problem.in_bytes else {})
 
 
 def from_fields(path: Path, fields: dict[str, Any], own_distance: float | None = None) -> Problem:

@@ -2,7 +2,6 @@
 
 import json
 import math
-import tokenize
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -17,19 +16,11 @@ from fastplace.model import validation
 from fastplace.problem import Problem
 from fastplace.tables import notices
 
-_DAMAGE = (zipfile.BadZipFile, ValueError, RuntimeError, SyntaxError, TypeError, tokenize.TokenError)
-
 
 def read(path: Path) -> Problem:
     """The problem in an NPZ file."""
-    with notices.reading(path), notices.about(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                stored = {name.removesuffix(".npy"): _member(archive, name) for name in archive.namelist()}
-        except InputError:
-            raise
-        except _DAMAGE as error:
-            raise InputError(f"is not an NPZ file, or is damaged ({error})") from None
+    with notices.reading(path, "an NPZ file"), notices.about(path), zipfile.ZipFile(path) as archive:
+        stored = {name.removesuffix(".npy"): _member(archive, name) for name in archive.namelist()}
     return fields.from_fields(path, stored)
 
 

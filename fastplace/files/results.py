@@ -12,13 +12,14 @@ from fastplace.common.arrays import Array
 from fastplace.common.atomic import STANDARD_OUTPUT, atomic_write, check_writable, may_be_shown
 from fastplace.errors import InputError
 from fastplace.files import json_text
-from fastplace.files.cells import safe_cell, write_rows
+from fastplace.files.cells import write_rows
 from fastplace.files.json_text import finite
 from fastplace.report.answer import Answer, by_cache, cache_names, plan_of
 from fastplace.report.figures import Figures
 from fastplace.report.plan import Move, Plan
 from fastplace.report.routes import ORIGIN, Route
 from fastplace.result import Result
+from fastplace.tables.formulas import safe_cell
 
 
 def check_result_path(path: Path) -> None:

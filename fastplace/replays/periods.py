@@ -32,7 +32,7 @@ class Replayer:
         reading = inspect.signature(load).parameters
         solving = {name: value for name, value in options.items() if name not in reading}
         Options(**solving)
-        self._window = Window.of(*map(options.get, Window._fields))
+        self._window = Window.of(options)
         self._timeline = Timeline(self._history)
         # Each plan fades its own history.
         self._problem = problem = read_problem(path, options | {"half_life": None}, self._timeline)

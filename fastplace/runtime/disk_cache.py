@@ -15,6 +15,7 @@ from pathlib import Path
 import llvmlite
 import numba
 import numpy as np
+import platformdirs
 
 PACKAGE = Path(os.path.abspath(__file__)).parents[1]
 # The layers from `engines` down. Kernels live there, and no import runs upward.
@@ -40,13 +41,11 @@ def _state(source: str | Path) -> tuple[int, ...]:
     return ()
 
 
-def _homes() -> list[Path]:
-    """Where versions are kept, best first. A shared place has a folder for each installation."""
-    own = f"fastplace-{digest(str(PACKAGE))}"
-    if numba.config.CACHE_DIR:
-        return [Path(numba.config.CACHE_DIR, own).absolute()]
-    user = os.getenv("XDG_CACHE_HOME") or os.getenv("LOCALAPPDATA") or os.path.expanduser("~/.cache")
-    return [PACKAGE / "__pycache__" / "kernels", *([Path(user, own)] if os.path.isabs(user) else [])]
+def _users_cache() -> Path:
+    """A relative path where there is no home, as for a container's arbitrary user."""
+    with contextlib.suppress(RuntimeError):
+        return platformdirs.user_cache_path()
+    return Path()
 
 
 _STATES = {str(path): _state(path) for path in _sources()}
@@ -54,7 +53,14 @@ _CONTENTS = [
     (path.removeprefix(str(PACKAGE)), hashlib.sha256(Path(path).read_bytes()).digest()) for path in _STATES
 ]
 _VERSION = f"{_PYTHON}-{digest(_CONTENTS, numba.__version__, llvmlite.__version__, np.__version__)}"
-FOLDERS = [home / _VERSION for home in _homes()]
+# Each installation has a folder of its own. That of an environment also holds in a copy at another path.
+_OWN = Path(f"fastplace-{digest(str(PACKAGE))}", _VERSION)
+_SHARED = Path(sys.prefix, "share", "fastplace", digest(str(PACKAGE).removeprefix(sys.prefix)), _VERSION)
+
+AHEAD = Path(numba.config.CACHE_DIR, _OWN).absolute() if numba.config.CACHE_DIR else _SHARED
+"""For `fastplace compile`. An image is often built by one user and run by another."""
+FOLDERS = list(filter(Path.is_absolute, [*{AHEAD} - {_SHARED}, _users_cache() / _OWN, _SHARED]))
+"""All are read, and the first that can be is written."""
 
 unsaved: set[str] = set()
 """The entries that could not be written."""
@@ -76,18 +82,13 @@ def _is_current() -> bool:
 
 
 def read(name: str) -> bytes | None:
-    """An entry, if it is whole. A folder need not be writable: an image is often built by another user."""
+    """An entry, if it is whole."""
     for folder in FOLDERS:
         with contextlib.suppress(OSError):
             stored = (folder / f"{name}.nbc").read_bytes()
             if stored[:32] == _checksum(name, stored[32:]) and _is_current():
                 return stored[32:]
     return None
-
-
-def holds(kernel: str) -> bool:
-    """Whether there is an entry for a kernel of this name, which may be a pattern."""
-    return any(any(folder.glob(f"{kernel}-*.nbc")) for folder in FOLDERS)
 
 
 def write(name: str, data: bytes) -> None:
@@ -100,38 +101,31 @@ def write(name: str, data: bytes) -> None:
                 partial.write_bytes(_checksum(name, data) + data)
                 partial.replace(folder / f"{name}.nbc")
                 unsaved.remove(name)
-                _list_as_installed(folder / f"{name}.nbc")
             finally:
                 partial.unlink(missing_ok=True)
 
 
-def _list_as_installed(entry: Path) -> None:
-    """pip uninstalls only the files in its record, and a folder that is left over can still be imported."""
-    if entry.is_relative_to(PACKAGE):
-        for record in PACKAGE.parent.glob(f"{PACKAGE.name}-*.dist-info/RECORD"):
-            with record.open("a", encoding="utf-8") as file:
-                file.write(f"{entry.relative_to(PACKAGE.parent).as_posix()},,\n")
-
-
 def writable_folder() -> Path | None:
-    """This version's folder. Making it clears out the versions before it."""
-    for folder in FOLDERS if _is_current() else ():
-        with contextlib.suppress(OSError):
-            if not folder.is_dir():
-                folder.mkdir(parents=True, exist_ok=True)
-                _clear_dead_versions(folder)
-            if os.access(folder, os.W_OK):
-                return folder
-    return None
+    """This version's folder."""
+    return next(filter(_is_writable, FOLDERS), None) if _is_current() else None
 
 
-def _clear_dead_versions(folder: Path) -> None:
-    for other in folder.parent.glob(f"{_PYTHON}-*"):
-        if other != folder:
+def gather(target: Path) -> None:
+    """Copy the entries of the other folders into `target`, unless it is read-only."""
+    others = [folder for folder in FOLDERS if folder != target and os.path.isdir(folder)]
+    for folder in reversed(others) if _is_writable(target) else ():
+        for entry in folder.rglob("*.nb[ci]"):
+            (copy := target / entry.relative_to(folder)).parent.mkdir(exist_ok=True)
+            shutil.copyfile(entry, copy)
+
+
+def _is_writable(folder: Path) -> bool:
+    """Making a folder clears out the versions before it."""
+    with contextlib.suppress(OSError):
+        folder.mkdir(parents=True)
+        for other in set(folder.parent.glob(f"{_PYTHON}-*")) - {folder}:
             shutil.rmtree(other, ignore_errors=True)
-    for entry in PACKAGE.glob("**/__pycache__/*.nb[ic]"):  # where version 0.1 kept them
-        with contextlib.suppress(OSError):
-            entry.unlink()
+    return os.access(folder, os.W_OK)
 
 
 def _checksum(name: str, data: bytes) -> bytes:

@@ -10,6 +10,7 @@ import itertools
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -72,12 +73,19 @@ class Board:
         with contextlib.suppress(OSError):
             (self._folder / name).unlink()
 
-    def exit_with_partner(self) -> None:
-        """For the helper: a partner that is killed cannot end it, or remove the folder."""
-        while _status(self._partner) != "zombie":
+
+def follow(parent: int, folder: Path | None = None) -> None:
+    """Leave Ctrl-C to `parent`, and end with it. One that is killed cannot end us, or remove its `folder`."""
+
+    def watch() -> None:
+        while _status(parent) != "zombie":
             time.sleep(10 * POLL_SECONDS)
-        shutil.rmtree(self._folder, ignore_errors=True)
+        if folder:
+            shutil.rmtree(folder, ignore_errors=True)
         os._exit(0)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _status(process: int) -> str:
@@ -117,7 +125,6 @@ def join() -> tuple[Board, Any]:
     """In the helper: the board, and the request."""
     folder = Path(sys.argv[1])
     partner, request = pickle.loads((folder / "request").read_bytes())
-    board = Board(folder, partner)
     atexit.register(shutil.rmtree, folder, ignore_errors=True)  # the partner may be killed later
-    threading.Thread(target=board.exit_with_partner, daemon=True).start()
-    return board, request
+    follow(partner, folder)
+    return Board(folder, partner), request

@@ -4,15 +4,13 @@ import contextlib
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 # Over all kernels, since most take less on their own.
 QUIET_SECONDS = 2.0
 MESSAGE = "fastplace is compiling its solver for this machine. That can take a minute."
 
 is_due = True
-relay: Callable[[], None] | None = None
-"""In place of `say`, where another process speaks for this one."""
 _seconds = 0.0
 
 
@@ -37,7 +35,7 @@ def _is_watched() -> bool:
 def compiling() -> Iterator[None]:
     """Around a compile, or a wait for the helper's. A timer speaks, since one kernel can take long."""
     global _seconds
-    start, timer = time.monotonic(), threading.Timer(QUIET_SECONDS - _seconds, relay or say)
+    start, timer = time.monotonic(), threading.Timer(QUIET_SECONDS - _seconds, say)
     try:
         with contextlib.suppress(RuntimeError):  # no thread is to be had
             timer.start()

@@ -1,11 +1,10 @@
-"""Every use of Numba's private parts. Each saves time, and is left out where this Numba lacks it.
+"""Every use of Numba's private parts. They save time, and are left out on a release that is not tested.
 
 docs/compiling.md has the gains, which `scripts/cold_start.py --shortcuts` measures.
 """
 
 import contextlib
 import functools
-import importlib
 import pickle
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,54 +13,12 @@ from typing import Any
 import numba
 import numba.extending
 
-# What each shortcut needs, as "module of numba.core:attribute".
-NEEDS = {
-    "no_reference_counts": ["cpu:CPUTargetOptions._nrt"],
-    "no_wrappers": ["cpu:CPUTargetOptions.no_cpython_wrapper", "cpu:CPUTargetOptions.no_cfunc_wrapper"],
-    "no_literal_copies": ["dispatcher:Dispatcher.get_call_template", "types.misc:unliteral"],
-    "optimise_once": [
-        "compiler:Compiler.define_pipelines",
-        "codegen:CPUCodeLibrary._optimize_final_module",
-        "codegen:CPUCodeLibrary._get_module_for_linking",
-        "codegen:CPUCodeLibrary._finalized",
-        "codegen:CPUCodegen.create_library",
-    ],
-    "no_stack_copies": [
-        "compiler:Compiler.define_pipelines",
-        "compiler_machinery:register_pass",
-        "typed_passes:NativeLowering.lowering_class",
-        "lowering:Lower._find_singly_assigned_variable",
-        "lowering:Lower.delvar",
-        "analysis:compute_cfg_from_blocks",
-    ],
-    "whole_tuples": ["datamodel.models:TupleModel.from_argument"],
-    "own_cache": [
-        "caching:NullCache.load_overload",
-        "caching:NullCache.save_overload",
-        "compiler:CompileResult._reduce",
-        "compiler:CompileResult._rebuild",
-        "codegen:CodeLibrary.has_dynamic_globals",
-        "serialize:dumps",
-    ],
-}
-
-
-def _exists(part: str) -> bool:
-    module, _, names = part.partition(":")
-    try:
-        value = importlib.import_module(f"numba.core.{module}")
-        for name in names.split("."):
-            value = getattr(value, name)
-    except (ImportError, AttributeError):
-        return False
-    return True
-
-
-IN_USE = {name for name, parts in NEEDS.items() if all(map(_exists, parts))}
-# This one leans on how Numba's parts work, not only on their names, so it waits for each release to be tried.
-NEWEST_TRIED = 0, 68
-if numba.version_info.short > NEWEST_TRIED:
-    IN_USE.discard("no_stack_copies")
+NAMES = (
+    *("no_reference_counts", "no_wrappers", "no_literal_copies", "optimise_once"),
+    *("no_stack_copies", "whole_tuples", "own_cache"),
+)
+OLDEST_TESTED, NEWEST_TESTED = (0, 61), (0, 68)
+IN_USE = set(NAMES) if OLDEST_TESTED <= numba.version_info.short <= NEWEST_TESTED else set()
 
 
 def njit(function: Callable[..., Any], *, callee: bool, **options: Any) -> Any:

@@ -185,6 +185,9 @@ def keep_on_disk(kernel: Any) -> None:
         load, save = functools.partial(_load, kernel), functools.partial(_save, kernel)
         shortcuts.use_own_cache(kernel.dispatcher, load, save)
     elif folder := disk_cache.writable_folder():
+        with contextlib.suppress(OSError):
+            if not any(folder.iterdir()):  # Numba's own cache reads only where it can write
+                disk_cache.gather(folder)
         hosts, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             kernel.dispatcher.enable_caching()

@@ -1,6 +1,7 @@
 """A sweep: find the runs that have no record yet, hand them out, and record each as it ends."""
 
 import contextlib
+import multiprocessing
 import numbers
 import os
 from collections.abc import Generator, Sequence
@@ -15,15 +16,7 @@ from fastplace.sweeps.cluster import run_on_cluster
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.journal import discard, open_journal
 from fastplace.sweeps.local import run_locally
-from fastplace.sweeps.records import (
-    FINISHED,
-    Record,
-    as_version_1,
-    completed,
-    fits_version_1,
-    run_of,
-    write_csv,
-)
+from fastplace.sweeps.records import FINISHED, Record, run_of, write_csv
 from fastplace.sweeps.run import execute
 from fastplace.sweeps.settings import settings
 from fastplace.sweeps.share import Share
@@ -61,7 +54,6 @@ def sweep(
     if retry and output is not None:
         wanted = set(runs)
         discard(output, lambda record: record["status"] not in FINISHED and run_of(record) in wanted)
-    version_1 = all(fits_version_1(run) for run in runs if run.seed == runs[0].seed)
     with open_journal(output) as journal:
         records = {run_of(record): record for record in journal.records}
         missing = [run for run in runs if run not in records]
@@ -70,14 +62,14 @@ def sweep(
                 progress_bar(progress, len(runs), len(runs) - len(missing)) as advance,
                 contextlib.closing(_execute(missing, limits, jobs, scheduler)) as finished,
             ):
-                for record in map(as_version_1, finished) if version_1 else finished:
+                for record in finished:
                     journal.append(record)
                     records[run_of(record)] = record
                     advance()
         except KeyboardInterrupt as interrupt:
             interrupt.add_note(_how_to_resume(output, sum(run in records for run in runs), len(runs)))
             raise
-    ordered = [records[run] if version_1 else completed(records[run]) for run in runs]
+    ordered = [records[run] for run in runs]
     if csv is not None:
         write_csv(ordered, csv)
     return ordered
@@ -93,7 +85,7 @@ def _execute(
     share = Share(int(workers), threads, limits.memory_limit)
     if scheduler is not None:
         yield from run_on_cluster(runs, limits.time_limit, share, scheduler)
-    elif machine.can_start_python():
+    elif machine.can_start_python() and not multiprocessing.current_process().daemon:  # which may start none
         yield from run_locally(runs, limits.time_limit, share)
     else:
         yield from (execute(limits.time_limit, Share(1, threads, limits.memory_limit), run) for run in runs)

@@ -1,165 +1,94 @@
 """Run a sweep on this machine's worker processes.
 
-Small solves are mostly Python, so threads would take turns. The standard process pool will not do
-either: one killed worker breaks all of it without saying which run it held, and it needs a
-`__main__` guard in the user's script.
+Small solves are mostly Python, so threads would take turns. Unlike the standard pool, loky's needs no
+`__main__` guard in the user's script. A killed worker breaks its whole pool, so each has a pool of its own.
 """
 
-import contextlib
-import functools
 import os
-import pickle
-import queue
-import signal
-import subprocess
-import sys
-import threading
+import re
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from fastplace.runtime import notice
+from fastplace.engines.kinds import Kind
+from fastplace.runtime import helper, notice
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import LOST, Record
 from fastplace.sweeps.run import describe_machine, execute, record
 from fastplace.sweeps.share import Share
 from fastplace.sweeps.warmup import warm_up
 
-START_ATTEMPTS = 3
 WAKE_SECONDS = 0.1
 """On Windows, Ctrl-C does not end a wait: it is seen only between two."""
 
-_BOOT = "import sys; sys.path[:] = sys.argv[1:]; from fastplace.sweeps.worker import serve; serve()"
+_START_ATTEMPTS = 3
+_LAST_RUNS = 20
 _THREAD_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-class WorkerLost(ChildProcessError):
-    """A worker ended before it answered."""
-
-
-class Worker:
-    """A fresh interpreter, so nothing depends on the caller's threads or start method."""
+class _Worker:
+    """One process, and the runs that it has been given. It is at the first of them."""
 
     def __init__(self, threads: int) -> None:
-        self._process = subprocess.Popen(
-            [sys.executable, "-c", _BOOT, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | dict.fromkeys(_THREAD_SETTINGS, str(threads)),
-            # Out of reach of Ctrl-C, which must leave a run to be resumed, not recorded as lost.
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        from loky import ProcessPoolExecutor
 
-    def call(self, function: Callable[[Any], Any], argument: Any) -> Any:
-        """`function(argument)`, in the worker."""
-        assert self._process.stdin is not None and self._process.stdout is not None
+        settings = dict.fromkeys(_THREAD_SETTINGS, str(threads))
+        self.pool = ProcessPoolExecutor(1, initializer=helper.follow, initargs=(os.getpid(),), env=settings)
+        self.started = self.submit(warm_up, [])
+        self.given: deque[tuple[Run, Future[Record]]] = deque()
+
+    def submit(self, *call: Any) -> Future[Any]:
+        """A worker that has already died fails its future, as one that dies later does."""
         try:
-            pickle.dump((function, argument), self._process.stdin)
-            self._process.stdin.flush()
-            while (answer := pickle.load(self._process.stdout)) is notice.say:
-                notice.say()
-            return answer
-        except (OSError, EOFError, pickle.UnpicklingError):
-            self.close()
-            raise WorkerLost(_ending(self._process.returncode)) from None
-
-    def kill(self) -> None:
-        """End the process. Any thread may do this."""
-        self._process.kill()
-
-    def close(self) -> None:
-        """End the process, wait for it and close its pipes."""
-        self.kill()
-        with contextlib.suppress(OSError), self._process:
-            pass
-        self._process.wait()
-
-
-class _Pool:
-    """A thread for each worker feeds it one run at a time, and replaces it when it dies."""
-
-    def __init__(self, runs: Sequence[Run], time_limit: float | None, share: Share) -> None:
-        self._finished: queue.SimpleQueue[Record | BaseException] = queue.SimpleQueue()
-        self._waiting = deque(runs)
-        self._kinds = {run.kind for run in runs}
-        self._task = functools.partial(execute, time_limit, share)
-        self._share = share
-        self._compiled = threading.Event()
-        self._closed = threading.Event()
-        self._workers: dict[int, Worker] = {}
-        self._threads = [
-            threading.Thread(target=self._feed, args=(slot,), daemon=True) for slot in range(share.solves)
-        ]
-        for thread in self._threads:
-            thread.start()
-
-    def next_record(self) -> Record:
-        while True:
-            with contextlib.suppress(queue.Empty):
-                finished = self._finished.get(timeout=WAKE_SECONDS)
-                if isinstance(finished, BaseException):
-                    raise finished
-                return finished
-
-    def close(self) -> None:
-        self._closed.set()
-        self._compiled.set()
-        for worker in list(self._workers.values()):
-            worker.kill()
-        for thread in self._threads:
-            thread.join()
-
-    def _feed(self, slot: int) -> None:
-        try:
-            while self._waiting and not self._closed.is_set():
-                self._drain(self._start(slot))
-        except BaseException as error:
-            self._finished.put(error)
-        finally:
-            if slot in self._workers:
-                self._workers[slot].close()
-
-    def _start(self, slot: int) -> Worker:
-        for _ in range(START_ATTEMPTS):
-            worker = self._workers[slot] = Worker(self._share.threads)
-            if slot > 0:
-                self._compiled.wait()
-            if self._closed.is_set():
-                raise WorkerLost("the sweep was stopped")
-            try:
-                worker.call(warm_up, self._kinds)
-            except WorkerLost as lost:
-                cause = lost
-            else:
-                self._compiled.set()
-                return worker
-        raise WorkerLost(f"no worker process could be started: {cause}")
-
-    def _drain(self, worker: Worker) -> None:
-        """Give `worker` runs until there are none left, or it dies."""
-        while True:
-            try:
-                run = self._waiting.popleft()
-            except IndexError:
-                return
-            try:
-                self._finished.put(worker.call(self._task, run))
-            except WorkerLost as lost:
-                self._finished.put(record(run, status=LOST, cause=str(lost), **describe_machine()))
-                return
+            return self.pool.submit(*call)
+        except BrokenExecutor as error:
+            failed: Future[Any] = Future()
+            failed.set_exception(error)
+            return failed
 
 
 def run_locally(runs: Sequence[Run], time_limit: float | None, share: Share) -> Generator[Record, None, None]:
     """Yield one record for each run, as it ends."""
-    with contextlib.closing(_Pool(runs, time_limit, share)) as pool:
-        for _ in runs:
-            yield pool.next_record()
+    waiting, failed_starts = deque(runs), 0
+    workers = [_Worker(share.threads) for _ in range(share.solves)]
+    try:
+        _compile(workers[0], {run.kind for run in runs})
+        while waiting or any(worker.given for worker in workers):
+            for worker in workers:
+                # A second run spares it the wait for us. Near the end, another worker may be free sooner.
+                while waiting and len(worker.given) < 1 + (len(waiting) > _LAST_RUNS * len(workers)):
+                    run = waiting.popleft()
+                    worker.given.append((run, worker.submit(execute, time_limit, share, run)))
+            wait([worker.given[0][1] for worker in workers if worker.given], WAKE_SECONDS, FIRST_COMPLETED)
+            for slot, worker in enumerate(workers):
+                if not (worker.given and worker.given[0][1].done()):
+                    continue
+                if not isinstance(error := worker.given[0][1].exception(), BrokenExecutor):
+                    yield worker.given.popleft()[1].result()
+                    continue
+                if not worker.started.exception():
+                    run = worker.given.popleft()[0]
+                    yield record(run, status=LOST, cause=_ending(error), **describe_machine())
+                elif (failed_starts := failed_starts + 1) >= _START_ATTEMPTS * len(workers):
+                    raise ChildProcessError(f"no worker process could be started: {_ending(error)}")
+                waiting.extendleft(run for run, _ in worker.given)
+                workers[slot] = _Worker(share.threads)
+    finally:
+        for worker in workers:
+            worker.pool.shutdown(kill_workers=True)
 
 
-def _ending(code: int) -> str:
-    if code >= 0:
-        return f"the worker process exited with code {code}"
-    name = next((known.name for known in signal.Signals if known == -code), f"signal {-code}")
-    hint = ", which the system also sends when memory runs out" if name == "SIGKILL" else ""
-    return f"the worker process was killed by {name}{hint}"
+def _compile(worker: _Worker, kinds: set[Kind]) -> None:
+    """In one worker, so that the others only load its kernels. Only this process may have a terminal."""
+    compiled, seconds = worker.submit(warm_up, kinds), 0.0
+    while wait([compiled], WAKE_SECONDS).not_done:
+        if (seconds := seconds + WAKE_SECONDS * worker.started.done()) > notice.QUIET_SECONDS:
+            notice.say()
+
+
+def _ending(error: BaseException) -> str:
+    """loky gives the exit code only within a paragraph of advice."""
+    code = re.search(r"\{(.+)\}", str(error))
+    hint = ", which the system also sends when memory runs out" * ("SIGKILL" in str(error))
+    return f"the worker process ended with {code[1] if code else 'an unknown code'}{hint}"

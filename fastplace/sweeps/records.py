@@ -8,15 +8,15 @@ from typing import Any
 
 from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
-from fastplace.files.cells import safe_cell, write_rows
+from fastplace.files.cells import write_rows
 from fastplace.status import Status
 from fastplace.sweeps.grid import Run
-from fastplace.tables.sources.decoding import Decoder
+from fastplace.tables.formulas import safe_cell
+from fastplace.tables.sources.decoding import read_text
 
 Record = dict[str, Any]
 
 VERSION = 2
-_SINCE_VERSION_2 = ("shape", "clients", "taste")
 # Records are flat, so that a data frame gets a column for each value. `seconds_<phase>` fields follow.
 FIELDS = (
     "record_version",
@@ -30,7 +30,7 @@ FIELDS = (
 TOO_LARGE, FAILED, LOST = "too_large", "failed", "lost"
 FINISHED = (Status.OPTIMAL, Status.AUGMENTED, Status.WITHIN_GAP, Status.INFEASIBLE)
 
-_VERSION_1_RUN_FIELDS = tuple(name for name in Run._fields if name not in _SINCE_VERSION_2)
+_VERSION_1_RUN_FIELDS = tuple(name for name in Run._fields if name not in ("shape", "clients", "taste"))
 _WORDS = {"status", *(name for name, value in Run().resolved()._asdict().items() if isinstance(value, str))}
 _LINE_START = '{"record_version":'
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)
@@ -39,12 +39,7 @@ _ENCODER = json.JSONEncoder(allow_nan=False)
 
 def read_records(path: PathLike) -> list[Record]:
     """The records of a sweep file, even one that is still being written."""
-    return parse(read_text(path), path)[0]
-
-
-def read_text(path: PathLike) -> str:
-    """A whole file, however it is encoded or compressed."""
-    return "".join(Decoder([Path(path)]).blocks(Path(path)))
+    return parse(read_text(Path(path)), path)[0]
 
 
 def parse(content: str, path: PathLike) -> tuple[list[Record], bool]:
@@ -69,18 +64,8 @@ def run_of(record: Record) -> Run:
     return Run(**{name: record[name] for name in _run_fields(record)}).resolved()
 
 
-def fits_version_1(run: Run) -> bool:
-    """Whether a record without the network's fields would still describe `run`."""
-    return all(map(run.has_default, _SINCE_VERSION_2))
-
-
-def as_version_1(record: Record) -> Record:
-    """For a run that `fits_version_1`, so that older releases can read and resume its sweep."""
-    return {name: record[name] for name in record if name not in _SINCE_VERSION_2} | {"record_version": 1}
-
-
 def completed(record: Record) -> Record:
-    """With the parameters that its version leaves out."""
+    """With the parameters that version 1 leaves out."""
     return record | run_of(record)._asdict()
 
 
@@ -90,9 +75,7 @@ def _run_fields(record: Record) -> Sequence[str]:
 
 def write_csv(records: Sequence[Record], path: PathLike) -> None:
     """A row for each record, with an empty cell for null."""
-    present = dict.fromkeys(name for record in records for name in record)
-    usual = [name for name in FIELDS if name in present or name not in _SINCE_VERSION_2]
-    columns = list(dict.fromkeys([*usual, *present]))
+    columns = list(dict.fromkeys([*FIELDS, *(name for record in records for name in record)]))
     rows = ([safe_cell(record.get(name)) for name in columns] for record in records)
     write_rows(path, map(safe_cell, columns), rows)
 
@@ -117,7 +100,7 @@ def _parsed(line: str, path: PathLike, number: int) -> Record:
         cause = _fault(record)
     if cause:
         raise InputError(f"{path}, line {number}: is not a sweep record that can be read: {cause}")
-    return record
+    return record if record["record_version"] >= 2 else completed(record)
 
 
 def _fault(record: Any) -> str:

@@ -12,8 +12,8 @@ from fastplace.common.numbers import parse_number
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.sweeps.grid import AXES, Run, expand
-from fastplace.sweeps.records import read_text
 from fastplace.tables import notices
+from fastplace.tables.sources.decoding import read_text
 
 GRID_VERSION = 2
 LIMITS = ("time_limit", "memory_limit", "threads")
@@ -28,7 +28,7 @@ def settings(grid: PathLike | None, parameters: Mapping[str, Any]) -> tuple[list
 
 
 def _read_grid(path: PathLike) -> dict[str, Any]:
-    content = re.sub(r"\r\n?", "\n", read_text(path)).replace("\xa0", " ")  # as pasted from a page
+    content = re.sub(r"\r\n?", "\n", read_text(Path(path))).replace("\xa0", " ")  # as pasted from a page
     with notices.about(Path(path)):
         try:
             parameters = _parameters(tomllib.loads(content))

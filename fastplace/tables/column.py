@@ -23,9 +23,12 @@ TIMES = ("time", "date")
 _TEXT = (*NAMES, *TIMES, "status", "method", "host", "range", "peer", "query", "source")
 
 _DISTANCES = ("distance", "origin_distance", "cache_distance")
+# Where a dash stands for none, and so is the same as an empty cell.
+_MAY_BE_NONE = (*_DISTANCES, "length", "serve_limit", "move_limit", "max_clients", "max_replicas")
 _FINITE = ("demand", "length", "redundancy", "min_replicas", "min_zones", "write_rate", "move_cost")
 _WHOLE_FROM = {"redundancy": 1, "min_replicas": 0, "max_replicas": 0, "min_zones": 0, "max_clients": 0}
 LIKE_A_SCALE = re.compile(r"(?i)^[kmgt]i?$|\b([kmgtp]i?(b|o|bits?)|bits|thousands?|millions?|1[,.]?000)\b")
+_SIZE_UNIT = re.compile(r"(?im)b|[\d\s][kmgtp]i?$")
 _LIKE_THOUSANDS = re.compile(r"^\+?[1-9]\d{0,2}\.\d{3} ?$", re.MULTILINE)
 
 
@@ -118,8 +121,8 @@ class Column(NamedTuple):
             self._reject(names.index(""), "is missing")
         return Labels(names, self.table.source, self._place, ordered=False)
 
-    def numbers(self, argument: str, blank: bool = False) -> Floats:
-        """Each row's value of `argument`. Where `blank` allows an empty cell, that is NaN."""
+    def numbers(self, argument: str, blank: bool = False, logged: bool = False) -> Floats:
+        """Each row's value of `argument`. An empty cell, where `blank`, and a -1, where `logged`, are NaN."""
         self._check_unit(argument)
         if not isinstance(self.content, Cells):
             scale = self._scale(argument)
@@ -129,7 +132,9 @@ class Column(NamedTuple):
         else:
             marks = self.table.decimal_marks(self.cells.distinct)
             values = np.array([self._number(k, argument, marks) for k in range(len(self.cells.distinct))])
-        if not self.table.in_memory and self.key not in REPLY_SIZES[2:]:  # where -1 is unknown
+        if logged and (values < 0).any():
+            values = np.where(values == -float(self._scale(argument)), np.nan, values)
+        if not self.table.in_memory and self.key not in REPLY_SIZES[2:]:  # which are only hints
             self._check(values, argument, blank)
         return self.content.spread(values) if isinstance(self.content, Cells) else values
 
@@ -141,7 +146,7 @@ class Column(NamedTuple):
             codes, cells = np.arange(len(self.content)), [str(x) * (x == x) for x in self.content.tolist()]
         marks = self.table.decimal_marks(cells)
         values, per_second = np.full(len(cells), np.nan), np.zeros(len(cells), np.bool_)
-        for k in np.flatnonzero(list(map(bool, cells))).tolist():
+        for k in np.flatnonzero([not _is_blank(cell, "serve_limit") for cell in cells]).tolist():
             unit = "" if numbers.split_unit(cells[k])[1] else self.unit
             try:
                 values[k], per_second[k] = numbers.parse_limit(cells[k] + unit, marks["," in cells[k]])
@@ -154,7 +159,7 @@ class Column(NamedTuple):
         """Whether the heading or a cell gives `argument` a unit of bytes."""
         cells = self.content.distinct if isinstance(self.content, Cells) else []
         return argument in SIZES and (
-            numbers.unit_size(self.unit) is not None or "b" in "".join(cells).lower()
+            numbers.unit_size(self.unit) is not None or bool(_SIZE_UNIT.search("\n".join(cells)))
         )
 
     def has_bare_numbers(self) -> bool:
@@ -242,4 +247,4 @@ class Column(NamedTuple):
 
 
 def _is_blank(cell: str, argument: str) -> bool:
-    return cell in numbers.NOT_MEASURED and (not cell or argument in (*_DISTANCES, "length"))
+    return cell in numbers.NOT_MEASURED and (not cell or argument in _MAY_BE_NONE)

@@ -7,6 +7,7 @@ import numpy as np
 from fastplace.common.arrays import Bools
 from fastplace.common.doubts import Doubt
 from fastplace.tables import notices, placements, spelling
+from fastplace.tables.listing import Listing
 from fastplace.tables.order import Order
 from fastplace.tables.placements import Retired, Stored
 from fastplace.tables.table import Table
@@ -21,7 +22,7 @@ class Current:
     def __init__(self, value: Any, objects: Order, caches: Order) -> None:
         self._objects, retired = objects, Retired()
         self._source = str(value.path) if isinstance(value, Stored) else "current"
-        self._source = value.source if isinstance(value, Table) else self._source
+        self._source = value.source if isinstance(value, Table | Listing) else self._source
         self.matrix: Bools = placements.as_matrix(
             "current", value, objects, caches, None if objects.names is None else retired
         )

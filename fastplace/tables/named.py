@@ -1,7 +1,7 @@
 """The tables of a folder or a workbook, each known by its name, as the arguments of `Problem`."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from fastplace.common.arrays import Array, Floats
 from fastplace.common.doubts import Doubt
 from fastplace.model import validation
-from fastplace.tables import grids, logs, matrices, notices
+from fastplace.tables import grids, logs, matrices, notices, placements
 from fastplace.tables.align import as_arrays
 from fastplace.tables.grids import Grid
 from fastplace.tables.order import Labels, Order
@@ -32,11 +32,15 @@ def arguments(
     open_table: Opener,
     log: logs.Log | None,
     replaced: dict[str, Any],
+    chosen: Mapping[str, str],
     own_distance: float | None,
     symmetric: bool,
     typed: bool,
 ) -> dict[str, Any]:
-    """The arrays and names for `Problem`. Tables that were `typed` by a person may end in a row of sums."""
+    """The arrays and names for `Problem`. Tables that were `typed` by a person may end in a row of sums.
+
+    The columns that are `chosen` are those of today's placement. Where no other table has lengths, it must.
+    """
     # Every table is opened before a number is read, since any of them may show the decimal mark.
     listing = open_table("caches", [CACHES])
     assert listing is not None
@@ -58,6 +62,14 @@ def arguments(
         given["object_names"] = _rows(given, "length")
         notices.doubt_secrets(objects.source, given["object_names"].names)
         _check_roots(given, caches)
+    if chosen or not (log or objects):
+        sizes = {} if log or objects else {"length": chosen.get("length", "length")}
+        roles = {role: name for role, name in chosen.items() if role != "length"} | sizes
+        replaced = replaced | {"current": placements.read_listing(replaced.get("current"), roles)}
+        if sizes:
+            given["length"] = replaced["current"].lengths()
+            given["object_names"] = _rows(given, "length")
+            notices.doubt_secrets(replaced["current"].source, given["object_names"].names)
     if log is None and "zone" not in columns:  # where today's zones would be kept
         for heading in filter(lambda heading: _LIKE_A_ZONE.fullmatch(folded(heading)), listing.headings):
             cause = f"the column {notices.quoted(heading)} is not read, so copies may end up in one place"

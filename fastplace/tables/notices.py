@@ -1,9 +1,7 @@
 """What a reader tells the user: errors that give the place, doubts that stop the run, and warnings."""
 
 import contextlib
-import sys
 import warnings
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from contextvars import ContextVar
 from pathlib import Path
@@ -82,13 +80,16 @@ def counted(count: float, noun: str) -> str:
 
 
 @contextlib.contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Report a missing, forbidden or damaged file as bad input."""
+def reading(path: Path | str, kind: str = "") -> Iterator[None]:
+    """Report a missing, forbidden or damaged file as bad input. Each library has its own errors for that."""
     try:
         yield
-    # Python may be built without lzma, which is only imported for a file that needs it.
-    except (OSError, EOFError, zlib.error, getattr(sys.modules.get("lzma"), "LZMAError", OSError)) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+    except (InputError, MemoryError, Warning):
+        raise
+    except Exception as error:
+        damage = f"it is not {kind}, or is damaged" if kind else "it is damaged or cut short"
+        damage = "this Python lacks a module" if isinstance(error, ImportError) else damage
+        cause = getattr(error, "strerror", None) or f"{damage} ({error})"
         raise InputError(f"{path}: cannot be read: {cause}") from None
 
 

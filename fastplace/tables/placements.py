@@ -1,5 +1,6 @@
 """A placement that the user already has, in any form, as a matrix."""
 
+import contextlib
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -14,14 +15,13 @@ from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.model.instance import Instance, axes
 from fastplace.model.validation import Axis
-from fastplace.tables import grids, notices, spelling
+from fastplace.tables import grids, listing, notices, spelling
+from fastplace.tables.listing import Listing, Replicas
 from fastplace.tables.order import Labels, Order
 from fastplace.tables.schema import Schema
 from fastplace.tables.sources import decoding, frames, json_file
 from fastplace.tables.sources.reader import Reader
 from fastplace.tables.table import Table
-
-SCHEMA = Schema(("object", "cache"))
 
 Retired = list[tuple[str, int]]
 """Replicas by their object's name and their cache's position."""
@@ -32,15 +32,6 @@ class Stored(NamedTuple):
 
     path: Path
     encoding: str | None = None
-
-
-class _Replicas(NamedTuple):
-    """Replica e is of `rows.names[row[e]]`, in `caches.names[cache[e]]`."""
-
-    rows: Labels
-    row: Array
-    caches: Labels
-    cache: Array
 
 
 def placement_and_links(
@@ -69,16 +60,9 @@ def as_matrix(argument: str, value: Any, rows: Order, caches: Order, retired: Re
     """
     if isinstance(value, str | os.PathLike):
         value = Stored(Path(os.path.expanduser(value)))
-    if isinstance(value, Stored) and decoding.is_pipe(value.path):
-        with decoding.copy_of(value.path) as copy:
-            return as_matrix(argument, value._replace(path=copy), rows, caches, retired)
-    if isinstance(value, Stored) and _is_json(value.path):
-        held = _read_json(value)["placement"]
-        with notices.about(value.path):
-            return as_matrix(argument, held, rows, caches, retired)
     if isinstance(value, Stored):
-        with Reader([value.path], value.encoding) as reader:
-            return as_matrix(argument, reader.open(value.path, [SCHEMA]), rows, caches, retired)
+        with _opened(value, {}) as content:
+            return as_matrix(argument, content, rows, caches, retired)
     if isinstance(value, Mapping):
         replicas = _from_mapping(argument, value, rows, caches, may_be_gone=retired is not None)
     else:
@@ -100,6 +84,31 @@ def as_matrix(argument: str, value: Any, rows: Order, caches: Order, retired: Re
     return matrix
 
 
+def read_listing(value: Any, chosen: Mapping[str, str]) -> Listing:
+    """Today's placement from a table whose columns are `chosen` by role."""
+    with _opened(value, chosen) if isinstance(value, Stored) else contextlib.nullcontext(value) as content:
+        if isinstance(content, Table) or frames.is_frame(content):
+            table = frames.as_table("current", content, ("object", "cache"))
+            assert table is not None
+            advice = ". Choose it with --column ROLE=NAME" + ", or give objects.csv" * ("length" in chosen)
+            wanted = listing.schema(chosen, table.headings)
+            return Listing(table.source, list(listing.replicas(table, wanted, advice)))
+        raise InputError(f"current: must be a table, to give the {' and the '.join(chosen)}")
+
+
+@contextlib.contextmanager
+def _opened(file: Stored, chosen: Mapping[str, str]) -> Iterator[Any]:
+    """As a table or, from JSON, as a dict."""
+    with decoding.as_file(file.path) as path:
+        if _is_json(path):
+            held = _read_json(file._replace(path=path))["placement"]
+            with notices.about(path):
+                yield held
+        else:
+            with Reader(file.encoding) as reader:
+                yield reader.open(path, [listing.schema(chosen), listing.schema(chosen, [*chosen.values()])])
+
+
 def _doubt_merged(listed: Labels, found: Array, objects: Order, first_names: dict[int, str]) -> None:
     """Files of two hosts would pass for replicas of one object, and one of them would be dropped as spare."""
     for name, o in zip(listed.names, found.tolist(), strict=True):
@@ -111,14 +120,16 @@ def _doubt_merged(listed: Labels, found: Array, objects: Order, first_names: dic
                 return
 
 
-def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator[_Replicas] | Any:
+def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator[Replicas] | Any:
     """The replicas by name, or else what should be a matrix."""
+    if isinstance(value, Listing):
+        return iter(value.parts)
     if isinstance(value, Table) or frames.is_frame(value):
         table = frames.as_table(argument, value, (rows.noun, "cache"))
         assert table is not None
         schema = Schema((rows.noun, "cache"))
         if not table.in_memory or not schema.missing(table.match(schema)):
-            return _from_table(table, schema)
+            return listing.replicas(table, schema)
         grid = grids.read_wide(table, argument, rows.noun)
         value = grid.values
         sides = [None if not side or side.numbered else side.names for side in grid.labels]
@@ -136,7 +147,7 @@ def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator
     row, cache = np.nonzero(marks)
     down = _used(argument, rows, sides[0], marks.shape[0], row)
     across = _used(argument, caches, sides[1], marks.shape[1], cache)
-    return iter([_Replicas(*down, *across)])
+    return iter([Replicas(*down, *across)])
 
 
 def _used(argument: str, order: Order, names: Any, size: int, codes: Array) -> tuple[Labels, Array]:
@@ -149,7 +160,7 @@ def _used(argument: str, order: Order, names: Any, size: int, codes: Array) -> t
 
 def _from_mapping(
     argument: str, held: Mapping[Any, Any], rows: Order, caches: Order, may_be_gone: bool
-) -> Iterator[_Replicas]:
+) -> Iterator[Replicas]:
     def labels(keys: list[Any], order: Order, may_be_gone: bool = False) -> Labels:
         """An integer that is no name is a position, unless it can be the name of an object that is gone."""
         names = list(map(str, keys))
@@ -165,26 +176,7 @@ def _from_mapping(
             raise InputError(f"{argument}: cache {cache!r} needs a list of {rows.noun}s, not {members!r}")
         count = len(members := list(members))
         down, across = labels(members, rows, may_be_gone), labels([cache], caches)
-        yield _Replicas(down, np.arange(count), across, np.zeros(count, int))
-
-
-def _from_table(table: Table, schema: Schema) -> Iterator[_Replicas]:
-    """A row for each replica. In a file, a row without a cache is held nowhere, or else part of a group."""
-    noun, columns = schema.required[0], table.select(schema)
-    for batch in table.read(columns):
-        held = ~batch["cache"].cells.like("") | table.in_memory
-        if not held.all():
-            place, cure = table.place(batch["cache"].lines[held.argmin()]), "fill it down from the row above"
-            if columns["cache"] < columns[noun] and held.any():
-                raise InputError(f"{place}: the cache is missing; {cure}, or delete the row")
-            named = batch["cache"].cells.codes[held]
-            if 0 < len(named) == len(np.unique(named)):  # in a grouped list, no cache is named twice
-                cause = f"rows without a cache are left out. If they are part of a group, {cure}"
-                notices.doubt(Doubt.CURRENT, place, cause)
-            else:
-                notices.warn(place, "rows without a cache are left out")
-        row, cache = (batch[key].selected(held) for key in (noun, "cache"))
-        yield _Replicas(row.labels(), row.cells.codes, cache.labels(), cache.cells.codes)
+        yield Replicas(down, np.arange(count), across, np.zeros(count, int))
 
 
 def _is_json(path: Path) -> bool:

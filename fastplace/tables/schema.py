@@ -67,8 +67,13 @@ class Schema(NamedTuple):
     def match(self, headings: Sequence[str], row: Sequence[str] = ()) -> Columns:
         """Where each key is, given the headings and the first row below them."""
         columns = {key: positions[0] for key, positions in self.candidates(headings).items()}
-        if self.caches and self.required and headings and 0 not in columns.values():
-            columns.setdefault(self.required[0], 0)  # a matrix may have anything in its corner
+        if self.caches and self.required:  # a matrix may have anything in its corner, on either side
+            free = [i for i in range(len(headings)) if i not in columns.values()]
+            is_last = (
+                self.missing(columns) == [self.required[0]] and free and not is_number(headings[free[0]])
+            )
+            if free[:1] == [0] or is_last:
+                columns.setdefault(self.required[0], free[0])
         if self.pairs and len(headings) == 3 and (lacking := self.missing(columns)):
             by_look = list(map(is_number, (headings[2], *row[1:]))) == [False, False, True]
             if (by_look and row[1].strip() not in numbers.NOT_MEASURED) or lacking == [self.required[2]]:

@@ -101,7 +101,8 @@ def test_bad_options_exit_with_2_before_the_solve(options, message, folder, monk
 def test_file_errors_and_warnings_go_to_standard_error(tmp_path):
     done = run("solve", write_folder(tmp_path, demand="object,client\n\x1b[2J,NA\n"), code=2)
     assert done.stderr.startswith(f"Error: {tmp_path}/demand.csv, line 2: object '\\x1b[2J' is not in")
-    done = run("solve", write_folder(tmp_path, encoding="cp1252"), "--json", "--accept", "names")
+    (write_folder(tmp_path, encoding="cp1252") / "pins.csv").touch()
+    done = run("solve", tmp_path, "--json", "--encoding", "cp1252", "--accept", "files")
     assert "Warning: " in done.stderr and "Zürich" in strict_json(done.stdout)["placement"]
 
 

@@ -87,30 +87,25 @@ def test_unicode_encodings(encoding, tmp_path):
         ("cp932", "東京", "ニュース"),
     ],
 )
-def test_code_pages_are_guessed_only_where_that_is_accepted(page, city, title, tmp_path):
+def test_a_code_page_must_be_given(page, city, title, tmp_path):
     write_folder(tmp_path, lambda text: text.replace("Zürich", city).replace("café film", title), page)
-    expected = CLEAN.replace(cache_names=[city, "us"], object_names=["=1+1", title])
-    with pytest.raises(InputError, match=r"not UTF-8.*--encoding.*--accept names"):
+    with pytest.raises(InputError, match=r"line \d: .* is not valid utf-8.*--encoding"):
         load(tmp_path)
-    with pytest.warns(InputWarning, match=f"is read as {page}"):
-        assert_same(load(tmp_path, accept=["names"]), expected.replace(accept=["names"]))
+    expected = CLEAN.replace(cache_names=[city, "us"], object_names=["=1+1", title])
     assert_same(load(tmp_path, encoding=page), expected)
 
 
-def test_one_file_in_a_code_page_is_matched_with_the_others(tmp_path):
-    caches = TABLES["caches"].replace("Zürich", "Plzeň").encode("cp1250")
-    write_folder(tmp_path, lambda text: text.replace("Zürich", "Plzeň"), caches=caches)
-    with pytest.warns(InputWarning, match="cp1250"):
-        assert load(tmp_path).cache_names == ("Plzeň", "us")
+@pytest.mark.parametrize("marked", ["utf-8-sig", "utf-16", "utf-32"])
+def test_a_mark_goes_before_the_given_code_page(marked, tmp_path):
+    write_folder(tmp_path, encoding=marked, caches=TABLES["caches"].encode("cp1252"))
+    assert_same(load(tmp_path, encoding="cp1252"), CLEAN)
 
 
-def test_a_code_page_may_first_show_late_in_a_file(tmp_path):
-    demand = "object,client\n" + "=1+1,NA\n" * 50 + "café film,007\n"
-    with pytest.warns(InputWarning, match="cp1252"):
-        assert load(write_folder(tmp_path, demand=demand.encode("cp1252"))).demand.tolist() == [
-            [50, 0],
-            [0, 1],
-        ]
+@pytest.mark.parametrize("compress", [bytes, gzip.compress])
+def test_a_code_page_may_first_show_late_in_a_file(compress, tmp_path):
+    demand = "object,client\n" + "=1+1,NA\n" * 5000 + "café film,007\n"
+    with pytest.raises(InputError, match=r"line 5002: 'caf. film,007' is not valid"):
+        load(write_folder(tmp_path, demand=compress(demand.encode("cp1252"))))
 
 
 def test_names_that_look_alike_are_one(tmp_path):
@@ -247,7 +242,7 @@ def test_a_mark_before_three_digits(delimiter, cell, unaided, tmp_path):
             "line 2: the header has 2 cells and this row 1; 'length' is missing",
         ),
         ("objects", "object,length\na,1\nb,2\na ,3\n", "line 4: object 'a' is repeated from line 2"),
-        ("objects", "object,length\na,2G\n", "line 2: length '2G' is not a number or a size"),
+        ("objects", "object,length\na,2X\n", "line 2: length '2X' is not a number or a size"),
         (
             "objects",
             "object,length,max_replicas\na,1,1.5\n",

@@ -162,7 +162,7 @@ def test_files_made_without_fastplace(tmp_path):
     [
         ('{\n"demand": [1,]}', "line 2: is not JSON"),
         ("[1]", "one JSON object"),
-        ("[" * 100_000, "cannot be read as JSON"),
+        ("[" * 100_000, "is not JSON, or is damaged"),
         ('{"demand": 1, "demand": 2}', "'demand' is repeated"),
         ('{"lenght": 1}', "Should it be 'length'"),
         ('{"demand": [[1]], "distance": [[1]]}', "has no 'capacity'"),
@@ -216,22 +216,14 @@ def test_paths_that_hold_no_problem(tmp_path):
 
 
 @each_format
-def test_only_what_is_new_makes_a_later_version(name, tmp_path):
-    def version(problem):
-        round_trip(problem, path := tmp_path / name)
-        if name.endswith(".npz"):
-            with np.load(path) as arrays:
-                return arrays["version"]
-        return json.loads((path / "fastplace.json" if path.is_dir() else path).read_text())["version"]
-
-    for argument in ("current", "pinned", "move_cost", "move_limit"):
-        assert version(EVERY_FEATURE.replace(**{argument: getattr(WITH_MOVES, argument)})) == 2
-    assert version(Problem([[1], [2]], [[1, 1]], 1, current=[[0, 1], [0, 0]], pinned=np.zeros((2, 2)))) == 2
-    for new in ({"serve_limit": 500}, {"zone": [7, -1]}, {"zone": ["1e3", "NA"]}, {"min_zones": 0}):
-        assert version(EVERY_FEATURE.replace(**new)) == 3
-    assert version(EVERY_FEATURE.replace(in_bytes=True)) == 1
-    assert version(Problem(np.eye(100), np.ones((100, 1)), 1)) == 1
-    assert version(Problem([[1, 2]], np.arange(2000).reshape(2, 1000) / 8, np.arange(1000))) == 1
+def test_the_newest_version_is_written_and_keeps_the_unit(name, tmp_path):
+    round_trip(EVERY_FEATURE.replace(in_bytes=True), path := tmp_path / name)
+    assert load(path).in_bytes
+    if name.endswith(".npz"):
+        stored = dict(np.load(path))
+    else:
+        stored = json.loads((path / "fastplace.json" if path.is_dir() else path).read_text())
+    assert stored["version"] == versions.LATEST[versions.PROBLEM]
 
 
 @each_format
@@ -294,10 +286,10 @@ def test_a_python_without_lzma(tmp_path):
         sys.modules["_lzma"] = None
         sys.modules.pop("lzma", None)
         import fastplace, fastplace.cli
-        print(fastplace.load({str(FIXTURES / "v1" / "problem.npz")!r}).n_objects)
+        print(fastplace.load({str(FIXTURES / "v1" / "folder")!r}).n_objects)
         try:
             fastplace.load({str(tmp_path)!r})
         except fastplace.InputError as error:
             print(error)
     """
-    assert re.fullmatch(r"2\n.*built without lzma.*\n", run_python(code))
+    assert re.fullmatch(r"2\n.*lacks a module.*lzma.*\n", run_python(code))

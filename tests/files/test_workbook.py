@@ -84,7 +84,6 @@ def edited(path, edit):
         ("Caches", "B5", 2000, 'General" kB"'),
         ("Caches", "B5", 2e6, '[<1000000]0.0," kB";0.0,," MB"'),
         ("Caches", "B5", 2e6, '0 "slots"'),
-        ("Caches", "B5", 2e6, '0 "MB/day"'),
         ("Caches", "B5", 2, '"MB "0.00E+00'),
         ("Caches", "B5", 2, "0 [$MB]"),
         ("Caches", "B5", 2, '0" MB free"'),

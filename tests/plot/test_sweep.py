@@ -5,7 +5,6 @@ import pytest
 import fastplace
 from fastplace.plot import plot_sweep
 from fastplace.sweeps.grid import Run
-from fastplace.sweeps.records import as_version_1
 from fastplace.sweeps.run import record
 
 
@@ -55,7 +54,8 @@ def test_the_time_to_a_gap_that_was_asked_for_is_fitted():
 
 
 def test_clients_and_tastes_that_follow_from_the_shape_tell_no_lines_apart():
-    old = [as_version_1(record(Run(caches=m), status="optimal", seconds=m)) for m in (5, 50, 500)]
+    old = [record(Run(caches=m), status="optimal", seconds=m, record_version=1) for m in (5, 50, 500)]
+    old = [{key: run[key] for key in run.keys() - {"shape", "clients", "taste"}} for run in old]
     new = [record(Run(caches=m, shape="cells"), status="optimal", seconds=m**2) for m in (5, 50, 500)]
     assert legend(plot_sweep(old + new)) == ["cells: slope 2.00", "random: slope 1.00"]
 

@@ -1,5 +1,3 @@
-import shutil
-
 import pytest
 
 from tests.runtime.toy import ANSWER, Toy
@@ -15,4 +13,4 @@ def _compiled_toy(tmp_path_factory):
 @pytest.fixture
 def toy(_compiled_toy, tmp_path):
     """With `read` in its disk cache."""
-    return Toy(shutil.copytree(_compiled_toy.root, tmp_path / "toy"))
+    return _compiled_toy.copy(tmp_path / "toy")

@@ -2,6 +2,7 @@
 
 import importlib.metadata
 import os
+import shutil
 import sys
 
 import pytest
@@ -26,9 +27,6 @@ def test_a_second_run_loads_without_importing_the_compiler(toy):
 )
 def test_a_change_anywhere_compiles_anew_and_clears_the_old_version(toy, name, old, new, value):
     (stale,), before = toy.entries(), (toy.package / name).stat()
-    released = toy.package / "engines" / "__pycache__" / "toy.read-6.py311.nbi"
-    released.parent.mkdir()
-    released.touch()
     toy.edit(name, old, new)
     os.utime(toy.package / name, ns=(before.st_atime_ns, before.st_mtime_ns))  # as an installer may
     assert toy.run() == (value, True)
@@ -47,7 +45,7 @@ def test_a_write_that_fails_half_way_leaves_nothing(toy):
     toy.edit("engines/far.py", "100", "200")
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (2000, 2000))"
     assert toy.run(before=full_disk) == (282, True)
-    assert not [path for path in toy.package.glob("__pycache__/**/*") if path.is_file()]
+    assert not [path for path in toy.root.glob("home/**/*") if path.is_file()]
 
 
 def test_a_damaged_entry_is_a_miss_and_is_replaced(toy):
@@ -78,16 +76,37 @@ def test_a_process_whose_sources_change_under_it_neither_reads_nor_writes(toy):
     assert toy.entries() == [entry] and entry.read_bytes() == stored
 
 
-def test_a_read_only_package_is_read_and_new_kernels_go_to_the_users_cache(toy):
-    read_only = "import os; os.access = lambda path, mode: '__pycache__' not in str(path)"
-    assert toy.run(before=read_only, after="toy.double(1)") == (ANSWER, False)
-    assert [path.name.partition("-")[0] for path in (toy.root / "home").rglob("*.nbc")] == ["double"]
+def test_kernels_go_to_the_users_cache_or_to_numba_cache_dir(toy):
+    assert toy.run(after="toy.double(1)", NUMBA_CACHE_DIR=str(toy.root / "chosen")) == (ANSWER, False)
+    places = [(path.relative_to(toy.root).parts[0], path.name.partition("-")[0]) for path in toy.entries()]
+    assert places == [("chosen", "double"), ("home", "read")]
 
 
-def test_numba_cache_dir_replaces_the_other_places_and_need_not_be_usable(toy):
+def test_numba_cache_dir_need_not_be_usable(toy):
     (toy.root / "file").touch()
-    assert toy.run(NUMBA_CACHE_DIR=str(toy.root / "file" / "cache")) == (ANSWER, True)
-    assert len(toy.entries()) == 1
+    assert toy.run(after="toy.double(1)", NUMBA_CACHE_DIR=str(toy.root / "file" / "cache")) == (ANSWER, False)
+    assert len(toy.entries()) == 2
+
+
+@pytest.mark.parametrize("shortcuts", ["", "shortcuts.IN_USE.clear()"], ids=["tested Numba", "new Numba"])
+def test_what_was_compiled_ahead_is_found_by_another_user_with_another_cache_dir(toy, shortcuts):
+    toy.run(before=shortcuts, after="disk_cache.gather(disk_cache.AHEAD)")
+    shutil.rmtree(toy.root / "home")
+    read_only = f"{shortcuts}\nimport os; os.access = lambda path, mode: 'chosen' in str(path)"
+    assert toy.run(before=read_only, NUMBA_CACHE_DIR=str(toy.root / "chosen")) == (ANSWER, False)
+    assert not list(toy.package.rglob("*.nb[ci]"))
+
+
+def test_a_user_without_a_home_leaves_nothing_in_the_current_folder(toy):
+    code = """
+        import os, pwd
+        del os.environ["HOME"], os.environ["XDG_CACHE_HOME"]
+        pwd.getpwuid = {}.__getitem__
+        from fastplace.runtime import disk_cache
+        print(disk_cache.FOLDERS == [disk_cache.AHEAD])
+    """
+    pytest.importorskip("pwd")
+    assert toy.python(code).strip() == "True"
 
 
 def test_generic_code_is_loaded_on_another_processor(toy):
@@ -100,13 +119,3 @@ def test_bounds_checks_have_their_own_entries(toy):
     other = "0" if os.getenv("NUMBA_BOUNDSCHECK") == "1" else "1"
     assert toy.run(NUMBA_BOUNDSCHECK=other) == (ANSWER, True)
     assert len(toy.entries()) == 2
-
-
-def test_kernels_inside_an_installed_package_are_listed_for_pip_to_remove(toy):
-    record = toy.root / "fastplace-0.1.0.dist-info" / "RECORD"
-    record.parent.mkdir()
-    record.write_text("fastplace/__init__.py,,\n")
-    before = toy.entries()
-    toy.run(after="toy.double(1)")
-    listed = [toy.root / file for file in importlib.metadata.PathDistribution(record.parent).files]
-    assert listed == [toy.package / "__init__.py", *set(toy.entries()) - set(before)] and len(listed) == 2

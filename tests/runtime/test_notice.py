@@ -2,7 +2,6 @@
 
 import contextlib
 import io
-import os
 import sys
 import threading
 from types import SimpleNamespace
@@ -10,12 +9,12 @@ from types import SimpleNamespace
 import pytest
 from click.testing import CliRunner
 
+from fastplace import sweep
 from fastplace.cli import main
 from fastplace.common.bar import progress_bar
 from fastplace.runtime import notice, startup
 from fastplace.runtime.jit import kernel
 from fastplace.runtime.progress import live_line
-from fastplace.sweeps.local import Worker
 
 LINE = f"{notice.MESSAGE}\n"
 
@@ -77,7 +76,7 @@ def test_it_takes_a_line_of_its_own_above_a_display(monkeypatch, display):
 
 def test_it_comes_during_the_compile(monkeypatch):
     rung = threading.Event()
-    monkeypatch.setattr(notice, "relay", rung.set)
+    monkeypatch.setattr(notice, "say", rung.set)
     monkeypatch.setattr(notice, "QUIET_SECONDS", 0.01)
     with notice.compiling():
         assert rung.wait(60)
@@ -116,9 +115,9 @@ def test_compiling_counts_even_for_new_types_but_loading_does_not(toy):
     assert toy.python(code).split() == ["False", "True"]
 
 
-def test_a_sweep_speaks_once_for_its_workers():
-    with contextlib.closing(Worker(threads=1)) as worker, contextlib.redirect_stderr(Terminal()) as terminal:
-        for _ in range(2):
-            assert worker.call(exec, "from fastplace.runtime import notice; notice.relay()") is None
-        assert worker.call(os.fspath, "an answer") == "an answer"
-    assert terminal.getvalue() == LINE
+@pytest.mark.parametrize(("quiet", "said"), [(-1, LINE), (600, "")])
+def test_a_sweep_speaks_once_for_its_workers(monkeypatch, quiet, said):
+    monkeypatch.setattr(notice, "QUIET_SECONDS", quiet)
+    with contextlib.redirect_stderr(Terminal()) as terminal:
+        sweep(objects=5, method="dense", jobs=1)
+    assert terminal.getvalue() == said

@@ -14,7 +14,7 @@ from tests.runtime.toy import ANSWER
 
 
 def needs(name):
-    return pytest.mark.skipif(name not in shortcuts.IN_USE, reason="this Numba lacks it")
+    return pytest.mark.skipif(name not in shortcuts.IN_USE, reason="not tested on this Numba")
 
 
 @inner
@@ -43,14 +43,17 @@ def callee_code():
     return _scaled.inspect_llvm(_scaled.signatures[0])
 
 
-@pytest.mark.skipif(numba.version_info.short > shortcuts.NEWEST_TRIED, reason="newer than the shortcuts")
-def test_every_shortcut_is_found():
-    assert set(shortcuts.NEEDS) == shortcuts.IN_USE
-
-
-@pytest.mark.parametrize("part", ["gone:Compiler", "compiler:Gone", "compiler:Compiler.gone"])
-def test_a_missing_part_is_noticed(part):
-    assert not shortcuts._exists(part)
+@pytest.mark.parametrize(
+    ("release", "used"), [("0.60", 0), ("0.61", 7), ("0.68", 7), ("0.69", 0), ("1.0", 0)]
+)
+def test_they_are_used_only_on_the_tested_releases(toy, release, used):
+    code = f"""
+        import numba
+        numba.version_info = numba.version_info._replace(short=({release.replace(".", ", ")}))
+        from fastplace.runtime import shortcuts
+        print(len(shortcuts.IN_USE))
+    """
+    assert int(toy.python(code)) == used
 
 
 @needs("no_reference_counts")

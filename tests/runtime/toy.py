@@ -4,6 +4,7 @@ import json
 import shutil
 import textwrap
 
+from fastplace.runtime.disk_cache import digest
 from tests.processes import ROOT, run_python
 
 SOURCES = {
@@ -81,6 +82,7 @@ class Toy:
             "XDG_CACHE_HOME": str(self.root / "home"),
             "NUMBA_CACHE_DIR": "",
         }
+        code = f"import sys; sys.prefix = {str(self.root)!r}\n{textwrap.dedent(code)}"
         return run_python(
             code, **places | {"PYTHONSAFEPATH": "1", "PYTHONDONTWRITEBYTECODE": "1"} | variables
         )
@@ -88,6 +90,13 @@ class Toy:
     def run(self, before="", after="", **variables):
         """The value of `read` in a new process, and whether that compiled anything."""
         return tuple(json.loads(self.python(_RUN.format(before=before, after=after), **variables)))
+
+    def copy(self, root):
+        """With the same kernels on disk, although the user's cache has a folder for each installation."""
+        copy = Toy(shutil.copytree(self.root, root))
+        (home,) = root.glob("home/*")
+        home.rename(home.with_name(f"fastplace-{digest(str(copy.package))}"))
+        return copy
 
     def edit(self, name, old, new):
         source = (self.package / name).read_text()

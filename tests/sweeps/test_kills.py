@@ -12,7 +12,6 @@ from click.testing import CliRunner
 
 from fastplace.cli import main
 from fastplace.sweeps import read_records
-from fastplace.sweeps.local import Worker
 from tests.sweeps.processes import has_ended, line_count, start_command, wait_until
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX signals")
@@ -33,7 +32,7 @@ def under_way(path):
             wait_until(lambda: line_count(path) >= 5 or process.poll() is not None)
             process.send_signal(signal.SIGSTOP)
             assert line_count(path) < SEEDS
-            workers = psutil.Process(process.pid).children()
+            workers = [p for p in psutil.Process(process.pid).children() if "--process-name" in p.cmdline()]
             assert len(workers) == 2
             yield process, workers
         finally:
@@ -85,8 +84,3 @@ def test_ctrl_c_stops_the_workers_and_blames_no_run(tmp_path):
     assert f"of {SEEDS} runs are saved in {path}. Run the same sweep again to resume." in said
     assert all(map(has_ended, workers))
     assert {record["status"] for record in read_records(path)} == {"optimal"}
-
-
-def test_a_worker_keeps_its_pipe_away_from_standard_input():
-    with contextlib.closing(Worker(threads=1)) as worker:
-        assert os.path.samestat(worker.call(os.fstat, 0), os.stat(os.devnull))

@@ -1,3 +1,5 @@
+import multiprocessing
+import os
 import subprocess
 import sys
 
@@ -117,8 +119,8 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 
 def test_workers_that_cannot_start_end_the_sweep_without_records(tmp_path, monkeypatch):
-    monkeypatch.setattr("fastplace.sweeps.local._BOOT", "raise SystemExit(3)")
-    with pytest.raises(ChildProcessError, match="exited with code 3"):
+    monkeypatch.setattr("fastplace.runtime.helper.follow", lambda _: os._exit(3))
+    with pytest.raises(ChildProcessError, match=r"could be started.*\(3\)"):
         fastplace.sweep(tmp_path / "runs.jsonl", seed=range(4), jobs=2)
     assert read_records(tmp_path / "runs.jsonl") == []
 
@@ -145,5 +147,23 @@ def test_bad_arguments_are_refused_before_any_file_is_made(tmp_path, monkeypatch
 
 def test_a_frozen_program_is_not_started_again(monkeypatch):
     monkeypatch.setattr(sys, "frozen", True, raising=False)
-    monkeypatch.setattr("fastplace.sweeps.local.Worker", pytest.fail)
+    monkeypatch.setattr("fastplace.sweeps.local._Worker", pytest.fail)
     assert [record["status"] for record in fastplace.sweep(objects=6, seed=range(2))] == ["optimal"] * 2
+
+
+def test_a_worker_of_the_users_own_pool_makes_the_runs_itself(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    monkeypatch.setattr("fastplace.sweeps.local._Worker", pytest.fail)
+    assert fastplace.sweep(objects=6)[0]["status"] == "optimal"
+
+
+def test_only_the_run_that_kills_its_worker_is_lost(monkeypatch):
+    def deadly(time_limit, share, run):
+        return os._exit(9) if run.seed in (3, 4) else execute(time_limit, share, run)
+
+    monkeypatch.setattr("fastplace.sweeps.local.execute", deadly)
+    records = fastplace.sweep(objects=5, method="dense", seed=range(40), jobs=1)
+    assert [(r["seed"], r["status"]) for r in records if r["status"] != "optimal"] == [
+        (3, "lost"),
+        (4, "lost"),
+    ]

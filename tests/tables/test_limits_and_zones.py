@@ -34,6 +34,8 @@ def limited(folder, cell, heading="serve_limit", **tables):
         ),
         *(("serve_limit", f"10 {unit}", 1e10) for unit in ("GB/s", "GBps", "Gbytes/sec")),
         ("serve_limit", "1 MiB/s", 2**20),
+        ("serve_limit", "2592 GB/month", 1e6),
+        ("serve_limit (GB/day)", "86,4", 1e6),
         ("serve_limit", "8 Kibit/s", 1024),
         ("Serve limit (Mbit/s)", "2,5", 312_500),
         ("serve_limit_gbps", "8", 1e9),
@@ -56,8 +58,11 @@ def test_a_size_needs_no_times(heading, cell, tmp_path):
 @pytest.mark.parametrize(
     ("cell", "more", "message"),
     [
-        *((cell, {}, "line 2.* bits or in bytes") for cell in ("10 Gb", "10 gb/s", "10 GBPS")),
-        *((cell, {}, "line 2.* or a rate such as") for cell in ("10 Gbit", "3 TB/month", "fast")),
+        *(
+            (cell, {}, "line 2.* bits or in bytes")
+            for cell in ("10 Gb", "10 gb/s", "10 GBPS", "10G", "2 tb/month")
+        ),
+        *((cell, {}, "line 2.* or a rate such as") for cell in ("10 Gbit", "3 TB/moon", "fast")),
         ("10", {"heading": "serve_limit (req/s)"}, "'10' in 'req/s' is not"),
         ("-1 Gbit/s", {}, "must not be negative"),
         ("1 Gbit/s", {"demand": LOG.replace("time", "note")}, "requests have times"),

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from fastplace import InputError, load, save
-from fastplace.tables.sources import records
+from fastplace.tables.sources import arrow, moments, records
 from tests.cli.test_commands import run
 from tests.tables.logs import LISBON, OSLO, doubted, line, load_with_notices, read, write
 
@@ -51,6 +51,14 @@ CELLS = {
     "apart, fractions": ("date,time", lambda t: f"{t:%Y%m%d,%T}.25"),
     "apart, a zone": ("date,time", lambda t: f"{t.astimezone(WEST):%F,%T%z}"),
     "repeated": ("date,time", lambda t: f"{t:%F %T,%T}"),
+    "HAProxy": ("time", lambda t: f"{t:%d/%b/%Y:%T}.495"),
+    "HTTP": ("time", lambda t: f'"{t:%a, %d %b %Y %T} GMT"'),
+    "Go": ("time", lambda t: f"{t:%F %T}.5 +0000 UTC"),
+    "Go, a zone": ("time", lambda t: f"{t.astimezone(WEST):%F %T %z} XYZT"),
+    "JavaScript": ("time", lambda t: f"{t.astimezone(WEST):%a %b %d %Y %T GMT%z} (Far Time)"),
+    "ctime": ("time", lambda t: f"{t:%a %b %d %T UTC %Y}"),
+    "twelve hours": ("time", lambda t: f'"{t:%B %d, %Y %I:%M:%S %p}"'),
+    "apart, twelve hours": ("date,time", lambda t: f"{t:%F},{t.hour % 12 or 12}{t::%M:%S %p}"),
     "beside a duration": ("date,time", lambda t: f"{t:%F %T},0.25"),
 }
 
@@ -58,6 +66,51 @@ CELLS = {
 @pytest.mark.parametrize(("heading", "cell"), CELLS.values(), ids=CELLS)
 def test_each_form_of_time(heading, cell, tmp_path, either_parser):
     assert names(write(tmp_path, {"demand.csv": table(heading, map(cell, MOMENTS))})) == ("/1", "/2")
+
+
+@pytest.mark.parametrize(
+    ("heading", "layout"),
+    [
+        ("time", "%Y%m%d%H%M%S"),
+        ("time", "%d/%m/%y %T"),
+        ("time", "%m/%d/%Y %I:%M:%S.%f %p %z"),
+        ("time", "%Y %j %H.%M.%S"),
+        ("date,time", "%d.%m.%Y,%H:%M:%S"),
+    ],
+)
+def test_a_format_that_is_given(heading, layout, tmp_path, either_parser):
+    cells = [f"{t.astimezone(WEST if '%z' in layout else UTC):{layout}}" for t in MOMENTS]
+    write(tmp_path, {"demand.csv": table(heading, cells)})
+    assert names(tmp_path, time_format=layout.replace(",", " ")) == ("/1", "/2")
+    with pytest.raises(InputError, match=r"line 2: no date and time .* --time-format"):
+        names(tmp_path)
+
+
+@pytest.mark.parametrize(("unit", "ticks"), [("s", 1), ("%s", 1), ("ms", 1000), ("ns", 10**9)])
+@pytest.mark.parametrize("name", ["demand.csv", "demand.parquet"])
+def test_numbers_from_any_start(unit, ticks, name, tmp_path, either_parser):
+    frame = pd.DataFrame({"time": np.array([0, 5, 9, 10]) * ticks, "object": list("abcd"), "client": CLIENT})
+    write(tmp_path, {name: frame.to_csv(index=False) if "csv" in name else frame.to_parquet()})
+    window = {"since": 5 * ticks, "until": "1970-01-01T00:00:10"}
+    assert names(tmp_path, time_format=unit, **window) == ("b", "c")
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_times_against_pythons_own(seed):
+    draw = random.Random(seed)
+    zones = [timezone(timedelta(minutes=15 * draw.randint(-48, 56))) for _ in range(3)]
+    times = [
+        datetime.fromtimestamp(draw.randrange(7 * 10**8, 4 * 10**9), draw.choice(zones)) for _ in range(200)
+    ]
+    layouts = [
+        "%d/%b/%Y:%T %z",
+        "%a, %d %b %Y %T %z",
+        "%F %T %z",
+        "%Y%m%dT%H%M%S%z",
+        "%Y/%m/%d %I:%M:%S %p %z",
+    ]
+    cells = [f"{t:{draw.choice(layouts)}}" for t in times]
+    assert moments.of_column(arrow.from_names(cells)).tolist() == [t.timestamp() for t in times]
 
 
 def test_a_column_of_zones_is_joined_or_else_named(tmp_path, either_parser):
@@ -134,6 +187,11 @@ def test_each_servers_times_over_files_in_any_order(log_format, logged, tmp_path
         "",
         "04/03/2025 12:00",
         "25-03-04 12:00",
+        "12:00 04/03/2025",
+        "4 Mar 25 12:00",
+        "March 2025",
+        "Mar 4 12:00:00 +0100",
+        "2025-03-04 12:00 CET+1",
         "2025-02-30 12:00",
         "2025-03-04 12:00 CST",
         "12:00:00",
@@ -172,7 +230,7 @@ def test_seconds_may_look_like_a_date_by_chance(tmp_path, either_parser):
     assert load(tmp_path, since="2034-01-01").object_names == ("/0", "/1")
 
 
-@pytest.mark.parametrize("clock", ["1:30 PM", "", "0.5", "25:00:00"])
+@pytest.mark.parametrize("clock", ["13:30 PM", "", "0.5", "25:00:00"])
 def test_a_date_is_not_taken_for_its_midnight(clock, tmp_path, either_parser):
     with pytest.raises(InputError, match="line 2: no date and time"):
         names(write(tmp_path, {"demand.csv": table("date,time", [f"2025-03-04,{clock}"])}))
@@ -230,6 +288,7 @@ def test_since_takes_pythons_times(since, tmp_path):
             ({"half_life": text}, "half_life: is .* a span")
             for text in ("2", 2, "0d", "1M", "1ms", "-1d", "1month")
         ),
+        *(({"time_format": text}, "time_format: is") for text in ("%H:%M", "dd/MM/yyyy", "%F %I:%M", 3)),
         ({"since": "2025-03-04", "until": "2025-03-04"}, "later than since"),
         ({"since": "2025-03-05"}, "runs from 2025-03-04 11:59:59 to .* no request counts"),
         ({"until": "2026-01-01", "half_life": "1h"}, "no request counts"),

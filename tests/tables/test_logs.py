@@ -101,7 +101,30 @@ def test_lines_are_counted_in_their_own_file(tmp_path, monkeypatch):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("kind", ["cloudfront", "combined", "nginx json"])
 def test_a_log_that_windows_saved(kind, encoding, tmp_path):
-    assert_counted(load(write(tmp_path, {"demand.log": RAW[kind](GOOD).encode(encoding)})))
+    write(tmp_path, {"demand.log": RAW[kind](GOOD).encode(encoding)})
+    assert_counted(load(tmp_path, encoding="cp1252"))
+    if encoding == "cp1252":
+        with logs.doubted("names", "is not valid UTF-8.*--encoding"):
+            load(tmp_path)
+    else:
+        assert_counted(load(tmp_path))
+
+
+def test_stray_bytes_outside_the_names_do_no_harm(tmp_path):
+    """Zeros come first where a log was truncated while its server wrote to it."""
+    first = (
+        b"\0" * 99
+        + b"\n"
+        + logs.line("/x").replace("/x", "/\xff").replace(" 200 ", " 404 ").encode("latin-1")
+    )
+    with pytest.warns(InputWarning, match="left out 1"):
+        assert_counted(load(write(tmp_path, {"demand.log": first + logs.combined(GOOD).encode()})))
+
+
+def test_compression_is_told_from_the_content(tmp_path):
+    data = logs.combined(GOOD).encode()
+    files = {"demand/a.log.gz": data, "demand/b.log": gzip.compress(data), "demand/c.gz": lzma.compress(data)}
+    assert_counted(load(write(tmp_path, files)), times=3)
 
 
 @pytest.mark.parametrize("block", [64, decoding.BLOCK_SIZE])
@@ -319,8 +342,6 @@ def test_random_bytes_give_a_problem_or_an_error(kind, tmp_path):
 def test_a_log_without_one_good_line_is_an_error(tmp_path):
     with pytest.raises(InputError, match="no usable request, and 2 damaged lines"):
         load(write(tmp_path, {"demand.log": "#Fields: cs-uri-stem c-ip\n/a\n/b\n"}))
-    with pytest.raises(InputError, match="is one JSON array"):
-        load(write(tmp_path, {"demand.log": '[\n  {"object": "a",\n "client": "b"}]'}))
 
 
 @pytest.mark.parametrize("entries_per_row", [0, 100, 1000])

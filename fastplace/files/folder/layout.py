@@ -160,7 +160,7 @@ def _check_tables(
     """Refuse a problem that lacks a table, and doubt one beside data that looks meant for it."""
     missing = [table for table in REQUIRED if table not in found]
     # What a cluster holds today is a problem even without clients.
-    is_cluster = "objects" in found and (has_current or "current" in found)
+    is_cluster = has_current or "current" in found
     if missing and not (is_cluster and missing == ["distance", "demand"]):
         hints = (f". If {name} is {table}, rename it" for name, table in meant.items() if table in missing)
         hint = next(hints, "")

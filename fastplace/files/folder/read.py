@@ -11,8 +11,8 @@ from fastplace.common import versions
 from fastplace.errors import InputError
 from fastplace.files.folder import layout
 from fastplace.problem import Problem
-from fastplace.tables import logs, named, notices
-from fastplace.tables.placements import SCHEMA, Stored
+from fastplace.tables import listing, logs, named, notices
+from fastplace.tables.placements import Stored
 from fastplace.tables.schema import Schema
 from fastplace.tables.sources import decoding, frames, json_file
 from fastplace.tables.sources.delimited import DecimalMarks
@@ -34,14 +34,26 @@ class ReadOptions(NamedTuple):
     log_format: str | None
     symmetric: bool
     window: logs.Window
+    time_layout: str
     timeline: logs.Timeline | None
 
     def log(self, source: str, tables: Callable[[], Iterable[tuple[Table, str]]]) -> logs.Log:
         """The demand, to be read with these options."""
-        return logs.Log(source, tables, self.columns, window=self.window, timeline=self.timeline)
+        return logs.Log(source, tables, self.columns, None, self.window, self.time_layout, self.timeline)
+
+    def listed(self, has_log: bool) -> dict[str, str]:
+        """The columns that are chosen for today's placement. Only `cache` is never one of a log."""
+        roles = ["cache"] if has_log else ["object", "cache", "length"]
+        return {role: self.columns[role] for role in roles if role in self.columns}
+
+    def arguments(self, open_table: named.Opener, log: logs.Log | None, placed: Any, typed: bool) -> Any:
+        """Those of `Problem`."""
+        given, listed = placed | self.replaced, self.listed(bool(log))
+        return named.arguments(open_table, log, given, listed, self.own_distance, self.symmetric, typed)
 
     def without_log(self, source: Path) -> None:
         """Refuse the options that need one."""
+        logs.schema(self.columns)
         if need := self.log("", list).needs_times():
             raise InputError(f"{source}: has no log, but {need} needs a log whose requests have times")
 
@@ -68,8 +80,7 @@ def _read_tables(
     if "demand" in paths and not log_files:
         raise InputError(f"{paths['demand'][0]}: holds no log")
     files = {table: found[0] for table, found in paths.items() if table != "demand"}
-    everything = [*files.values(), *(path for path, _ in log_files[:10])]
-    with Reader(everything, options.encoding, options.decimal, options.log_format) as reader:
+    with Reader(options.encoding, options.decimal, options.log_format) as reader:
 
         def open_table(name: str, schemas: Sequence[Schema]) -> Table | None:
             if name in files and ".json" in files[name].name.lower():
@@ -83,9 +94,7 @@ def _read_tables(
         else:
             options.without_log(folder)
         placed = {name: Stored(files[name], options.encoding) for name in layout.PLACEMENTS if name in files}
-        arguments = named.arguments(
-            open_table, log, placed | options.replaced, options.own_distance, options.symmetric, not manifest
-        )
+        arguments = options.arguments(open_table, log, placed, typed=not manifest)
     _drop_stand_ins(arguments, manifest.get("unnamed", []))
     if manifest.get("in_bytes"):
         arguments["in_bytes"] = True
@@ -106,10 +115,9 @@ def read_workbook(path: Path, options: ReadOptions) -> Problem:
         log = options.log(demand.source, lambda: [(demand, "")]) if demand else None
         if not log:
             options.without_log(path)
-        placed = {name: open_table(name, [SCHEMA]) for name in layout.PLACEMENTS}
-        arguments = named.arguments(
-            open_table, log, placed | options.replaced, options.own_distance, options.symmetric, typed=True
-        )
+        schemas = [listing.schema({}), listing.schema(options.listed(bool(log)))]
+        placed = {name: open_table(name, schemas) for name in layout.PLACEMENTS}
+        arguments = options.arguments(open_table, log, placed, typed=True)
     with notices.about(path):
         return Problem(**arguments)
 

@@ -46,13 +46,14 @@ def _finish_pending(folder: Path) -> None:
     pending = folder / layout.PENDING
     if not pending.is_dir():
         return
+    is_as_saved = _is_as_saved(folder)
     for table, path in layout.table_files(folder):
         replaced = (pending / f"{table}.csv").exists()
         if path.name != f"{table}.csv":
             # Another format is passed over for the new CSV file, so a server's log can stay where it is.
             if layout.is_csv(path) or not replaced:
                 _set_aside(path)
-        elif not replaced and table in layout.PLACEMENTS and not _is_version_2(folder):
+        elif not replaced and table in layout.PLACEMENTS and not is_as_saved:
             _set_aside(path)
         elif not replaced:
             path.unlink()
@@ -63,10 +64,10 @@ def _finish_pending(folder: Path) -> None:
     sync_folder(folder)
 
 
-def _is_version_2(folder: Path) -> bool:
-    """Only then did an earlier save write the placements that are there."""
+def _is_as_saved(folder: Path) -> bool:
+    """Only then is a placement that is there surely not the user's own."""
     try:
-        return read_manifest(folder).get("version", 1) > 1
+        return read_manifest(folder).get("checksum") == layout.checksum(folder)
     except InputError:
         return False
 

@@ -8,17 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from fastplace.common import versions
 from fastplace.common.arrays import Array
 from fastplace.common.atomic import atomic_write
 from fastplace.errors import InputError
 from fastplace.files import fields, json_text
-from fastplace.files.cells import safe_cell, write_rows
+from fastplace.files.cells import write_rows
 from fastplace.files.folder import layout
 from fastplace.files.json_problem import plain_list
 from fastplace.model.demand import Pairs
 from fastplace.model.instance import axes, demand_of
 from fastplace.problem import Problem
 from fastplace.tables import notices
+from fastplace.tables.formulas import safe_cell
 from fastplace.tables.named import CACHES
 
 _ENTRIES_AT_ONCE = 1 << 18
@@ -91,8 +93,8 @@ def write_tables(problem: Problem, names: dict[str, Cells], folder: Path, notes:
         replicas = ((objects[o], caches[i]) for o, i in np.argwhere(stored[name]).tolist())
         retired = [(safe_cell(gone), caches[i]) for gone, i in problem.retired if name == "current"]
         write_rows(folder / f"{name}.csv", ("object", "cache"), itertools.chain(replicas, retired))
-    manifest = fields.stamp(stored) | {"unnamed": [axis.noun for axis in axes(problem) if axis.names is None]}
-    manifest["checksum"] = layout.checksum(folder)
+    unnamed = [axis.noun for axis in axes(problem) if axis.names is None]
+    manifest = versions.stamp(versions.PROBLEM) | {"unnamed": unnamed, "checksum": layout.checksum(folder)}
     with atomic_write(folder / layout.MANIFEST) as file:
         file.write(json_text.dumps(manifest | ({"in_bytes": True} if problem.in_bytes else {}) | notes))
 

@@ -24,32 +24,8 @@ _BETWEEN_ADDRESSES = re.compile(r"""(?:[\s\0,;"'+=]|%2[02]|\\x22|\\)+""")
 _OTHER_PAIRS = re.compile(r"(?i)\b(?:by|host|proto)=[^;,]*")
 NAMES_NO_CLIENT = r"""(?i)-?|unknown|(?!.*\bfor=(\\x22|\\?")?(\[|\d))(by|for|host|proto)=.*"""
 # These say nothing about which site a log is from.
-_USUAL_WORDS = frozenset(
-    [
-        "access",
-        "log",
-        "logs",
-        "demand",
-        "requests",
-        "nginx",
-        "apache",
-        "httpd",
-        "ssl",
-        "http",
-        "https",
-        "part",
-        "gz",
-        "bz",
-        "xz",
-        "zst",
-        "csv",
-        "tsv",
-        "json",
-        "jsonl",
-        "ndjson",
-        "parquet",
-        "txt",
-    ]
+_USUAL_WORDS = re.compile(
+    "access|logs?|demand|requests|nginx|apache|httpd|ssl|https?|part|gz|bz|xz|zst|[ct]sv|(nd)?jsonl?|parquet|txt"
 )
 # CloudFront names an edge location after an airport: FRA56-P5.
 _EDGE_LOCATION = re.compile(r"([A-Z]{3})\d+(?:-[A-Z]+\d+)?")
@@ -62,6 +38,8 @@ class Clients:
         self.order = order
         self._other_words: dict[str, tuple[str, set[int]]] = {}
         """For each word beside a site's name in the path of a log: one such path, and the sites."""
+        self._paths: dict[bool, str] = {}
+        """A path that has its client's name, and one that is of the only client for want of any."""
 
     def find(self, names: list[str]) -> Ints:
         """Each name's client or -1: itself, else the narrowest range that holds it, else its airport."""
@@ -127,13 +105,16 @@ class Clients:
     def take_site(self, path: str, site: int) -> None:
         """Note the other words in that part of `path` which names the site."""
         name = self.order.name(site)
+        self._paths.setdefault(name in path, path)
         for part in [part for part in path.split("/") if name in part][:1]:
             for word in set(re.findall(r"[^\W\d_]{2,}", part.rpartition("=")[2].replace(name, "/").lower())):
-                if word not in _USUAL_WORDS:
+                if not _USUAL_WORDS.fullmatch(word):
                     self._other_words.setdefault(word, (path, set()))[1].add(site)
 
     def doubtful_site(self) -> tuple[str, str] | None:
-        """A path and its client, where a word that no other site's log has may be part of another name."""
+        """A path and its client, where the path lacks that name, or has a word that no other site's has."""
+        if len(self._paths) > 1 and len(self.order) == 1:
+            return self._paths[False], self.order.name(0)
         alone = ((path, min(sites)) for path, sites in self._other_words.values() if len(sites) == 1)
         return next(((path, self.order.name(site)) for path, site in alone), None)
 

@@ -131,7 +131,8 @@ class Clock:
             what = what if cells else f"the column {what}"
             raise InputError(
                 f"{table.place(int(stamps[0].lines[row]))}: no date and time can be read from {what}, but "
-                f"{needs}. Write {times.FORMS}, or name their columns with --column time=DATE+TIME"
+                f"{needs}. Give their format, such as --time-format '%d/%m/%Y %H:%M:%S', or --time-format s "
+                "for seconds from any start (time_format=). Two columns are --column time=DATE+TIME"
             )
         return untimed
 

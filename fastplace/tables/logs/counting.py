@@ -41,6 +41,8 @@ class Log(NamedTuple):
     objects: Labels | None = None
     """Those of a dict, whose order counts."""
     window: Window = Window()
+    layout: str = ""
+    """The format of its times, if the user gave one."""
     timeline: Timeline | None = None
     """Takes every request."""
     rates: str = ""
@@ -78,7 +80,7 @@ class Counter:
     """Reads a log, and holds its requests until the lengths that go before its own are in order."""
 
     def __init__(self, log: Log, objects: Order, clients: Clients, length: Any) -> None:
-        self._clients, self._given_length = clients, length
+        self._clients, self._given_length, self._layout = clients, length, log.layout
         self._objects = Objects(objects, log.source, log.columns)
         self._clock = Clock(log.source, log.window, log.needs_times(), bool(log.rates and not log.timeline))
         self._books, self._chosen = Books(log.source, clients, log.columns, self._clock), log.columns
@@ -91,13 +93,14 @@ class Counter:
         self._fading = FadingTraffic(len(clients.order), log.window) if log.window.fades else None
         if log.timeline:
             log.timeline.start(len(objects), len(clients.order))
-        self._has_lengths = self._in_bytes = False
+        self._has_lengths = self._in_bytes = self._is_raw = False
         chosen = (
             _File(table, *fields.choose(table, log.columns, clients, path)) for table, path in log.tables()
         )
         for _, alike in itertools.groupby(chosen, _File.kind):
             first = next(alike)
             if first.table.raw:
+                self._is_raw = True
                 first.table.continue_with(file.table for file in alike)
             with contextlib.closing(first.table):
                 self._add(*first)
@@ -164,6 +167,9 @@ class Counter:
     def _check_names(self, totals: Totals, gives_lengths: bool) -> None:
         """Doubt one name for several files, and several names for one."""
         names, note = self._objects.order.names or [], self._books.note
+        if self._is_raw and (name := next((name for name in names if "\ufffd" in name), None)):
+            cure = "If the log is in a code page, give it, such as --encoding cp1252 (encoding=)"
+            note(Doubt.NAMES, f"the name {notices.quoted(name)} is not valid UTF-8. {cure}")
         if self._to_keep_queries and (self._has_lengths or not gives_lengths):
             traffic = totals.demand.per_object() * (totals.length if self._has_lengths else 1)
             if found := self._queries.naming(self._position, traffic):
@@ -200,7 +206,7 @@ class Counter:
             _refuse_blank_lengths(self._given_length)
         may_add = self._objects.order.grows or (has_lengths and not table.in_memory)
         heading = table.headings[columns["object"]]
-        table.shortcuts = dict.fromkeys(TIMES, times.seconds)
+        table.shortcuts = dict.fromkeys(TIMES, times.shortcut(columns, self._layout))
         if "client+1" not in columns:
             table.shortcuts |= dict.fromkeys(("client", "peer"), self._clients.shortcut)
         cuts_every_query = self._objects.open(table, columns) and folded(heading) != "request"
@@ -229,7 +235,7 @@ class Counter:
     def _add_rows(self, table: Table, batch: rows.Batch, site: int | None, may_add: bool) -> bool:
         """Returns whether any has a query that is no part of its name."""
         stamps = [batch[key] for key in times.KEYS if key in batch]
-        seconds = times.of_rows(batch) if stamps else np.zeros(0)
+        seconds = times.of_rows(batch, self._layout) if stamps else np.zeros(0)
         kinds = rows.kinds_of(batch := rows.with_whole_names(batch), table.raw)
         every, (kinds, outside) = kinds, self._clock.add(table, stamps, seconds, kinds)
         if self._unrequested and outside.any():

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from fastplace.errors import InputError
 from fastplace.tables.column import Column
 from fastplace.tables.logs.clients import Clients
+from fastplace.tables.order import Order
 from fastplace.tables.schema import Columns, Schema, find_column, folded
 from fastplace.tables.table import Table
 
@@ -61,8 +62,8 @@ def schema(columns: Mapping[str, str], headings: Sequence[str] = ()) -> Schema:
     """The columns of a log with these headings, given those that the user chose."""
     if not isinstance(columns, Mapping) or not all(isinstance(name, str) for name in columns.values()):
         raise InputError(f"columns: expected a dict such as {{'object': 'url'}}, got {columns!r}")
-    for role in columns.keys() - {*_HEADINGS, "url"}:
-        raise InputError(f"columns: {role!r} is not one of {', '.join(_HEADINGS)}, url")
+    for role in columns.keys() - {*_HEADINGS, "url", "cache"}:
+        raise InputError(f"columns: {role!r} is not one of {', '.join(_HEADINGS)}, url, cache")
     if {"object", "url"} <= columns.keys():
         raise InputError("columns: give object or url, since each names the objects")
     known, chosen = _known(headings), _by_key(columns, headings)
@@ -90,6 +91,8 @@ def _by_key(columns: Mapping[str, str], headings: Sequence[str]) -> dict[str, st
     chosen: dict[str, str] = {}
     known = _known(headings)
     for role, name in columns.items():
+        if role == "cache":  # of today's placement
+            continue
         role = "object" if role == "url" else role
         if role == "length":  # which may be any column of sizes
             role = next(
@@ -126,6 +129,8 @@ def choose(
         fitting = (i for i in candidates if clients.find(table.opening(i)).max(initial=-1) >= 0)
         if (position := next(fitting, None)) is not None:
             columns["client"], site = position, None
+    if site is None and "client" not in columns and _is_all_from_one(table, chosen, clients.order):
+        site = 0
     _check_columns(table, wanted, chosen, ["object", "client"] if site is None else ["object"])
     if site is not None:
         columns.pop("client", None)
@@ -140,6 +145,14 @@ def choose(
     if "object" not in chosen and (query := _query_column(table, columns)) is not None:
         columns["query"] = query
     return columns, site
+
+
+def _is_all_from_one(table: Table, chosen: Mapping[str, str], clients: Order) -> bool:
+    """Whether there is only one client, and no column that tells it from others."""
+    if len(clients) != 1 or "client" in chosen:
+        return len(clients) == 1 and not chosen["client"]
+    columns = ([heading, *table.opening(position)] for position, heading in enumerate(table.headings))
+    return all(clients.find(cells).max() < 0 for cells in columns)
 
 
 def _query_column(table: Table, columns: Columns) -> int | None:

@@ -34,7 +34,7 @@ class Replies(NamedTuple):
 def replies_of(batch: dict[Key, Column], partial: Bools, reads: Bools) -> Replies:
     """From a batch of rows, which of them have the status of a partial reply, and which read at all."""
     size, logged, promised, end = (
-        batch[key].numbers("length", blank=True) if key in batch else None for key in REPLY_SIZES
+        batch[key].numbers("length", blank=True, logged=True) if key in batch else None for key in REPLY_SIZES
     )
     if logged is None and promised is None and batch.keys() & {"status", "method", "range"}:
         size, logged = None, size  # beside these, the only column of sizes is that of the replies

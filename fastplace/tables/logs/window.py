@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from datetime import timedelta
 from typing import Any, NamedTuple, Self
 
@@ -24,11 +25,13 @@ class Window(NamedTuple):
     half_life: float = math.inf
 
     @classmethod
-    def of(cls, since: Any, until: Any, half_life: Any) -> Self:
+    def of(cls, options: Mapping[str, Any]) -> Self:
         """From the options of `load`."""
+        since, until, half_life = map(options.get, cls._fields)
+        layout = times.layout_of(options.get("time_format"))
         window = cls(
-            -math.inf if since is None else _moment("since", since),
-            math.inf if until is None else _moment("until", until),
+            -math.inf if since is None else _moment("since", since, layout),
+            math.inf if until is None else _moment("until", until, layout),
             math.inf if half_life is None else duration("half_life", half_life),
         )
         if window.since >= window.until:
@@ -70,7 +73,8 @@ def duration(option: str, value: Any) -> float:
     return seconds
 
 
-def _moment(option: str, value: Any) -> float:
-    if math.isnan(found := times.of_cell(str(value).strip())):
-        raise InputError(f"{option}: is {value!r}, but must be a date such as 2025-03-01, {times.FORMS}")
+def _moment(option: str, value: Any, layout: str) -> float:
+    if math.isnan(found := times.of_option(str(value).strip(), layout)):
+        forms = "a date such as 2025-03-01, a time such as 2025-03-01T12:00+01:00, or seconds since 1970"
+        raise InputError(f"{option}: is {value!r}, but must be {forms}")
     return found

@@ -116,20 +116,18 @@ def are_digits(text: Any) -> Array:
     return to_numpy(pyarrow.compute.ascii_is_decimal(text))
 
 
+def are_like(text: Any, pattern: str) -> Array:
+    """Which cells match."""
+    import pyarrow.compute
+
+    return to_numpy(pyarrow.compute.match_substring_regex(text, pattern))
+
+
 def as_numbers(text: Any, digits: Array) -> Array:
     """The cells that are `digits`, and NaN for the others."""
     numbers = np.full(len(text), np.nan)
     numbers[digits] = to_numpy((text if digits.all() else text.filter(from_numpy(digits))).cast("double"))
     return numbers
-
-
-def as_times(text: Any, layout: str) -> Array:
-    """Seconds since 1970 for the cells that fit a `layout` of `strptime`, and NaN for the others."""
-    import pyarrow.compute
-
-    coded = text.dictionary_encode()  # since this parser is slow, and many requests share a second
-    found = pyarrow.compute.strptime(coded.dictionary, layout, "s", error_is_null=True)
-    return numbers_of(found.cast("int64"))[to_numpy(coded.indices)].astype(np.float64)
 
 
 def numbers_of(column: Any) -> Array:

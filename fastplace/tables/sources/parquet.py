@@ -1,6 +1,5 @@
 """A Parquet file, read a few row groups at a time."""
 
-import contextlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,8 @@ import pyarrow.compute
 import pyarrow.parquet
 
 from fastplace.common.arrays import Array
-from fastplace.errors import InputError, TooLargeError
+from fastplace.errors import TooLargeError
+from fastplace.tables import notices
 from fastplace.tables.schema import Columns
 from fastplace.tables.sources import arrow
 from fastplace.tables.table import SAMPLE_ROWS, Batch, Table
@@ -28,7 +28,7 @@ class ParquetTable(Table):
 
     def __init__(self, path: Path) -> None:
         self.source = str(path)
-        with self._explained():
+        with notices.reading(self.source, "Parquet"):
             layout = pyarrow.parquet.read_metadata(path)
             self._bytes_per_row, repeats = _text_sizes(layout)
             self._file = pyarrow.parquet.ParquetFile(
@@ -47,12 +47,13 @@ class ParquetTable(Table):
         return self.source if line is None else f"{self.source}, row {line}"
 
     def sample(self, position: int) -> list[str]:
-        with self._explained():
+        with notices.reading(self.source, "Parquet"):
             cells = next(self._tables([self.headings[position]], SAMPLE_ROWS)).column(0)
             return ["" if cell is None else str(cell) for cell in cells.to_pylist()]
 
     def batches(self, columns: Columns) -> Iterator[Batch]:
-        with self._explained(), self._file:  # a folder may have more files than can be open at once
+        # A folder may have more files than can be open at once.
+        with notices.reading(self.source, "Parquet"), self._file:
             yield from arrow.gathered(self._pieces(columns))
 
     def _pieces(self, columns: Columns) -> Iterator[tuple[Array, list[Any]]]:
@@ -90,13 +91,6 @@ class ParquetTable(Table):
             if column in table.column_names:
                 table = table.append_column(name, pyarrow.compute.map_lookup(table[column], key, "first"))
         return table
-
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (pyarrow.ArrowException, OSError, UnicodeError) as error:
-            raise InputError(f"{self.source}: cannot be read as Parquet: {error}") from None
 
 
 def _flat(table: Any) -> Any:

@@ -13,7 +13,6 @@ from fastplace.common.arrays import Array
 from fastplace.tables import notices
 from fastplace.tables.column import Cells
 from fastplace.tables.sources import arrow
-from fastplace.tables.sources.decoding import line_count
 
 # Below this many characters, `csv` is done before Arrow is imported.
 ARROW_FROM = 1 << 20
@@ -109,8 +108,12 @@ def _arrow_table(block: str, layout: Layout) -> Any:
     if table is None:
         return None
     # Only a quoted line ending makes fewer rows than lines, and counting them takes time.
-    is_plain = '"' not in block or table.num_rows == line_count(block) + (block[-1] not in "\r\n")
-    return table if is_plain else None
+    return table if '"' not in block or table.num_rows == _line_count(block) else None
+
+
+def _line_count(block: str) -> int:
+    returns = block.count("\r") - block.count("\r\n") if "\r" in block else 0
+    return block.count("\n") + returns + (block[-1] not in "\r\n")
 
 
 def _has_odd_quoting(block: str, layout: Layout) -> bool:

@@ -4,6 +4,7 @@ import contextlib
 import csv
 import functools
 import io
+import math
 import re
 import warnings
 import zipfile
@@ -21,6 +22,7 @@ from fastplace.tables.sources.delimited import DecimalMarks, DelimitedTable
 from fastplace.tables.table import Table
 
 _ROWS_AT_ONCE = 10_000
+_ADVICE = "; save its sheets as CSV"
 # In a number format: what shows no text; and the commas after the digits, each a thousandth.
 _NO_TEXT = re.compile(r"\[[^$].*?\]|[_*].|\\|General|E[+-]")
 _THOUSANDTHS = re.compile(r"[#0?](,+)(?![#0?,])")
@@ -35,17 +37,19 @@ class Workbook:
 
     def __init__(self, path: Path) -> None:
         extras.require("excel")
-        import openpyxl
+        from openpyxl import load_workbook
 
         self.path = path
-        with self._explained(), zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-            validation.check_memory(f"{path}: reading it", size, "; save its sheets as CSV")
-            self._book = openpyxl.load_workbook(path, read_only=True, data_only=True)
-            settings = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
-        # Libraries store 0 for a formula, and leave it to the spreadsheet to calculate on opening.
-        self._calculated = b"calcPr" in settings and not re.search(_NOT_CALCULATED, settings)
+        with self._reading(), zipfile.ZipFile(path) as archive:
+            self._size = sum(member.file_size for member in archive.infolist())
+            validation.check_memory(f"{path}: reading it", 2 * self._size, _ADVICE)
+            xml = b"".join(archive.read(name) for name in archive.namelist() if name.endswith(".xml"))
+            self._book = load_workbook(path, read_only=True, data_only=True)
         self.sheets: list[str] = [sheet.title for sheet in self._book.worksheets]
+        self._merged = [area.decode() for area in re.findall(rb"mergeCell\s+ref=.([A-Z\d:]+)", xml)]
+        # What a formula without a value holds. Libraries store 0, and leave it to be calculated on opening.
+        self._no_value = [None, 0] if b"calcPr" not in xml or re.search(_NOT_CALCULATED, xml) else [None]
+        self._no_value *= bool(re.search(rb"<(\w+:)?f[\s>]", xml))
 
     def close(self) -> None:
         """Let go of the file."""
@@ -60,41 +64,37 @@ class Workbook:
     def table(self, sheet: str, schemas: Sequence[Schema], marks: DecimalMarks) -> Table:
         """One sheet, whose header fits one of `schemas`."""
         source = f"{self.path}[{sheet}]"
-        with self._explained():
+        with self._reading():
             rows = self._rows(source, self._book[sheet])
+            _fill_merged(rows, self._whole[sheet].merged_cells.ranges if self._merged else ())
         return DelimitedTable(source, _as_csv(rows), schemas, marks)
 
     def _rows(self, source: str, sheet: Any) -> Rows:
-        """openpyxl's public readers either drop merged cells and formulas, or make every empty cell."""
-        from openpyxl.cell.read_only import ReadOnlyCell
-        from openpyxl.worksheet._reader import FORMULA_TAG, WorkSheetParser
-
-        def parse_cell(element: Any) -> tuple[int, str]:
-            cell = ReadOnlyCell(sheet, **WorkSheetParser.parse_cell(parser, element))
-            unknown = cell.data_type == "n" and cell.value in ((None,) if self._calculated else (None, 0))
-            if unknown and element.find(FORMULA_TAG) is not None:
+        rows: Rows = {}
+        sheet.reset_dimensions()
+        for cell in (cell for row in sheet.iter_rows() for cell in row if hasattr(cell, "row")):
+            is_open = cell.data_type == "n" and cell.value in self._no_value
+            if is_open and self._whole[sheet.title][cell.coordinate].data_type == "f":
                 cure = "open the workbook in a spreadsheet and save it"
                 raise InputError(f"{source}: the formula in {cell.coordinate} has no value yet; {cure}")
-            return cell.column, _text(cell)
-
-        with sheet._get_source() as xml:
-            book = self._book
-            parser = WorkSheetParser(xml, sheet._shared_strings, True, book.epoch, book._date_formats)
-            parser.parse_cell = parse_cell
-            filled = ((number, {i: text for i, text in cells if text}) for number, cells in parser.parse())
-            rows = {number: cells for number, cells in filled if cells}
-        _fill_merged(rows, parser.merged_cells.mergeCell if parser.merged_cells else ())
+            if text := _text(cell):
+                rows.setdefault(cell.row, {})[cell.column] = text
         return rows
 
+    @functools.cached_property
+    def _whole(self) -> Any:
+        """With formulas and merged cells. It takes as long again, and makes every cell of a merged area."""
+        from openpyxl import load_workbook
+        from openpyxl.worksheet.cell_range import CellRange
+
+        merged = sum(math.prod(CellRange(area).size.values()) for area in self._merged)
+        validation.check_memory(f"{self.path}: reading it", 10 * self._size + 500 * merged, _ADVICE)
+        return load_workbook(self.path)
+
     @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            with notices.reading(self.path), warnings.catch_warnings(action="ignore", category=UserWarning):
-                yield
-        except (InputError, MemoryError):
-            raise
-        except Exception as error:  # openpyxl passes on whatever its parsers raise
-            raise InputError(f"{self.path}: is not an .xlsx workbook, or is damaged ({error})") from None
+    def _reading(self) -> Iterator[None]:
+        with notices.reading(self.path, "an .xlsx workbook"), warnings.catch_warnings(action="ignore"):
+            yield
 
 
 def _fill_merged(rows: Rows, areas: Sequence[Any]) -> None:

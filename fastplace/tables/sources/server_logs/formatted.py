@@ -1,12 +1,11 @@
 """Lines that follow a format string. All lines of a block are cut at once, one field after another."""
 
-import re
 from typing import Any
 
 import numpy as np
 
 from fastplace.common.arrays import Array, Bools, Ints
-from fastplace.tables.sources import arrow
+from fastplace.tables.sources import arrow, moments
 from fastplace.tables.sources.server_logs import shapes
 from fastplace.tables.sources.server_logs.cutter import Cutter, Span
 from fastplace.tables.sources.server_logs.formats import FRACTION, MOSTLY, NUMBERS, UNNAMED, Format
@@ -60,9 +59,8 @@ class FormattedLog(ServerLog):
         text = compute.binary_join_element_wise(*parts, arrow.scalar(" "))
         if "%Z" in layout and "%z" not in layout:  # a name such as CST stands for several zones
             text, layout = compute.replace_substring(text, "GMT", "UTC"), layout.replace("%Z", "UTC")
-        found = arrow.as_times(text, re.sub("%[-_0]", "%", layout))
-        if re.search("%-?[Il]", layout) and "%p" not in layout:
-            found[:] = np.nan
+        whole = moments.strptime_layout(layout)
+        found = moments.of_column(text, whole) if whole else np.full(len(text), np.nan)
         if FRACTION in spans:
             digits, (start, end) = cutter.cells(spans[FRACTION]), spans[FRACTION]
             found += arrow.as_numbers(digits, arrow.are_digits(digits)) * 0.1 ** (end - start)
