@@ -1,11 +1,8 @@
 """A certificate and its file: an array for each field, as JSON or in a NumPy archive."""
 
 import json
-import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -15,9 +12,9 @@ from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.common.atomic import PathLike, as_path, atomic_write
 from fastplace.errors import InputError
 from fastplace.model.instance import Instance
+from fastplace.tables import notices
 
 _TYPES = {"placement": bool, "links": bool, "routes": int, "senders": int, "splits": int}
-_DAMAGE = (zipfile.BadZipFile, zlib.error, TokenError, EOFError, MemoryError, ArithmeticError)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,22 +56,15 @@ class Certificate:
 
 def read_certificate(path: Path) -> Certificate:
     """From either kind of file, whatever its name. Nothing is unpickled."""
-    try:
-        with open(path, "rb") as file:
-            stored = _fields(file)
-        versions.check_stamp(path, stored, versions.CERTIFICATE)
+    with notices.reading(path, "a certificate"), open(path, "rb") as file:
+        versions.check_stamp(path, stored := _fields(file), versions.CERTIFICATE)
+        if missing := Certificate.__annotations__.keys() - stored.keys():
+            raise ValueError(f"it has no {min(missing)!r}")
         arrays = _typed(stored)
         caches = arrays["prices"].shape[1]
         # An empty list in JSON does not say how wide its rows would be.
         widths = {"placement": caches, "links": caches, "senders": caches, "splits": 2}
         return Certificate(**arrays | {name: arrays[name].reshape(-1, n) for name, n in widths.items()})
-    except InputError:
-        raise
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror or error})") from None
-    except (*_DAMAGE, LookupError, ValueError, TypeError, RuntimeError, SyntaxError) as error:
-        cause = f"it has no {error}" if isinstance(error, KeyError) else error
-        raise InputError(f"{path}: is not a certificate, or is damaged ({cause})") from None
 
 
 def _fields(file: Any) -> dict[str, Any]:

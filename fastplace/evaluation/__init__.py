@@ -30,7 +30,7 @@ from fastplace.solver import solve
 from fastplace.tables import notices
 from fastplace.tables.placements import placement_and_links
 
-__all__ = ["Evaluation", "baseline", "evaluate", "plan_to_best", "room_savings"]
+__all__ = ["Evaluation", "baseline", "evaluate", "room_savings"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
