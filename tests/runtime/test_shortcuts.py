@@ -10,6 +10,7 @@ from numba.core import event
 
 from fastplace.runtime import shortcuts
 from fastplace.runtime.jit import inner, kernel, outlined
+from tests.processes import ROOT
 from tests.runtime.toy import ANSWER
 
 
@@ -54,6 +55,11 @@ def test_they_are_used_only_on_the_tested_releases(toy, release, used):
         print(len(shortcuts.IN_USE))
     """
     assert int(toy.python(code)) == used
+
+
+def test_installing_asks_for_a_tested_release():
+    (major, oldest), (_, newest) = shortcuts.OLDEST_TESTED, shortcuts.NEWEST_TESTED
+    assert f'"numba>={major}.{oldest},<{major}.{newest + 1}"' in (ROOT / "pyproject.toml").read_text()
 
 
 @needs("no_reference_counts")
