@@ -1,7 +1,7 @@
 """Install fastplace into new environments outside the checkout, and solve a generated problem in each.
 
 By default the wheel and a git+file:// URL of the last commit are each installed on Python 3.11 and 3.13,
-and the wheel also runs with its package folder and the home folder read-only.
+and the wheel also runs with its package folder and the home folder read-only, and as in an image.
 """
 
 import argparse
@@ -42,6 +42,7 @@ def main() -> None:
                 continue
             check_first_use(install(python, f"git+{ROOT.as_uri()}@{head()}", place / "git"))
             check_read_only(install(shareable(python, place), str(wheel), place / "wheel"))
+            check_image(place / "wheel")
 
 
 def run(*command: Any, code: int = 0, **options: Any) -> subprocess.CompletedProcess[str]:
@@ -132,10 +133,24 @@ def check_first_use(place: Path) -> None:
     expect("pip install" in advice, f"a missing extra was reported as: {advice}")
 
 
-def check_read_only(place: Path) -> None:
-    # Permissions do not bind root, so root hands the check to another user.
+def unprivileged(place: Path) -> User:
+    """Permissions do not bind root, so root hands a check to another user."""
     identity: dict[str, Any] = {"user": NOBODY, "group": NOBODY, "extra_groups": []}
-    user = User(place, **identity if os.geteuid() == 0 else {})
+    return User(place, **identity if os.geteuid() == 0 else {})
+
+
+def check_image(place: Path) -> None:
+    User(place).fastplace("compile")
+    shutil.rmtree(place / "home")
+    user = unprivileged(place)
+    user.options["env"]["NUMBA_CACHE_DIR"] = str(place / "work" / "kernels")
+    with read_only(place / "env"):
+        user.solve("problem", "compiled ahead, by another user")
+    expect(not any(place.glob("work/**/*.nbc")), "what was compiled ahead was not found")
+
+
+def check_read_only(place: Path) -> None:
+    user = unprivileged(place)
     (place / "work").chmod(0o777)
     with read_only(place / "env", place / "home"):
         user.solve(user.generate(), "wheel, read-only package and home")

@@ -18,7 +18,7 @@ DAY = 86_400
 KEYS = (*TIMES, "time+1")
 """The last is a column of zones."""
 # Unless a format says otherwise, a smaller number is a duration or a time of day.
-_EARLIEST = 1e8
+_EARLIEST, _LATEST = 1e8, 1e12
 _ZONES_APART = 900
 
 
@@ -63,7 +63,7 @@ def of_option(cell: str, layout: str) -> float:
         return moments.of_cell(cell)
     unit = layout if moments.unit_of(layout) else ""
     found = moments.of_column(arrow.from_names([cell]), unit)[0]
-    return float(found) if (0 if unit else _EARLIEST) <= found < np.inf else math.nan
+    return float(found) if (0 if unit else _EARLIEST) <= found < _LATEST else math.nan
 
 
 def shown(moment: float) -> str:
@@ -78,4 +78,4 @@ def _seconds(content: Any, layout: str) -> Any:
 
 
 def _checked(found: Floats, earliest: float) -> Floats:
-    return np.where((found >= earliest) & (found < np.inf), found, np.nan)
+    return np.where((found >= earliest) & (found < _LATEST), found, np.nan)

@@ -95,9 +95,16 @@ def as_text(column: Any) -> Any:
     if pyarrow.types.is_list(column.type) or pyarrow.types.is_large_list(column.type):
         column = pyarrow.compute.binary_join(column.cast(pyarrow.list_(pyarrow.string())), scalar(","))
     elif pyarrow.types.is_duration(column.type):
-        ticks, unit = column.cast("int64").cast("string"), scalar(column.type.unit)
-        column = pyarrow.compute.binary_join_element_wise(ticks, unit, scalar(" "))
+        column = joined(column.cast("int64").cast("string"), f" {column.type.unit}")
     return _filled(column.cast("string"), "")
+
+
+def joined(*parts: Any, between: str = "") -> Any:
+    """Columns of text and plain strings, row by row."""
+    import pyarrow.compute
+
+    columns = (scalar(part) if isinstance(part, str) else part for part in (*parts, between))
+    return pyarrow.compute.binary_join_element_wise(*columns)
 
 
 def is_constant(column: Any) -> bool:

@@ -25,8 +25,8 @@ _LIKE_A_DATE = re.compile(rf"(199\d|20\d\d){_DAY_AND_HOUR}|[2-9]\d{_DAY_AND_HOUR
 # Any number but one of eight digits, which is a date.
 _NUMBER = r"^(\d{1,7}|\d{9,})(\.\d+)?$"
 _CLOCK = (
-    r"^(?P<hour>.*(?:\d:|T\d\d)|\d{10})(?P<minutes>[0-5]\d)(?P<colon>:?)"
-    r"(?P<seconds>(?:[0-5]\d|60)(?:[.,]\d{1,9})?)(?P<rest>(?:\D.*)?)$"
+    r"^(?P<hour>.*(?:\d:|T\d\d)|\d{10})(?P<minute>\d\d)(?P<colon>:?)(?P<second>\d\d(?:[.,]\d{1,9})?)"
+    r"(?P<rest>(?:\D.*)?)$"
 )
 # dateutil would guess at 01/03/25, and fill in a missing year or day. It only gets what leaves no choice.
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -75,20 +75,26 @@ def of_column(column: Any, layout: str = "") -> Floats:
     if column.type == "double" or (column.type == "int64" and not layout):
         return _of_numbers(arrow.numbers_of(column))
     if arrow.is_constant(text := arrow.as_text(column)):
-        return of_column(text[:1], layout).repeat(len(text))
+        return np.full(len(text), _of_one(text[0].as_py(), layout))
     # Nearly always, all cells are like the first. Arrow casts two forms at once, or refuses all for one.
     with contextlib.suppress(pyarrow.ArrowInvalid):
         first = text[0].as_py() if len(text) and not layout else ""
         if re.match(_NUMBER, first):
             return _of_digits(text)
-        if iso := re.fullmatch(r"\d{4}-\d\d-\d\d[T ][\d:.]+(Z|[-+][\d:]+)?", first):
-            return of_column(text.cast(pyarrow.timestamp("ns", iso[1] and "UTC")))
+        if iso := re.fullmatch(r"(\d{4}-\d\d-\d\d[T ])?\d\d:[\d:.]+(Z|[-+][\d:]+)?", first):
+            whole = text if iso[1] else arrow.joined("1970-01-01T", text)
+            return of_column(whole.cast(pyarrow.timestamp("ns", iso[2] and "UTC")))
     coded = text.dictionary_encode()
     cells = pyarrow.compute.ascii_trim_whitespace(coded.dictionary)
     digits, found = arrow.are_like(cells, _NUMBER) & (not layout), np.zeros(len(cells))
     found[digits] = _of_digits(cells.filter(arrow.from_numpy(digits)))
     found[~digits] = _by_the_hour(cells.filter(arrow.from_numpy(~digits)), layout)
     return found[arrow.to_numpy(coded.indices)]
+
+
+@functools.lru_cache(16)
+def _of_one(cell: str, layout: str) -> float:
+    return float(of_column(arrow.from_names([cell]), layout)[0])
 
 
 @functools.lru_cache(1 << 14)
@@ -122,17 +128,31 @@ def _by_the_hour(cells: Any, layout: str) -> Floats:
 
     past = np.zeros(len(cells))
     if not layout or re.search("%M:%S|T%H%M%S|^%Y%m%d%H%M%S", layout):
-        hour, minutes, colon, seconds, rest = compute.extract_regex(cells, _CLOCK).flatten()
-        zero, nothing = arrow.scalar("00"), arrow.scalar("")
-        cells = compute.coalesce(
-            compute.binary_join_element_wise(hour, zero, colon, zero, rest, nothing), cells
+        hour, minute, colon, second, rest = _clock_parts(cells)
+        cells = compute.coalesce(arrow.joined(hour, "00", colon, "00", rest), cells)
+        minutes, seconds = (
+            np.nan_to_num(arrow.numbers_of(part.cast("double")))
+            for part in (minute, compute.replace_substring(second, ",", "."))
         )
-        seconds = compute.replace_substring(seconds, ",", ".").cast("double")
-        past = np.nan_to_num(60 * arrow.numbers_of(minutes.cast("double")) + arrow.numbers_of(seconds))
-        past, layout = np.floor(past * 1e6 + 1e-4) / 1e6, re.sub("(?<=%S)[.,]%f", "", layout)
+        past = np.where((minutes < 60) & (seconds < 61), 60 * minutes + seconds, np.nan)
+        past = np.floor(past * 1e6 + 1e-4) / 1e6  # or 59.999999999 would round up to the next minute
+        layout = re.sub("(?<=%S)[.,]%f", "", layout)
     coded = cells.dictionary_encode()
     hours = np.array([of_cell(cell, layout) for cell in coded.dictionary.to_pylist()], np.float64)
     return hours[arrow.to_numpy(coded.indices)] + past
+
+
+def _clock_parts(cells: Any) -> list[Any]:
+    """The groups of `_CLOCK`. Where all cells have the shape of the first, slices are much quicker."""
+    from pyarrow import compute
+
+    first = re.match(_CLOCK, cells[0].as_py()[:_LONGEST]) if len(cells) else None
+    if first and first[0].isascii():
+        shape = re.sub(r"\d", r"\\d", re.sub("[a-zA-Z]", "[a-zA-Z]", re.escape(first[0])))
+        if arrow.are_like(cells, f"^{shape}$").all():
+            spans = map(first.span, first.groupdict())
+            return [compute.binary_slice(cells.view("binary"), *span).view("string") for span in spans]
+    return compute.extract_regex(cells, _CLOCK).flatten()
 
 
 def _of_digits(text: Any) -> Floats:

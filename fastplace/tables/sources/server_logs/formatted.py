@@ -56,7 +56,7 @@ class FormattedLog(ServerLog):
         from pyarrow import compute
 
         parts, layout = (cutter.cells(spans[name]) for name in self._clock), " ".join(self._clock.values())
-        text = compute.binary_join_element_wise(*parts, arrow.scalar(" "))
+        text = arrow.joined(*parts, between=" ")
         if "%Z" in layout and "%z" not in layout:  # a name such as CST stands for several zones
             text, layout = compute.replace_substring(text, "GMT", "UTC"), layout.replace("%Z", "UTC")
         whole = moments.strptime_layout(layout)
