@@ -69,10 +69,8 @@ class Schema(NamedTuple):
         columns = {key: positions[0] for key, positions in self.candidates(headings).items()}
         if self.caches and self.required:  # a matrix may have anything in its corner, on either side
             free = [i for i in range(len(headings)) if i not in columns.values()]
-            is_last = (
-                self.missing(columns) == [self.required[0]] and free and not is_number(headings[free[0]])
-            )
-            if free[:1] == [0] or is_last:
+            has_caches = self.missing(columns) == [self.required[0]]
+            if free and (free[0] == 0 or (has_caches and not is_number(headings[free[0]]))):
                 columns.setdefault(self.required[0], free[0])
         if self.pairs and len(headings) == 3 and (lacking := self.missing(columns)):
             by_look = list(map(is_number, (headings[2], *row[1:]))) == [False, False, True]

@@ -1,4 +1,7 @@
-"""Split blocks of CSV text into columns: with Arrow where they are large and regular, else with `csv`."""
+"""Split blocks of CSV text into columns: with Arrow where they are large and regular, else with `csv`.
+
+`csv` is seven times slower. Arrow refuses ragged rows and spaces before quotes, and passes an open quote.
+"""
 
 import csv
 import io
