@@ -54,6 +54,8 @@ class Result(Answer):
     problem: Problem | None = None
     move_cost: float = math.nan
     _guess: Floats | None = None
+    _row_prices: Floats | None = None
+    """`prices`, and those of any other limits on loads, for a later `start`."""
 
     def __repr__(self) -> str:
         return f"Result(status='{self.status}', cost={self.cost!r}, lower_bound={self.lower_bound!r})"

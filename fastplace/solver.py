@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fastplace import starts
 from fastplace.common.arrays import Bools, Floats
 from fastplace.engines import certify, kinds
 from fastplace.engines.dispatch import solve_goal
@@ -39,6 +40,7 @@ def solve(
     memory_limit: float | str | None = None,
     threads: int | None = None,
     progress: bool | Progress | None = None,
+    start: Any = None,
 ) -> Result:
     """Find the cheapest placement and prove it.
 
@@ -52,27 +54,33 @@ def solve(
         memory_limit: bytes for the engine's arrays, or a size such as "2GB"; by default half of what is free.
         threads: by default every usable core. The placement does not depend on it.
         progress: `True` for a live line, or `progress(cost, bound, seconds)`, which returns true to stop.
+        start: an earlier `Result`, or any placement that `evaluate` takes. It is only a hint, and may break
+            rules. Where it keeps them, no answer is dearer.
 
     Raises:
         KeyboardInterrupt: after Ctrl-C, with the best result so far as its `result`.
     """
     check_problem(problem)
-    return solve_with(problem, Options(method, epsilon, gap, time_limit, memory_limit, threads, progress))  # type: ignore[arg-type]
+    options = Options(method, epsilon, gap, time_limit, memory_limit, threads, progress, start)  # type: ignore[arg-type]
+    return solve_with(problem, options)
 
 
 def solve_with(problem: Problem, options: Options) -> Result:
     """`solve`, for options that are checked."""
     _check_method(problem, options.method)
+    earlier = starts.matched(problem, options.start)
     with kinds.session(problem, options):
-        return _run(options, lambda budget: _solve(problem, options, budget), problem.in_bytes)
+        return _run(options, lambda budget: _solve(problem, options, budget, earlier), problem.in_bytes)
 
 
 def solve_costs(cost: ArrayLike, length: ArrayLike, capacity: ArrayLike, **options: Any) -> Result:
-    """Solve from an (N, 2^M) cost matrix, whatever made it. Takes the options of `solve`.
+    """Solve from an (N, 2^M) cost matrix, whatever made it. Takes the options of `solve` but `start`.
 
     Column c has cache i where bit i of c is set. `inf` forbids a configuration; costs may be negative.
     """
     checked = Options(**options)
+    if checked.start is not None:
+        raise InputError("start: is for solve(), and not for a cost matrix")
     matrix, lengths, capacities = validation.cost_arguments(cost, length, capacity)
     with kinds.costs_session(lengths, capacities, checked):
         return _run(checked, lambda budget: _solve_costs(matrix, lengths, capacities, checked, budget))
@@ -154,8 +162,8 @@ def _run(options: Options, solve_within: Callable[[Budget], Result], in_bytes: b
     return result
 
 
-def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
-    goal, best = best_placement(problem, options, budget)
+def _solve(problem: Problem, options: Options, budget: Budget, earlier: starts.Earlier) -> Result:
+    goal, best = best_placement(problem, options, budget, *earlier)
     if best is None:
         return _unplaced(goal, problem.capacity, budget, problem)
     augmented = options.epsilon > 0 and any(violations(best))
@@ -169,7 +177,7 @@ def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
         load=best.load.total,
         overflow=overflow,
         links=best.links,
-        prices=_prices(goal),
+        prices=None if (prices := _prices(goal)) is None else prices[0].copy(),
         access_cost=best.access,
         install_cost=best.install,
         update_cost=best.update,
@@ -177,6 +185,7 @@ def _solve(problem: Problem, options: Options, budget: Budget) -> Result:
         statistics=budget.finish(),
         problem=problem,
         _guess=best.routes.guess if best.routes else None,
+        _row_prices=prices,
     )
 
 
@@ -207,15 +216,15 @@ def _solve_costs(
         capacity=capacity,
         load=load.total,
         overflow=overflow,
-        prices=_prices(goal),
+        prices=None if (prices := _prices(goal)) is None else prices[0],
         statistics=budget.finish(),
     )
 
 
 def _prices(goal: Goal) -> Floats | None:
-    """Of the capacities, per real unit of length, which may pass the largest float."""
+    """For each kind of limit, per real unit of length, which may pass the largest float."""
     with np.errstate(over="ignore"):
-        return None if goal.prices is None else goal.prices[goal.task.rows.by_kind[0]] / goal.task.rows.unit
+        return None if goal.prices is None else goal.prices[goal.task.rows.by_kind] / goal.task.rows.unit
 
 
 def _unplaced(goal: Goal, capacity: Floats, budget: Budget, problem: Problem | None = None) -> Result:

@@ -96,6 +96,8 @@ def _reach_limits() -> None:
 def _reach_rare_kernels() -> None:
     Packer(np.array([10, 10, 8, 5, 4, 3, 3]), np.ones(7, np.int64), np.full(3, 15)).advance(0)
     solve(generate("unit", 21, 4000, shape="globe", clients=8, taste="same"), gap=1e-3, threads=1)
+    earlier = solve(wide := generate("unit", 21, 60, shape="globe"), gap=1e-2, threads=1)
+    solve(wide.replace(demand=wide.demand[::-1]), gap=1e-2, threads=1, start=earlier)
     solve(generate("bytes", 4, 40, 1, shape="cluster", taste="same"), gap=1e-4, threads=1)
     solve(generate("unit", PROXIMAL_CACHES, 200, shape="cells", clients=100), gap=1e-2, threads=1)
     solve(generate("unit", 13, 2, variant="connected").replace(capacity=2), threads=1)

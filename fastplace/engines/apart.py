@@ -12,8 +12,8 @@ from fastplace.common.arrays import Array, Bools, Ints, frozen
 from fastplace.engines.form.rules import NO_COUNTS, Form
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.goal import Goal, Task
+from fastplace.engines.search.restrict import restrict
 from fastplace.engines.tools import sums
-from fastplace.model.demand import Demand
 from fastplace.runtime.budget import Halt
 
 # A zone's first turn is so much work, and so much for each request. Each starts over, so they grow quickly.
@@ -38,9 +38,7 @@ def home_zones(form: Form) -> Ints | None:
 def search_apart(goal: Goal, form: Form, home: Ints, search: Callable[[Goal], None]) -> None:
     """Give the zones ever longer turns of `search`, so that a hard one holds up no other."""
     zone = form.replicas.zone
-    parts = [
-        Goal(_task_of(goal.task, form, zone == z, home == z), goal.budget) for z in range(zone.max() + 1)
-    ]
+    parts = [Goal(_task_of(goal.task, zone == z, home == z), goal.budget) for z in range(zone.max() + 1)]
     waiting = [(part, FIRST_TURN + TURN_PER_REQUEST * len(form.demand.rows().count)) for part in parts]
     while waiting and not goal.over:
         part, turn = waiting.pop(0)
@@ -72,24 +70,15 @@ def _join(goal: Goal, parts: list[Goal], zone: Ints) -> None:
     goal.prices = None if prices is None else prices.ravel()
 
 
-def _task_of(task: Task, form: Form, caches: Bools, clients: Bools) -> Task:
+def _task_of(task: Task, caches: Bools, clients: Bools) -> Task:
     """One zone, in which each object needs a replica."""
-    whole, pairs, objects = form.replicas, form.demand.pairs(), len(task.length)
-    asked, shape = clients[pairs.client], (objects, int(clients.sum()))
-    client = (clients.cumsum() - 1)[pairs.client[asked]]
-    replicas = whole.within(caches)._replace(
-        fewest=frozen(np.ones(objects, np.int64)),
-        most=frozen(np.where(whole.most < len(caches), 1, np.count_nonzero(caches))),
+    part = restrict(task, caches=caches, clients=clients)
+    own = part.costs
+    assert isinstance(own, Form)
+    replicas = own.replicas._replace(
+        fewest=frozen(np.ones(len(task.length), np.int64)),
+        most=frozen(np.where(own.replicas.most < len(caches), 1, np.count_nonzero(caches))),
         zone=NO_COUNTS,
         zones=NO_COUNTS,
     )
-    part = replace(
-        form,
-        demand=Demand.from_pairs(pairs.objects()[asked], client, pairs.count[asked], shape),
-        distance=frozen(form.distance[clients][:, caches]),
-        origin=frozen(form.origin[clients]),
-        redundancy=frozen(form.redundancy[clients]),
-        replicas=replicas,
-    )
-    rows, capacity = task.rows.within(caches), task.capacity[caches]
-    return Task(part, rows, task.length, capacity, task.epsilon, task.gap or 0.0, nested=True)
+    return replace(part, costs=replace(own, replicas=replicas))

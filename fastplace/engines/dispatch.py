@@ -21,6 +21,7 @@ from fastplace.engines.form.table import (
 )
 from fastplace.engines.listed.schedule import RIVAL_WORK
 from fastplace.engines.listed.search import ListedSearch
+from fastplace.engines.sample import Sampling
 from fastplace.engines.search.goal import GRACE_SECONDS, Goal
 from fastplace.engines.search.jobs import Job, run, take_turn
 from fastplace.engines.twins import try_merged, twin_groups
@@ -46,6 +47,7 @@ GRACE_WORK = 100_000_000
 FITTED_REQUESTS = 100_000
 # Setting the construction up cannot pause, so with more it is not begun once time is up.
 LATE_REQUESTS = 1_000_000
+SAMPLING = Sampling()
 
 
 def solve_goal(goal: Goal, method: str) -> None:
@@ -62,7 +64,7 @@ class _Searches:
     """Each starts from the construction, but for those that are over before it would be."""
 
     def __init__(self, goal: Goal) -> None:
-        self.goal, self._costs = goal, goal.task.costs
+        self.goal, self._costs, self._hint = goal, goal.task.costs, goal.task.hint
         self._form = self._costs if isinstance(self._costs, Form) else None
         self._listed: ListedSearch | None = None
         self._priced: PricedSearch | None = None
@@ -86,6 +88,9 @@ class _Searches:
         elif form:
             if not goal.task.nested and self._run_smaller(form, bool(slow)):
                 return
+            if slow and self._hint.prices is None and not goal.task.nested:
+                prices = SAMPLING.prices(goal, form, partial(solve_goal, method="core"))
+                self._hint = self._hint._replace(prices=prices)
             if slow and self._run_priced(form, self._work_before_table(form), FAR_WORK):
                 return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
@@ -158,7 +163,7 @@ class _Searches:
         if searched and goal.task.is_lumpy and (group := twin_groups(form, goal.task.rows)) is not None:
             self._construct()
             if not goal.over:
-                try_merged(goal, form, group, search)
+                try_merged(goal, group, search)
                 return goal.over
         return False
 
@@ -168,7 +173,7 @@ class _Searches:
         try:
             while True:
                 goal.restart_below = far.far_below(form)
-                ended = self._priced_search(form).run(most_work, more_work)
+                ended = self._priced_search(form).run(most_work, more_work, self._hint)
                 if ended or goal.reached or goal.cost >= goal.restart_below:
                     break
                 form, self._priced = far.without_far(form, goal.cost), None

@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from fastplace.errors import InputError
 
@@ -25,6 +25,7 @@ class Options:
     """Given as a number, or as a size such as "2GB"."""
     threads: int | None = None
     progress: "bool | Progress | None" = None
+    start: Any = None
     patient: ClassVar[bool] = True
     """Whether a search with no `gap` tries for the optimum before it settles."""
 

@@ -12,7 +12,7 @@ from fastplace.engines.dispatch import solve_goal
 from fastplace.engines.form.rows import Rows, limits_of
 from fastplace.engines.form.rules import form_of
 from fastplace.engines.options import Options
-from fastplace.engines.search.goal import Goal, Task
+from fastplace.engines.search.goal import Goal, Hint, Task
 from fastplace.model import validation
 from fastplace.model.access import origin_distances
 from fastplace.model.infeasibility import general_cause, simple_cause
@@ -29,13 +29,21 @@ from fastplace.runtime.budget import Budget
 TIE_WORK = 100_000_000
 
 
-def best_placement(problem: Instance, options: Options, budget: Budget) -> tuple[Goal, Score | None]:
-    """What the search proved, with a `reason` where no placement exists, and the placement if it has one."""
-    there = _current(problem, None, options.epsilon)
-    cutoff = math.inf if there is None else there.cost
+def best_placement(
+    problem: Instance, options: Options, budget: Budget, hint: Hint, links: Bools | None
+) -> tuple[Goal, Score | None]:
+    """What the search proved, with a `reason` where no placement exists, and the placement if it has one.
+
+    Under client limits, the hint's placement reads over `links`.
+    """
+    there = _if_allowed(problem, problem.current, None, options.epsilon)
+    hinted = _if_allowed(problem, hint.placement, links, options.epsilon)
+    cutoff = min(math.inf if known is None else known.cost for known in (there, hinted))
     budget.report(cutoff, 0.0)
-    cause = simple_cause(problem, options.epsilon) if there is None and _is_worth_a_look(problem) else ""
-    goal, best = _search(problem, options, budget, cause, cutoff=cutoff)
+    cause = simple_cause(problem, options.epsilon) if cutoff == math.inf and _is_worth_a_look(problem) else ""
+    goal, best = _search(problem, options, budget, cause, cutoff=cutoff, hint=hint)
+    if hinted is not None and (best is None or hinted.cost < best.cost):
+        best = hinted
     if problem.current is not None:
         best = _with_current(problem.current, there, best, goal, options)
     if best is None and goal.bound == math.inf:
@@ -80,11 +88,13 @@ def _search(
     return certify.checked_search(search, check, problem.length, limits_of(problem), options.epsilon)
 
 
-def _current(problem: Instance, links: Bools | None, epsilon: float) -> Score | None:
-    """Today's placement, if it keeps the rules."""
-    if problem.current is None:
+def _if_allowed(
+    problem: Instance, placement: Bools | None, links: Bools | None, epsilon: float
+) -> Score | None:
+    """A copy of a placement, scored, if it keeps the rules."""
+    if placement is None:
         return None
-    there = score(problem, problem.current.copy(), links)
+    there = score(problem, placement.copy(), links)
     return None if any(violations(there, epsilon)) else there
 
 
@@ -95,7 +105,7 @@ def _with_current(
     if best is None:
         return there
     if there is None and best.allowed is not None:
-        there = _current(best.problem, best.allowed, options.epsilon)
+        there = _if_allowed(best.problem, current, best.allowed, options.epsilon)
     if there is not None and ties.is_no_dearer(there.cost, best.cost):
         return there
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Ints
+from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.search.found import RESOLUTION
 from fastplace.model import access
 from fastplace.model.instance import Instance, some_objects
@@ -87,30 +87,27 @@ def _undone(best: Score, current: Bools) -> Bools:
     objects, caches = np.nonzero(differs)
     order = np.lexsort((length[objects], caches))
     changed = np.split(objects[order], np.searchsorted(caches[order], np.arange(1, problem.n_caches)))
-    progress = True
+    cost, each, progress = np.zeros(len(placement)), np.unique(objects), True
+    cost[each] = object_costs(problem, each, placement[each])
+
+    def free_to_flip(some: Ints, cache: int) -> tuple[Ints, Floats]:
+        held = placement[some]
+        held[:, cache] ^= True
+        after = object_costs(problem, some, held) if len(some) else cost[some]
+        return some[free := is_no_dearer(after, cost[some])], after[free]
+
     while progress:
         progress = False
         for i in np.unique(caches).tolist():
             still = changed[i][placement[changed[i], i] != current[changed[i], i]]
-            adds = _free_to_flip(problem, placement, still[placement[still, i]], i)
-            room[i] += length[adds].sum()
-            drops = _free_to_flip(
-                problem, placement, still[current[still, i] & (length[still] <= room[i])], i
-            )
-            drops = drops[length[drops].cumsum() <= room[i]]
+            adds, after = free_to_flip(still[placement[still, i]], i)
+            room[i], cost[adds] = room[i] + length[adds].sum(), after
+            drops, after = free_to_flip(still[current[still, i] & (length[still] <= room[i])], i)
+            drops = drops[fits := length[drops].cumsum() <= room[i]]
             room[i] -= length[drops].sum()
-            placement[adds, i], placement[drops, i] = False, True
+            placement[adds, i], placement[drops, i], cost[drops] = False, True, after[fits]
             progress |= len(adds) + len(drops) > 0
     return placement
-
-
-def _free_to_flip(problem: Instance, placement: Bools, objects: Ints, cache: int) -> Ints:
-    if not len(objects):
-        return objects
-    held = placement[objects]
-    before = object_costs(problem, objects, held)
-    held[:, cache] ^= True
-    return objects[is_no_dearer(object_costs(problem, objects, held), before)]
 
 
 def _least_copied(best: Score, current: Bools, search: Search) -> tuple[Bools, Bools | None] | None:

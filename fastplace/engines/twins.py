@@ -10,13 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Ints, frozen
+from fastplace.common.arrays import Bools, Ints
 from fastplace.engines.form.rows import Rows
 from fastplace.engines.form.rules import Form
 from fastplace.engines.packing.packer import Packer
 from fastplace.engines.search.found import Found
-from fastplace.engines.search.goal import Goal, Task
+from fastplace.engines.search.goal import NO_HINT, Goal
 from fastplace.engines.search.jobs import Job, Ledger, Steps, run
+from fastplace.engines.search.restrict import restrict
 
 # Twins are merged if that leaves no more than this share of the caches.
 TWIN_SHARE = 0.8
@@ -38,16 +39,15 @@ def twin_groups(form: Form, rows: Rows) -> Ints | None:
     return group if (replicas.install == replicas.install[:, first[group]]).all() else None
 
 
-def try_merged(goal: Goal, form: Form, group: Ints, search: Callable[[Goal], None]) -> None:
+def try_merged(goal: Goal, group: Ints, search: Callable[[Goal], None]) -> None:
     """Take the bound that a short `search` gives them, and its placement if that can be shared out."""
     task, first = goal.task, np.unique(group, return_index=True)[1]
     total = int(task.rows.length.sum())
     capacity = np.array([min(sum(task.rows.capacity[group == g].tolist()), total) for g in group[first]])
-    kept = np.isin(np.arange(len(group)), first)
-    rows = task.rows.within(kept)._replace(capacity=capacity, room=capacity)
-    form = replace(form, distance=frozen(form.distance[:, kept]), replicas=form.replicas.within(kept))
-    short = Task(form, rows, task.length, rows.unit * capacity, gap=goal.gap / 2, most_work=MERGED_WORK)
-    merged = Goal(replace(short, nested=True), goal.budget)
+    part = restrict(replace(task, hint=NO_HINT), caches=np.isin(np.arange(len(group)), first))
+    rows = part.rows._replace(capacity=capacity, room=capacity)
+    part = replace(part, rows=rows, capacity=rows.unit * capacity, epsilon=0.0)
+    merged = Goal(replace(part, gap=goal.gap / 2, most_work=MERGED_WORK), goal.budget)
     search(merged)
     goal.spend(merged.work)
     goal.prove(merged.bound)

@@ -26,7 +26,9 @@ def is_over_client_limits(scored: Score) -> bool:
 
 def best_links(problem: Problem, placement: Bools, options: dict[str, Any]) -> tuple[Bools | None, float]:
     """The links, or `None` where none will do, and their gap if the search ended before its proof."""
-    limits = {name: value for name, value in options.items() if name not in ("method", "epsilon", "gap")}
+    limits = {
+        name: value for name, value in options.items() if name not in ("method", "epsilon", "gap", "start")
+    }
     try:
         result = solve(_with_fixed(problem, placement), **limits)
     except TooLargeError as error:

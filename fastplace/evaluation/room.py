@@ -82,6 +82,7 @@ def room_savings(problem: Problem, extra: Any, **options: Any) -> RoomSavings:
         raise InputError("epsilon: its allowance is extra room too, and would blur the savings; leave it out")
     amounts = validation.amounts("extra", _parsed(extra), axes(problem).caches, allow_inf=True)
     base = solve(problem, **options)
+    options["start"] = base
     # More room never costs more, so until a cache is tried its cost is between 0 and that of `base`.
     cost, bound = np.full(problem.n_caches, base.cost), np.zeros(problem.n_caches)
     status, matters = base.status, (amounts > 0) & np.isfinite(problem.capacity)

@@ -53,13 +53,14 @@ class Plans:
         needed = np.column_stack([need[: timeline.listed] > 0 for need in needs if need is not None])
         self._known = np.flatnonzero(needed.any(axis=1))
         self._length = np.zeros(len(self._known))
+        self._last: dict[str, Result] = {}
 
     def follow(self, past: Window, now: Window, seconds: float, progress: Progress | None) -> Period:
         """Plan from the `past`, and score on the `seconds` of `now`."""
         copied, plan = self._plan(past, progress)
         objects, demand = self._timeline.happened(now, self._known)
         period = self._problem(objects, demand, self._whole.length[objects], seconds)
-        best = self._solve(self._with_hindsight(period, objects), progress)
+        best = self._solve("hindsight", self._with_hindsight(period, objects), progress)
         # Objects that turn out longer than they seemed may leave no placement.
         found = self._held["plan"] if best.placement is None else _Held(objects, best.placement, best.links)
         copied["hindsight"] = self._hold("hindsight", found)
@@ -81,7 +82,7 @@ class Plans:
         first, last = past.clipped(self._timeline.covered)
         seconds, copied = (last - first) * past.mean_weight((first, last)) if last > first else 0.0, {}
         history = self._problem(objects, demand, length, seconds)
-        plan = self._solve(history.replace(current=self._held["plan"].of(objects)), progress)
+        plan = self._solve("plan", history.replace(current=self._held["plan"].of(objects)), progress)
         if plan.placement is None:
             raise InputError(
                 f"there is no plan for {times.shown(past.until)} UTC ({plan.status}: {plan.reason})"
@@ -118,9 +119,10 @@ class Plans:
             pinned=None if period.pinned is None else period.pinned & known[:, None],
         )
 
-    def _solve(self, problem: Problem, progress: Progress | None) -> Result:
+    def _solve(self, policy: str, problem: Problem, progress: Progress | None) -> Result:
         kind = HastyOptions if problem.n_objects * problem.n_caches >= _LARGE else Options
-        result = solve_with(problem, kind(progress=progress, **self._options))
+        options: dict[str, Any] = self._options | {"progress": progress, "start": self._last.get(policy)}
+        result = self._last[policy] = solve_with(problem, kind(**options))
         if result.status == Status.STOPPED:
             raise Stopped
         return result

@@ -54,7 +54,7 @@ def test_a_cache_that_a_stop_came_before_has_no_saving(monkeypatch):
     statuses = iter(["optimal", "optimal", "stopped"])
     monkeypatch.setattr(
         "fastplace.evaluation.room.solve",
-        lambda problem: replace(fastplace.solve(problem), status=fastplace.Status(next(statuses))),
+        lambda problem, **_: replace(fastplace.solve(problem), status=fastplace.Status(next(statuses))),
     )
     found = room_savings(fastplace.load(EXAMPLE), 1e9)
     assert np.isnan(found.saving).tolist() == [False, True, True]

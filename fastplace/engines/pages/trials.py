@@ -13,7 +13,7 @@ from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import LISTED_CACHES
 from fastplace.engines.pages.patterns import CLOSED, UNDECIDED, Patterns
 from fastplace.engines.search.found import Found
-from fastplace.engines.search.goal import Goal
+from fastplace.engines.search.goal import NO_HINT, Goal
 from fastplace.errors import TooLargeError
 from fastplace.model.instance import Instance
 from fastplace.model.score import score, violations
@@ -104,7 +104,7 @@ class Trials:
     def _run(self, links: Bools, gap: float | None, cutoff: float, most_work: float) -> Goal:
         form = replace(self._form, distance=np.where(links, self._form.distance, np.inf))
         task = replace(self._goal.task, costs=form, gap=gap, cutoff=cutoff, most_work=most_work, nested=True)
-        part = Goal(task, budget := self._goal.budget)
+        part = Goal(replace(task, hint=NO_HINT), budget := self._goal.budget)
         try:
             with budget.beside(self.reserved):
                 solve_goal(part, self._method)

@@ -21,6 +21,8 @@ PASS_PATIENCE, FIRST_PATIENCE, PATIENCE_GROWTH = 4_000_000, 40_000, 4
 PRICING_TOLERANCE, MOST_TOLERANCE = 0.1, 0.01
 # How far prices may move in a round, as a share of a typical price.
 FIRST_BOX, LEAST_BOX = 0.05, 0.001
+# From prices that are nearly right: the first box, and how many times the patience.
+NEAR_BOX, NEAR_PATIENCE = 0.02, 10
 # Under serving limits it stays below this, since moves within it would be too many. Single prices stretch it.
 MOST_BOX = 0.1
 # The box shrinks to this after a step that lost.
@@ -47,6 +49,11 @@ class Master:
         self._whole_costs, self._deltas = has_whole_costs(pricer.network), new_deltas(pricer.network)
         self.restart(prices, pricer.columns(np.zeros(0, np.int64)))
 
+    def expect(self, gap: float) -> None:
+        """The prices are likely to prove so small a gap at once, so the first pass is a thorough one."""
+        self.open, self._patience = min(self.open, 3 * gap), NEAR_PATIENCE * self._patience
+        self._box = NEAR_BOX * self.scale
+
     def restart(self, prices: Floats, columns: Columns, box: float = FIRST_BOX) -> None:
         """Begin anew at `prices`, which may first move by this share of a typical one."""
         self.prices, self.columns = prices, columns
@@ -70,11 +77,14 @@ class Master:
         """The least that a placement of at least `bound` can cost."""
         return float(np.ceil(bound)) if self._whole_costs else bound
 
-    def price(self, ledger: Ledger) -> Steps[None]:
-        """Search the objects at the restricted problem's prices. If those are better, the box moves there."""
+    def price(self, ledger: Ledger, moves: bool = True) -> Steps[None]:
+        """Search the objects at the restricted problem's prices. If those are better, the box moves there.
+
+        Without `moves`, only the best choices are wanted, and not those near them.
+        """
         pricer, trial = self.pricer, self.restricted.prices
         tolerance = min(PRICING_TOLERANCE * self.open, MOST_TOLERANCE) if self.open > 1e-7 else 0.0
-        effort = Effort(tolerance, self._patience, COLUMN_REACH * self._box)
+        effort = Effort(tolerance, self._patience, (COLUMN_REACH if moves else 1e-9) * self._box)
         self.columns = (yield from pricer.price(trial, effort, ledger)) + self.columns
         self._last_bound, self._bound = self._bound, max(self._bound, pricer.bound)
         if pricer.value > self._last_bound:

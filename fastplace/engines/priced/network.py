@@ -125,6 +125,11 @@ def volumes(network: Network) -> Floats:
     return np.bincount(objects.repeat(np.diff(start)), weight, len(objects)).astype(np.float64)
 
 
+def is_sparse(network: Network) -> bool:
+    """Unless most clients ask for most objects."""
+    return 2 * len(network.requests.weight) <= len(network.rows.length) * len(network.distance)
+
+
 def most_sent(network: Network) -> Floats:
     """The serving limits, with a finite one that cannot be reached in place of none."""
     return np.minimum(network.limit, 2 * network.requests.weight.sum() if len(network.limit) else 0.0)

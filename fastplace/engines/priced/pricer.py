@@ -7,7 +7,7 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
-from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.network import Network, is_sparse
 from fastplace.engines.priced.subproblem.locate import locate
 from fastplace.engines.priced.subproblem.searcher import (
     FREE,
@@ -164,6 +164,6 @@ class Pricer:
 def _by_popularity(network: Network) -> Ints:
     """Where most clients ask for most objects, neighbours in this order have much the same answer."""
     (start, _, weight), length = network.requests, network.rows.length
-    if 2 * len(weight) <= len(length) * len(network.distance):
+    if is_sparse(network):
         return np.arange(len(length))
     return (np.diff(np.append(0.0, weight.cumsum())[start]) / np.maximum(length, 1)).argsort(kind="stable")

@@ -10,24 +10,33 @@ from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import SETTLED_GAP, relative_gap
 from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import UNPRICED_ENTRIES
+from fastplace.engines.priced import offers
 from fastplace.engines.priced.anchored import AnchoredMaster
 from fastplace.engines.priced.families import Families, find_families
 from fastplace.engines.priced.heuristics import proximal
 from fastplace.engines.priced.heuristics.construction import Construction
+from fastplace.engines.priced.heuristics.descent import descend_all
 from fastplace.engines.priced.heuristics.dive import Diver
-from fastplace.engines.priced.heuristics.greedy import marginal_prices
-from fastplace.engines.priced.heuristics.improver import Improver
+from fastplace.engines.priced.heuristics.greedy import marginal_prices, pins_of
+from fastplace.engines.priced.heuristics.improver import REFILL_ROUNDS, Improver
 from fastplace.engines.priced.heuristics.mending import mended_steps
 from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
-from fastplace.engines.priced.master import FIRST_BOX, Master
-from fastplace.engines.priced.network import bytes_needed, has_whole_costs, least_cost, network_of, volumes
+from fastplace.engines.priced.master import FIRST_BOX, NEAR_BOX, Master
+from fastplace.engines.priced.network import (
+    bytes_needed,
+    has_whole_costs,
+    is_sparse,
+    least_cost,
+    network_of,
+    volumes,
+)
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.routing import RoutingPricer
-from fastplace.engines.priced.start import WALK_REACH, Start, start_at, typical_price
+from fastplace.engines.priced.start import WALK_REACH, Start, moved, start_at, typical_price, with_few_movers
 from fastplace.engines.priced.tree import PricedTree
-from fastplace.engines.search.goal import Goal
+from fastplace.engines.search.goal import Goal, Hint
 from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run, take_turn
 
 # Knapsacks bound the nodes where a full row holds up to so many objects, of so many objects times caches.
@@ -42,6 +51,12 @@ SURCHARGE_SHARE = 0.3
 SURCHARGED_PRICES = 0.1
 # Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
 SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
+# A hint's prices are dropped where the loads at them are off by this share in all.
+MISFIT = 0.1
+# From so many replicas in each cache, a short walk balances the loads at prices that are nearly right.
+BALANCED_REPLICAS = 200
+# Of refills, for a placement that nearly fits.
+NEAR_ROUNDS = 2
 
 
 class PricedSearch:
@@ -55,7 +70,7 @@ class PricedSearch:
         self._priced, self._lumpy = False, goal.task.is_lumpy
         goal.prove(least_cost(network))
 
-    def run(self, most_work: float, more_work: float) -> bool:
+    def run(self, most_work: float, more_work: float, hint: Hint) -> bool:
         """Returns whether no node is left. A tree ends at `most_work`, or `more_work` later if far off."""
         goal, network = self.goal, self.network
 
@@ -63,7 +78,8 @@ class PricedSearch:
             return goal.over or goal.work > most_work + more_work * (self._gap > SETTLED_GAP)
 
         goal.prices = np.zeros(len(network.rows.capacity))
-        start = self._greedy_start()
+        near = self._start_near(hint)
+        start = near or self._greedy_start()
         goal.budget.reserve(bytes_needed(network))
         if goal.over:
             return False
@@ -76,7 +92,10 @@ class PricedSearch:
             done = self._branch(tree, start, lambda: is_over() or (goal.work > until and self._gap > 0.1))
             if done or is_over():
                 return done
-        self._find_prices(master := self._first_master(start, find_families(network)))
+        # Sparse requests seldom form families, and looking for them would take a tenth of such a search.
+        families = None if near and is_sparse(network) else find_families(network)
+        master = self._master_near(start, families) if near else self._first_master(start, families)
+        self._find_prices(master)
         if is_over():
             return False
         start = master.rounded()
@@ -130,6 +149,57 @@ class PricedSearch:
         self.goal.prove(self.construction.bound)
         prices *= 1.0 if self.construction.heeded else SURCHARGED_PRICES
         return Start(greedy.placement, greedy.cost, prices, movable, self.construction.surcharges)
+
+    def _start_near(self, hint: Hint) -> Start | None:
+        """Good choices at the hint's prices. `None` without any, or where they fill the caches wrongly."""
+        goal, network, rows = self.goal, self.network, self.network.rows
+        if hint.placement is None and hint.prices is None:
+            return None
+        placement, broken = pins_of(network), np.ones(len(rows.length), np.bool_)
+        if hint.placement is not None:
+            placement |= hint.placement
+            given = start_at(network, placement, np.zeros(0))
+            broken = (2 * given.cost >= network.penalty) | (placement.sum(axis=1) > network.replicas.most)
+            if not broken.any():
+                self._run(
+                    partial(offers.offer, network, placement, float(given.cost.sum()), given.surcharges)
+                )
+        prices = np.zeros(0) if hint.prices is None else hint.prices.ravel() * rows.unit
+        if len(network.limit) or len(prices) != len(rows.capacity) or not 0 < prices.sum() < math.inf:
+            return None
+        goal.budget.reserve(bytes_needed(network))
+        start = self._run(partial(descend_all, network, placement, prices, goal.budget.threads))
+        if abs(prices @ (rows.loads(start.placement) - rows.capacity)) > MISFIT * (prices @ rows.capacity):
+            return None
+        self._improver.scale = typical_price(prices)
+        if (balanced := self._balanced(start) if _holds_many(start) else None) or hint.placement is None:
+            return balanced
+        # The hint's packing took work to find.
+        self._round(moved(network, start, np.where(broken[:, None], start.placement, placement)), NEAR_ROUNDS)
+        return start if goal.best < math.inf else None
+
+    def _balanced(self, start: Start) -> Start | None:
+        """Offers a placement. `None` where the prices are too far off, or there is no placement yet."""
+        walker = Walker(self.network, start, self._improver.scale, 0)
+        if not self._run(walker.balance):
+            return None
+        start = Start(walker.walk.placement, walker.walk.cost, walker.walk.prices, *start[3:])
+        self._round(with_few_movers(start), NEAR_ROUNDS)
+        return start if self.goal.best < math.inf else None
+
+    def _master_near(self, start: Start, families: Families | None) -> Master:
+        """After a thorough pass at prices that are nearly right, which may well end the search."""
+        goal, master = self.goal, self._master_at(start, families)
+        master.expect(max(goal.gap, SETTLED_GAP))
+        if families or not _holds_many(start):
+            return master
+        self._run(partial(master.price, moves=False))
+        goal.prices, self._priced, answers = master.prices, True, master.pricer.answers
+        self._prove(master.bound)
+        if not goal.over:
+            start = self._balanced(start._replace(placement=answers.placement, cost=answers.cost)) or start
+            master.restart(start.prices, master.columns[:0], NEAR_BOX)
+        return master
 
     def _master_at(self, start: Start, families: Families | None = None) -> Master:
         network, threads, scale = self.network, self.goal.budget.threads, self._improver.scale
@@ -186,15 +256,15 @@ class PricedSearch:
                 self._round(master.rounded())
                 rounded_at, rounding_work = goal.work, goal.work - before
                 # A tree can do more with such a gap than further rounds can.
-                near = goal.best < math.inf and master.open < 0.02 * self._gap
-                if solved or (near and (not boxed or master.open < goal.gap)):
+                close = goal.best < math.inf and master.open < 0.02 * self._gap
+                if solved or (close and (not boxed or master.open < goal.gap)):
                     return
 
-    def _round(self, start: Start) -> None:
+    def _round(self, start: Start, rounds: int = REFILL_ROUNDS) -> None:
         """The allowance of `epsilon` is used only where the capacities do not give enough."""
         for roomy in (False, True) if self.goal.task.epsilon else (False,):
             if not self.goal.over:
-                self._run(partial(self._improver.round, start, roomy))
+                self._run(partial(self._improver.round, start, roomy, rounds=rounds))
 
     def _prove(self, bound: float) -> None:
         self.goal.prove(math.inf if 2 * bound >= self.network.penalty * (1 - 1e-9) else bound)
@@ -229,3 +299,7 @@ class PricedSearch:
             goal.refute(improver.packer.reason if improver.packer else "")
             self._prove(float(np.ceil(tree.queue.bound)) if whole else tree.queue.bound)
         return proving.over
+
+
+def _holds_many(start: Start) -> bool:
+    return np.count_nonzero(start.placement) >= BALANCED_REPLICAS * start.placement.shape[1]

@@ -10,6 +10,8 @@ from fastplace.engines.priced.network import Network
 
 # The walk lists moves up to this share of a typical price.
 WALK_REACH = 0.3
+# For each row.
+FEW_MOVERS = 30
 
 
 class Start(NamedTuple):
@@ -37,6 +39,14 @@ def moved(network: Network, start: Start, placement: Bools) -> Start:
     cost, changed = start.cost.copy(), (placement != start.placement).any(axis=1)
     cost_again(network, placement, np.flatnonzero(changed), new_deltas(network), cost)
     return start._replace(placement=placement, cost=cost, movable=start.movable | changed)
+
+
+def with_few_movers(start: Start) -> Start:
+    """Of very many objects, a few suffice to make loads fit that nearly do."""
+    movers = np.flatnonzero(start.movable)
+    movable = np.zeros_like(start.movable)
+    movable[movers[:: len(movers) // (FEW_MOVERS * len(start.prices)) or 1]] = True
+    return start._replace(movable=movable)
 
 
 def typical_price(prices: Floats) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import OPTIMAL_GAP, SETTLED_GAP
@@ -25,6 +26,17 @@ GRACE_SECONDS = 0.12
 CLOSE_ENOUGH = 1e-10
 
 
+class Hint(NamedTuple):
+    """Where a search may start. It is never trusted, and may break any rule."""
+
+    placement: Bools | None = None
+    prices: Floats | None = None
+    """(kinds of limit, M) for a length of 1 in the caller's units."""
+
+
+NO_HINT = Hint()
+
+
 @dataclass(frozen=True)
 class Task:
     """Choose a configuration for each object, within the rows."""
@@ -42,6 +54,7 @@ class Task:
     most_work: float = math.inf
     nested: bool = False
     """Whether it is a part of another search, so that its costs and bounds are not the problem's."""
+    hint: Hint = NO_HINT
 
     @property
     def is_lumpy(self) -> bool:

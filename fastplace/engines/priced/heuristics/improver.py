@@ -18,6 +18,8 @@ from fastplace.engines.search.jobs import Ledger, Steps
 PACKING_WORK = 40_000_000
 # Neighbourhoods get up to so many times the work of the walks, or as many times less: whichever gains leads.
 MOST_FAVOUR = 4.0
+# Of refills against rising friction, when a vertex is rounded.
+REFILL_ROUNDS = 6
 
 
 class Improver:
@@ -36,12 +38,12 @@ class Improver:
         self._roomy = network._replace(rows=network.rows._replace(capacity=network.rows.room))
         self._seeds = itertools.count()
 
-    def round(self, start: Start, roomy: bool, ledger: Ledger) -> Steps[None]:
+    def round(self, start: Start, roomy: bool, ledger: Ledger, rounds: int = REFILL_ROUNDS) -> Steps[None]:
         """One quick try, within the capacities or, if `roomy`, with the allowance of `epsilon`."""
         walker = self._walker(start, roomy)
         if self.network.rows.length.max(initial=0) <= 1:
             yield from walker.freeze(40, 0.0005, ledger)
-        yield from walker.settle(6, 0.01, ledger)
+        yield from walker.settle(rounds, 0.06 / rounds, ledger)
 
     def steps(self, root: Start, ledger: Ledger) -> Steps[None]:
         """Walks by turns with searches of the incumbent's neighbourhoods."""

@@ -18,6 +18,10 @@ from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 PRICE_WALK = 1_100_000_000
 # How stiff the surcharges are at its start and at its end, and in any other walk.
 FIRST_STIFFNESS, LAST_STIFFNESS, USUAL_STIFFNESS = 3.0, 0.5, 0.1
+# A walk that only balances loads lists moves up to this share of a typical price, and has these sweeps.
+BALANCE_REACH, SOFT_SWEEPS, STIFF_SWEEPS = 0.1, (0.3, 0.1, 0.1, 0.1), (0.3, 1.0, 3.0, 10.0)
+# It gives up where the soft ones move the prices by this share.
+MOST_DRIFT = 0.01
 
 
 class Walker:
@@ -91,6 +95,21 @@ class Walker:
             walk.traffic.senders["base"] = self.surcharges
             if stage == 1:
                 return
+
+    def balance(self, ledger: Ledger) -> Steps[bool]:
+        """Soft sweeps move the ties, and stiff ones the rest. Returns whether the prices were near enough."""
+        walk, annealing = self.walk, self._annealing
+        annealing["learning"], annealing["reach"] = 0.5, BALANCE_REACH * self.scale
+        given, size = walk.prices.copy(), np.maximum(walk.aim, self._held.mean())
+        for stiffness in (*SOFT_SWEEPS, *STIFF_SWEEPS):
+            walk.stiffness[:] = stiffness / size * (walk.prices + 0.2 * self.scale)
+            yield from self._wander(1, ledger)
+            if annealing["sweep"] == len(SOFT_SWEEPS):
+                prices = walk.prices.copy()
+                if np.abs(prices - given).sum() > MOST_DRIFT * given.sum():
+                    return False
+        walk.prices[:] = prices  # the stiff sweeps shake them
+        return True
 
     def freeze(self, sweeps: int, heat: float, ledger: Ledger) -> Steps[None]:
         """Cool down and stiffen the prices, so that long objects settle first and short ones last."""
