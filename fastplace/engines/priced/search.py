@@ -176,7 +176,7 @@ class PricedSearch:
             return balanced
         # The hint's packing took work to find.
         self._round(moved(network, start, np.where(broken[:, None], start.placement, placement)), NEAR_ROUNDS)
-        return start if goal.best < math.inf else None
+        return start if goal.cost < math.inf else None
 
     def _balanced(self, start: Start) -> Start | None:
         """Offers a placement. `None` where the prices are too far off, or there is no placement yet."""
@@ -185,7 +185,7 @@ class PricedSearch:
             return None
         start = Start(walker.walk.placement, walker.walk.cost, walker.walk.prices, *start[3:])
         self._round(with_few_movers(start), NEAR_ROUNDS)
-        return start if self.goal.best < math.inf else None
+        return start if self.goal.cost < math.inf else None
 
     def _master_near(self, start: Start, families: Families | None) -> Master:
         """After a thorough pass at prices that are nearly right, which may well end the search."""
