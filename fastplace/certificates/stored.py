@@ -71,9 +71,11 @@ def _fields(file: Any) -> dict[str, Any]:
     if not file.peek(2).startswith(b"PK"):
         return dict(json.load(file))
     with np.load(file, allow_pickle=False) as archive:
-        return {
-            name: array if np.ndim(array) else np.asarray(array).item() for name, array in archive.items()
-        }
+        try:
+            arrays = dict(archive)
+        except MemoryError as error:  # a damaged header can claim any size
+            raise ValueError(str(error)) from None
+    return {name: array if np.ndim(array) else np.asarray(array).item() for name, array in arrays.items()}
 
 
 def well_formed(certificate: Certificate, problem: Instance) -> Certificate:
