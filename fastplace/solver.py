@@ -193,7 +193,10 @@ def _solve_costs(
     matrix: Floats, length: Floats, capacity: Floats, options: Options, budget: Budget
 ) -> Result:
     def search(rows: Rows) -> Goal:
-        goal = Goal(Task(GivenCosts(matrix), rows, length, capacity, options.epsilon, options.gap), budget)
+        asked = options.epsilon, options.gap
+        goal = Goal(
+            Task(GivenCosts(matrix), rows, length, capacity, *asked, settings=options.settings), budget
+        )
         solve_goal(goal, options.method)
         return goal
 

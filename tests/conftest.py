@@ -8,6 +8,7 @@ import signal
 import pytest
 
 from fastplace import engines
+from fastplace.engines.options import Options
 from fastplace.runtime import startup
 
 pytest.register_assert_rewrite("tests.oracles", "tests.audit")
@@ -25,18 +26,28 @@ def engine_modules():
 
 
 def retune(patch, changes):
-    """Change settings in their owner, and wherever they are imported. Compiled kernels keep theirs."""
+    """Pass parameters to every solve, as "Class.field". A constant is changed wherever it is imported.
+
+    Compiled kernels keep their constants.
+    """
     for name, value in changes.items():
+        name, _, field = name.partition(".")
         readers = [module for module in engine_modules() if name in vars(module)]
         assert readers, f"no setting is called {name}"
-        for module in readers:
+        if field:
+            pass_in(patch, Options.settings[getattr(readers[0], name)]._replace(**{field: value}))
+        for module in () if field else readers:
             patch.setattr(module, name, value)
+
+
+def pass_in(patch, *parameters):
+    patch.setattr(Options, "settings", Options.settings.replace(*parameters))
 
 
 @pytest.fixture
 def tune(monkeypatch):
-    """`retune` for one test."""
-    return lambda **changes: retune(monkeypatch, changes)
+    """`pass_in` and `retune` for one test."""
+    return lambda *parameters, **changes: (pass_in(monkeypatch, *parameters), retune(monkeypatch, changes))
 
 
 @pytest.fixture(params=["dense", "core"])

@@ -5,6 +5,7 @@ One tree would have to settle all of them at once, so their nodes would multiply
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,23 @@ from fastplace.common.arrays import Array, Bools, Ints, frozen
 from fastplace.engines.form.rules import NO_COUNTS, Form
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.goal import Goal, Task
+from fastplace.engines.search.jobs import Steps
 from fastplace.engines.search.restrict import restrict
 from fastplace.engines.tools import sums
 from fastplace.runtime.budget import Halt
 
-# A zone's first turn is so much work, and so much for each request. Each starts over, so they grow quickly.
-FIRST_TURN, TURN_PER_REQUEST, TURN_GROWTH = 300_000_000, 1000, 3
+
+class ZoneTurns(NamedTuple):
+    """How long a zone is searched before the next. Most end in their first turn, and free their memory."""
+
+    work: int = 100_000_000
+    work_per_request: int = 1000
 
 
 def home_zones(form: Form) -> Ints | None:
     """(K,) the zone that each client reads from in any placement. `None` unless the zones are independent."""
     replicas, zone = form.replicas, form.replicas.zone
-    if not len(zone) or len(form.most_sent) or (form.redundancy > 1).any():
+    if not len(zone) or (form.redundancy > 1).any():
         return None
     count = zone.max() + 1
     in_each = (replicas.zones == count) & (replicas.fewest == count)
@@ -35,19 +41,22 @@ def home_zones(form: Form) -> Ints | None:
     return home if (home >= 0).all() else None
 
 
-def search_apart(goal: Goal, form: Form, home: Ints, search: Callable[[Goal], None]) -> None:
-    """Give the zones ever longer turns of `search`, so that a hard one holds up no other."""
-    zone = form.replicas.zone
-    parts = [Goal(_task_of(goal.task, zone == z, home == z), goal.budget) for z in range(zone.max() + 1)]
-    waiting = [(part, FIRST_TURN + TURN_PER_REQUEST * len(form.demand.rows().count)) for part in parts]
+def search_apart(goal: Goal, form: Form, home: Ints, search: Callable[[Goal], Steps[None]]) -> None:
+    """Let the zones take turns, so that a hard one holds up no other."""
+    zone, budget, turns = form.replicas.zone, goal.budget, goal.task.settings[ZoneTurns]
+    parts = [Goal(_task_of(goal.task, zone == z, home == z), budget) for z in range(zone.max() + 1)]
+    waiting, turn = (
+        [(part, search(part), 0) for part in parts],
+        turns.work + turns.work_per_request * len(form.demand.rows().count),
+    )
     while waiting and not goal.over:
-        part, turn = waiting.pop(0)
-        began, part.gap, part.most_work = part.work, goal.gap, part.work + turn
-        search(part)
+        part, steps, _ = waiting.pop(0)
+        began, part.gap = part.work, goal.gap
+        with budget.beside(sum(held for _, _, held in waiting)):
+            if any(part.work > began + turn for _ in steps):
+                waiting.append((part, steps, budget.statistics.memory))
         goal.spend(part.work - began)
         _join(goal, parts, zone)
-        if part.over and not part.reached:
-            waiting.append((part, TURN_GROWTH * turn))
         # At a limit, the zones that have not begun may still find a placement in a hurry.
         if waiting and not waiting[0][0].work:
             continue

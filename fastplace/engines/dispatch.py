@@ -1,9 +1,10 @@
-"""Choose among the searches, hand over between them, and come back with a good answer at any limit."""
+"""Put the searches together for a goal, and come back with a good answer at any limit."""
 
 import contextlib
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -19,11 +20,12 @@ from fastplace.engines.form.table import (
     is_too_wide_to_list,
     object_work,
 )
-from fastplace.engines.listed.schedule import RIVAL_WORK
 from fastplace.engines.listed.search import ListedSearch
+from fastplace.engines.neighbourhoods import Neighbourhoods
 from fastplace.engines.sample import Sampling
-from fastplace.engines.search.goal import GRACE_SECONDS, Goal
-from fastplace.engines.search.jobs import Job, run, take_turn
+from fastplace.engines.search.goal import GRACE_SECONDS, NO_HINT, Goal, Hint
+from fastplace.engines.search.jobs import Job, Steps, finish, run, take_turn
+from fastplace.engines.search.scheduler import Scheduler
 from fastplace.engines.twins import try_merged, twin_groups
 from fastplace.errors import TooLargeError
 from fastplace.model.validation import MAX_LISTED_CACHES
@@ -34,11 +36,21 @@ from fastplace.status import Status
 if TYPE_CHECKING:
     from fastplace.engines.priced.search import PricedSearch
 
-# A table up to this size takes over from a search without one, after the work of so many passes over it.
-# It is best at the last digits, so it waits this much longer while more is open.
-HANDED_ENTRIES, TABLE_PASSES, FAR_WORK = 1 << 24, 5, 3_000_000_000
-# The dense engine takes over after the work of its own transitions, and nearly all problems end before.
-LEAST_CORE_WORK, TRANSITIONS_PER_WORK = 20_000_000, 8
+
+class Handover(NamedTuple):
+    """When one search joins or follows another."""
+
+    table_entries: int = 1 << 24  # a table up to this size joins a search without one
+    table_passes: int = 5  # after the work of so many passes over it
+    far_work: int = (
+        1_000_000_000  # and so much more while the gap is wide, since it is best at the last digits
+    )
+    priced_work: float = 200_000_000  # a search without a table joins one with after so much, for as much
+    joined_share: float = 0.1  # of their weights, what the activities of that search then keep
+    least_work: int = 20_000_000  # before the next search, since nearly all problems end sooner
+    transitions_per_work: float = 8  # the dense engine follows after the work of its own transitions
+
+
 # How long a search that was asked to stop may look for its first placement.
 STOPPING_SECONDS = 0.2
 # At any limit above 0, the construction may do so much more work for a first placement.
@@ -47,28 +59,42 @@ GRACE_WORK = 100_000_000
 FITTED_REQUESTS = 100_000
 # Setting the construction up cannot pause, so with more it is not begun once time is up.
 LATE_REQUESTS = 1_000_000
-SAMPLING = Sampling()
 
 
-def solve_goal(goal: Goal, method: str) -> None:
+def solve_goal(goal: Goal, method: str = "core") -> None:
     """Search with `method` until the goal is over. A limit ends in `goal.halted`."""
+    finish(search(goal, method))
+
+
+def search(goal: Goal, method: str = "core") -> Steps[None]:
+    """The same with a pause after each turn, so that it can be a part of another search."""
     searches, budget = _Searches(goal), goal.budget
-    goal.attempt(searches.run_dense if method == "dense" else lambda: searches.run_core(method == "auto"))
+    with goal.attempt():
+        if method == "dense":
+            searches.run_dense()
+        else:
+            yield from searches.run_core(dense_may_follow=method == "auto")
     if goal.halted and not goal.reached:
         with contextlib.suppress(MemoryError):
             patience = STOPPING_SECONDS if goal.halted == Status.STOPPED else math.inf
             searches.finish(min(budget.time_limit, budget.elapsed() + patience))
 
 
+def priced_search(goal: Goal, form: Form) -> "PricedSearch":
+    """The one that knows the form's rows."""
+    module, name = ("serving.search", "ServingSearch") if form.is_routed else ("search", "PricedSearch")
+    made: PricedSearch = getattr(jit.load_kernels(f"fastplace.engines.priced.{module}"), name)(goal, form)
+    return made
+
+
 class _Searches:
     """Each starts from the construction, but for those that are over before it would be."""
 
     def __init__(self, goal: Goal) -> None:
-        self.goal, self._costs, self._hint = goal, goal.task.costs, goal.task.hint
+        self.goal, self._costs, self._handover = goal, goal.task.costs, goal.task.settings[Handover]
         self._form = self._costs if isinstance(self._costs, Form) else None
         self._listed: ListedSearch | None = None
         self._priced: PricedSearch | None = None
-        self._priced_ran = False
 
     def run_dense(self) -> None:
         self.goal.budget.statistics.method = "dense"
@@ -76,34 +102,39 @@ class _Searches:
             self.goal, self._table(), self._construct
         )
 
-    def run_core(self, dense_may_follow: bool) -> None:
-        goal, form, budget = self.goal, self._form, self.goal.budget
+    def run_core(self, dense_may_follow: bool) -> Steps[None]:
+        goal, form, budget, scheduler = self.goal, self._form, self.goal.budget, Scheduler(self.goal)
         budget.statistics.method = "core"
         budget.enter("prices")
         budget.check()
-        slow = form and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
-        if form and form.updates:
-            if slow and self._run_connected(form):
+        slow = form is not None and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
+        if form and form.is_separable and not goal.task.nested:
+            if self._run_smaller(form, slow):
                 return
-        elif form:
-            if not goal.task.nested and self._run_smaller(form, bool(slow)):
-                return
-            if slow and self._hint.prices is None and not goal.task.nested:
-                prices = SAMPLING.prices(goal, form, partial(solve_goal, method="core"))
-                self._hint = self._hint._replace(prices=prices)
-            if slow and self._run_priced(form, self._work_before_table(form), FAR_WORK):
-                return
+            scheduler.latecomer = (
+                None if slow else (self._is_priced_due, partial(self._join_priced, form, scheduler))
+            )
+        if (
+            form
+            and slow
+            and (
+                self._run_connected(form) if form.updates else (yield from self._lead_priced(form, scheduler))
+            )
+        ):
+            return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
         if dense_may_follow:  # only its time is known ahead, so the others may use that much first
-            goal.most_work = max(LEAST_CORE_WORK, table_work(goal.task, table) / TRANSITIONS_PER_WORK)
-        self._listed = ListedSearch(goal, table)
-        self._listed.run(self._construct, self._give_priced_a_turn)
+            dense_work = table_work(goal.task, table) / self._handover.transitions_per_work
+            goal.most_work = max(self._handover.least_work, dense_work)
+        self._listed = ListedSearch(goal, table, scheduler.held)
+        yield from self._listed.run(scheduler, self._construct)
         if dense_may_follow and goal.over and not goal.reached:
             goal.most_work = math.inf
+            scheduler.activities.clear()  # and so their memory
             try:
                 self.run_dense()
             except TooLargeError:
-                self.run_core(False)
+                yield from self.run_core(False)
 
     def finish(self, deadline: float) -> None:
         """After a limit, let the construction end by about `deadline`."""
@@ -154,44 +185,73 @@ class _Searches:
 
     def _run_smaller(self, form: Form, searched: bool) -> bool:
         """Independent zones apart, or twins as one. Returns whether the search is over."""
-        goal, search = self.goal, partial(solve_goal, method="core")
+        goal = self.goal
         if (home := home_zones(form)) is not None:
             if searched:  # a placement must not wait for the last zone's turn
                 self._construct()
             search_apart(goal, form, home, search)
             return True
-        if searched and goal.task.is_lumpy and (group := twin_groups(form, goal.task.rows)) is not None:
+        if (
+            searched
+            and goal.task.has_unequal_loads
+            and (group := twin_groups(form, goal.task.rows)) is not None
+        ):
             self._construct()
             if not goal.over:
-                try_merged(goal, group, search)
+                try_merged(goal, group, solve_goal)
                 return goal.over
         return False
 
-    def _run_priced(self, form: Form, most_work: float, more_work: float) -> bool:
-        """Returns whether the search is over. A table needs less memory, where it can be listed."""
-        goal, self._priced_ran = self.goal, True
+    def _lead_priced(self, form: Form, scheduler: Scheduler) -> Steps[bool]:
+        """Until the table is due. Returns whether the search is over."""
+        goal, hint, most_work = self.goal, self.goal.task.hint, self._work_before_table(form)
+        if hint.prices is None and form.is_separable and not goal.task.nested:
+            hint = hint._replace(prices=goal.task.settings[Sampling].prices(goal, form, solve_goal))
+
+        def is_table_due() -> bool:
+            return goal.work > most_work + self._handover.far_work * self._is_wide_open
+
+        yield from self._run_priced(form, scheduler, is_table_due, hint)
+        return scheduler.ended or goal.over
+
+    def _is_priced_due(self) -> bool:
+        """Its placements are often the better ones. The last digits are not worth compiling it for."""
+        return self.goal.work > self._handover.priced_work and self._is_wide_open
+
+    def _join_priced(self, form: Form, scheduler: Scheduler) -> Steps[None]:
+        goal, prices, most_work = self.goal, self.goal.prices, self.goal.work + self._handover.priced_work
+        if goal.budget.fits(16 * scheduler.held):
+            yield from self._run_priced(form, scheduler, lambda: goal.work > most_work, NO_HINT)
+        goal.prices = prices  # the table's are exact
+
+    @property
+    def _is_wide_open(self) -> bool:
+        return relative_gap(self.goal.best, self.goal.bound) > SETTLED_GAP
+
+    def _run_priced(
+        self, form: Form, scheduler: Scheduler, until: Callable[[], bool], hint: Hint
+    ) -> Steps[None]:
+        """Afterwards its activities go on with less weight, where memory is plentiful."""
+        goal = self.goal
+        scheduler.activities += [Neighbourhoods(goal, form, search).activity] if form.is_separable else []
+        others = scheduler.activities[:]
         try:
             while True:
                 goal.restart_below = far.far_below(form)
-                ended = self._priced_search(form).run(most_work, more_work, self._hint)
-                if ended or goal.reached or goal.cost >= goal.restart_below:
+                yield from self._priced_search(form).run(scheduler, until, hint)
+                if scheduler.ended or goal.reached or goal.cost >= goal.restart_below:
                     break
-                form, self._priced = far.without_far(form, goal.cost), None
-        except Halt as halt:
+                form, self._priced, scheduler.activities = far.without_far(form, goal.cost), None, others[:]
+        except Halt as halt:  # a table needs less memory, where it can be listed
             if halt.status != Status.MEMORY_LIMIT or is_too_wide_to_list(form):
                 raise
-            return False
+            scheduler.activities = others
         finally:
             goal.restart_below = -math.inf
-        return ended or goal.over
-
-    def _give_priced_a_turn(self) -> None:
-        """Its placements are often the better ones. The last digits are not worth compiling it for."""
-        goal, is_open = self.goal, relative_gap(self.goal.best, self.goal.bound) > SETTLED_GAP
-        if self._form and is_open and not (self._form.updates or self._priced_ran or goal.task.nested):
-            prices = goal.prices  # the table's are exact
-            self._run_priced(self._form, goal.work, RIVAL_WORK)
-            goal.prices = prices
+        for activity in (own for own in scheduler.activities if own not in others):
+            activity.share, activity.proves = self._handover.joined_share * activity.share, False
+        if not goal.budget.fits(16 * scheduler.held):
+            scheduler.activities = others
 
     def _table(self) -> CostTable:
         if isinstance(self._costs, Form):
@@ -200,14 +260,14 @@ class _Searches:
 
     def _priced_search(self, form: Form) -> "PricedSearch":
         if self._priced is None:
-            self._priced = jit.load_kernels("fastplace.engines.priced.search").PricedSearch(self.goal, form)
+            self._priced = priced_search(self.goal, form)
         return self._priced
 
     def _work_before_table(self, form: Form) -> float:
         """Only frontiers prove unequal lengths to the last digit, so a table that fits gets its turn."""
         (objects, clients, caches), wide = form.shape, is_too_wide_to_list(form)
-        large = wide and (caches > MAX_LISTED_CACHES or objects << caches > HANDED_ENTRIES)
-        if large or len(form.most_sent) or not self.goal.budget.fits(32 * clients << caches):
+        large = wide and (caches > MAX_LISTED_CACHES or objects << caches > self._handover.table_entries)
+        if large or not form.is_separable or not self.goal.budget.fits(32 * clients << caches):
             return math.inf
-        passes = TABLE_PASSES if wide or self.goal.task.gap != 0 else 0
-        return max(passes * (objects + clients) * object_work(form), wide * LEAST_CORE_WORK)
+        passes = self._handover.table_passes if wide or self.goal.task.gap != 0 else 0
+        return max(passes * (objects + clients) * object_work(form), wide * self._handover.least_work)

@@ -35,7 +35,7 @@ def kind_of(problem: Instance, method: str, epsilon: float) -> Kind:
         "page": problem.max_clients is not None,
         "connected": problem.write_rate is not None,
         "redundant": bool((problem.redundancy > 1).any()),
-        "serving": len(form.most_sent) > 0,
+        "serving": form.is_routed,
     }
     return Kind(
         method,

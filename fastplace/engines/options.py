@@ -5,6 +5,7 @@ import numbers
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar
 
+from fastplace.engines.search.settings import DEFAULTS, Patience, Settings
 from fastplace.errors import InputError
 
 if TYPE_CHECKING:
@@ -26,8 +27,7 @@ class Options:
     threads: int | None = None
     progress: "bool | Progress | None" = None
     start: Any = None
-    patient: ClassVar[bool] = True
-    """Whether a search with no `gap` tries for the optimum before it settles."""
+    settings: ClassVar[Settings] = DEFAULTS
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -54,7 +54,7 @@ class Options:
 class HastyOptions(Options):
     """For the many large solves of a replay, each of which would try for the optimum in vain."""
 
-    patient = False
+    settings = DEFAULTS.replace(Patience(work=0))
 
 
 def _bytes(size: str) -> float:

@@ -1,11 +1,11 @@
 """The best placement of a problem: an engine's, checked against every rule and held against today's."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from fastplace.common.arrays import Bools
+from fastplace.common.arrays import Bools, Ints
 from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
 from fastplace.engines import certify, ties
 from fastplace.engines.dispatch import solve_goal
@@ -13,6 +13,7 @@ from fastplace.engines.form.rows import Rows, limits_of
 from fastplace.engines.form.rules import form_of
 from fastplace.engines.options import Options
 from fastplace.engines.search.goal import Goal, Hint, Task
+from fastplace.engines.search.restrict import restrict
 from fastplace.model import validation
 from fastplace.model.access import origin_distances
 from fastplace.model.infeasibility import general_cause, simple_cause
@@ -41,7 +42,7 @@ def best_placement(
     cutoff = min(math.inf if known is None else known.cost for known in (there, hinted))
     budget.report(cutoff, 0.0)
     cause = simple_cause(problem, options.epsilon) if cutoff == math.inf and _is_worth_a_look(problem) else ""
-    goal, best = _search(problem, options, budget, cause, cutoff=cutoff, hint=hint)
+    goal, best = _search(problem, options, budget, cause, cutoff, hint)
     if hinted is not None and (best is None or hinted.cost < best.cost):
         best = hinted
     if problem.current is not None:
@@ -62,21 +63,16 @@ def _is_worth_a_look(problem: Instance) -> bool:
 
 
 def _search(
-    problem: Instance, options: Options, budget: Budget, cause: str, **more: Any
+    problem: Instance, options: Options, budget: Budget, cause: str, cutoff: float, hint: Hint
 ) -> tuple[Goal, Score | None]:
-    """What the search found, and its placement scored and checked. `more` are fields of its `Task`."""
+    """What the search found, and its placement scored and checked."""
 
     def search(rows: Rows) -> Goal:
-        sizes = problem.length, problem.capacity
-        goal = Goal(Task(form_of(problem), rows, *sizes, options.epsilon, options.gap, **more), budget)
-        if not options.patient:
-            goal.settle()
-        if cause:
-            goal.refute(cause)
-        elif problem.max_clients is None:
-            solve_goal(goal, options.method)
-        else:
-            jit.load_kernels("fastplace.engines.pages.search").solve_pages(problem, goal, options.method)
+        asked = problem.length, problem.capacity, options.epsilon, options.gap, cutoff
+        goal = Goal(Task(form_of(problem), rows, *asked, hint=hint, settings=options.settings), budget)
+        goal.refute(cause)
+        if not cause:
+            _solve(problem, goal, options.method)
         return goal
 
     def check(placement: Bools, goal: Goal) -> Score:
@@ -86,6 +82,13 @@ def _search(
         return scored
 
     return certify.checked_search(search, check, problem.length, limits_of(problem), options.epsilon)
+
+
+def _solve(problem: Instance, goal: Goal, method: str) -> None:
+    if problem.max_clients is None:
+        solve_goal(goal, method)
+    else:
+        jit.load_kernels("fastplace.engines.pages.search").solve_pages(problem, goal, method)
 
 
 def _if_allowed(
@@ -109,14 +112,19 @@ def _with_current(
     if there is not None and ties.is_no_dearer(there.cost, best.cost):
         return there
 
-    def search(part: Instance, cutoff: float) -> Score | None:
-        budget, method = goal.budget, goal.budget.statistics.method
+    def search(dearer: Instance, objects: Ints, fixed: Bools, cutoff: float) -> Goal:
+        budget, method, task = (
+            goal.budget,
+            goal.budget.statistics.method,
+            replace(goal.task, costs=form_of(dearer)),
+        )
         # Page placement takes no limit on its work, but its patience is one.
-        exact = Options("core", gap=0.0 if part.max_clients is None else None)
-        work = min(TIE_WORK, TIE_WORK // 100 + goal.work // 8) if is_limited(part) else TIE_WORK
-        found = _search(part, exact, budget, "", cutoff=cutoff, most_work=work, nested=True)[1]
+        gap = 0.0 if dearer.max_clients is None else None
+        work = min(TIE_WORK, TIE_WORK // 100 + goal.work // 8) if is_limited(dearer) else TIE_WORK
+        part = restrict(task, objects=objects, fixed=fixed)
+        _solve(dearer, tied := Goal(replace(part, gap=gap, cutoff=cutoff, most_work=work), budget), "core")
         budget.statistics.method = method
-        return found
+        return tied
 
     proven = not goal.halted and relative_gap(best.cost, goal.bound) <= OPTIMAL_GAP
     return ties.prefer_current(best, current, options.epsilon, search if proven else None)

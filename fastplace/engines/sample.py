@@ -1,7 +1,8 @@
 """Prices for very many objects, from the optimum of a sample. They are a hint, and prove nothing."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,23 +12,19 @@ from fastplace.engines.search.goal import Goal, Task
 from fastplace.engines.search.restrict import restrict
 
 
-@dataclass(frozen=True)
-class Sampling:
+class Sampling(NamedTuple):
     """When to draw a sample, and how long to search it."""
 
-    replicas: int = 30
-    """That a limit of the mean size admits in the sample."""
-    most_share: float = 0.125
-    """Of the objects. A larger sample saves too little."""
+    replicas: int = 30  # that a limit of the mean size admits in the sample
+    most_share: float = 0.125  # of the objects, since a larger sample saves too little
     fewest_requests: int = 200_000
     gap: float = 1e-3
-    work_per_request: int = 300
-    """Of the whole problem."""
+    work_per_request: int = 300  # of the whole problem
 
     def prices(self, goal: Goal, form: Form, search: Callable[[Goal], None]) -> Floats | None:
         """For a `Hint`. `None` where no sample pays, or where its search falls short."""
         rows, requests = goal.task.rows, len(form.demand.rows().count)
-        if requests < self.fewest_requests or len(form.most_sent) or not (total := float(rows.length.sum())):
+        if requests < self.fewest_requests or not (total := float(rows.length.sum())):
             return None
         room = np.minimum(rows.capacity, total)[rows.by_kind].mean(axis=1).min()
         if not self.replicas * total <= self.most_share * len(rows.length) * room:
@@ -55,4 +52,4 @@ def _drawn(task: Task, form: Form, size: int) -> Task:
     capacity = np.maximum(np.rint(part.rows.capacity / step), part.rows.capacity > 0).astype(np.int64)
     rows = part.rows._replace(length=np.ones(size, np.int64), capacity=capacity, room=capacity, unit=unit)
     costs = replace(part.costs, replicas=replicas._replace(length=length, install=install))
-    return Task(costs, rows, length, unit * capacity[rows.by_kind[0]], nested=True)
+    return Task(costs, rows, length, unit * capacity[rows.by_kind[0]], nested=True, settings=task.settings)

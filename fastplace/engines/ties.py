@@ -7,8 +7,9 @@ import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.search.found import RESOLUTION
+from fastplace.engines.search.goal import Goal
 from fastplace.model import access
-from fastplace.model.instance import Instance, some_objects
+from fastplace.model.instance import Instance
 from fastplace.model.loads import loads
 from fastplace.model.rules.moves import added
 from fastplace.model.rules.scored import Score
@@ -18,8 +19,8 @@ from fastplace.model.score import object_costs, score, violations
 TIE_SURCHARGE = 1e-6
 # Up to so many objects times caches it may change every object; beyond, only those that have changed.
 TIE_ENTRIES = 4096
-Search = Callable[[Instance, float], Score | None]
-"""A short search of a problem, for a placement that is cheaper than a cutoff."""
+TieSearch = Callable[[Instance, Ints, Bools, float], Goal]
+"""A short search for some objects of a problem, beside the rest of a placement and below a cutoff."""
 
 
 def is_no_dearer(cost: Any, other: Any) -> Any:
@@ -27,7 +28,7 @@ def is_no_dearer(cost: Any, other: Any) -> Any:
     return cost <= other * (1 + RESOLUTION)
 
 
-def prefer_current(best: Score, current: Bools, epsilon: float, search: Search | None) -> Score:
+def prefer_current(best: Score, current: Bools, epsilon: float, search: TieSearch | None) -> Score:
     """`best` with fewer changes, at no higher cost. Each proposal is scored and checked in full."""
     # A placement within the strict limits stays within them.
     allowed_epsilon = epsilon if epsilon and any(violations(best)) else 0.0
@@ -110,7 +111,7 @@ def _undone(best: Score, current: Bools) -> Bools:
     return placement
 
 
-def _least_copied(best: Score, current: Bools, search: Search) -> tuple[Bools, Bools | None] | None:
+def _least_copied(best: Score, current: Bools, search: TieSearch) -> tuple[Bools, Bools | None] | None:
     """Solve again with a surcharge on copying, too small to outweigh a real difference in cost."""
     problem, placement = best.problem, best.placement.copy()
     received = loads(problem.length, added(problem, placement)).total
@@ -123,16 +124,8 @@ def _least_copied(best: Score, current: Bools, search: Search) -> tuple[Bools, B
     if not whole:
         cost = float(object_costs(problem, objects, placement[objects]).sum())
     surcharge = TIE_SURCHARGE * (cost or 1.0)
-    left_by_others = problem.capacity - loads(problem.length * ~free, placement).total
-    part = some_objects(
-        problem,
-        objects,
-        capacity=np.maximum(left_by_others, loads(problem.length * free, placement).total),
-        move_cost=(0.0 if problem.move_cost is None else problem.move_cost) + surcharge / received.sum(),
-        move_limit=None if problem.move_limit is None else np.maximum(problem.move_limit, received),
-    )
-    found = search(part, cost + surcharge)
-    if found is None or loads(part.length, added(part, found.placement)).total.sum() >= received.sum():
-        return None
-    placement[objects] = found.placement
-    return placement, found.allowed
+    copying = (0.0 if problem.move_cost is None else problem.move_cost) + surcharge / received.sum()
+    part = search(problem.replace(move_cost=copying), objects, best.placement, cost + surcharge)
+    placement[objects] = placement[objects] if part.placement is None else part.placement
+    is_less = loads(problem.length, added(problem, placement)).total.sum() < received.sum()
+    return (placement, part.links) if is_less else None

@@ -28,7 +28,7 @@ MERGED_WORK, SHARING_WORK = 150_000_000, 30_000
 def twin_groups(form: Form, rows: Rows) -> Ints | None:
     """(M,) each cache's. `None` where twins are few, or a rule tells them apart or wants two replicas."""
     replicas = form.replicas
-    own_rules = replicas.move_cost, replicas.pinned, form.most_sent, rows.by_kind[1:]
+    own_rules = replicas.move_cost, replicas.pinned, rows.by_kind[1:]
     if any(map(len, own_rules)) or (form.redundancy > 1).any() or (replicas.fewest > 1).any():
         return None
     seen: dict[bytes, int] = {}

@@ -16,8 +16,9 @@ from fastplace.engines.listed.heuristics import beam
 from fastplace.engines.listed.heuristics.first_fit import FirstFit
 from fastplace.engines.packing.rebalancing import Rebalancing
 from fastplace.engines.pages import search as pages
-from fastplace.engines.priced.heuristics import construction, mending, walker
-from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
+from fastplace.engines.priced.heuristics import construction, walker
+from fastplace.engines.priced.heuristics.dive import KnapsackDive
+from fastplace.engines.priced.serving import tree as mending
 from fastplace.engines.search.found import NOTHING
 from fastplace.engines.search.goal import Goal
 from fastplace.model.routes import Routes, flow
@@ -31,7 +32,12 @@ from tests.engines.variants.problems import awkward, crowded, in_every_zone, mix
 from tests.oracles import MOVES, SEPARABLE, random_mix
 
 # A search that is in vain stalls soon, at the same step on every machine.
-BRIEF = {"PATIENCE": math.inf, "STALL_WORK": 30_000_000, "STALL_STARTS": 0, "USEFUL_GAIN": 1.0}
+BRIEF = {
+    "Patience.work": math.inf,
+    "Patience.stall_work": 30_000_000,
+    "Patience.stall_starts": 0,
+    "Patience.useful_share": 1.0,
+}
 
 
 def table(seed):
@@ -254,7 +260,8 @@ def without_guesses(cutoff):
         patch.setattr(beam, "improve", lambda *_, **__: iter(()))
         patch.setattr(FirstFit, "found", lambda _: NOTHING)
         patch.setattr(Rebalancing, "placement", lambda _: None)
-        patch.setattr(Neighbourhoods, "improve", lambda _, __, ledger: iter([ledger.spend(1_000_000)]))
+        retune(patch, {"Neighbouring.after_work": math.inf})
+        patch.setattr(KnapsackDive, "improve", lambda _, __, ledger: iter([ledger.spend(1_000_000)]))
         patch.setattr(pages._Search, "_try", lambda *_: None)
         for module in (construction, mending, walker):
             patch.setattr(module, "offer", no_offer)

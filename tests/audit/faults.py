@@ -236,7 +236,7 @@ FAULTS = {
         "priced.knapsacks.sending:collect", "rate * (limit - volume)", "0.0", "knapsack serving"
     ),
     "the surcharges of a flow are not paid back": Fault(
-        "priced.offers:sending_bound", " - paid_back - ", " - ", "knapsack serving"
+        "priced.serving.construction:sending_bound", " - paid_back - ", " - ", "knapsack serving"
     ),
     "a limited replica is sure to serve": Fault(
         "priced.knapsacks.narrowing:_narrow_object", " and not is_limited(network, i)", "", "knapsack serving"

@@ -121,20 +121,23 @@ class Audit:
         return Known(self.placement, costs_of, lambda held: score(problem, held).cost - costs_of(held).sum())
 
     def _watch_goals(self):
-        prove, solve_goal = Goal.prove, dispatch.solve_goal
+        prove, search = Goal.prove, dispatch.search
 
         def checked_prove(goal, bound):
             if known := self.known_to(goal):
                 self.at_most("goal", bound, known=known)
             prove(goal, bound)
 
-        def solve_knowing(goal, method):
-            outer, self.known = self.known, self.known_to(goal)
-            try:
-                solve_goal(goal, method)
-            finally:
-                self.known = outer
+        def search_knowing(goal, method="core"):
+            steps = search(goal, method)
+            while True:
+                outer, self.known = self.known, self.known_to(goal)
+                try:
+                    if next(steps, self) is self:
+                        return
+                finally:
+                    self.known = outer
+                yield
 
         self.replace(Goal, "prove", checked_prove)
-        self.replace(dispatch, "solve_goal", solve_knowing)
-        self.patch.setattr("fastplace.solver.solve_goal", solve_knowing)
+        self.replace(dispatch, "search", search_knowing)

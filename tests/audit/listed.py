@@ -32,7 +32,7 @@ def choices_with(core, config):
     return taken if len(taken) == len(config) else None
 
 
-class Trail:
+class Tracker:
     """Follows the placement from core to core. Where a step swaps it for one as cheap, that is noted."""
 
     def __init__(self):
@@ -57,12 +57,12 @@ class Trail:
 
 
 def watch(audit):
-    trail = Trail()
+    tracked = Tracker()
     for part in (_watch_screen, _watch_cores, _watch_frontier, _watch_bounds, _watch_tree):
-        part(audit, trail)
+        part(audit, tracked)
 
 
-def _watch_screen(audit, trail):
+def _watch_screen(audit, tracked):
     @audit.after(Screener, "screen")
     def screen(core, screener, prices, margin, reach=0.0):
         known, rows = audit.known, screener.rows
@@ -88,7 +88,7 @@ def _watch_screen(audit, trail):
             True,
         )
         if stands_in.all():
-            trail.note(core, Alive(choices_with(core, config[core.members]), math.fsum(cost)))
+            tracked.note(core, Alive(choices_with(core, config[core.members]), math.fsum(cost)))
         else:
             longest = rows.length[~stands_in].max()
             audit.at_most("far choice", core.bound + max(reach, margin * longest if longest else math.inf))
@@ -97,18 +97,18 @@ def _watch_screen(audit, trail):
 
     def checked_price_table(screener):
         for priced in price_table(screener):
-            if audit.known and not trail(priced.vertex.core):
+            if audit.known and not tracked(priced.vertex.core):
                 audit.at_most("ceiling", priced.ceiling)
             yield priced
 
     audit.replace(prices, "price_table", checked_price_table)
 
 
-def _watch_cores(audit, trail):
+def _watch_cores(audit, tracked):
     @audit.after(cores, "narrow")
     def narrow(part, core, prices, limit, allowed=None):
-        if alive := trail(core, allowed):
-            left = trail(part)
+        if alive := tracked(core, allowed):
+            left = tracked(part)
             audit.at_most("narrow", part.bound if left else limit, alive.cost)
             if left:
                 audit.at_most(
@@ -116,14 +116,14 @@ def _watch_cores(audit, trail):
                 )
                 audit.require("settled load", part.fits(left.taken))
 
-    @audit.after(vertex, "restrict")
+    @audit.after(vertex, "relax_part")
     def restrict(best, core, prices, limit, allowed, ledger):
-        if alive := trail(core, allowed):
-            audit.at_most("restrict", best.core.bound if best and trail(best.core) else limit, alive.cost)
+        if alive := tracked(core, allowed):
+            audit.at_most("restrict", best.core.bound if best and tracked(best.core) else limit, alive.cost)
 
     @audit.after(allowance, "coarsened")
     def coarsened(part, core, rows, limit):
-        if part is not core and (alive := trail(core)):
+        if part is not core and (alive := tracked(core)):
             audit.require("rounded lengths", part is None or part.parent.fits(alive.taken))
             if part is not None:  # an object whose length rounds to 0 has its cheapest choice
                 config = np.where(
@@ -131,16 +131,16 @@ def _watch_cores(audit, trail):
                 )
                 taken = choices_with(core, config)
                 saved = math.fsum(core.choices.cost[alive.taken] - core.choices.cost[taken])
-                trail.note(part.parent, Alive(taken, alive.cost - saved))
-                audit.at_most("rounded lengths", alive.cost - saved if trail(part) else limit, alive.cost)
+                tracked.note(part.parent, Alive(taken, alive.cost - saved))
+                audit.at_most("rounded lengths", alive.cost - saved if tracked(part) else limit, alive.cost)
 
 
-def _watch_frontier(audit, trail):
+def _watch_frontier(audit, tracked):
     paths, advance = {}, layers.advance
 
     @audit.after(layout, "lay_out")
     def lay_out(laid, best, limit, width, beam):
-        frontier, alive = laid.frontier, None if beam else trail(best.core)
+        frontier, alive = laid.frontier, None if beam else tracked(best.core)
         paths.pop(id(frontier.run), None)
         if alive:
             taken, ordered = np.argsort(laid.source)[alive.taken[laid.order]], frontier.layers
@@ -165,7 +165,7 @@ def _watch_frontier(audit, trail):
 
     @audit.after(run, "search")
     def search(bound, best, *_, **__):
-        if alive := trail(best.core):
+        if alive := tracked(best.core):
             audit.at_most("frontier", bound, alive.cost)
 
 
@@ -180,34 +180,34 @@ def _check_states(audit, frontier, path):
             audit.require("states", (same & (info["bound"] <= path[-1, -1] + noise)).any())
 
 
-def _watch_bounds(audit, trail):
+def _watch_bounds(audit, tracked):
     @audit.after(Decomposition, "climb")
     def climb(_, self, *__):
-        if alive := trail(self.core):
+        if alive := tracked(self.core):
             audit.at_most("multipliers", self.bound + self.reduced_costs()[alive.taken].max(), alive.cost)
 
     @audit.after(Surrogate, "solve")
     def solve(bound, self, *_):
-        if bound is not None and (alive := trail(self.vertex.core)):
+        if bound is not None and (alive := tracked(self.vertex.core)):
             audit.at_most("surrogate", bound, alive.cost)
 
     @audit.after(Surrogate, "allowed")
     def allowed(mask, self, _):
-        if alive := trail(self.vertex.core):
+        if alive := tracked(self.vertex.core):
             audit.at_most(
                 "surrogate's choices", -math.inf if mask[alive.taken].all() else self.limit, alive.cost
             )
 
 
-def _watch_tree(audit, trail):
+def _watch_tree(audit, tracked):
     @audit.after(ListedTree, "__init__")
     def plant(_, tree, root, ceiling, goal):
-        if not trail(root):
+        if not tracked(root):
             audit.at_most("root", ceiling)
 
     @audit.after(Visit, "steps")
     def visit(value, self):
         (closed, children), tree = value, self.tree
-        if alive := trail(tree.root, self.allowed):
-            holding = [child.bound for child in children if trail(tree.root, tree.allowed(child))]
+        if alive := tracked(tree.root, self.allowed):
+            holding = [child.bound for child in children if tracked(tree.root, tree.allowed(child))]
             audit.at_most("listed node", min([closed, *holding]), alive.cost)

@@ -10,9 +10,10 @@ from fastplace.engines.dense import candidates
 from fastplace.engines.pages import search as pages
 from fastplace.engines.pages.bound import contenders
 from fastplace.engines.pages.patterns import CLOSED, FIXED
+from fastplace.engines.priced.heuristics.dive import KnapsackDive
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.pricer import Pricer
-from fastplace.engines.priced.routing import RoutingPricer
+from fastplace.engines.priced.serving.pricer import RoutingPricer
 from fastplace.engines.priced.subproblem.searcher import IN, OUT
 from fastplace.engines.priced.tree import PricedTree
 from fastplace.model.configurations import as_choice
@@ -29,7 +30,7 @@ def watch_priced(audit):
     def keeps(decided, held):
         return (decided != np.where(held, OUT, IN)).all(axis=-1)
 
-    def rivals(known):
+    def others(known):
         """Placements, and each object's cost in them."""
         if known.placement.shape[1] <= LISTED and len(known.costs) < 100:
             return known.table
@@ -48,7 +49,7 @@ def watch_priced(audit):
         answers, rows, (held, costs) = (
             pricer.answers,
             pricer.network.rows,
-            rivals(at_surcharges(pricer, prices)),
+            others(at_surcharges(pricer, prices)),
         )
         prices = prices[: len(rows.capacity)]
         best = answers.cost + rows.length * (rows.loaded(answers.placement) @ prices)
@@ -83,7 +84,7 @@ def watch_priced(audit):
                 as_cheap = costs.sum() + known.detour_of(stand_in) <= known.cost + known.noise
             return as_cheap and keeps(node.decided, stand_in).all()
 
-        if type(tree) is KnapsackTree and holds(node):
+        if not isinstance(tree, KnapsackDive) and holds(node):
             bounds = [child.bound for child in children or [node] if holds(child)]
             audit.at_most("knapsack node", min([tree.queue._closed, *bounds]))
 

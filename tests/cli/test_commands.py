@@ -13,6 +13,7 @@ import fastplace
 from fastplace import generator
 from fastplace.cli import main
 from fastplace.common import extras
+from fastplace.engines.search.settings import Patience
 from tests.files.samples import CLEAN, assert_same, write_folder
 from tests.oracles.milp import milp
 from tests.processes import EXAMPLE, ROOT
@@ -232,8 +233,7 @@ def test_room():
 
 
 def test_a_stall_exits_with_0_and_names_the_flags(tmp_path, tune):
-    tune(STALL_WORK=10**6)
-    tune(USEFUL_GAIN=0.999)
+    tune(Patience(stall_work=10**6, useful_share=0.999))
     fastplace.save(fastplace.generate("video", 8, 300), tmp_path / "p.npz")
     done = run("solve", tmp_path / "p.npz")
     assert done.stdout.startswith("status       stalled") and "--time-limit" in done.stderr

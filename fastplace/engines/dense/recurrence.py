@@ -29,7 +29,7 @@ _LISTING_WORK = 8
 def apply_layer(layers: Layers, k: int, grid: Grid, table: Floats, start: int, stop: int) -> int:
     """Update the states of the grid's box from `stop` down to `start`. Returns the work done."""
     axes, length, row = grid.axes, layers.length[k], row_size(grid)
-    lowest, roomy = (axes[0].low & -LANES, length) if grid.row_axes == 1 else (0, row)
+    lowest, all_fit = (axes[0].low & -LANES, length) if grid.row_axes == 1 else (0, row)
     flags, work = FLAG_BASE, 0
     for i in range(grid.row_axes):
         flags += axes[i].guard + (min(length, axes[i].extent) - 1) * axes[i].unit
@@ -40,7 +40,7 @@ def apply_layer(layers: Layers, k: int, grid: Grid, table: Floats, start: int, s
         base = state - state % row
         for _ in range(_rows_alike(grid, length)):
             low, high = max(start - base, lowest), min(stop - base, row)
-            _update_row(table, BLOCK + base, (low, high), roomy, flags, grid, count)
+            _update_row(table, BLOCK + base, (low, high), all_fit, flags, grid, count)
             work += max(high - low, 0) // LANES * (count + _VECTOR_WORK)
             state, base = base - 1, base - row
             if state < start:
@@ -85,12 +85,12 @@ def _rows_alike(grid: Grid, length: int) -> int:
 
 @inner
 def _update_row(
-    table: Floats, base: int, part: tuple[int, int], roomy: int, flags: float, grid: Grid, count: int
+    table: Floats, base: int, part: tuple[int, int], all_fit: int, flags: float, grid: Grid, count: int
 ) -> None:
     (low, x), pattern, moves = part, grid.pattern, grid.moves
-    while x - BLOCK >= max(low, roomy):
+    while x - BLOCK >= max(low, all_fit):
         x -= BLOCK
-        _update_roomy_block(table, base + x, moves, count)
+        _update_inner_block(table, base + x, moves, count)
     while x - BLOCK >= low:
         x -= BLOCK
         _update_block(
@@ -108,7 +108,7 @@ def _update_row(
 
 
 @inner
-def _update_roomy_block(table: Floats, at: int, moves: Array, count: int) -> None:
+def _update_inner_block(table: Floats, at: int, moves: Array, count: int) -> None:
     """Four vectors stay in registers over all the moves, and are stored once."""
     a = b = c = d = simd.splat(np.inf)
     for m in range(count):

@@ -35,7 +35,7 @@ def _least_sent(form: Form) -> Floats:
     pairs, least = form.demand.pairs(), np.full(len(form.origin), np.inf)
     weight = pairs.count * np.repeat(form.replicas.length, np.diff(pairs.start))
     np.minimum.at(least, pairs.client, weight)
-    if len(form.most_sent):
+    if form.is_routed:
         amounts = np.append(weight, form.most_sent)
         fraction, exponent = np.frexp(amounts[(amounts > 0) & (amounts < np.inf)])
         digits = np.ldexp(fraction, 53).astype(np.int64)

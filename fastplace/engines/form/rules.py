@@ -1,6 +1,6 @@
 """Every rule but the limits on loads: each is a request, a charge, a forced replica or a count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +78,25 @@ class Form:
     def shape(self) -> tuple[int, int, int]:
         """Objects, clients and caches."""
         return *self.demand.shape, self.distance.shape[1]
+
+    @property
+    def is_routed(self) -> bool:
+        """Whether serving limits may send a request past its nearest source."""
+        return len(self.most_sent) > 0
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether a placement costs the sum of its requests at their nearest sources, and of its replicas."""
+        return not (self.updates or self.is_routed)
+
+    def take(self, objects: Ints) -> "Form":
+        """For some of the objects."""
+        updates = self.updates and Updates(
+            self.updates.rate[objects], self.updates.root[objects], self.updates.edges
+        )
+        return replace(
+            self, demand=self.demand.take(objects), replicas=self.replicas.take(objects), updates=updates
+        )
 
     def sources(self) -> Floats:
         """(K, M + 1) distances, with the origin last."""

@@ -168,7 +168,7 @@ def _screen(
 ) -> tuple[int, float, Sum, Sum]:
     width, length, out = cost.shape[1], rows.length, kept.choices
     table, value, price = scratch[:PRICE_TABLE], scratch[PRICE_TABLE:], scratch[PRICE_TABLE + width :]
-    tightest, priced_for, roomy = rows.capacity[0], -1, 0
+    tightest, priced_for, unlimited = rows.capacity[0], -1, 0
     for room in rows.capacity:
         tightest = min(tightest, room)
     count = out.start[0] = 0
@@ -176,7 +176,7 @@ def _screen(
     for o in range(len(length)):
         own, first, mask = cost[o], out.start[count], loadable(rows, o)
         if mask != priced_for:
-            priced_for, roomy = mask, caches_of(rows, sieve.tight & mask) ^ caches_of(rows, -1)
+            priced_for, unlimited = mask, caches_of(rows, sieve.tight & mask) ^ caches_of(rows, -1)
             for i in range(rows.by_kind.shape[1]):
                 value[i] = price_of(rows_in(rows, 1 << i) & mask, sieve.prices)
             _price_columns(value[: rows.by_kind.shape[1]], table=table, price=price)
@@ -187,7 +187,7 @@ def _screen(
         if lowest == np.inf:
             break
         level = min(lowest + max(sieve.reach, sieve.margin * length[o]), 1e300)
-        end, column = _keep_near(own, value, level, roomy, out, first)
+        end, column = _keep_near(own, value, level, unlimited, out, first)
         for c in range(first, end if len(rows.by_kind) > 1 else first):
             out.config[c] = rows_in(rows, out.config[c]) & mask
         kept.settled[o] = rows_in(rows, column) & mask
@@ -231,7 +231,7 @@ def _forbid(value: Floats, width: int, caches: int) -> float:
 
 @inner
 def _keep_near(
-    cost: Floats, value: Floats, level: float, roomy: int, out: Choices, end: int
+    cost: Floats, value: Floats, level: float, unlimited: int, out: Choices, end: int
 ) -> tuple[int, int]:
     """Append the undominated choices up to `level`. Returns their end and the best of them."""
     best, lowest = 0, np.inf
@@ -242,7 +242,7 @@ def _keep_near(
         while near:
             c = group + simd.lowest_bit(near)
             near &= near - 1
-            if not _dominated(cost, c, roomy):
+            if not _dominated(cost, c, unlimited):
                 out.config[end], out.cost[end] = c, cost[c]
                 end += 1
                 best, lowest = (c, value[c]) if value[c] < lowest else (best, lowest)
@@ -250,7 +250,7 @@ def _keep_near(
 
 
 @inner
-def _dominated(cost: Floats, config: int, roomy: int) -> bool:
+def _dominated(cost: Floats, config: int, unlimited: int) -> bool:
     """Whether one replica fewer costs no more, or one more in a cache that cannot fill up costs less.
 
     Either swap keeps a placement feasible and no dearer, and no chain of them returns to its start.
@@ -259,7 +259,7 @@ def _dominated(cost: Floats, config: int, roomy: int) -> bool:
     while rest:
         beaten |= cost[config ^ (rest & -rest)] <= cost[config]
         rest &= rest - 1
-    rest = roomy & ~config
+    rest = unlimited & ~config
     while rest:
         beaten |= cost[config | (rest & -rest)] < cost[config]
         rest &= rest - 1

@@ -7,17 +7,19 @@ from dataclasses import replace
 from fastplace.common.arrays import Floats
 from fastplace.engines.form.table import CostTable
 from fastplace.engines.listed import allowance
+from fastplace.engines.listed.activities import ListedActivities
 from fastplace.engines.listed.core import lagrangian_bound, narrow
 from fastplace.engines.listed.heuristics.beam import FIRST_BEAM
 from fastplace.engines.listed.heuristics.first_fit import FirstFit, compile_first_fit
 from fastplace.engines.listed.heuristics.rounding import rounded
 from fastplace.engines.listed.prices import Priced, price_table, reach_for
-from fastplace.engines.listed.schedule import Rival, Schedule
 from fastplace.engines.listed.screen import BYTES_PER_CHOICE, Screener, priced_costs
 from fastplace.engines.listed.tree.branching import long_split_objects
 from fastplace.engines.listed.tree.tree import ListedTree
 from fastplace.engines.listed.vertex import Vertex, relax
 from fastplace.engines.search.goal import GRACE_SECONDS, Goal
+from fastplace.engines.search.jobs import Steps
+from fastplace.engines.search.scheduler import Scheduler
 from fastplace.engines.tools import sums
 
 # With `epsilon`, the work spent on an answer that needs no allowance.
@@ -31,15 +33,17 @@ DIVING_MARGIN, DIVING_OBJECTS = 0.4, 2000
 class ListedSearch:
     """Runs jobs for one goal."""
 
-    def __init__(self, goal: Goal, costs: CostTable) -> None:
+    def __init__(self, goal: Goal, costs: CostTable, held: int = 0) -> None:
+        """Another search holds so many bytes."""
         compile_first_fit()
         self.goal, self.rows, self.screener = goal, goal.task.rows, Screener(goal, costs)
+        self.screener.held += held
         self.priced: Priced | None = None
 
-    def run(self, construct: Callable[[], None], rival: Rival) -> None:
+    def run(self, scheduler: Scheduler, construct: Callable[[], None]) -> Steps[None]:
         """Until the goal is over, or nothing is left to search.
 
-        It calls `construct` if its own first tries give no placement, and `rival` once if it takes long.
+        It calls `construct` if its own first tries give no placement.
         """
         goal, screener = self.goal, self.screener
         for priced in price_table(screener):
@@ -54,16 +58,16 @@ class ListedSearch:
         if goal.cost == math.inf or (screener.small and long_split_objects(start)):
             start = self._room_to_dive(start.prices)
         held = screener.held + BYTES_PER_CHOICE * start.core.size
-        schedule = Schedule(goal, screener.costs, start, held, rival)
-        schedule.improve(start, self._limit, FIRST_BEAM)
+        activities = ListedActivities(scheduler, screener.costs, start, held)
+        yield from activities.improve(start, self._limit, FIRST_BEAM)
         if goal.best == math.inf:
             construct()
         if goal.task.epsilon and (self.rows.room > self.rows.capacity).any():
             if screener.small:
-                self._search(priced, schedule, STRICT_WORK)
-            self._use_allowance(priced.vertex, schedule)
-        schedule.pack()
-        self._search(priced, schedule, math.inf)
+                yield from self._search(priced, activities, STRICT_WORK)
+            yield from self._use_allowance(priced.vertex, activities)
+        activities.pack()
+        yield from self._search(priced, activities, math.inf)
 
     def round_latest(self) -> None:
         """For a search that was cut short."""
@@ -99,24 +103,26 @@ class ListedSearch:
         core = self.screener.screen(prices, share * float(prices.mean()))
         return relax(core, self._limit, pause=self.goal.budget.check)
 
-    def _use_allowance(self, vertex: Vertex, schedule: Schedule) -> None:
+    def _use_allowance(self, vertex: Vertex, activities: ListedActivities) -> Steps[None]:
         """Take more of the allowance until a placement costs no more than the strict bound."""
         extra = self.rows.room - self.rows.capacity
         for parts in (64, 16, 4, 1):
             if self.goal.reached:
                 return
             core = replace(vertex.core, capacity=vertex.core.capacity + extra // parts)
-            schedule.roomy = relax(core, self._limit, start=vertex.prices, pause=self.goal.budget.check)
-            self._round(schedule.roomy)
+            activities.with_allowance = relax(
+                core, self._limit, start=vertex.prices, pause=self.goal.budget.check
+            )
+            self._round(activities.with_allowance)
             if not self.goal.reached:
-                schedule.improve(schedule.roomy, self._limit, 2 * FIRST_BEAM)
+                yield from activities.improve(activities.with_allowance, self._limit, 2 * FIRST_BEAM)
 
-    def _search(self, priced: Priced, schedule: Schedule, most_work: float) -> None:
+    def _search(self, priced: Priced, activities: ListedActivities, most_work: float) -> Steps[None]:
         """Search ever larger cores, until one holds every placement that could beat the best."""
         goal, screener, prices = self.goal, self.screener, priced.vertex.prices
         core, ceiling = priced.vertex.core, priced.ceiling
         size, least_reach, screened = FIRST_CORE, 0.0, False
-        while not goal.over and schedule.work <= most_work:
+        while not (goal.over or activities.scheduler.ended) and activities.work <= most_work:
             goal.check()
             limit = self._limit
             if ceiling < limit and not screened:
@@ -126,13 +132,13 @@ class ListedSearch:
                 reach = max(reach, least_reach) or math.inf
                 core, screened = screener.screen(prices, 0.0, reach), True
                 ceiling, least_reach = core.bound + reach, 2 * reach
-            schedule.held = screener.held + BYTES_PER_CHOICE * (core.size + priced.vertex.core.size)
+            activities.held = screener.held + BYTES_PER_CHOICE * (core.size + priced.vertex.core.size)
             root = narrow(core, prices, min(ceiling, limit))
-            if root is not None and schedule.roomy:
+            if root is not None and activities.with_allowance:
                 root = allowance.coarsened(root, self.rows, min(ceiling, limit))
             if root is None:
                 goal.prove(min(ceiling, limit))
-            elif not schedule.search(ListedTree(root, min(ceiling, limit), goal), most_work):
+            elif not (yield from activities.search(ListedTree(root, min(ceiling, limit), goal), most_work)):
                 continue
             if ceiling >= limit:
                 if goal.best == math.inf:

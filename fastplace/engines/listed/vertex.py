@@ -74,7 +74,7 @@ def relax(
             pause()
 
 
-def restrict(
+def relax_part(
     core: Core, prices: Floats, limit: float, allowed: Bools | None, ledger: Ledger
 ) -> Vertex | None:
     """The allowed part of a core that can beat `limit`, at its best prices; `None` where there is none."""

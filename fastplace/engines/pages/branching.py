@@ -66,8 +66,8 @@ class Brancher:
         if evaluated is not None:
             bounds = float(evaluated.if_closed[link]), float(evaluated.if_fixed[link])
             # Until there is a placement, what fits matters more than what is at stake.
-            rival = urgency[link] if placed else 0.0
-            if self._splits_replicas and (replica := self._replica_above(rival, node, evaluated)):
+            level = urgency[link] if placed else 0.0
+            if self._splits_replicas and (replica := self._replica_above(level, node, evaluated)):
                 likely = bool(evaluated.held[replica] > 0.5)
                 sides = [(*node.replicas, (*replica, held)) for held in (not likely, likely)]
                 return [replace(node, pattern=node.pattern.copy(), replicas=side) for side in sides]

@@ -39,7 +39,8 @@ def solve_pages(problem: Instance, goal: Goal, method: str) -> None:
     """Search all link patterns until the goal is reached. A limit ends in `goal.halted`."""
     goal.budget.enter("links")
     search = _Search(problem, goal, method)
-    goal.attempt(search.run)
+    with goal.attempt():
+        search.run()
     goal.prove(search.queue.bound)
 
 

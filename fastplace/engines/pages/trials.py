@@ -13,7 +13,8 @@ from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import LISTED_CACHES
 from fastplace.engines.pages.patterns import CLOSED, UNDECIDED, Patterns
 from fastplace.engines.search.found import Found
-from fastplace.engines.search.goal import NO_HINT, Goal
+from fastplace.engines.search.goal import Goal
+from fastplace.engines.search.restrict import restrict
 from fastplace.errors import TooLargeError
 from fastplace.model.instance import Instance
 from fastplace.model.score import score, violations
@@ -42,8 +43,7 @@ class Trials:
     """Offers the goal what the other searches find on link patterns."""
 
     def __init__(self, problem: Instance, goal: Goal, form: Form, patterns: Patterns, method: str) -> None:
-        self._problem, self._goal, self._form = problem, goal, form
-        self._patterns, self._method = patterns, method
+        self._problem, self._goal, self._patterns, self._method = problem, goal, patterns, method
         objects, _, caches = form.shape
         self._exact_at_once = goal.task.rows.length.max(initial=0) <= 1 and caches <= LISTED_CACHES
         self._rough_work = ROUGH_WORK + ROUGH_ENTRY_WORK * objects * caches
@@ -102,9 +102,8 @@ class Trials:
         return PROBING_GAP if partial else max(ROUGH_GAP, self._goal.gap / 8)
 
     def _run(self, links: Bools, gap: float | None, cutoff: float, most_work: float) -> Goal:
-        form = replace(self._form, distance=np.where(links, self._form.distance, np.inf))
-        task = replace(self._goal.task, costs=form, gap=gap, cutoff=cutoff, most_work=most_work, nested=True)
-        part = Goal(replace(task, hint=NO_HINT), budget := self._goal.budget)
+        task, budget = restrict(self._goal.task, links=links), self._goal.budget
+        part = Goal(replace(task, gap=gap, cutoff=cutoff, most_work=most_work), budget)
         try:
             with budget.beside(self.reserved):
                 solve_goal(part, self._method)

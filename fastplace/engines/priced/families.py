@@ -41,7 +41,7 @@ class Families(NamedTuple):
 def find_families(network: Network) -> Families | None:
     """`None` where they would save little."""
     length, sizes = network.rows.length, np.diff(network.requests.start)
-    if len(network.requests.weight) < ANCHORED_REQUESTS or not length.any() or len(network.limit):
+    if len(network.requests.weight) < ANCHORED_REQUESTS or not length.any():
         return None
     total, mark, family = np.empty(len(length)), np.empty(len(length)), np.empty(len(length), np.int64)
     _mark(network, np.arange(1, 2 + max(network.distance.shape)) ** 2 * GOLDEN % 1, total, mark=mark)

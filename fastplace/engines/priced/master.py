@@ -23,8 +23,6 @@ PRICING_TOLERANCE, MOST_TOLERANCE = 0.1, 0.01
 FIRST_BOX, LEAST_BOX = 0.05, 0.001
 # From prices that are nearly right: the first box, and how many times the patience.
 NEAR_BOX, NEAR_PATIENCE = 0.02, 10
-# Under serving limits it stays below this, since moves within it would be too many. Single prices stretch it.
-MOST_BOX = 0.1
 # The box shrinks to this after a step that lost.
 FAILED_BOX = 0.6
 # Moves within this share of the box become columns. So many for each row are kept beyond it.
@@ -39,12 +37,15 @@ class Master:
     """Solves the linear relaxation under the pricer's decisions, by turns of `price` and `move`."""
 
     units = 1  # of its lengths, in one of the problem's
+    most_box = math.inf
 
     def __init__(self, pricer: Pricer, prices: Floats, scale: float) -> None:
         """`scale` is a typical price."""
         self.pricer, self.scale = pricer, scale
         self.open = 1e-2
         """About the share of the relaxation's value that is unproven."""
+        self.failures = 0.0
+        """Steps that lost."""
         self._patience = max(FIRST_PATIENCE, PASS_PATIENCE // (len(pricer.answers.cost) + 1))
         self._whole_costs, self._deltas = has_whole_costs(pricer.network), new_deltas(pricer.network)
         self.restart(prices, pricer.columns(np.zeros(0, np.int64)))
@@ -90,7 +91,7 @@ class Master:
         if pricer.value > self._last_bound:
             self.prices = trial
         else:
-            self._box *= FAILED_BOX
+            self._box, self.failures = FAILED_BOX * self._box, self.failures + 1
 
     def move(self, ledger: Ledger) -> Steps[None]:
         """Find the next prices, and offer the vertex if it is a placement."""
@@ -103,8 +104,7 @@ class Master:
         kept[restricted.nearest(500 + KEPT_COLUMNS * len(widths))] = True
         self.columns = restricted.columns[kept]
         cheaper = restricted.value < min(ledger.cost, ledger.limit) * (1 + 1e-9)
-        split = len(restricted.split) > 0 and not len(pricer.network.limit)  # routes may be split
-        if cheaper and not (restricted.boxed or split or pricer.network.rows.divisible):
+        if cheaper and not restricted.boxed and self._may_be_placement():
             yield from self.offer(self.rounded().placement, ledger)
         self._judge_progress(last.value)
         self._resize_box(np.abs(restricted.prices - self.prices) > 0.999 * widths, last.value)
@@ -143,6 +143,9 @@ class Master:
         least = float(cost.sum()) - refund(network, surcharges)
         return (yield from offers.offer(self.pricer.plain, placement, least, surcharges, ledger))
 
+    def _may_be_placement(self) -> bool:
+        return not (len(self.restricted.split) or self.pricer.network.rows.divisible)
+
     def _judge_progress(self, last_value: float) -> None:
         """Where unfinished searches are much of what is unproven, they get more work next time."""
         pricer, value = self.pricer, self.restricted.value
@@ -162,8 +165,6 @@ class Master:
             self._box /= 2
         elif gained > (promised - self._last_bound) / 2:
             self._box *= 2
-        if len(self.pricer.network.limit):
-            self._box = min(self._box, MOST_BOX * self.scale)
-        self._box = max(self._box, LEAST_BOX * self.scale)
+        self._box = max(min(self._box, self.most_box * self.scale), LEAST_BOX * self.scale)
         stretched = self._stretch * (2.0 if gained > 0 else 1.0)
         self._stretch = np.where(at_wall & boxed, stretched, np.maximum(self._stretch / 2, 1.0))

@@ -115,7 +115,7 @@ def penalty_for(network: Network, surcharges: Floats) -> float:
 
 def refund(network: Network, surcharges: Floats) -> float:
     """The most that routes within the limits pay in surcharges."""
-    return float(surcharges @ most_sent(network))
+    return float(surcharges @ most_sent(network)) if surcharges.any() else 0.0
 
 
 def volumes(network: Network) -> Floats:
@@ -132,7 +132,7 @@ def is_sparse(network: Network) -> bool:
 
 def most_sent(network: Network) -> Floats:
     """The serving limits, with a finite one that cannot be reached in place of none."""
-    return np.minimum(network.limit, 2 * network.requests.weight.sum() if len(network.limit) else 0.0)
+    return np.minimum(network.limit, 2 * network.requests.weight.sum())
 
 
 def _with_free_requests(form: Form, zones: int) -> tuple[Requests, Ints]:
@@ -211,8 +211,6 @@ def bytes_needed(network: Network, knapsacks: bool = False) -> int:
     objects, caches, rows = len(network.rows.length), network.distance.shape[1], len(network.rows.capacity)
     fixed = network.distance.nbytes + network.links.distance.nbytes + 8 * rows * rows
     fixed += knapsacks * (112 * len(network.requests.weight) + objects * (64 * caches + 16 * rows + 500))
-    if len(network.limit):  # for a dive, and for routes with a few sources for each request
-        fixed += 220 * len(network.requests.weight) + 8 * objects * caches + 40 * rows * rows
     return fixed + 20 * len(network.requests.weight) + objects * (5 * caches + 300)
 
 

@@ -5,16 +5,12 @@ import math
 import numpy as np
 
 from fastplace.common.arrays import Bools, Floats, frozen
-from fastplace.engines.priced.network import Network, least_cost, refund, surcharged
+from fastplace.engines.priced.network import Network
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
-from fastplace.engines.tools import sums
 from fastplace.model.demand import Pairs
 from fastplace.model.routes import GUESSED_ARCS, Routes
 from fastplace.model.routes.reads import Service
-
-# The most work on the routes of `sending_bound`. Any surcharges give a bound, and these come near the best.
-BOUND_WORK, BOUND_WORK_PER_LINK = 300_000_000, 1500
 
 
 def offer(
@@ -58,16 +54,6 @@ def route(
             return routes
     ledger.routed = (placement.tobytes(), routes) if routes.size <= GUESSED_ARCS else None
     return routes
-
-
-def sending_bound(network: Network, ledger: Ledger) -> Steps[tuple[float, Floats]]:
-    """As if every cache held every object: the optimum if only serving limits bind. With its surcharges."""
-    everywhere = np.ones((len(network.rows.length), len(network.limit)), np.bool_)
-    until = BOUND_WORK + BOUND_WORK_PER_LINK * network.distance.size
-    routes = yield from route(network, everywhere, np.zeros(len(network.limit)), ledger, until)
-    surcharges = routes.surcharges
-    paid, paid_back = least_cost(surcharged(network, surcharges)), refund(network, surcharges)
-    return paid - paid_back - sums.margin(paid_back, len(surcharges)), surcharges
 
 
 def _own_cost(network: Network, placement: Bools) -> float:

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,112 +17,107 @@ from fastplace.engines.priced.families import Families, find_families
 from fastplace.engines.priced.heuristics import proximal
 from fastplace.engines.priced.heuristics.construction import Construction
 from fastplace.engines.priced.heuristics.descent import descend_all
-from fastplace.engines.priced.heuristics.dive import Diver
+from fastplace.engines.priced.heuristics.dive import KnapsackDive
 from fastplace.engines.priced.heuristics.greedy import marginal_prices, pins_of
 from fastplace.engines.priced.heuristics.improver import REFILL_ROUNDS, Improver
-from fastplace.engines.priced.heuristics.mending import mended_steps
-from fastplace.engines.priced.heuristics.neighbourhoods import Neighbourhoods
 from fastplace.engines.priced.heuristics.walker import Walker
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.master import FIRST_BOX, NEAR_BOX, Master
-from fastplace.engines.priced.network import (
-    bytes_needed,
-    has_whole_costs,
-    is_sparse,
-    least_cost,
-    network_of,
-    volumes,
-)
+from fastplace.engines.priced.network import bytes_needed, has_whole_costs, is_sparse, least_cost, network_of
 from fastplace.engines.priced.pricer import Pricer
-from fastplace.engines.priced.routing import RoutingPricer
 from fastplace.engines.priced.start import WALK_REACH, Start, moved, start_at, typical_price, with_few_movers
 from fastplace.engines.priced.tree import PricedTree
 from fastplace.engines.search.goal import Goal, Hint
-from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, Value, run, take_turn
+from fastplace.engines.search.jobs import Job, Ledger, Steps, Value, turns
+from fastplace.engines.search.scheduler import Activity, Scheduler
 
-# Knapsacks bound the nodes where a full row holds up to so many objects, of so many objects times caches.
-KNAPSACK_OBJECTS, KNAPSACK_ENTRIES = 60, 2_000_000
-# So much work on prices is worth a pause to look for a placement.
-LONG_WORK = 300_000_000
-# Under serving limits a small tree has this much work to itself, since walks are slow to set up.
-HEAD_START = 200_000_000
-# The master counts what caches send in a unit that makes a typical surcharge this share of a typical price.
-SURCHARGE_SHARE = 0.3
-# Greedy's prices know of no serving limits. Beside the surcharges of full caches, this share is left of them.
-SURCHARGED_PRICES = 0.1
-# Ahead of anchors, a walk moves a sample with so many requests, and so many replicas in each cache.
-SAMPLED_REQUESTS, SAMPLED_REPLICAS = 400_000, 30
-# A hint's prices are dropped where the loads at them are off by this share in all.
-MISFIT = 0.1
-# From so many replicas in each cache, a short walk balances the loads at prices that are nearly right.
-BALANCED_REPLICAS = 200
-# Of refills, for a placement that nearly fits.
-NEAR_ROUNDS = 2
+Tree = PricedTree | KnapsackTree
+
+
+class PricedSettings(NamedTuple):
+    """What steers the search without a table."""
+
+    knapsack_objects: int = 60  # knapsacks bound the nodes where a full row holds up to so many objects
+    knapsack_entries: int = 2_000_000  # and up to so many objects times caches
+    unpriced_entries: int = UNPRICED_ENTRIES  # up to so many, they need no prices to start from
+    unpriced_work: int = 20_000_000  # after which they give way to pricing if the gap is still wide
+    long_work: int = 300_000_000  # on prices, which is worth a pause to look for a placement
+    sampled_requests: int = 400_000  # ahead of anchors, a walk moves a sample with so many
+    sampled_replicas: int = 30  # or with so many in each cache
+    misfit: float = 0.1  # a hint's prices are dropped where the loads at them are off by this share
+    balanced_replicas: int = 200  # in each cache: from so many, a short walk balances the loads
+    near_rounds: int = 2  # of refills, for a placement that nearly fits
+    smoothing_rounds: int = 30  # for very many caches, ahead of column generation
+    failures_to_smooth: int = 4  # or else after so many steps on anchors have lost
+    anchored_rounds: int = 40
+    walk_share: float = 0.6  # beside the tree's 1
+    dive_share: float = 0.5
 
 
 class PricedSearch:
-    """Runs jobs for one goal."""
+    """Runs jobs for one goal. A kind of row that needs other parts has a subclass."""
+
+    construction_type = Construction
+    walker_type = Walker
+    tree_type: type[KnapsackTree] = KnapsackTree
+    dive_type = KnapsackDive
 
     def __init__(self, goal: Goal, form: Form) -> None:
-        network = network_of(form, goal.task.rows)
-        self.goal, self.network, self._improver = goal, network, Improver(network)
-        self.construction = Construction(form, network)
+        network, self.settings = network_of(form, goal.task.rows), goal.task.settings[PricedSettings]
+        self.goal, self.network, self.improver = goal, network, Improver(network, self.walker_type)
+        self.construction = self.construction_type(form, network)
         self.first = Job(self.construction.steps, eager=True)
-        self._priced, self._lumpy = False, goal.task.is_lumpy
+        self._priced, self._unequal = False, goal.task.has_unequal_loads
         goal.prove(least_cost(network))
 
-    def run(self, most_work: float, more_work: float, hint: Hint) -> bool:
-        """Returns whether no node is left. A tree ends at `most_work`, or `more_work` later if far off."""
-        goal, network = self.goal, self.network
-
-        def is_over() -> bool:
-            return goal.over or goal.work > most_work + more_work * (self._gap > SETTLED_GAP)
-
+    def run(self, scheduler: Scheduler, until: Callable[[], bool], hint: Hint) -> Steps[None]:
+        """The activities of its last tree stay with the scheduler."""
+        goal, network, others = self.goal, self.network, scheduler.activities[:]
         goal.prices = np.zeros(len(network.rows.capacity))
-        near = self._start_near(hint)
-        start = near or self._greedy_start()
-        goal.budget.reserve(bytes_needed(network))
-        if goal.over:
-            return False
-        # Prices cannot see that it takes whole replicas to send an object that is more than any cache may.
-        swamping = len(network.limit) and volumes(network).mean() > network.limit.max()
-        if self._lumpy and start.placement.size <= (KNAPSACK_ENTRIES if swamping else UNPRICED_ENTRIES):
-            tree = KnapsackTree(network, self._improver.scale, goal.bound)
-            goal.prices, until = tree.prices, goal.work + (math.inf if swamping else LONG_WORK / 15)
+        near = yield from self._start_near(hint)
+        start = near or (yield from self._greedy_start())
+        goal.budget.reserve(self._bytes())
+        if not goal.over and (work := self._unpriced_work(start)):
+            tree, most_work = self.tree_type(network, self.improver.scale, goal.bound), goal.work + work
+            goal.prices = tree.prices
             # A wide gap may lie within single objects, and only pricing sees that.
-            done = self._branch(tree, start, lambda: is_over() or (goal.work > until and self._gap > 0.1))
-            if done or is_over():
-                return done
-        # Sparse requests seldom form families, and looking for them would take a tenth of such a search.
-        families = None if near and is_sparse(network) else find_families(network)
-        master = self._master_near(start, families) if near else self._first_master(start, families)
-        self._find_prices(master)
-        if is_over():
-            return False
+            yield from self._branch(
+                scheduler, tree, start, lambda: until() or (goal.work > most_work and self._gap > 0.1)
+            )
+            if scheduler.ended or until():
+                return
+        if goal.over:
+            return
+        scheduler.activities = others
+        master = yield from (self._master_near(start) if near else self._first_master(start, self._families))
+        yield from self._find_prices(master)
+        if goal.over or until():
+            return
         start = master.rounded()
         master = master.for_objects() if isinstance(master, AnchoredMaster) else master
         master.pricer.alone, bids = False, master.pricer.answers.bids
-        self._improver.diver = Diver(master) if len(network.limit) else None
-        if not self._knapsacks_suit(start):
-            return self._branch(PricedTree(master), start, is_over)
-        tree = KnapsackTree(network, self._improver.scale, goal.bound, bids, start.surcharges)
-        return self._branch(tree, start, is_over)
-
-    def relax(self, placement: Bools, prices: Floats | None, anchored: bool) -> Master:
-        """Only find the prices, while that narrows the gap. Good ones to start from save the walk."""
-        families = find_families(self.network) if anchored else None
-        if prices is None:
-            master = self._first_master(self._greedy_start(), families)
+        scheduler.activities += self._vertex_activities(master)
+        if self._knapsacks_suit(start):
+            tree = self.tree_type(network, self.improver.scale, goal.bound, bids, start)
+            yield from self._branch(scheduler, tree, start, until)
         else:
-            self._improver.scale, start = typical_price(prices), start_at(self.network, placement, prices)
+            yield from self._branch(scheduler, PricedTree(master), start, until)
+
+    def relax(self, placement: Bools, prices: Floats | None, anchored: bool) -> Steps[Master]:
+        """Only find the prices, while that narrows the gap. Good ones to start from save the walk."""
+        families = self._families if anchored else None
+        if prices is None:
+            master = yield from self._first_master((yield from self._greedy_start()), families)
+        else:
+            self.improver.scale, start = typical_price(prices), start_at(self.network, placement, prices)
             master = self._master_at(start, families)
             master.open = master.open if anchored else 0.0  # a table's prices are worth an exact first pass
         gap = math.inf
         while True:
-            self._run(master.price)
+            yield from self._run(master.price)
             if (gap := min(gap, relative_gap(self.goal.best, master.pricer.bound))) <= self.goal.gap:
                 break
-            self._run(master.move)
+            yield from self._run(master.move)
             near = master.open < 0.05 * gap and not master.restricted.boxed
             if near or master.is_solved or self.goal.work > self.goal.most_work:
                 break
@@ -131,26 +127,24 @@ class PricedSearch:
     def _gap(self) -> float:
         return relative_gap(self.goal.best, self.goal.bound)
 
-    def _run(self, start: Callable[[Ledger], Steps[Value]]) -> Value:
-        return run(self.goal, Job(start, heuristic=True, eager=True), self._check)
+    def _run(self, start: Callable[[Ledger], Steps[Value]]) -> Steps[Value]:
+        return turns(self.goal, Job(start, heuristic=True, eager=True), self._check)
 
     def _check(self) -> None:
         # No search has stalled before its first bound, however long that takes.
         (self.goal if self._priced else self.goal.budget).check()
 
-    def _greedy_start(self) -> Start:
-        network, improver, greedy = self.network, self._improver, run(self.goal, self.first, self._check)
+    def _greedy_start(self) -> Steps[Start]:
+        network, improver = self.network, self.improver
+        greedy = yield from turns(self.goal, self.first, self._check)
         prices = marginal_prices(network, greedy)
         served = float(greedy.cost[2 * greedy.cost < network.penalty].sum()) or network.penalty / 4
         improver.scale = typical_price(prices) or served / max(sum(greedy.load.tolist()), 1)
         movable = (greedy.first_saving > WALK_REACH * improver.scale) | greedy.placement.any(axis=1)
-        if not len(network.limit):
-            return Start(greedy.placement, greedy.cost, prices, movable, np.zeros(0))
         self.goal.prove(self.construction.bound)
-        prices *= 1.0 if self.construction.heeded else SURCHARGED_PRICES
         return Start(greedy.placement, greedy.cost, prices, movable, self.construction.surcharges)
 
-    def _start_near(self, hint: Hint) -> Start | None:
+    def _start_near(self, hint: Hint) -> Steps[Start | None]:
         """Good choices at the hint's prices. `None` without any, or where they fill the caches wrongly."""
         goal, network, rows = self.goal, self.network, self.network.rows
         if hint.placement is None and hint.prices is None:
@@ -161,145 +155,205 @@ class PricedSearch:
             given = start_at(network, placement, np.zeros(0))
             broken = (2 * given.cost >= network.penalty) | (placement.sum(axis=1) > network.replicas.most)
             if not broken.any():
-                self._run(
+                yield from self._run(
                     partial(offers.offer, network, placement, float(given.cost.sum()), given.surcharges)
                 )
         prices = np.zeros(0) if hint.prices is None else hint.prices.ravel() * rows.unit
-        if len(network.limit) or len(prices) != len(rows.capacity) or not 0 < prices.sum() < math.inf:
+        if len(prices) != len(rows.capacity) or not 0 < prices.sum() < math.inf:
             return None
-        goal.budget.reserve(bytes_needed(network))
-        start = self._run(partial(descend_all, network, placement, prices, goal.budget.threads))
-        if abs(prices @ (rows.loads(start.placement) - rows.capacity)) > MISFIT * (prices @ rows.capacity):
+        goal.budget.reserve(self._bytes())
+        start = yield from self._run(partial(descend_all, network, placement, prices, goal.budget.threads))
+        if abs(prices @ (rows.loads(start.placement) - rows.capacity)) > self.settings.misfit * (
+            prices @ rows.capacity
+        ):
             return None
-        self._improver.scale = typical_price(prices)
-        if (balanced := self._balanced(start) if _holds_many(start) else None) or hint.placement is None:
-            return balanced
+        self.improver.scale = typical_price(prices)
+        balanced = (yield from self._balanced(start)) if self._holds_many(start) else None
+        if balanced or hint.placement is None:  # anchors soon mend prices that are some way off
+            return balanced or (None if is_sparse(network) or not self._families else start)
         # The hint's packing took work to find.
-        self._round(moved(network, start, np.where(broken[:, None], start.placement, placement)), NEAR_ROUNDS)
+        yield from self._round(
+            moved(network, start, np.where(broken[:, None], start.placement, placement)),
+            self.settings.near_rounds,
+        )
         return start if goal.cost < math.inf else None
 
-    def _balanced(self, start: Start) -> Start | None:
+    def _balanced(self, start: Start) -> Steps[Start | None]:
         """Offers a placement. `None` where the prices are too far off, or there is no placement yet."""
-        walker = Walker(self.network, start, self._improver.scale, 0)
-        if not self._run(walker.balance):
+        walker = self.walker_type(self.network, start, self.improver.scale, 0)
+        if not (yield from self._run(walker.balance)):
             return None
         start = Start(walker.walk.placement, walker.walk.cost, walker.walk.prices, *start[3:])
-        self._round(with_few_movers(start), NEAR_ROUNDS)
+        yield from self._round(with_few_movers(start), self.settings.near_rounds)
         return start if self.goal.cost < math.inf else None
 
-    def _master_near(self, start: Start, families: Families | None) -> Master:
+    def _master_near(self, start: Start) -> Steps[Master]:
         """After a thorough pass at prices that are nearly right, which may well end the search."""
+        # Sparse requests seldom form families, and looking for them would take a tenth of such a search.
+        families = None if is_sparse(self.network) else self._families
         goal, master = self.goal, self._master_at(start, families)
         master.expect(max(goal.gap, SETTLED_GAP))
-        if families or not _holds_many(start):
+        if families or not self._holds_many(start):
             return master
-        self._run(partial(master.price, moves=False))
+        yield from self._run(partial(master.price, moves=False))
         goal.prices, self._priced, answers = master.prices, True, master.pricer.answers
         self._prove(master.bound)
         if not goal.over:
-            start = self._balanced(start._replace(placement=answers.placement, cost=answers.cost)) or start
-            master.restart(start.prices, master.columns[:0], NEAR_BOX)
+            balanced = yield from self._balanced(
+                start._replace(placement=answers.placement, cost=answers.cost)
+            )
+            master.restart((balanced or start).prices, master.columns[:0], NEAR_BOX)
         return master
 
     def _master_at(self, start: Start, families: Families | None = None) -> Master:
-        network, threads, scale = self.network, self.goal.budget.threads, self._improver.scale
+        network, threads, scale = self.network, self.goal.budget.threads, self.improver.scale
         if families:
             return AnchoredMaster(network, families, start, scale, threads)
-        if not len(network.limit):
-            return Master(Pricer(network, start.placement, threads), start.prices, scale)
-        unit = SURCHARGE_SHARE * scale / (typical_price(start.surcharges) or 1)
-        pricer = RoutingPricer(network, start.placement, threads, unit)
-        return Master(pricer, np.append(start.prices, start.surcharges * unit), scale)
+        return Master(Pricer(network, start.placement, threads), start.prices, scale)
 
-    def _first_master(self, start: Start, families: Families | None) -> Master:
+    def _first_master(self, start: Start, families: Families | None) -> Steps[Master]:
         """At prices from a walk, which is far cheaper than pricing, and comes within a few percent."""
-        goal, network, improver = self.goal, self.network, self._improver
-        if not start.prices.any() and goal.cost < math.inf and not len(network.limit):
+        goal, network, improver = self.goal, self.network, self.improver
+        if not start.prices.any() and goal.cost < math.inf and not len(start.surcharges):
             return self._master_at(start)
-        walker = Walker(network, start, improver.scale, 0)
+        walker = self.walker_type(network, start, improver.scale, 0)
         replicas = start.placement.sum() / start.placement.shape[1]
-        share = max(SAMPLED_REQUESTS / (len(network.requests.weight) + 1), SAMPLED_REPLICAS / (replicas + 1))
+        share = max(
+            self.settings.sampled_requests / (len(network.requests.weight) + 1),
+            self.settings.sampled_replicas / (replicas + 1),
+        )
         if sampled := families and share < 0.7:
             walker.keep_to_sample(share)
         before = goal.work
-        self._run(walker.find_prices)
+        yield from self._run(walker.find_prices)
         improver.scale, walk = walker.scale, walker.walk
         start = Start(walk.placement.copy(), walk.cost.copy(), walk.prices, start.movable, walker.surcharges)
         # Where pricing will be slow, or a rounding may leave requests unserved, the walk gives a placement.
-        slow = goal.work - before > max(LONG_WORK / 3, 10_000 * len(walk.cost))
+        slow = goal.work - before > max(self.settings.long_work / 3, 10_000 * len(walk.cost))
         if slow and not sampled and (not families or np.isinf(network.origin).any()):
-            self._run(partial(walker.settle, 2, 0.1))
+            yield from self._run(partial(walker.settle, 2, 0.1))
         master = self._master_at(start, families)
         if not families and proximal.suits(network):
-            self._run(master.price)
-            self._prove(master.bound)
-            prices = self._run(partial(proximal.smooth_prices, master.pricer, master.scale))
-            master.restart(prices, master.columns[:0], FIRST_BOX / 2)
+            yield from self._smooth(master, self.settings.smoothing_rounds)
         return master
 
-    def _find_prices(self, master: Master) -> None:
+    def _smooth(self, master: Master, rounds: int) -> Steps[None]:
+        """Where many caches nearly tie, the columns are too few to show the simplex the way."""
+        master.failures = math.inf
+        if len(master.prices) == self.network.distance.shape[1]:
+            master.restart(master.prices, master.columns[:0])
+            yield from self._run(master.price)
+            self._prove(master.bound)
+            prices = yield from self._run(
+                partial(proximal.smooth_prices, master.pricer, master.scale, rounds)
+            )
+            master.restart(prices, master.columns[:0], FIRST_BOX / 2)
+
+    def _find_prices(self, master: Master) -> Steps[None]:
         """Generate columns until the relaxation is solved, and round it whenever that might be enough."""
         goal, rounded_at, rounding_work = self.goal, self.goal.work, 0
         while not goal.over:
-            self._run(master.price)
+            yield from self._run(master.price)
             goal.prices, self._priced = master.prices * master.units, True
             self._prove(master.bound)
             if goal.over:
                 return
-            self._run(master.move)
+            yield from self._run(master.move)
+            if isinstance(master, AnchoredMaster) and master.failures == self.settings.failures_to_smooth:
+                yield from self._smooth(master, self.settings.anchored_rounds)
+                continue
             boxed, waited = master.restricted.boxed, goal.work - rounded_at
             solved = master.is_solved
             promising = master.open < goal.gap / (1 + boxed) and waited > rounding_work / 2
-            overdue = waited > max(LONG_WORK, 4 * rounding_work) and 5 * master.open < self._gap
+            overdue = waited > max(self.settings.long_work, 4 * rounding_work) and 5 * master.open < self._gap
             if solved or promising or overdue:
                 before = goal.work
-                self._round(master.rounded())
+                yield from self._round(master.rounded())
                 rounded_at, rounding_work = goal.work, goal.work - before
                 # A tree can do more with such a gap than further rounds can.
                 close = goal.best < math.inf and master.open < 0.02 * self._gap
                 if solved or (close and (not boxed or master.open < goal.gap)):
                     return
 
-    def _round(self, start: Start, rounds: int = REFILL_ROUNDS) -> None:
+    def _round(self, start: Start, rounds: int = REFILL_ROUNDS) -> Steps[None]:
         """The allowance of `epsilon` is used only where the capacities do not give enough."""
-        for roomy in (False, True) if self.goal.task.epsilon else (False,):
+        for may_overflow in (False, True) if self.goal.task.epsilon else (False,):
             if not self.goal.over:
-                self._run(partial(self._improver.round, start, roomy, rounds=rounds))
+                yield from self._run(partial(self.improver.round, start, may_overflow, rounds=rounds))
 
     def _prove(self, bound: float) -> None:
         self.goal.prove(math.inf if 2 * bound >= self.network.penalty * (1 - 1e-9) else bound)
 
     def _knapsacks_suit(self, start: Start) -> bool:
         """Whether whole objects may waste room that matters and a round is cheap, or the problem is small."""
-        if not self._lumpy or start.placement.size > KNAPSACK_ENTRIES:
-            return start.placement.size <= UNPRICED_ENTRIES
+        if not self._unequal or start.placement.size > self.settings.knapsack_entries:
+            return start.placement.size <= self.settings.unpriced_entries
         rows = self.network.rows
         held = np.where(start.prices > 0, rows.loaded(start.placement).sum(axis=0), np.inf)
         held = held[rows.by_kind].min(axis=0)
-        return not start.prices.any() or bool(np.median(held[held < np.inf]) <= KNAPSACK_OBJECTS)
+        return not start.prices.any() or bool(
+            np.median(held[held < np.inf]) <= self.settings.knapsack_objects
+        )
 
-    def _branch(self, tree: PricedTree | KnapsackTree, start: Start, is_over: Callable[[], bool]) -> bool:
-        goal, network, improver = self.goal, self.network, self._improver
-        held, whole = bytes_needed(network, isinstance(tree, KnapsackTree)), has_whole_costs(network)
-        head_start = HEAD_START if len(network.limit) and start.placement.size <= UNPRICED_ENTRIES else 0
-        mended = partial(mended_steps, tree) if head_start and isinstance(tree, KnapsackTree) else None
-        proving: Job[object] = Job(mended or tree.steps)
-        improving = Job(partial(improver.steps, start), heuristic=True)
-        goal.budget.enter("search")
-        while not (proving.over or is_over()):
-            goal.budget.reserve(held + tree.bytes)
-            goal.check()
-            # Between turns, since jobs may not read each other's state.
-            improver.latest, improver.incumbent = tree.placement, goal.placement
-            alone = (before := proving.ledger.total) < head_start
-            if isinstance(tree, KnapsackTree) and tree.root and not (alone or improver.neighbourhoods):
-                improver.neighbourhoods = Neighbourhoods(network, improver.scale, tree.root)
-            take_turn(goal, [proving] if alone else [proving, improving])
-            improving.turn = max(proving.ledger.total - before, SLICE)  # a round of knapsacks cannot pause
-            goal.refute(improver.packer.reason if improver.packer else "")
+    def _branch(
+        self, scheduler: Scheduler, tree: Tree, start: Start, until: Callable[[], bool]
+    ) -> Steps[None]:
+        goal, network, improver, settings = self.goal, self.network, self.improver, self.settings
+        held, whole = self._bytes(isinstance(tree, KnapsackTree)), has_whole_costs(network)
+        proving, alone_until = self._proving(tree, start)
+
+        def note_bound(_: object) -> None:
             self._prove(float(np.ceil(tree.queue.bound)) if whole else tree.queue.bound)
-        return proving.over
+            scheduler.ended = proving.over
+            goal.relaxed = tree.root[1] if isinstance(tree, KnapsackTree) and tree.root else start.placement
 
+        def walk() -> Job[None]:
+            return Job(partial(improver.walk, start, tree.placement, goal.placement), heuristic=True)
 
-def _holds_many(start: Start) -> bool:
-    return np.count_nonzero(start.placement) >= BALANCED_REPLICAS * start.placement.shape[1]
+        def note_packing(_: object) -> None:
+            goal.refute(improver.packer.reason if improver.packer else "")
+
+        diver = None
+
+        def dive() -> Job[None] | None:
+            nonlocal diver
+            if not (isinstance(tree, KnapsackTree) and tree.root) or goal.placement is None:
+                return None
+            diver = diver or self.dive_type(network, improver.scale, tree.root)
+            return Job(partial(diver.improve, goal.placement), heuristic=True)
+
+        goal.budget.enter("search")
+        heuristics = [
+            *scheduler.activities,
+            Activity(walk, settings.walk_share, note_packing),
+            Activity(dive, settings.dive_share),
+        ]
+        scheduler.activities = [
+            Activity(lambda: proving, 1.0, note_bound, lambda: held + tree.bytes, proves=True)
+        ]
+        yield from scheduler.run(lambda: until() or proving.ledger.total >= alone_until)
+        scheduler.activities += heuristics
+        yield from scheduler.run(until)
+
+    def _holds_many(self, start: Start) -> bool:
+        return np.count_nonzero(start.placement) >= self.settings.balanced_replicas * start.placement.shape[1]
+
+    def _unpriced_work(self, start: Start) -> float:
+        """For knapsacks ahead of any pricing."""
+        is_small = self._unequal and start.placement.size <= self.settings.unpriced_entries
+        return self.settings.unpriced_work * is_small
+
+    @cached_property
+    def _families(self) -> Families | None:
+        return find_families(self.network)
+
+    def _proving(self, tree: Tree, start: Start) -> tuple[Job[Any], float]:
+        """The tree's job, and the work that it has to itself."""
+        return Job(tree.steps), 0
+
+    def _vertex_activities(self, master: Master) -> list[Activity]:
+        """Further ways to round the relaxation."""
+        return []
+
+    def _bytes(self, knapsacks: bool = False) -> int:
+        return bytes_needed(self.network, knapsacks)

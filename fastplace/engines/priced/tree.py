@@ -13,7 +13,7 @@ from fastplace.engines.priced.master import IDLE_PRICINGS, Master
 from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
 from fastplace.engines.search.goal import CLOSE_ENOUGH
 from fastplace.engines.search.jobs import Ledger, Steps
-from fastplace.engines.search.nodes import NodeQueue
+from fastplace.engines.search.nodes import BranchAndBound, NodeQueue
 
 # A node is split once pricing could prove no more than this share of what it lacks.
 BRANCHING_SHARE = 0.1
@@ -37,8 +37,8 @@ class PricedNode:
     columns: Columns
 
 
-class PricedTree:
-    """One job, which visits node after node with one master."""
+class PricedTree(BranchAndBound[PricedNode]):
+    """It visits every node with one master."""
 
     def __init__(self, master: Master) -> None:
         self.master, self.network = master, master.pricer.plain
@@ -52,17 +52,7 @@ class PricedTree:
         """Of the nodes that wait. Two share their columns."""
         return len(self.queue) * (1000 + self.master.columns.bytes // 2)
 
-    def steps(self, ledger: Ledger) -> Steps[None]:
-        """Until no node is below the limit."""
-        while self.queue.waiting_bound < self._limit(ledger):
-            node = self.queue.take()
-            if node.decisions:
-                self._enter(node)
-            children = yield from self._visit(node, ledger)
-            self.queue.give_back(node, math.inf if children else node.bound, children)
-            ledger.nodes += 1
-
-    def _limit(self, ledger: Ledger) -> float:
+    def _enough(self, ledger: Ledger) -> float:
         """A bound above half the penalty shows that some request cannot be served."""
         return min(ledger.limit, ledger.cost * (1 - CLOSE_ENOUGH), self.network.penalty / 2)
 
@@ -76,6 +66,8 @@ class PricedTree:
 
     def _visit(self, node: PricedNode, ledger: Ledger) -> Steps[list[PricedNode]]:
         master = self.master
+        if node.decisions:
+            self._enter(node)
         if node.decisions and node.decisions[-1].side == IN and self._is_overfull():
             node.bound = math.inf
             return []
@@ -88,7 +80,7 @@ class PricedTree:
                 return []
             # Once more pricing could add little to what the node lacks, branching gains more.
             restricted = master.restricted
-            near = restricted.value - node.bound < BRANCHING_SHARE * (self._limit(ledger) - restricted.value)
+            near = restricted.value - node.bound < BRANCHING_SHARE * (self._enough(ledger) - restricted.value)
             ready = near and len(restricted.split) > 0 and (turn >= IDLE_PRICINGS or not restricted.boxed)
             if ready or master.idle >= IDLE_PRICINGS:
                 break
@@ -102,7 +94,7 @@ class PricedTree:
 
     def _closes(self, node: PricedNode, ledger: Ledger) -> bool:
         node.bound = max(node.bound, self.master.bound)
-        return node.bound >= self._limit(ledger) * (1 - CLOSE_ENOUGH)
+        return node.bound >= self._enough(ledger) * (1 - CLOSE_ENOUGH)
 
     def _is_overfull(self) -> bool:
         forced = self.master.pricer.answers.decided == IN

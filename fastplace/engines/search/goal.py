@@ -1,25 +1,21 @@
 """What a search is asked for, what it has found and proven, and how much more there is to prove."""
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from fastplace.common.arrays import Bools, Floats
+from fastplace.common.arrays import Array, Bools, Floats
 from fastplace.common.gaps import OPTIMAL_GAP, SETTLED_GAP
 from fastplace.engines.form.rows import Rows
 from fastplace.engines.form.rules import Form
 from fastplace.engines.form.table import CostTable
 from fastplace.engines.search.found import NOTHING, RESOLUTION, Found, lowered
+from fastplace.engines.search.settings import DEFAULTS, Patience, Settings
 from fastplace.runtime.budget import Budget, Halt
 from fastplace.status import Status
 
-# With `gap=None`, the work after which a search settles.
-PATIENCE = 700_000_000
-# A search has stalled when so much work has not closed this share of what was left to prove.
-STALL_WORK, USEFUL_GAIN = 8_000_000_000, 0.1
-# A large problem gets longer: this many times the work that it took to start.
-STALL_STARTS = 3
 # How far past the time limit a search may look for a first placement or bound.
 GRACE_SECONDS = 0.12
 # A node is closed when only this share, left by rounding margins, is unproven.
@@ -55,12 +51,14 @@ class Task:
     nested: bool = False
     """Whether it is a part of another search, so that its costs and bounds are not the problem's."""
     hint: Hint = NO_HINT
+    settings: Settings = DEFAULTS
 
     @property
-    def is_lumpy(self) -> bool:
+    def has_unequal_loads(self) -> bool:
         """Whether objects put unequal loads on a limit: by their lengths, or by what they send."""
-        limited = isinstance(self.costs, Form) and len(self.costs.most_sent) > 0
-        return limited or bool(self.rows.length.max(initial=0) > 1)
+        return (isinstance(self.costs, Form) and self.costs.is_routed) or bool(
+            self.rows.length.max(initial=0) > 1
+        )
 
 
 class Goal:
@@ -80,19 +78,23 @@ class Goal:
         self.reason = ""
         """Why there is none, where one bound shows it."""
         self.prices: Floats | None = None
+        self.relaxed: Array | None = None
+        """(N, M) shares of replicas near the best of a relaxation, as a guide for heuristics."""
         self.links: Bools | None = None
         """Under client limits, the (K, M) links that the incumbent may read over."""
         self.halted: Status | None = None
         """The limit that ended the search early."""
         self.restart_below = -math.inf
         """A placement that costs less ends the search, for a better one to take over."""
-        self._patient = task.gap is None
-        self._unproven, self._last_gain, self._window = math.inf, 0, 0
+        self._patient, self._patience = task.gap is None, task.settings[Patience]
+        self._unproven, self._last_gain, self._window = math.inf, 0, 0.0
+        self.spend(0)
 
-    def attempt(self, search: Callable[[], object]) -> None:
-        """Run a search. A limit ends in `halted`, not in an exception."""
+    @contextlib.contextmanager
+    def attempt(self) -> Iterator[None]:
+        """For a search. A limit ends in `halted`, not in an exception."""
         try:
-            search()
+            yield
         except Halt as halt:
             self.halted = halt.status
         except MemoryError:
@@ -101,13 +103,13 @@ class Goal:
     def spend(self, work: int) -> None:
         """Count work."""
         self.work += work
-        if self.work > PATIENCE:
+        if self.work >= self._patience.work:
             self.settle()
 
     def settle(self) -> None:
         """Stop trying for the optimum, if the caller left the gap to us. Equal loads are always proven."""
         if self._patient:
-            self._patient, self.gap = False, SETTLED_GAP if self.task.is_lumpy else 0.0
+            self._patient, self.gap = False, SETTLED_GAP if self.task.has_unequal_loads else 0.0
 
     def check(self) -> None:
         """Raise `Halt` at a limit, or once the search has for too long closed too little of what is open."""
@@ -116,8 +118,9 @@ class Goal:
         may_stall = self.task.gap is None and self.budget.time_limit == math.inf
         if not self._window:
             # The first check follows the first passes over the problem, which show what a step costs.
-            self._window, self._last_gain = STALL_WORK + STALL_STARTS * self.work, self.work
-        if unproven <= 0 or unproven < (1 - USEFUL_GAIN) * self._unproven:
+            self._window = self._patience.stall_work + self._patience.stall_starts * self.work
+            self._last_gain = self.work
+        if unproven <= 0 or unproven < (1 - self._patience.useful_share) * self._unproven:
             self._unproven, self._last_gain = unproven, self.work
         elif may_stall and self.work - self._last_gain > self._window:
             raise Halt(Status.STALLED)

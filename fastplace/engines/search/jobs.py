@@ -83,15 +83,19 @@ class Job(Generic[Value]):
         """A `heuristic` looks for any gain, even within the gap. An `eager` job pauses at each step."""
         self.ledger, self.heuristic, self.over = Ledger(), heuristic, False
         self._steps, self.turn = start(self.ledger), 0 if eager else SLICE
+        self.longest_step = 0
+        """The work of that in its last turn."""
 
     def _advance(self, goal: Goal, seconds_left: float) -> None:
         ledger = self.ledger
         ledger.limit, ledger.best = goal.improvement if self.heuristic else goal.limit, goal.best
         ledger.bound, ledger.gap, ledger.deadline = goal.bound, goal.gap, _clock() + seconds_left
         try:
-            next(self._steps)
-            while ledger.work < self.turn:
+            self.longest_step = 0
+            while not self.longest_step or ledger.work < self.turn:
+                before = ledger.work
                 next(self._steps)
+                self.longest_step = max(self.longest_step, ledger.work - before, 1)
         except StopIteration as stop:
             self.value, self.over = stop.value, True
 
@@ -115,12 +119,28 @@ def take_turn(goal: Goal, jobs: list[Job[Any]]) -> None:
             job._settle(goal)
 
 
-def run(goal: Goal, job: Job[Value], check: Callable[[], None] | None = None) -> Value:
-    """One job to its end. Before each turn, `check` or else the goal's own may raise `Halt`."""
+def turns(goal: Goal, job: Job[Value], check: Callable[[], None] | None = None) -> Steps[Value]:
+    """One job alone, to its end. Before each turn, `check` or else the goal's own may raise `Halt`."""
     while not job.over:
         (check or goal.check)()
         take_turn(goal, [job])
+        yield
     return job.value
+
+
+def run(goal: Goal, job: Job[Value], check: Callable[[], None] | None = None) -> Value:
+    """The same without a pause."""
+    return finish(turns(goal, job, check))
+
+
+def finish(steps: Steps[Value]) -> Value:
+    """Take all steps."""
+    try:
+        while True:
+            next(steps)
+    except StopIteration as stop:
+        value: Value = stop.value
+        return value
 
 
 def _clock() -> float:

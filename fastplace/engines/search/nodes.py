@@ -3,8 +3,11 @@
 import heapq
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import Generic, Protocol, TypeVar
+
+from fastplace.engines.search.jobs import Ledger, Steps
 
 
 class Bounded(Protocol):
@@ -67,3 +70,31 @@ class NodeQueue(Generic[Node]):
 
     def _leading(self) -> list[Node]:
         return [*reversed(self._newest), *(node for _, _, node in self._heap[:1])]
+
+
+class BranchAndBound(ABC, Generic[Node]):
+    """One job, which visits node after node."""
+
+    queue: NodeQueue[Node]
+    plunges = False
+    """Whether a child is next while its bound is nearer to the lowest than to the limit."""
+
+    def steps(self, ledger: Ledger, most_nodes: float = math.inf) -> Steps[bool]:
+        """Until no node is below the limit, or for so many. Returns whether none is."""
+        queue, plunging = self.queue, False
+        while queue.waiting_bound < self._enough(ledger) and most_nodes > 0:
+            node, most_nodes = queue.take(best_first=not plunging), most_nodes - 1
+            children = yield from self._visit(node, ledger)
+            queue.give_back(node, math.inf if children else node.bound, children)
+            is_near = 2 * node.bound <= queue.waiting_bound + self._enough(ledger)
+            plunging, ledger.nodes = self.plunges and bool(children) and is_near, ledger.nodes + 1
+            yield
+        return queue.waiting_bound >= self._enough(ledger)
+
+    @abstractmethod
+    def _enough(self, ledger: Ledger) -> float:
+        """A node with this bound holds no placement that is still of interest."""
+
+    @abstractmethod
+    def _visit(self, node: Node, ledger: Ledger) -> Steps[list[Node]]:
+        """Raise its bound. Returns nodes that hold all of its placements, or else none."""

@@ -304,12 +304,12 @@ def _set_direction(choices: Choices, slot: int, lp: Simplex, lists: RowLists | N
 def _next_key(choices: Choices, o: int, lp: Simplex) -> tuple[float, int]:
     """The step at which another choice overtakes the key, and that choice."""
     key = np.uint64(lp.key[o])
-    value, rate, soonest, rival = lp.value[key], lp.rate[key], np.inf, key
+    value, rate, soonest, next_key = lp.value[key], lp.rate[key], np.inf, key
     for c in range(np.uint64(choices.start[o]), np.uint64(choices.start[o + 1])):
         closing = rate - lp.rate[c]
         step = (lp.value[c] - value + (0.0 if closing > FLAT else np.inf)) / abs(closing)
-        soonest, rival = (step, np.uint64(c)) if step < soonest else (soonest, rival)
-    return max(soonest, 0.0), int(np.int64(rival))
+        soonest, next_key = (step, np.uint64(c)) if step < soonest else (soonest, next_key)
+    return max(soonest, 0.0), int(np.int64(next_key))
 
 
 @inner
@@ -329,9 +329,9 @@ def _nearest_wall(choices: Choices, prices: Floats, lp: Simplex) -> tuple[float,
             if step < wall:
                 wall, owner, entering = step, NO_OBJECT, i
         if o != NO_OBJECT:
-            step, rival = _next_key(choices, o, lp)
+            step, next_key = _next_key(choices, o, lp)
             if step < wall:
-                wall, owner, entering = step, o, rival
+                wall, owner, entering = step, o, next_key
     return wall, owner, entering
 
 
@@ -346,10 +346,10 @@ def _climb(
     wall, owner, entering = _nearest_wall(choices, prices, lp)
     count = 0
     for o in range(len(choices.length)):
-        step, rival = _next_key(choices, o, lp)
+        step, next_key = _next_key(choices, o, lp)
         if step < wall:
-            if choices.length[o] * (lp.rate[lp.key[o]] - lp.rate[rival]) >= slope:
-                wall, owner, entering = step, o, rival
+            if choices.length[o] * (lp.rate[lp.key[o]] - lp.rate[next_key]) >= slope:
+                wall, owner, entering = step, o, next_key
             else:
                 lp.events.when[count], lp.events.who[count] = step, o
                 count += 1
@@ -357,13 +357,13 @@ def _climb(
     reached = gain = 0.0
     while count and lp.events.when[0] < wall:
         step, o = max(lp.events.when[0], reached), lp.events.who[0]
-        rival = _next_key(choices, o, lp)[1]
-        drop = choices.length[o] * (lp.rate[lp.key[o]] - lp.rate[rival])
+        next_key = _next_key(choices, o, lp)[1]
+        drop = choices.length[o] * (lp.rate[lp.key[o]] - lp.rate[next_key])
         if drop >= slope - lp.run[0].tolerance:
-            wall, owner, entering = step, o, rival
+            wall, owner, entering = step, o, next_key
             break
         gain, reached, slope = gain + slope * (step - reached), step, slope - drop
-        _change_key(choices, o, rival, lp, lists)
+        _change_key(choices, o, next_key, lp, lists)
         count = heap.postpone_first(lp.events, count, _next_key(choices, o, lp)[0], wall)
     step = wall if entering >= 0 else reached
     return step, gain + slope * (step - reached), slope, (owner, entering)

@@ -13,7 +13,7 @@ from tests.oracles import placements, random_problem
 SEARCHES = {
     "listed": {},
     "listed in blocks": {"WHOLE_ENTRIES": 0, "WHOLE_OBJECTS": 0, "KEPT_ENTRIES": 0},
-    "priced": {"LISTED_CACHES": 0, "HANDED_ENTRIES": -1},
+    "priced": {"LISTED_CACHES": 0, "Handover.table_entries": -1},
     "pages": {"FLOOR_ENTRIES": 0},
 }
 

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 import fastplace
-from fastplace.engines import dispatch
+from fastplace.engines.dispatch import Handover
 from fastplace.engines.listed import allowance, prices
 from fastplace.engines.listed.decomposition import lists
 from fastplace.engines.listed.frontier import join
 from fastplace.engines.listed.heuristics import beam, distributing
 from fastplace.engines.listed.tree import branching, counting
+from fastplace.engines.search.settings import Patience
 from tests.engines.listed.tables import KINDS, SETTINGS, hard_table
 from tests.oracles.checks import assert_optimal
 from tests.oracles.exhaustive import exhaustive_costs
@@ -155,16 +156,15 @@ def test_threads_and_units_change_nothing(family):
 
 
 def test_without_a_gap_unequal_lengths_settle_and_equal_ones_do_not(tune):
-    tune(PATIENCE=1)
+    tune(Patience(work=1))
     assert fastplace.solve(fastplace.generate("bytes", 3, 5000, 1)).status == "within_gap"
     row = [1e6 + math.pi * 3, math.inf, math.inf, 1e6, math.inf, 1e6 + 1, 1e6 + math.e, math.inf]
     assert solve((np.tile(row, (9, 1)), 1, [3, 3, 3]), gap=None).status == "optimal"
 
 
 @pytest.mark.parametrize("memory_limit", [None, 1_000_000])
-def test_auto_hands_a_hard_small_table_to_the_dense_engine_if_it_fits(monkeypatch, memory_limit):
-    monkeypatch.setattr(dispatch, "LEAST_CORE_WORK", 0)
-    monkeypatch.setattr(dispatch, "TRANSITIONS_PER_WORK", math.inf)
+def test_auto_hands_a_hard_small_table_to_the_dense_engine_if_it_fits(tune, memory_limit):
+    tune(Handover(least_work=0, transitions_per_work=math.inf))
     problem = fastplace.generate("blocks", 3, 120, 1)
     result = fastplace.solve(problem, gap=0, memory_limit=memory_limit)
     assert_optimal(problem, result, milp(problem))

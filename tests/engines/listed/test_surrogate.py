@@ -11,6 +11,7 @@ from fastplace.engines.listed.decomposition.ascent import Decomposition
 from fastplace.engines.listed.surrogate import Surrogate
 from fastplace.engines.listed.vertex import relax
 from fastplace.engines.search.jobs import Ledger
+from fastplace.engines.search.settings import Patience
 from fastplace.model.configurations import as_placement
 from tests.engines.listed.tables import SETTINGS, finish, hard_table, whole_core
 from tests.oracles import assert_optimal, exhaustive, random_mix
@@ -69,7 +70,7 @@ def test_the_surrogate_keeps_every_rule(tune):
 
 
 def proves_within(work, problem, tune):
-    tune(STALL_WORK=work, PATIENCE=math.inf, USEFUL_GAIN=1.0)
+    tune(Patience(work=math.inf, stall_work=work, useful_share=1.0))
     result = fastplace.solve(problem, "core")
     assert result.status == "optimal"
     return result

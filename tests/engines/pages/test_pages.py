@@ -12,6 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from fastplace import InputError, Problem, cost_matrix, cost_surface, generate, solve
 from fastplace.engines.pages import search, trials
+from fastplace.engines.search.settings import Patience
 from fastplace.model.demand import Demand
 from fastplace.runtime.budget import Budget
 from fastplace.status import Status
@@ -147,7 +148,7 @@ def test_the_first_pass_leaves_a_placement_and_the_bound_without_limits(monkeypa
 
 
 def test_a_default_solve_of_a_crowd_stalls(tune):
-    tune(STALL_WORK=50_000_000)
+    tune(Patience(stall_work=50_000_000))
     problem = crowded(objects=100, capacity=[8] * 5)
     result = solve(problem)
     assert result.status == "stalled" and result.gap < 0.05
@@ -307,7 +308,7 @@ def test_progress_sees_true_bounds_and_can_stop(monkeypatch):
 
 
 def test_the_default_gap_settles_by_work_only_for_unequal_lengths(tune):
-    tune(PATIENCE=0)
+    tune(Patience(work=0))
     tune(SETTLED_GAP=0.05)
     assert solve(generate("unit", 5, 30, variant="page")).status == "optimal"
     problem = generate("blocks", 5, 30, variant="page")

@@ -11,9 +11,9 @@ from fastplace.engines.form import far
 from fastplace.engines.form.rows import limits_of, rows_of
 from fastplace.engines.form.rules import form_of
 from fastplace.engines.priced.heuristics.construction import Construction
-from fastplace.engines.priced.heuristics.mending import mended_steps
-from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.network import network_of
+from fastplace.engines.priced.serving.construction import RoutedConstruction
+from fastplace.engines.priced.serving.tree import RoutedTree, mended_steps
 from fastplace.engines.search.jobs import Ledger
 from tests.engines.priced.networks import NO_TABLE
 from tests.engines.variants.problems import roomy_with_updates
@@ -25,7 +25,8 @@ def network_for(problem):
 
 
 def constructed(problem):
-    list(Construction(form_of(problem), network_for(problem)).steps(ledger := Ledger()))
+    kind = RoutedConstruction if form_of(problem).is_routed else Construction
+    list(kind(form_of(problem), network_for(problem)).steps(ledger := Ledger()))
     return checked_cost(problem, ledger)
 
 
@@ -57,7 +58,7 @@ def test_it_keeps_any_mix_of_rules_and_rarely_fails(limited):
 
 def test_repaired_knapsacks_give_a_placement_before_the_tree_branches():
     def placed_at_root(problem, steps):
-        for _ in steps(KnapsackTree(network_for(problem), 1.0, 0.0), ledger := Ledger()):
+        for _ in steps(RoutedTree(network_for(problem), 1.0, 0.0), ledger := Ledger()):
             if ledger.nodes:
                 break
         return checked_cost(problem, ledger) < math.inf
@@ -65,7 +66,7 @@ def test_repaired_knapsacks_give_a_placement_before_the_tree_branches():
     shape = {"objects": 8, "caches": 8, "clients": 3}
     problems = [Problem(**random_mix(seed, ["zones", "serve_limit"], **shape)) for seed in range(30)]
     plain, mended = (
-        sum(placed_at_root(p, steps) for p in problems) for steps in (KnapsackTree.steps, mended_steps)
+        sum(placed_at_root(p, steps) for p in problems) for steps in (RoutedTree.steps, mended_steps)
     )
     assert mended >= max(plain + 8, 20)
 

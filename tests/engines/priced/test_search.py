@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import fastplace
+from fastplace.engines.dispatch import Handover
 from fastplace.engines.priced.search import PricedSearch
 from fastplace.engines.tools import simplex
 from fastplace.runtime import budget
@@ -108,7 +109,7 @@ def test_identical_caches_are_filled_exactly():
 
 @pytest.mark.parametrize("seed", range(6))
 def test_a_table_takes_over_from_a_long_search(seed, tune):
-    tune(LISTED_CACHES=0, TABLE_PASSES=0, LEAST_CORE_WORK=0, FAR_WORK=0)
+    tune(Handover(table_passes=0, least_work=0, far_work=0), LISTED_CACHES=0)
     problem = random_mix(seed, ("origin",), lengths="bytes", caches=3, objects=5)
     assert_optimal(problem, solve(problem))
 
@@ -234,8 +235,8 @@ def test_a_slow_path_starts_from_greedy_and_takes_the_same_steps_at_any_limit(ca
 def test_a_table_that_is_slow_to_prove_gives_the_other_search_a_turn(tune, monkeypatch):
     problem = fastplace.generate("video", 4, 30, 1, shape="globe")
     listed, run, turns = fastplace.solve(problem, gap=0), PricedSearch.run, []
-    monkeypatch.setattr(PricedSearch, "run", lambda *arguments: turns.append(run(*arguments)))
-    tune(RIVAL_WORK=100_000)
+    monkeypatch.setattr(PricedSearch, "run", lambda *arguments: turns.append(arguments) or run(*arguments))
+    tune(Handover(priced_work=100_000))
     result = fastplace.solve(problem, gap=0, method="core")
     assert len(turns) == 1 and result.status == "optimal" and result.cost == approx(listed.cost)
 

@@ -9,11 +9,12 @@ import fastplace
 from fastplace.engines.form.rows import Limit, rows_of
 from fastplace.engines.form.table import GivenCosts
 from fastplace.engines.search.found import Found
-from fastplace.engines.search.goal import STALL_WORK, Goal, Task
+from fastplace.engines.search.goal import Goal, Task
+from fastplace.engines.search.settings import Patience
 from fastplace.runtime.budget import Budget, Halt
 from tests.oracles import assert_valid
 
-STEP = STALL_WORK // 4
+STEP = Patience().stall_work // 4
 
 
 def steps_to_stall(gaps, gap=None, time_limit=None, start=0, cost=1.0):
@@ -51,8 +52,7 @@ def test_a_slow_start_earns_more_time():
 
 
 def test_a_stalled_solve_keeps_its_placement_and_is_the_same_at_any_thread_count(tune):
-    tune(STALL_WORK=3_000_000)
-    tune(USEFUL_GAIN=0.99)
+    tune(Patience(stall_work=3_000_000, useful_share=0.99))
     problem = fastplace.generate("video", 6, 200, 1)
     one, two = (fastplace.solve(problem, threads=threads) for threads in (1, 2))
     assert one.status == two.status == "stalled" and "time_limit" in one.reason
@@ -61,6 +61,6 @@ def test_a_stalled_solve_keeps_its_placement_and_is_the_same_at_any_thread_count
 
 
 def test_passes_over_the_table_use_up_the_patience(tune):
-    tune(PATIENCE=1_000_000)
+    tune(Patience(work=1_000_000))
     result = fastplace.solve(fastplace.generate("bytes", 6, 50_000, 1))
     assert result.status == "within_gap" and result.statistics.nodes == 0

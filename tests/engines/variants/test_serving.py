@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 from fastplace import InputError, Problem, cost_matrix, evaluate, generate, solve
+from fastplace.engines.priced.search import PricedSettings
+from fastplace.engines.priced.serving.search import ServingSearch
+from fastplace.engines.search.settings import Patience
 from tests.engines.priced.networks import BY_PRICES, PRICES_FIRST, serving
 from tests.oracles import assert_optimal, assert_valid, milp
 
@@ -37,7 +40,7 @@ def test_epsilon_does_not_loosen_it(seed):
 @pytest.mark.parametrize("shape", ["globe", "tree", "cluster", "cells"])
 @pytest.mark.parametrize("limit", [{"time_limit": 0}, {"memory_limit": 1}, {"gap": 0.02}])
 def test_the_bound_holds_at_every_status(shape, limit, tune):
-    tune(UNPRICED_ENTRIES=0)
+    tune(PricedSettings(unpriced_entries=0))
     problem = generate("blocks", 4, 10, 1, shape=shape, clients=5, variant="serving")
     assert_valid(problem, solve(problem, **limit), milp(problem), gap=0.02)
 
@@ -49,11 +52,12 @@ def test_the_same_placement_on_any_threads():
     assert evaluate(problem, one, compare=False).cost == one.cost
 
 
-def test_a_dive_rounds_busy_objects_that_a_walk_cannot(tune):
-    tune(PATIENCE=0, STALL_WORK=1_000_000_000)
+def test_a_dive_rounds_busy_objects_that_a_walk_cannot(tune, monkeypatch):
+    tune(Patience(work=0, stall_work=1_000_000_000))
     problem = generate("unit", 16, 1500, 2, shape="globe", clients=32, variant="serving")
     assert solve(problem).status == "within_gap"
-    tune(Diver=lambda master: None, STALL_WORK=200_000_000)
+    tune(Patience(work=0, stall_work=200_000_000))
+    monkeypatch.setattr(ServingSearch, "_vertex_activities", lambda *_: [])
     assert solve(problem).gap > 2e-4
 
 

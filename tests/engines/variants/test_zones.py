@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fastplace import InputError, Problem, cost_matrix, evaluate, generate, solve
-from fastplace.engines.apart import home_zones
+from fastplace.engines.apart import ZoneTurns, home_zones
 from fastplace.engines.form.rules import form_of
 from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, PRICES_FIRST, one_taste
 from tests.engines.variants.problems import in_every_zone
@@ -70,7 +70,7 @@ def test_with_epsilon(seed):
 
 @pytest.mark.parametrize("seed", range(54))
 def test_zones_that_are_independent_or_nearly_so(seed, tune):
-    tune(FIRST_TURN=1000, TURN_PER_REQUEST=0, **NO_TABLE if seed % 4 == 0 else {})
+    tune(ZoneTurns(work=1000, work_per_request=0), **NO_TABLE if seed % 4 == 0 else {})
     problem, epsilon = in_every_zone(seed, lengths="tenths" if seed % 2 else "blocks"), 0.3 * (seed % 5 == 0)
     assert (home_zones(form_of(Problem(**problem))) is not None) or seed % 3 == 2
     assert_valid(problem, solve(Problem(**problem), gap=0, epsilon=epsilon), milp(problem), epsilon=epsilon)

@@ -76,7 +76,7 @@ def _partition(states: States, first: int, last: int, axis: int, middle: float) 
         if (states.info[s].reduced if axis < 0 else states.load[s, axis]) < middle:
             a, b = states.info[s], states.info[first]
             a.cost, b.cost, a.reduced, b.reduced = b.cost, a.cost, b.reduced, a.reduced
-            a.trail, b.trail, a.bound, b.bound = b.trail, a.trail, b.bound, a.bound
+            a.backpointer, b.backpointer, a.bound, b.bound = b.backpointer, a.backpointer, b.bound, a.bound
             for i in range(states.load.shape[1]):
                 states.load[s, i], states.load[first, i] = states.load[first, i], states.load[s, i]
             first += 1
@@ -89,7 +89,7 @@ def search(
 ) -> tuple[float, int, int]:
     """Find partners on the indexed `side` for a range of the other side's states, for a slice of work.
 
-    `floor` is the bound of the state with no change. A pair cheaper than `limit` leaves its trails in `pair`.
+    `floor` is the bound of the state with no change. `pair` gets the backpointers of a pair below `limit`.
     Returns the new limit, the next state and the work done.
     """
     indexed, asking, (first, last) = frontier.sides[side], frontier.sides[1 - side], some
@@ -118,7 +118,7 @@ def search(
             for t in range(node.first, node.last):
                 if state.cost + indexed.info[t].cost < limit and _fits(indexed, t, room):
                     limit = state.cost + indexed.info[t].cost
-                    pair[0], pair[1] = state.trail, indexed.info[t].trail
+                    pair[0], pair[1] = state.backpointer, indexed.info[t].backpointer
     return limit, last, work
 
 

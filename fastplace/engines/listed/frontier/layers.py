@@ -9,8 +9,8 @@ import numpy as np
 from fastplace.engines.listed.decomposition import lists
 from fastplace.engines.listed.frontier import probes as probing
 from fastplace.engines.listed.frontier.layout import LEARNING_SHARE, Frontier
-from fastplace.engines.listed.frontier.states import NO_TRAIL, States, copy_state, find_slot
-from fastplace.engines.listed.frontier.thinning import learn, make_trail_room, thin
+from fastplace.engines.listed.frontier.states import NO_BACKPOINTER, States, copy_state, find_slot
+from fastplace.engines.listed.frontier.thinning import learn, make_backpointer_room, thin
 from fastplace.engines.tools.simplex import Simplex
 from fastplace.runtime.jit import inner, kernel, merged, outlined
 
@@ -25,7 +25,7 @@ def begin(frontier: Frontier, lp: Simplex) -> None:
         )
         state = states.info[0]
         state.cost = state.reduced = 0.0
-        state.bound, state.hash, state.trail = probes.offset[0], 0, NO_TRAIL
+        state.bound, state.hash, state.backpointer = probes.offset[0], 0, NO_BACKPOINTER
         for i in range(len(frontier.prices)):
             states.load[0, i] = 0
 
@@ -47,7 +47,7 @@ def advance(frontier: Frontier, lp: Simplex, until: int) -> bool:
             learn(frontier, side, lp)
         if side == 0 and tallies[side].held > run.width:
             tallies[side].held = thin(frontier, frontier.sides[side], tallies[side].held, run.width)
-        make_trail_room(frontier)
+        make_backpointer_room(frontier)
     return True
 
 
@@ -124,8 +124,8 @@ def _make_child(
     child.cost, child.bound, child.hash = parent.cost + layers.cost[c], bound, mixed
     child.reduced = parent.reduced + frontier.moves[m * len(frontier.bounds)]
     frontier.run[0].largest = max(frontier.run[0].largest, abs(child.cost) + abs(child.reduced))
-    # Until the child survives the merge, its trail entry is packed here.
-    child.trail = (parent.trail + 1) << 31 | c
+    # Until the child survives the merge, its backpointer is packed here.
+    child.backpointer = (parent.backpointer + 1) << 31 | c
 
 
 @outlined
@@ -138,13 +138,13 @@ def _deduplicate(frontier: Frontier, made: int) -> int:
         frontier.hashed[slot] = -1
     for s in range(made):
         slot = find_slot(frontier.hashed, bits, fresh, fresh, s)
-        rival = frontier.hashed[slot]
-        if rival < 0 or fresh.info[s].cost < fresh.info[rival].cost:
-            frontier.hashed[slot], rival = s, rival
+        equal = frontier.hashed[slot]
+        if equal < 0 or fresh.info[s].cost < fresh.info[equal].cost:
+            frontier.hashed[slot], equal = s, equal
         else:
-            rival = s
-        if rival >= 0:
-            fresh.info[rival].bound = np.inf
+            equal = s
+        if equal >= 0:
+            fresh.info[equal].bound = np.inf
     return bits
 
 
@@ -163,21 +163,21 @@ def _merge(frontier: Frontier, side: int, made: int) -> None:
     bits, count = _deduplicate(frontier, made), 0
     for s in range(frontier.tallies[side].held):
         if states.info[s].bound < run.limit:
-            rival = frontier.hashed[find_slot(frontier.hashed, bits, fresh, states, s)]
-            if rival >= 0:
-                if fresh.info[rival].cost < states.info[s].cost:
+            equal = frontier.hashed[find_slot(frontier.hashed, bits, fresh, states, s)]
+            if equal >= 0:
+                if fresh.info[equal].cost < states.info[s].cost:
                     continue
-                fresh.info[rival].bound = np.inf
+                fresh.info[equal].bound = np.inf
             if count != s:
                 copy_state(states, s, states, count)
             count += 1
     run.work += 6 * count
     for s in range(made):
         if fresh.info[s].bound < run.limit:
-            packed = fresh.info[s].trail
-            entry = frontier.trail[run.trail]
+            packed = fresh.info[s].backpointer
+            entry = frontier.backpointers[run.backpointers]
             entry.parent, entry.choice = (packed >> 31) - 1, packed & 2**31 - 1
             copy_state(fresh, s, states, count)
-            states.info[count].trail = run.trail
-            run.trail, run.states, count = run.trail + 1, run.states + 1, count + 1
+            states.info[count].backpointer = run.backpointers
+            run.backpointers, run.states, count = run.backpointers + 1, run.states + 1, count + 1
     frontier.tallies[side].held = count

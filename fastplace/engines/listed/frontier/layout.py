@@ -37,7 +37,7 @@ RUN = np.dtype(
         ("front", "i8"),  # objects front to back - 1 are on neither side
         ("back", "i8"),
         ("largest", "f8"),  # of the states' costs in magnitude, on which their rounding errors depend
-        ("trail", "i8"),
+        ("backpointers", "i8"),
         ("states", "i8"),
         ("transitions", "i8"),
         ("work", "i8"),  # in units of about a nanosecond
@@ -64,7 +64,7 @@ class Frontier(NamedTuple):
     lists: KnapsackLists
     fresh: States
     hashed: Ints
-    trail: Array
+    backpointers: Array
     slack: Ints
     """The room that the keys leave."""
     room: Ints
@@ -90,7 +90,7 @@ class Layout(NamedTuple):
 
 
 def bytes_needed(width: int, caches: int) -> int:
-    """The memory of a run: two sides, fresh states, their hash table, the trail and the join's tree."""
+    """The memory of a run: two sides, fresh states, their hash table, backpointers and the join's tree."""
     state = 8 * caches + states.STATE.itemsize
     return 16 * list_entries(width) + _room(width) * (8 * state + 12 * (8 + 24) + 50 + 16 * caches)
 
@@ -144,7 +144,7 @@ def lay_out(vertex: Vertex, limit: float, width: int, beam: bool) -> Layout:
         lists=lists.NONE,
         fresh=states.allocate(fresh, caches),
         hashed=np.empty(6 * fresh, np.int64),
-        trail=np.empty(6 * fresh + 4 * len(order), states.TRAIL),
+        backpointers=np.empty(6 * fresh + 4 * len(order), states.BACKPOINTER),
         slack=slack,
         room=room,
         moves=np.empty(most * size + states.SAMPLE),

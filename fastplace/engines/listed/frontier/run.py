@@ -92,9 +92,9 @@ def _join(frontier: Frontier, floor: float, limit: float, pair: Ints, ledger: Le
 
 
 def _trace_back(frontier: Frontier, pair: Ints) -> Ints:
-    changes, parent, choice = [], frontier.trail["parent"], frontier.trail["choice"]
+    changes, parent, choice = [], frontier.backpointers["parent"], frontier.backpointers["choice"]
     for entry in pair.tolist():
-        while entry != states.NO_TRAIL:
+        while entry != states.NO_BACKPOINTER:
             changes.append(choice[entry])
             entry = parent[entry]
     start = frontier.layers.start

@@ -1,4 +1,4 @@
-"""The states of a frontier: flat arrays of load changes and costs, with backpointers in a shared trail."""
+"""The states of a frontier: flat arrays of load changes and costs, with backpointers in one shared array."""
 
 from typing import NamedTuple
 
@@ -14,15 +14,15 @@ STATE = np.dtype(
         ("bound", "f8"),  # no completion costs less
         ("rank", "f8"),  # by which the worst are dropped; set only then
         ("hash", "u8"),  # of the load change, and linear in it
-        ("trail", "i8"),
+        ("backpointer", "i8"),
     ]
 )
-NO_TRAIL = -1
-TRAIL = np.dtype(
+NO_BACKPOINTER = -1
+BACKPOINTER = np.dtype(
     [
         ("parent", "i8"),
         ("choice", "i8"),
-        ("forward", "i8"),  # the entry's new place, while the trail is collected
+        ("forward", "i8"),  # the entry's new place, while they are collected
     ]
 )
 SAMPLE = 63
@@ -98,25 +98,31 @@ def find_slot(index: Ints, bits: int, states: States, other: States, s: int) -> 
 
 
 @outlined
-def collect_trail(trail: Array, used: int, sides: tuple[States, States], tallies: Array) -> int:
+def collect_backpointers(backpointers: Array, used: int, sides: tuple[States, States], tallies: Array) -> int:
     """Close up the entries that no state leads to any more. Returns how many are left."""
     for entry in range(used):
-        trail[entry].forward = NO_TRAIL
+        backpointers[entry].forward = NO_BACKPOINTER
     for side in range(2):
         for s in range(tallies[side].held):
-            entry = sides[side].info[s].trail
-            while entry != NO_TRAIL and trail[entry].forward == NO_TRAIL:
-                trail[entry].forward = 0
-                entry = trail[entry].parent
+            entry = sides[side].info[s].backpointer
+            while entry != NO_BACKPOINTER and backpointers[entry].forward == NO_BACKPOINTER:
+                backpointers[entry].forward = 0
+                entry = backpointers[entry].parent
     kept = 0
     for entry in range(used):
-        if trail[entry].forward != NO_TRAIL:
-            parent, trail[entry].forward = trail[entry].parent, kept
-            trail[kept].parent = NO_TRAIL if parent == NO_TRAIL else trail[parent].forward
-            trail[kept].choice = trail[entry].choice
+        if backpointers[entry].forward != NO_BACKPOINTER:
+            parent, backpointers[entry].forward = backpointers[entry].parent, kept
+            backpointers[kept].parent = (
+                NO_BACKPOINTER if parent == NO_BACKPOINTER else backpointers[parent].forward
+            )
+            backpointers[kept].choice = backpointers[entry].choice
             kept += 1
     for side in range(2):
         for s in range(tallies[side].held):
             state = sides[side].info[s]
-            state.trail = NO_TRAIL if state.trail == NO_TRAIL else trail[state.trail].forward
+            state.backpointer = (
+                NO_BACKPOINTER
+                if state.backpointer == NO_BACKPOINTER
+                else backpointers[state.backpointer].forward
+            )
     return kept

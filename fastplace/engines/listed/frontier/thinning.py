@@ -8,7 +8,7 @@ from fastplace.engines.listed.frontier.layout import Frontier
 from fastplace.engines.listed.frontier.states import (
     SAMPLE,
     States,
-    collect_trail,
+    collect_backpointers,
     keep_below,
     keep_ranked_below,
     rank_quantile,
@@ -40,14 +40,16 @@ def thin(frontier: Frontier, states: States, count: int, most: int) -> int:
 
 
 @merged
-def make_trail_room(frontier: Frontier) -> None:
-    """Leave room in the trail for one more layer, thinning the larger side if that is the only way."""
+def make_backpointer_room(frontier: Frontier) -> None:
+    """Leave room for one more layer's backpointers, thinning the larger side if that is the only way."""
     run, tallies = frontier.run[0], frontier.tallies
-    spare = len(frontier.trail) - len(frontier.fresh.info)
-    while run.trail > spare:
-        run.work += 10 * run.trail
-        run.trail = collect_trail(frontier.trail, run.trail, frontier.sides, tallies)
-        if run.trail > spare * 3 // 4:
+    spare = len(frontier.backpointers) - len(frontier.fresh.info)
+    while run.backpointers > spare:
+        run.work += 10 * run.backpointers
+        run.backpointers = collect_backpointers(
+            frontier.backpointers, run.backpointers, frontier.sides, tallies
+        )
+        if run.backpointers > spare * 3 // 4:
             side = 1 if tallies[1].held > tallies[0].held else 0
             tallies[side].held = thin(
                 frontier, frontier.sides[side], tallies[side].held, tallies[side].held // 2

@@ -9,7 +9,7 @@ from fastplace.engines.listed.frontier.layout import MOST_WIDTH, are_alike
 from fastplace.engines.listed.frontier.run import search
 from fastplace.engines.listed.heuristics.dive import dive
 from fastplace.engines.listed.tree.branching import long_split_objects
-from fastplace.engines.listed.vertex import Vertex, relax, restrict
+from fastplace.engines.listed.vertex import Vertex, relax, relax_part
 from fastplace.engines.search.jobs import Ledger, Steps
 
 FIRST_BEAM = 32
@@ -57,14 +57,14 @@ def _dive(vertex: Vertex, limit: float, moves: int, ledger: Ledger) -> Steps[Ver
     # Choices that only drop replicas stay, so that there is a way to make room.
     dropping = choices.config & ~np.repeat(choices.config[vertex.key], np.diff(choices.start)) == 0
     ledger.spend(40 * vertex.core.size)
-    near = restrict(vertex.core, vertex.prices, limit, _nearest(vertex, moves, 1.0) | dropping, ledger)
+    near = relax_part(vertex.core, vertex.prices, limit, _nearest(vertex, moves, 1.0) | dropping, ledger)
     if near is None or not len(near.key):
         return vertex
     taken = yield from dive(near, 2 * limit - near.value, ledger)
     choices = near.core.choices
     allowed = np.repeat(choices.length < SETTLED_BY_DIVE * choices.length.mean(), np.diff(choices.start))
     allowed[taken] = True
-    return restrict(near.core, near.prices, limit, allowed, ledger) or vertex
+    return relax_part(near.core, near.prices, limit, allowed, ledger) or vertex
 
 
 def _nearest(vertex: Vertex, moves: int, power: float) -> Bools:

@@ -4,7 +4,7 @@ import numpy as np
 
 from fastplace.engines.listed.heuristics import beam
 from fastplace.engines.listed.surrogate import SURROGATE_REACH, Surrogate
-from fastplace.engines.listed.vertex import Vertex, restrict
+from fastplace.engines.listed.vertex import Vertex, relax_part
 from fastplace.engines.packing.packer import Packer
 from fastplace.engines.search.found import RESOLUTION, lowered
 from fastplace.engines.search.jobs import Ledger, Steps
@@ -31,7 +31,7 @@ def distribute(vertex: Vertex, bound: float, limit: float, width: int, ledger: L
         replicas = surrogate.best_replicas(reserve, ledger)
         if replicas is None:
             return
-        part = restrict(vertex.core, vertex.prices, limit, surrogate.having(replicas), ledger)
+        part = relax_part(vertex.core, vertex.prices, limit, surrogate.having(replicas), ledger)
         if part is not None:
             yield from _pack(part, surrogate, limit, width, ledger)
         if ledger.cost < limit:

@@ -9,7 +9,7 @@ from fastplace.engines.form.rows import Rows
 from fastplace.engines.listed.core import Core
 from fastplace.engines.listed.heuristics import beam
 from fastplace.engines.listed.heuristics.beam import FIRST_BEAM
-from fastplace.engines.listed.vertex import restrict
+from fastplace.engines.listed.vertex import relax_part
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 from fastplace.model.configurations import as_choice
 
@@ -42,6 +42,6 @@ class Polisher:
         while self._untried and ledger.total < SLICE and ledger.cost >= limit:
             group = self._groups[self._next]
             self._next, self._untried = (self._next + 1) % len(self._groups), self._untried - 1
-            vertex = restrict(root, root.prices, limit, differing & ~group == 0, ledger)
+            vertex = relax_part(root, root.prices, limit, differing & ~group == 0, ledger)
             if vertex is not None:
                 yield from beam.improve(vertex, limit, FIRST_BEAM, ledger)

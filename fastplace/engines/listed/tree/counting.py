@@ -4,7 +4,7 @@ from fastplace.common.arrays import Bools
 from fastplace.engines.listed.surrogate import SURROGATE_REACH, Surrogate
 from fastplace.engines.listed.tree import branching
 from fastplace.engines.listed.tree.tree import ListedTree
-from fastplace.engines.listed.vertex import Vertex, restrict
+from fastplace.engines.listed.vertex import Vertex, relax_part
 from fastplace.engines.search.jobs import Ledger, Steps
 
 # Of the work so far, what a trial may take.
@@ -17,7 +17,7 @@ SURROGATE_GAIN = 0.15
 
 def trial(tree: ListedTree, work: int, ledger: Ledger) -> Steps[tuple[float, Vertex] | None]:
     """Its bound and the root's vertex; `None` unless it soon proves about as much as the tree has."""
-    vertex = restrict(tree.root, tree.root.prices, tree.improvement, None, ledger)
+    vertex = relax_part(tree.root, tree.root.prices, tree.improvement, None, ledger)
     if vertex is None or not vertex.prices.any():
         return None
     surrogate, floor, limit = Surrogate(vertex), vertex.core.bound, tree.limit
@@ -43,7 +43,7 @@ def parts(tree: ListedTree, surrogate: Surrogate, ledger: Ledger) -> Steps[list[
     """Masks that share out what is left of a node once it is solved: two, while counts are in doubt."""
     kept = yield from surrogate.allowed(ledger)
     allowed = branching.only(tree.root, surrogate.vertex.core, kept)
-    vertex = restrict(tree.root, surrogate.vertex.prices, surrogate.limit, allowed, ledger)
+    vertex = relax_part(tree.root, surrogate.vertex.prices, surrogate.limit, allowed, ledger)
     if vertex is None:
         return []
     return branching.by_replicas(tree.root, allowed, vertex, surrogate.mask) or [allowed]

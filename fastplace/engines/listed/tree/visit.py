@@ -12,7 +12,7 @@ from fastplace.engines.listed.frontier.run import search
 from fastplace.engines.listed.surrogate import Surrogate
 from fastplace.engines.listed.tree import branching, counting
 from fastplace.engines.listed.tree.tree import FIRST_WIDTH, ListedNode, ListedTree
-from fastplace.engines.listed.vertex import Vertex, restrict
+from fastplace.engines.listed.vertex import Vertex, relax_part
 from fastplace.engines.search.goal import CLOSE_ENOUGH
 from fastplace.engines.search.jobs import Ledger, Steps
 
@@ -50,7 +50,7 @@ class Visit:
         return min(self.limit, self.ledger.cost), children
 
     def _work(self) -> Steps[list[ListedNode]]:
-        vertex = restrict(self.tree.root, self.node.prices, self.limit, self.allowed, self.ledger)
+        vertex = relax_part(self.tree.root, self.node.prices, self.limit, self.allowed, self.ledger)
         if vertex is None:
             return []
         if not len(vertex.key):
@@ -66,7 +66,7 @@ class Visit:
     def _run_frontier(self, vertex: Vertex) -> Steps[list[ListedNode]]:
         ledger, aim = self.ledger, self._aim(vertex)
         root, prices = self.tree.root, vertex.prices
-        near = restrict(root, prices, aim, self.allowed, ledger) if aim < self.limit else vertex
+        near = relax_part(root, prices, aim, self.allowed, ledger) if aim < self.limit else vertex
         if near is None:
             return [replace(self.node, bound=aim)] if aim < self.limit else []
         multipliers = yield from self._multipliers(near, aim)
@@ -162,7 +162,7 @@ class Visit:
         return best
 
     def _child(self, mask: Bools, prices: Floats) -> ListedNode | None:
-        part = restrict(self.tree.root, prices, self.limit, mask, self.ledger)
+        part = relax_part(self.tree.root, prices, self.limit, mask, self.ledger)
         if part is None:
             return None
         width = max(self.node.width // WIDENING, FIRST_WIDTH)

@@ -8,8 +8,8 @@ from fastplace.common.arrays import Bools, Floats, frozen
 from fastplace.engines.form.rules import Form
 from fastplace.engines.priced.heuristics import needs
 from fastplace.engines.priced.heuristics.greedy import Greedy, greedy_pass, pins_of
-from fastplace.engines.priced.network import Network, refund, surcharged, with_install
-from fastplace.engines.priced.offers import offer, sending_bound
+from fastplace.engines.priced.network import Network, with_install
+from fastplace.engines.priced.offers import offer
 from fastplace.engines.priced.start import start_at
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 
@@ -17,8 +17,6 @@ from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 REPAIR_SWEEPS, FIRST_TRIES, REPAIR_WORK = 100, 8, 150_000_000
 # With more requests, greedy and its routes take a while, so the needed replicas alone are offered first.
 QUICK_REQUESTS = 50_000
-# With more requests, greedy starts again while the caches are asked for so many times their serving limits.
-HEEDING_REQUESTS, OVERASKED = 1000, 1.5
 
 
 class Construction:
@@ -27,9 +25,7 @@ class Construction:
     def __init__(self, form: Form, network: Network) -> None:
         self._form, self._network = form, network
         self.bound, self.surcharges = 0.0, np.zeros(len(network.limit))
-        """Under serving limits: `sending_bound`, and a guess at the surcharges."""
-        self.heeded = False
-        """Whether greedy's prices are those beside the surcharges."""
+        """What it has learnt on the way: a bound, and a guess at any surcharges."""
 
     def steps(self, ledger: Ledger) -> Steps[Greedy]:
         """Offers each placement that keeps every rule."""
@@ -41,29 +37,12 @@ class Construction:
                 break
         if len(network.requests.weight) > QUICK_REQUESTS and ledger.cost == math.inf:
             yield from self._offer(placement.copy(), None, ledger)
-        greedy = yield from greedy_pass(network, placement.copy(), ledger)
-        if len(network.limit):
-            greedy = yield from self._heed_limits(placement, greedy, ledger)
+        greedy = yield from self._fill(network, placement, ledger)
         yield from self._offer(greedy.placement, None if self._form.updates else greedy.cost, ledger)
         return greedy
 
-    def _heed_limits(self, needed: Bools, greedy: Greedy, ledger: Ledger) -> Steps[Greedy]:
-        """Again at ever more of the surcharges, while caches are asked for far more than they may send."""
-        network, (self.bound, full) = self._network, (yield from sending_bound(self._network, ledger))
-        self.surcharges, share, allowed = full, 0.0, refund(network, full)
-
-        def cost_at(share: float) -> Floats:
-            ledger.spend(40 * len(network.requests.weight))
-            return start_at(surcharged(network, share * full), greedy.placement, full).cost
-
-        # The slope of the cost in the share is what the caches send, weighted by their surcharges.
-        while len(network.requests.weight) > HEEDING_REQUESTS and share < 0.98:
-            if (cost_at(share + 1e-3) - greedy.cost).sum() <= 1e-3 * OVERASKED * allowed:
-                break
-            share = (3 + share) / 4
-            self.surcharges, self.heeded = share * full, True
-            greedy = yield from greedy_pass(surcharged(network, self.surcharges), needed.copy(), ledger)
-        return greedy._replace(cost=cost_at(0.0)) if self.heeded else greedy
+    def _fill(self, network: Network, needed: Bools, ledger: Ledger) -> Steps[Greedy]:
+        return greedy_pass(network, needed.copy(), ledger)
 
     def _offer(self, placement: Bools, cost: Floats | None, ledger: Ledger) -> Steps[None]:
         network, updates = self._network, self._form.updates

@@ -1,77 +1,48 @@
-"""Round a vertex under serving limits: the busiest objects first, with new prices after each few.
-
-Rounding one that sends much puts more traffic out of place than a walk makes up for. The relaxation does
-make up for it, with the objects that send less.
-"""
-
-import copy
-from collections.abc import Callable
+"""Improve the incumbent by a dive of the knapsacks' tree, in which only a few related caches are free."""
 
 import numpy as np
 
-from fastplace.common.arrays import Ints
-from fastplace.engines.priced.master import Master
-from fastplace.engines.priced.network import volumes
-from fastplace.engines.priced.start import Start
-from fastplace.engines.priced.subproblem.searcher import IN, OUT
+from fastplace.common.arrays import Bools, Floats
+from fastplace.engines.priced.knapsacks.tree import KnapsackNode, KnapsackTree
+from fastplace.engines.priced.network import Network
+from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
 from fastplace.engines.search.jobs import Ledger, Steps
+from fastplace.engines.search.nodes import NodeQueue
+from fastplace.engines.search.related import RelatedCaches
 
-# The share of the split objects that a step of the first dive fixes. Later dives take smaller steps.
-FIRST_FIXED = 0.15
-# The most rounds of pricing after a step.
-REPRICINGS = 6
-
-
-class Diver:
-    """Each dive has a copy of the master as it is now."""
-
-    def __init__(self, master: Master) -> None:
-        self._root, self._volume, self._dives = _copied(master), volumes(master.pricer.plain), 0
-
-    def dive(self, finish: Callable[[Start], Steps[None]], ledger: Ledger) -> Steps[None]:
-        """Whenever the objects that are left send half as much as before, try to `finish` from there."""
-        master, self._dives = _copied(self._root), self._dives + 1
-        rng, fixed = np.random.default_rng(self._dives), np.zeros(len(self._volume), np.bool_)
-        start, tried = master.rounded(), np.inf
-        while len(objects := self._split(master)):
-            placement, few = start.placement, 1 + int(FIRST_FIXED * len(objects) / self._dives)
-            # The first dive takes each object's likeliest choice. The others draw one.
-            for o in objects[: few * (self._dives > 1)].tolist():
-                own = np.flatnonzero(master.restricted.columns.owner == o)
-                drawn = (master.restricted.share[own].clip(0) ** 2 / rng.exponential(size=len(own))).argmax()
-                placement[o] = master.restricted.columns[own[[drawn]]].placement(placement.shape[1])[0]
-            level = self._volume[objects[few - 1]]
-            new = (self._volume >= level) & placement.any(axis=1) & ~fixed
-            new[objects] = np.arange(len(objects)) < few
-            fixed |= new
-            master.pricer.decide(np.flatnonzero(new), slice(None), np.where(placement[new], IN, OUT))
-            if not (yield from _reprice(master, ledger)):
-                return
-            start = master.rounded()
-            if level <= tried / 2:
-                tried = level
-                yield from finish(start._replace(movable=start.movable & ~fixed))
-
-    def _split(self, master: Master) -> Ints:
-        """The objects whose replicas are in doubt, and not just their routes. The busiest comes first."""
-        objects, share = master.split_replicas()
-        objects = objects[(np.minimum(share, 1 - share) > 1e-7).any(axis=1)]
-        return objects[np.argsort(-self._volume[objects], kind="stable")]
+# The nodes of one search, and the share of the packed replicas that it takes for sure at each.
+DIVING_NODES, DIVING_SHARE = 8, 0.3
 
 
-def _reprice(master: Master, ledger: Ledger) -> Steps[bool]:
-    """Returns whether the relaxation may still beat the best placement."""
-    master.restart(master.restricted.prices, master.columns)
-    for _ in range(REPRICINGS):
-        yield from master.price(ledger)
-        if master.bound >= min(ledger.best, ledger.cost, master.pricer.plain.penalty / 2):
-            return False
-        yield from master.move(ledger)
-        if not master.restricted.boxed:
-            break
-    return True
+class KnapsackDive(KnapsackTree):
+    """A tree that skips placements, and so proves nothing."""
 
+    def __init__(self, network: Network, scale: float, root: tuple[KnapsackNode, Floats]) -> None:
+        super().__init__(network, scale, 0.0)
+        self.root, (self._node, self._usage) = root, root
+        self._related, self._size = RelatedCaches(network.distance, network.origin), 8.0
 
-def _copied(master: Master) -> Master:
-    shared = master.pricer.plain, master.pricer.network, master.columns, master.restricted
-    return copy.deepcopy(master, {id(part): part for part in shared})
+    def improve(self, placement: Bools, ledger: Ledger) -> Steps[None]:
+        """One search. The next has more caches if this one came to its end, and else fewer."""
+        free = self._related.draw_doubtful(
+            round(self._size), self._usage, placement, self.network.rows.length
+        )
+        decided = np.where(free, FREE, np.where(placement, IN, OUT)).astype(np.int8)
+        if len(self.network.replicas.pinned):
+            decided[self.network.replicas.pinned] = IN
+        self.queue = NodeQueue(KnapsackNode(ledger.bound, decided, self._node.multipliers))
+        self.packings.packed[:, : len(placement)], self.packings.bidders["active"] = placement.T, True
+        ledger.spend(200_000 + 10 * placement.size)
+        yield
+        ended = yield from self.steps(ledger, DIVING_NODES)
+        self._size = min(max(self._size * (1.1 if ended else 0.9), 2), placement.shape[1])
+
+    def _split(self, node: KnapsackNode) -> list[KnapsackNode]:
+        """The side that is visited first also takes the replicas that are most often packed."""
+        *others, first = super()._split(node)
+        caches, objects = np.nonzero(
+            self.packings.packed[:, : len(first.decided)] * (first.decided.T == FREE)
+        )
+        sure = np.argsort(-self.packings.usage[caches, objects], kind="stable")
+        sure = sure[: max(int(DIVING_SHARE * len(sure)), 1)]
+        return [*others, first.child(objects[sure], caches[sure], IN)]

@@ -83,7 +83,7 @@ def new_draft(network: Network, placement: Bools, seed: int = 0) -> Draft:
     sweeping["share"] = 1 - 0.25 * (seed * GOLDEN % 1)
     typical = [size.sum(dtype=float) / max(len(needy), 1) or 1.0 for size in (rows.length[needy], volume)]
     sweeping["length"], sweeping["volume"] = typical
-    supply["whole"], supply["weight"] = most_sent(network)[: len(supply)], 1.0
+    supply["whole"], supply["weight"] = most_sent(network) if limited else 0.0, 1.0
     size = rows.length[needy] / typical[0] + limited * volume[needy] / typical[1]
     return Draft(
         placement,

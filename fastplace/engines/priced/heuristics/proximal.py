@@ -21,8 +21,8 @@ from fastplace.runtime.jit import kernel, merged
 from fastplace.runtime.simd import LANES
 from fastplace.runtime.threads import parallel_map
 
-# From so many caches with few links, prices are smoothed so often, at this share of a typical one.
-PROXIMAL_CACHES, PROXIMAL_ROUNDS, PROXIMAL_SOFTNESS = 200, 30, 0.1
+# From so many caches with few links, prices are smoothed at once. The softness is a share of a typical one.
+PROXIMAL_CACHES, PROXIMAL_SOFTNESS = 200, 0.1
 NEWTON_STEPS = 6
 
 
@@ -49,13 +49,14 @@ class Newton(NamedTuple):
 
 
 def suits(network: Network) -> bool:
-    """Whether caches are many and links few. There the walk's prices are worst, and a round is cheap."""
+    """Whether caches are many and links few. There the walk's prices are worst."""
     clients, caches = network.distance.shape
-    sparse = caches >= PROXIMAL_CACHES and 4 * np.count_nonzero(network.distance < np.inf) < clients * caches
-    return bool(sparse) and caches == len(network.rows.capacity) and not len(network.limit)
+    return bool(
+        caches >= PROXIMAL_CACHES and 4 * np.count_nonzero(network.distance < np.inf) < clients * caches
+    )
 
 
-def smooth_prices(pricer: Pricer, scale: float, ledger: Ledger) -> Steps[Floats]:
+def smooth_prices(pricer: Pricer, scale: float, rounds: int, ledger: Ledger) -> Steps[Floats]:
     """Go on from the pricer's answers and prices, where `scale` is a typical price. Its bids move too."""
     network, answers, caches = pricer.network, pricer.answers, len(pricer.prices)
     movable = (answers.leeway < WALK_REACH * scale) | answers.placement.any(axis=1)
@@ -74,7 +75,7 @@ def smooth_prices(pricer: Pricer, scale: float, ledger: Ledger) -> Steps[Floats]
         places[k], work = _rebid_all(network, shares, (places[k], threads), prices, softness, auctions[k])
         return work
 
-    for _ in range(PROXIMAL_ROUNDS):
+    for _ in range(rounds):
         places[:], work = range(threads), 50_000
         while places.min() < len(objects):
             work += sum(parallel_map(advance, range(threads), threads))

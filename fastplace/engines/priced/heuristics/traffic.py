@@ -7,9 +7,8 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.engines.form.rules import replica_cost
 from fastplace.engines.priced.deltas import NOWHERE, Deltas, measure, sent_by
-from fastplace.engines.priced.network import Network, most_sent, penalty_for, worst_access
+from fastplace.engines.priced.network import Network
 from fastplace.runtime.jit import inner, kernel, outlined
-from fastplace.runtime.simd import LANES
 
 SENDER = np.dtype(
     [
@@ -51,33 +50,6 @@ NO_TRAFFIC = Traffic(
     np.zeros((0, 0), int),
     0.0,
 )
-
-
-def with_traffic(network: Network, surcharges: Floats) -> tuple[Network, Traffic]:
-    """A network with distances of its own. Its links keep their order, and `nearest` stays a bound."""
-    if not len(network.limit):
-        return network, NO_TRAFFIC
-    links, (clients, caches), objects = network.links, network.distance.shape, len(network.rows.length)
-    place, client = np.full((network.width, clients), -1), np.repeat(np.arange(clients), np.diff(links.start))
-    lanes = np.arange(len(links.distance)).reshape(-1, LANES)
-    place[links.cache[:, None] + np.arange(LANES), client[:, None]] = lanes
-    senders, weight = np.zeros(caches, SENDER), network.requests.weight
-    senders["base"], senders["limit"] = surcharges, most_sent(network)
-    typical = (worst_access(network) or network.penalty) / (2 * weight.sum())
-    own = network._replace(
-        distance=network.distance.copy(),
-        links=links._replace(distance=links.distance.copy()),
-        penalty=penalty_for(network, HIGHEST_SURCHARGE * typical * (network.limit < np.inf)),
-    )
-    sent = np.zeros((objects, caches), np.float32)
-    return own, Traffic(senders, sent, np.full(objects, np.inf), network.distance.T.copy(), place, typical)
-
-
-def stiffen(network: Network, traffic: Traffic, factor: float) -> None:
-    """Let each surcharge rise over a full load by `factor` times itself and a part of a typical distance."""
-    if len(senders := traffic.senders):
-        rate = factor * (senders["base"] + 0.3 * traffic.typical)
-        senders["stiffness"] = rate / np.maximum(network.limit, network.requests.weight.mean())
 
 
 @kernel

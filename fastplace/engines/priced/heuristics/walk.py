@@ -1,8 +1,7 @@
 """Kernels of a random walk over placements, in which loads may pass their capacities at a rising price.
 
 Each object keeps a short list of moves with their true change of cost. That stays right until the object
-itself moves, so most steps read the list and the prices, and never the requests. Surcharges on what
-the caches send do change a list, so under serving limits each visit makes it anew.
+itself moves, so most steps read the list and the prices, and never the requests.
 """
 
 from typing import Any, NamedTuple
@@ -59,9 +58,10 @@ class Walk(NamedTuple):
 @outlined
 def relist(network: Network, walk: Walk, w: int) -> None:
     """Cost a mover's object where it is now, and list its moves."""
-    mover, annealing = walk.movers[w], walk.annealing[0]
+    mover, annealing, is_routed = walk.movers[w], walk.annealing[0], len(network.limit) > 0
     o, moves = mover.object, walk.moves[mover.first : mover.first + mover.room]
-    if len(network.limit):
+    if is_routed:
+        walk.traffic.cost[o] = np.inf if mover.moves < 0 else walk.traffic.cost[o]
         walk.cost[o] = reroute(network, walk.traffic, o, walk.placement[o], walk.deltas)
     else:
         walk.cost[o] = measure(network, o, walk.placement[o], walk.deltas)
@@ -72,7 +72,7 @@ def relist(network: Network, walk: Walk, w: int) -> None:
         walk.deltas.charge[i] -= reach / 2 * (network.replicas.current[o, i] and not walk.placement[o, i])
     mover.moves = list_moves(network, o, walk.deltas, TARGETS, reach, moves)
     mover.listed = annealing.sweep
-    if len(network.limit):
+    if is_routed:
         add_friction(network, walk.traffic, o, moves[: mover.moves], walk.deltas)
 
 
@@ -86,9 +86,8 @@ def apply(network: Network, walk: Walk, w: int, move: Any) -> None:
     if added != NOWHERE:
         walk.placement[o, added] = True
         add_replica(network.rows, walk.load, o, added, change=1)
-    if len(network.limit):
-        walk.traffic.cost[o] = np.inf  # its routes are void
     walk.annealing[0].moved += 1
+    walk.movers[w].moves = -1  # its list is void, and so are any routes
     relist(network, walk, w)
 
 
@@ -115,7 +114,7 @@ def wander(network: Network, walk: Walk, until: int, work: int) -> int:
 def _visit(network: Network, walk: Walk, w: int) -> None:
     mover, annealing = walk.movers[w], walk.annealing[0]
     o, length = mover.object, network.rows.length[mover.object]
-    if len(network.limit) or annealing.sweep - mover.listed >= annealing.refresh * (1 if mover.moves else 3):
+    if annealing.sweep - mover.listed >= annealing.refresh * (1 if mover.moves else 3):
         relist(network, walk, w)
     temperature, nearest = min(annealing.heat * length, annealing.cap), np.inf
     for _ in range(1 + mover.moves // 32):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from fastplace.common.arrays import Floats, Ints
-from fastplace.engines.priced.deltas import MOVE, TARGETS, cost_again, new_deltas
+from fastplace.engines.priced.deltas import MOVE, TARGETS, new_deltas
 from fastplace.engines.priced.heuristics import refill as refilling
-from fastplace.engines.priced.heuristics.traffic import route_all, stiffen, with_traffic
+from fastplace.engines.priced.heuristics.traffic import NO_TRAFFIC, Traffic
 from fastplace.engines.priced.heuristics.walk import ANNEALING, DRAWS, MOVER, Walk, wander
 from fastplace.engines.priced.network import Network
 from fastplace.engines.priced.offers import offer
@@ -16,8 +16,6 @@ from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 
 # A walk for prices hurries to its end after this much work, since the first bound waits for it.
 PRICE_WALK = 1_100_000_000
-# How stiff the surcharges are at its start and at its end, and in any other walk.
-FIRST_STIFFNESS, LAST_STIFFNESS, USUAL_STIFFNESS = 3.0, 0.5, 0.1
 # A walk that only balances loads lists moves up to this share of a typical price, and has these sweeps.
 BALANCE_REACH, SOFT_SWEEPS, STIFF_SWEEPS = 0.1, (0.3, 0.1, 0.1, 0.1), (0.3, 1.0, 3.0, 10.0)
 # It gives up where the soft ones move the prices by this share.
@@ -27,9 +25,14 @@ MOST_DRIFT = 0.01
 class Walker:
     """Moves some objects of its own copy of a placement."""
 
+    fewest_sweeps = 14
+    """For prices."""
+    refresh = 6, 1 << 28
+    """The sweeps after which a list of moves is made anew: for prices, and otherwise."""
+
     def __init__(self, network: Network, start: Start, scale: float, seed: int) -> None:
         """`scale` is a typical price."""
-        self._plain, (network, traffic) = network, with_traffic(network, start.surcharges)
+        self._plain, (network, traffic) = network, self._with_traffic(network, start)
         self.network, self.scale, self._rng = network, scale, np.random.default_rng(seed)
         replicas, caches = np.count_nonzero(start.placement, axis=1), start.placement.shape[1]
         objects = np.flatnonzero(start.movable & (network.rows.length > 0))
@@ -51,11 +54,8 @@ class Walker:
             deltas=new_deltas(network),
             traffic=traffic,
         )
-        if len(network.limit):
-            route_all(network, traffic, self.walk.placement, self.walk.deltas)
-            stiffen(network, traffic, USUAL_STIFFNESS)
         self._annealing = annealing = self.walk.annealing[0]
-        annealing["draw"], annealing["refresh"] = 1, 1 << 28
+        annealing["draw"], annealing["refresh"] = 1, self.refresh[1]
         annealing["reach"] = WALK_REACH * scale
         self._held = np.sort(np.repeat(network.rows.length.astype(np.float64), replicas))
         self._held = self._held[self._held > 0] if self._held.any() else np.ones(1)
@@ -80,9 +80,8 @@ class Walker:
     def find_prices(self, ledger: Ledger) -> Steps[None]:
         """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones."""
         walk, annealing = self.walk, self._annealing
-        fewest = 30 if len(self.network.limit) else 14
-        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), fewest, 80))
-        annealing["learning"], annealing["refresh"] = max(0.3, 7 / sweeps), 6
+        sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), self.fewest_sweeps, 80))
+        annealing["learning"], annealing["refresh"] = max(0.3, 7 / sweeps), self.refresh[0]
         first = 3 / np.maximum(walk.aim, self._held.mean())
         last = 0.3 / np.maximum(walk.aim, 160 * self._held.mean())
         for done in range(sweeps):
@@ -90,9 +89,7 @@ class Walker:
             self.scale = typical_price(walk.prices) or self.scale
             annealing["reach"] = WALK_REACH * self.scale
             walk.stiffness[:] = first * (last / first) ** stage * (walk.prices + 0.2 * self.scale)
-            stiffen(self.network, walk.traffic, FIRST_STIFFNESS * (LAST_STIFFNESS / FIRST_STIFFNESS) ** stage)
-            yield from self._wander(1, ledger)
-            walk.traffic.senders["base"] = self.surcharges
+            yield from self._sweep_for_prices(stage, ledger)
             if stage == 1:
                 return
 
@@ -125,7 +122,7 @@ class Walker:
 
     def settle(self, rounds: int, first: float, ledger: Ledger) -> Steps[None]:
         """Refill the caches against rising friction until all fit, and offer the placement."""
-        network, walk, annealing = self.network, self.walk, self._annealing
+        walk, annealing = self.walk, self._annealing
         if not annealing["sweep"]:
             walk.stiffness[:] = 1e-6 * self.scale / self._held[-1]
             yield from self._wander(1, ledger)
@@ -135,12 +132,17 @@ class Walker:
             yield from self._repack(refill, friction, ledger)
             if friction == math.inf and not annealing["moved"]:
                 break
-        cost = walk.cost
-        if len(network.limit):  # the walk's include the surcharges
-            cost = np.empty(len(cost))
-            cost_again(self._plain, walk.placement, np.arange(len(cost)), walk.deltas, cost)
-        if cost.sum() < ledger.limit:
-            yield from offer(self._plain, walk.placement.copy(), float(cost.sum()), self.surcharges, ledger)
+        if (cost := self._cost()) < ledger.limit:
+            yield from offer(self._plain, walk.placement.copy(), cost, self.surcharges, ledger)
+
+    def _with_traffic(self, network: Network, start: Start) -> tuple[Network, Traffic]:
+        return network, NO_TRAFFIC
+
+    def _sweep_for_prices(self, stage: float, ledger: Ledger) -> Steps[None]:
+        return self._wander(1, ledger)
+
+    def _cost(self) -> float:
+        return float(self.walk.cost.sum())
 
     def _wander(self, sweeps: int, ledger: Ledger) -> Steps[None]:
         until = self._annealing["sweep"] + sweeps

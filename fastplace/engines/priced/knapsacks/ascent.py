@@ -1,4 +1,4 @@
-"""Raise the knapsacks' bound by the volume algorithm. Only the objects that are stirred cost any work."""
+"""Raise the knapsacks' bound by the volume algorithm. Only the objects that are active cost any work."""
 
 from fastplace.common.arrays import Array
 from fastplace.engines.priced.knapsacks import sending
@@ -43,8 +43,8 @@ def return_to_best(network: Network, packings: Packings) -> float:
 def _step(network: Network, packings: Packings, length: float) -> None:
     _move(surcharges_of(network, packings), length)
     for o in range(len(packings.bidders)):
-        packings.bidders[o].stirred |= len(network.limit) > 0
-        if packings.bidders[o].stirred:
+        packings.bidders[o].active |= packings.climb[0].restless
+        if packings.bidders[o].active:
             _move(multipliers_of(network, packings, o), length)
 
 
@@ -62,7 +62,7 @@ def _turn(network: Network, packings: Packings, bound: float) -> None:
     _find_slopes(network, packings)
     old, both, new = _products(surcharges_of(network, packings))
     for o in range(len(packings.bidders)):
-        if packings.bidders[o].stirred:
+        if packings.bidders[o].active:
             more = _products(multipliers_of(network, packings, o))
             old, both, new = old + more[0], both + more[1], new + more[2]
     # The mix that gives the shortest direction, within limits.
@@ -70,8 +70,8 @@ def _turn(network: Network, packings: Packings, bound: float) -> None:
     mix = min(max((old - both) / (old - 2 * both + new + 1e-300), most / 10), most) if most < 1 else 1.0
     climb.norm = _mix(surcharges_of(network, packings), mix, improved)[0]
     for o in range(len(packings.bidders)):
-        if packings.bidders[o].stirred:
-            norm, packings.bidders[o].stirred = _mix(multipliers_of(network, packings, o), mix, improved)
+        if packings.bidders[o].active:
+            norm, packings.bidders[o].active = _mix(multipliers_of(network, packings, o), mix, improved)
             climb.norm += norm
     for i in range(len(packings.stores)):
         usage, packed = packings.usage[i], packings.packed[i]
@@ -88,7 +88,7 @@ def _find_slopes(network: Network, packings: Packings) -> None:
     for i, surcharge in enumerate(surcharges_of(network, packings)):
         surcharge.slope = -network.limit[i]
     for o in range(len(packings.bidders)):
-        if packings.bidders[o].stirred:
+        if packings.bidders[o].active:
             own, excess = multipliers_of(network, packings, o), -1.0 * packings.bidders[o].spare
             for i in range(len(packings.stores)):
                 share[i] = 1.0 if packings.decided[o, i] == IN else packings.packed[i, o]
@@ -101,8 +101,7 @@ def _find_slopes(network: Network, packings: Packings) -> None:
             packings.deltas.tally[0].work += 20 + 15 * len(own) + len(share)
             if zone_requests(network, o):
                 _waive_zones(network, packings, o)
-            if len(network.limit):
-                _book_sent(network, packings, o)
+            _book_sent(network, packings, o)
 
 
 @inner

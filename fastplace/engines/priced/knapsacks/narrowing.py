@@ -43,7 +43,7 @@ def propagate(network: Network, packings: Packings) -> bool:
     for o in range(len(packings.bidders)):
         for value in multipliers_of(network, packings, o):
             value.best = value.high if value.best > (1 - NUDGE) * value.high else max(value.best, value.low)
-            packings.bidders[o].stirred |= value.best != value.trial
+            packings.bidders[o].active |= value.best != value.trial
     packings.deltas.tally[0].work += 2 * len(packings.multipliers)
     climb = packings.climb[0]
     climb.bound, climb.norm, climb.idle, climb.rounds = -np.inf, 1.0, 0, 0
@@ -103,7 +103,7 @@ def _narrow_object(network: Network, packings: Packings, o: int) -> bool:
     for i in range(len(held)):
         if decided[i] == FREE and 2 * deltas.loss[i] > network.penalty:
             decided[i], bidder.stale = IN, True
-    bidder.stirred = True
+    bidder.active = True
     return bidder.spare >= 0
 
 
@@ -144,7 +144,7 @@ def _open_store(network: Network, packings: Packings, i: int) -> None:
             if packings.decided[o, i] == FREE and loads[0] <= outer and loads[1] <= left:
                 outer, left = outer - loads[0], left - loads[1]
             else:
-                packed[o], packings.bidders[o].stirred = 0.0, True
+                packed[o], packings.bidders[o].active = 0.0, True
 
 
 @inner
@@ -205,17 +205,14 @@ def make_placement(network: Network, packings: Packings) -> None:
 
 
 @kernel
-def most_doubtful(network: Network, packings: Packings, rate: float) -> tuple[int, int]:
-    """The free replica with most at stake, where a unit of length counts for at least `rate`.
-
-    Under serving limits a replica with room to spare still ties at no profit, so its own cost counts too.
-    """
+def most_doubtful(network: Network, packings: Packings, rate: float, own_stake: float) -> tuple[int, int]:
+    """The free replica with most at stake, where a unit of length counts for at least `rate`."""
     chosen, most = (-1, -1), -1.0
     for i in range(len(packings.stores)):
         for o in range(len(packings.bidders) if packings.stores[i].free else 0):
             if packings.decided[o, i] == FREE:
                 usage, stake = packings.usage[i, o], abs(packings.profit[i, o]) + rate * packings.length[o]
-                stake += replica_cost(network.replicas, o, i) if len(network.limit) else 0.0
+                stake += own_stake * replica_cost(network.replicas, o, i)
                 doubt = (usage * (1 - usage) + 1e-4) * stake * stake
                 chosen, most = ((o, i), doubt) if doubt > most else (chosen, most)
     return chosen

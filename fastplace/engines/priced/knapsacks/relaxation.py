@@ -32,7 +32,7 @@ BIDDER = np.dtype(
         ("size", "f8"),  # of the terms in that
         ("cost", "f8"),  # in the last placement
         ("spare", "i8"),  # how many more replicas it may have
-        ("stirred", "?"),  # whether its multipliers or its replicas may have changed
+        ("active", "?"),  # whether its multipliers or its replicas may have changed
         ("stale", "?"),  # whether its decisions have
     ],
     align=True,
@@ -48,7 +48,10 @@ STORE = np.dtype(
     ]
 )
 CLIMBING = np.dtype(
-    [("bound", "f8"), ("step", "f8"), ("norm", "f8"), ("idle", "i8"), ("most_idle", "i8"), ("rounds", "i8")]
+    [(name, "f8") for name in ("bound", "step", "norm")]
+    + [(name, "i8") for name in ("idle", "most_idle", "rounds")]
+    + [("restless", "?")],  # whether every object is active in every round
+    align=True,
 )
 # The profit of a replica that is decided.
 NO_PROFIT = -1e300
@@ -162,7 +165,7 @@ def evaluate(network: Network, packings: Packings, tolerance: float) -> float:
         packings.deltas.charge[i] = surcharge.trial
         total = sums.pay_back(total, surcharge.trial * network.limit[i] if surcharge.trial else 0.0)
     for o in range(len(packings.bidders)):
-        if packings.bidders[o].stirred:
+        if packings.bidders[o].active:
             _collect_bids(network, packings, o)
         total, size = sums.add(total, packings.bidders[o].paid), size + packings.bidders[o].size
     for i in range(len(packings.stores)):
@@ -189,12 +192,14 @@ def _collect_bids(network: Network, packings: Packings, o: int) -> None:
     bidder.size, paid = paid + surcharge * bidder.spare, paid - surcharge * bidder.spare
     if zone_requests(network, o):
         paid -= waived(zone_bids(network, packings, o), network.replicas.zones[o])
-    for i in range(len(packings.stores)):
+    for i, limit in enumerate(network.limit):
         cost, side = replica_cost(network.replicas, o, i), packings.decided[o, i]
-        swamped = len(network.limit) > 0 and side != OUT and sent[i] > network.limit[i]
+        swamped = side != OUT and sent[i] > limit
         if swamped and collected[i] > PROMISING_SHARE * (cost + surcharge) * (side == FREE):
             collected[i] = sending.collect(network, o, i, own[:-1], prices[i], packings.served, False)[0]
             blocks += 10 + 2 * len(own)
+    for i in range(len(packings.stores)):
+        cost, side = replica_cost(network.replicas, o, i), packings.decided[o, i]
         packings.profit[i, o] = collected[i] - cost - surcharge if side == FREE else NO_PROFIT
         if side == IN:
             bidder.size, paid = bidder.size + cost, paid + cost - collected[i]
@@ -222,7 +227,7 @@ def _pack(packings: Packings, i: int, tolerance: float) -> float:
             o, lanes = block + simd.lowest_bit(lanes), lanes & lanes - 1
             known += max(profit[o], 0.0)
             if profit[o] <= 0:
-                packed[o], packings.bidders[o].stirred = 0.0, True
+                packed[o], packings.bidders[o].active = 0.0, True
     store.most, items, better = most_collected(packings, i, rooms, known, tolerance)
     store.rate, store.inner_rate = nested.rates_of(sack, packings.nested, items, rooms)
     outer, left = rooms
@@ -233,7 +238,7 @@ def _pack(packings: Packings, i: int, tolerance: float) -> float:
         # A profit within the tolerance is still taken where it fits, or its requests would seem unserved.
         if not sack.taken[k] and sack.weight[k] <= outer and packings.nested.weight[k] <= left:
             sack.taken[k], outer, left = 1, outer - sack.weight[k], left - packings.nested.weight[k]
-        packings.bidders[sack.item[k]].stirred |= packed[sack.item[k]] != sack.taken[k]
+        packings.bidders[sack.item[k]].active |= packed[sack.item[k]] != sack.taken[k]
         packed[sack.item[k]] = sack.taken[k]
     return store.most
 

@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastplace.common.arrays import Array, Floats, Ints, scratch
+from fastplace.engines.form.rules import most_of, set_charges
 from fastplace.engines.priced.network import Network, clear, origin_cost, spread
 from fastplace.engines.priced.zones import last_counted, waived, zone_requests
 from fastplace.engines.tools import sums
 from fastplace.runtime import simd
-from fastplace.runtime.jit import inner, outlined
+from fastplace.runtime.jit import inner, kernel, outlined
 from fastplace.runtime.simd import LANES
 
 TERMS = np.dtype(
@@ -96,6 +97,25 @@ def evaluate(network: Network, o: int, bids: Floats, auction: Auction) -> float:
     terms.work += 40 + len(reduced) // 2 + 2 * blocks
     terms.bound = terms.constant + total - given_back - terms.margin
     return terms.bound
+
+
+def replica_surcharges(network: Network, prices: Floats, bids: Floats) -> Floats:
+    """The multiplier of each object's limit on its replicas that goes best with these."""
+    surcharge = np.zeros(len(network.rows.length))
+    _set_surcharges(network, prices, bids, new_auction(network), surcharge)
+    return surcharge
+
+
+@kernel
+def _set_surcharges(
+    network: Network, prices: Floats, bids: Floats, auction: Auction, surcharge: Floats
+) -> None:
+    for o in range(len(surcharge)):
+        auction.terms[0].replicas = most_of(network.replicas, o)
+        if most_of(network.replicas, o) < network.distance.shape[1]:
+            set_charges(network.replicas, network.rows, o, prices, auction.charge)
+            evaluate(network, o, bids, auction)
+            surcharge[o] = auction.terms[0].surcharge
 
 
 @inner

@@ -11,6 +11,7 @@ import numpy as np
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.priced.columns import Columns
 from fastplace.engines.priced.deltas import Deltas, measure, new_deltas, sent_by
+from fastplace.engines.priced.master import Master
 from fastplace.engines.priced.network import Network, most_sent, surcharged, volumes
 from fastplace.engines.priced.pricer import Pricer
 from fastplace.engines.priced.subproblem.searcher import Effort
@@ -79,6 +80,15 @@ class RoutingPricer(Pricer):
 
     def _paid(self, sign: int) -> float:
         return super()._paid(sign) + sign * float(self.prices[len(self.load) :] @ self._limit)
+
+
+class RoutingMaster(Master):
+    """Moves within a wide box would be too many. Single prices still stretch it."""
+
+    most_box = 0.1
+
+    def _may_be_placement(self) -> bool:
+        return True  # only its routes may be split
 
 
 @kernel
