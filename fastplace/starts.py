@@ -6,7 +6,8 @@ import numpy as np
 
 from fastplace.common.arrays import Array, Bools
 from fastplace.engines.search.goal import Hint
-from fastplace.model.instance import Instance, axes, own_clients
+from fastplace.model.instance import Instance, axes
+from fastplace.model.rules.clients import own_links
 from fastplace.model.validation import Axis
 from fastplace.result import Result
 
@@ -21,21 +22,18 @@ class Earlier(NamedTuple):
 
 def matched(problem: Instance, start: Any) -> Earlier:
     """What the problem lacks is left out of a `Result`, and so is an unknown object of any placement."""
-    objects, clients, caches = axes(problem)
     if not isinstance(start, Result):
         return Earlier(Hint(None if start is None else _as_matrix(problem, start)))
     if start.placement is None:
         return Earlier(Hint())
+    objects, clients, caches = axes(problem)
     before = [getattr(start.problem, f"{axis.noun}_names", None) for axis in (objects, clients, caches)]
     placement = _along(_along(start.placement, 0, before[0], objects), 1, before[2], caches)
     prices = None if start._row_prices is None else _along(start._row_prices, 1, before[2], caches)
     if problem.max_clients is None or start.links is None:
         return Earlier(Hint(placement, prices))
-    own = np.arange(clients.size)[:, None] == own_clients(clients, caches)
-    return Earlier(
-        Hint(placement, prices),
-        own | _along(_along(start.links, 0, before[1], clients), 1, before[2], caches),
-    )
+    links = _along(_along(start.links, 0, before[1], clients), 1, before[2], caches)
+    return Earlier(Hint(placement, prices), links | own_links(problem))
 
 
 def _along(values: Array, side: int, names: tuple[str, ...] | None, axis: Axis) -> Array:

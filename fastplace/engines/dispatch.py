@@ -21,7 +21,7 @@ from fastplace.engines.form.table import (
     object_work,
 )
 from fastplace.engines.listed.search import ListedSearch
-from fastplace.engines.neighbourhoods import Neighbourhoods
+from fastplace.engines.neighbourhoods import neighbourhoods
 from fastplace.engines.sample import Sampling
 from fastplace.engines.search.goal import GRACE_SECONDS, NO_HINT, Goal, Hint
 from fastplace.engines.search.jobs import Job, Steps, finish, run, take_turn
@@ -42,11 +42,10 @@ class Handover(NamedTuple):
 
     table_entries: int = 1 << 24  # a table up to this size joins a search without one
     table_passes: int = 5  # after the work of so many passes over it
-    far_work: int = (
-        1_000_000_000  # and so much more while the gap is wide, since it is best at the last digits
-    )
+    far_work: int = 1_000_000_000  # and so much more at a wide gap, since it is best at the last digits
     priced_work: float = 200_000_000  # a search without a table joins one with after so much, for as much
     joined_share: float = 0.1  # of their weights, what the activities of that search then keep
+    spare_memory: float = 16  # times what one search holds, or else the two do not run side by side
     least_work: int = 20_000_000  # before the next search, since nearly all problems end sooner
     transitions_per_work: float = 8  # the dense engine follows after the work of its own transitions
 
@@ -111,16 +110,9 @@ class _Searches:
         if form and form.is_separable and not goal.task.nested:
             if self._run_smaller(form, slow):
                 return
-            scheduler.latecomer = (
-                None if slow else (self._is_priced_due, partial(self._join_priced, form, scheduler))
-            )
-        if (
-            form
-            and slow
-            and (
-                self._run_connected(form) if form.updates else (yield from self._lead_priced(form, scheduler))
-            )
-        ):
+            if not slow:
+                scheduler.latecomer = self._is_priced_due, partial(self._join_priced, form, scheduler)
+        if form and slow and (yield from self._lead_priced(form, scheduler)):
             return
         table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
         if dense_may_follow:  # only its time is known ahead, so the others may use that much first
@@ -204,6 +196,8 @@ class _Searches:
 
     def _lead_priced(self, form: Form, scheduler: Scheduler) -> Steps[bool]:
         """Until the table is due. Returns whether the search is over."""
+        if form.updates:
+            return self._run_connected(form)
         goal, hint, most_work = self.goal, self.goal.task.hint, self._work_before_table(form)
         if hint.prices is None and form.is_separable and not goal.task.nested:
             hint = hint._replace(prices=goal.task.settings[Sampling].prices(goal, form, solve_goal))
@@ -212,7 +206,7 @@ class _Searches:
             return goal.work > most_work + self._handover.far_work * self._is_wide_open
 
         yield from self._run_priced(form, scheduler, is_table_due, hint)
-        return scheduler.ended or goal.over
+        return goal.over or bool(self._priced and self._priced.has_ended)
 
     def _is_priced_due(self) -> bool:
         """Its placements are often the better ones. The last digits are not worth compiling it for."""
@@ -220,7 +214,7 @@ class _Searches:
 
     def _join_priced(self, form: Form, scheduler: Scheduler) -> Steps[None]:
         goal, prices, most_work = self.goal, self.goal.prices, self.goal.work + self._handover.priced_work
-        if goal.budget.fits(16 * scheduler.held):
+        if goal.budget.fits(self._handover.spare_memory * scheduler.held):
             yield from self._run_priced(form, scheduler, lambda: goal.work > most_work, NO_HINT)
         goal.prices = prices  # the table's are exact
 
@@ -233,13 +227,13 @@ class _Searches:
     ) -> Steps[None]:
         """Afterwards its activities go on with less weight, where memory is plentiful."""
         goal = self.goal
-        scheduler.activities += [Neighbourhoods(goal, form, search).activity] if form.is_separable else []
+        scheduler.activities += [neighbourhoods(goal, form, search)] if form.is_separable else []
         others = scheduler.activities[:]
         try:
             while True:
                 goal.restart_below = far.far_below(form)
-                yield from self._priced_search(form).run(scheduler, until, hint)
-                if scheduler.ended or goal.reached or goal.cost >= goal.restart_below:
+                yield from (priced := self._priced_search(form)).run(scheduler, until, hint)
+                if priced.has_ended or goal.reached or goal.cost >= goal.restart_below:
                     break
                 form, self._priced, scheduler.activities = far.without_far(form, goal.cost), None, others[:]
         except Halt as halt:  # a table needs less memory, where it can be listed
@@ -250,7 +244,7 @@ class _Searches:
             goal.restart_below = -math.inf
         for activity in (own for own in scheduler.activities if own not in others):
             activity.share, activity.proves = self._handover.joined_share * activity.share, False
-        if not goal.budget.fits(16 * scheduler.held):
+        if not goal.budget.fits(self._handover.spare_memory * scheduler.held):
             scheduler.activities = others
 
     def _table(self) -> CostTable:

@@ -23,6 +23,8 @@ from fastplace.engines.search.scheduler import Activity
 from fastplace.runtime.budget import Budget
 
 Search = Callable[[Goal], Steps[None]]
+# For each object and cache: a few placements, and the savings.
+BYTES_PER_ENTRY = 8
 
 
 class Neighbouring(NamedTuple):
@@ -40,60 +42,71 @@ class Neighbouring(NamedTuple):
     most_objects: int = 1500
     guided_entries: int = 100_000  # up to so many, half of the draws follow the relaxation
     gap_share: float = 0.02  # of the problem's gap, what searches of all caches may give away
-    memory: int = 1 << 26
+    memory: int = 1 << 25  # for one search
+
+
+def neighbourhoods(goal: Goal, form: Form, search: Search) -> Activity:
+    """It begins once there is an incumbent, where they suit."""
+    settings, (objects, _, caches) = goal.task.settings[Neighbouring], form.shape
+    suits = caches >= settings.fewest_caches and objects * caches <= settings.most_entries
+    begun: list[Neighbourhoods] = []
+
+    def begin() -> Job[None] | None:
+        is_due = suits and goal.work > settings.after_work and goal.cost < math.inf
+        if not (is_due and goal.budget.fits(2 * (BYTES_PER_ENTRY * objects * caches + settings.memory))):
+            return None
+        begun.append(Neighbourhoods(goal, form, search))
+        return Job(begun[0].steps, heuristic=True)
+
+    def held() -> int:
+        return sum(own.bytes for own in begun)
+
+    return Activity(begin, settings.share, lambda _: begun[0].look_at(goal), held, promise=4.0)
 
 
 class Neighbourhoods:
     """One job, which keeps an incumbent of its own until another activity beats it."""
 
     def __init__(self, goal: Goal, form: Form, search: Search) -> None:
-        self._goal, self._form, self._search, self._rows = goal, form, search, goal.task.rows
-        self._settings = settings = goal.task.settings[Neighbouring]
-        self._size, self._work, self._held = settings.caches[0], settings.work[0], 0
-        self.activity = Activity(self._start, settings.share, self._look_at_goal, lambda: self._held)
+        self._task, self._form, self._search, self._rows = goal.task, form, search, goal.task.rows
+        (objects, _, caches), settings = form.shape, goal.task.settings[Neighbouring]
+        self._settings, self._size, self._work = settings, settings.caches[0], settings.work[0]
+        self._related, self._rng = RelatedCaches(form.distance, form.origin), np.random.default_rng(0)
+        self._budget = Budget(memory_limit=settings.memory, threads=1)
+        self._requests = len(form.demand.rows().count) // max(objects, 1)
+        self._placement, self._cost = np.zeros((objects, caches), np.bool_), np.full(objects, np.inf)
+        self._saving = np.zeros((caches, objects), np.float32)
+        """Of each replica that the placement lacks, for a unit of length."""
+        self._failures = np.zeros(caches)
+        self.look_at(goal)
 
-    def _start(self) -> Job[None] | None:
-        goal, settings, (objects, _, caches) = self._goal, self._settings, self._form.shape
-        suits = caches >= settings.fewest_caches and objects * caches <= settings.most_entries
-        if not (suits and goal.work > settings.after_work and goal.cost < math.inf):
-            return None
-        if not goal.budget.fits(4 * (8 * objects * caches + settings.memory)):
-            return None
-        self._held = 8 * objects * caches
-        self._look_at_goal(None)
-        return Job(self._steps, heuristic=True)
+    @property
+    def bytes(self) -> int:
+        """Its memory."""
+        return BYTES_PER_ENTRY * self._placement.size + self._budget.statistics.memory
 
-    def _look_at_goal(self, _: object) -> None:
+    def look_at(self, goal: Goal) -> None:
         """Between turns, since a job may not."""
-        self._incumbent, self._relaxed = (self._goal.cost, self._goal.placement), self._goal.relaxed
+        self._best, self._incumbent, self._relaxed = goal.cost, goal.placement, goal.relaxed
 
-    def _steps(self, ledger: Ledger) -> Steps[None]:
-        form, settings, (objects, _, width) = self._form, self._settings, self._form.shape
-        related, self._rng = RelatedCaches(form.distance, form.origin), np.random.default_rng(0)
-        self._budget, self._requests = (
-            Budget(memory_limit=settings.memory, threads=1),
-            len(form.demand.rows().count) // objects,
-        )
-        self._cost, self._saving = np.full(objects, np.inf), np.zeros((width, objects), np.float32)
-        self._placement, failures = np.zeros((objects, width), np.bool_), np.zeros(width)
+    def steps(self, ledger: Ledger) -> Steps[None]:
+        """Without end."""
         while True:
-            cost, incumbent = self._incumbent
-            if incumbent is not None and cost < lowered(self._cost.sum(), RESOLUTION):
-                yield from self._move_to(incumbent, ledger)
-            count = int(self._size + self._rng.random() - 0.5 * self._rng.random() * (self._size - 2))
-            if (
-                self._relaxed is not None
-                and objects * width <= settings.guided_entries
-                and self._rng.random() < 0.5
-            ):
-                caches = related.draw_doubtful(count, self._relaxed, self._placement, self._rows.length)
-            else:
-                caches = related.draw(count, (1 + failures) ** -2)
-            before = self._cost.sum()
+            if self._incumbent is not None and self._best < lowered(self._cost.sum(), RESOLUTION):
+                yield from self._move_to(self._incumbent, ledger)
+            before, caches = self._cost.sum(), self._draw_caches()
             ended = yield from self._solve(self._objects_near(caches), caches, ledger)
             gained = bool(self._cost.sum() < before)
-            failures[caches] = failures[caches] / 2 if gained else failures[caches] + 1
+            self._failures[caches] = self._failures[caches] / 2 if gained else self._failures[caches] + 1
             self._resize(gained, ended)
+
+    def _draw_caches(self) -> Bools:
+        """Up to the present size, and more likely where they have lately gained."""
+        count = int(self._size + self._rng.random() - 0.5 * self._rng.random() * (self._size - 2))
+        is_guided = self._placement.size <= self._settings.guided_entries and self._rng.random() < 0.5
+        if is_guided and self._relaxed is not None:
+            return self._related.draw_doubtful(count, self._relaxed, self._placement, self._rows.length)
+        return self._related.draw(count, (1 + self._failures) ** -2)
 
     def _resize(self, gained: bool, ended: bool) -> None:
         """Small and short searches gain most for their work, for as long as they gain at all."""
@@ -109,19 +122,16 @@ class Neighbourhoods:
         for objects in np.array_split(changed, 1 + len(changed) * work // SLICE):
             self._cost[objects], saving = savings_around(self._form, objects, placement[objects])
             with np.errstate(over="ignore"):
-                self._saving[:, objects] = (saving * ~placement[objects]).T / self._rows.length[objects].clip(
-                    1
-                )
+                saving /= self._rows.length[objects, None].clip(1)
+                self._saving[:, objects] = np.where(placement[objects], 0.0, saving).T
             ledger.spend(100_000 + len(objects) * work)
             yield
 
     def _objects_near(self, caches: Bools) -> Ints:
         """Those in the caches, and those that would save most there: of all, and of the exempt ones."""
         order = self._rng.permutation(len(self._cost))  # so that ties are drawn evenly
-        near, saving = (
-            np.logical_or.reduce(self._placement[:, caches], axis=1),
-            self._saving[caches][:, order],
-        )
+        near = np.logical_or.reduce(self._placement[:, caches], axis=1)
+        saving = self._saving[caches][:, order]
         count = min(self._settings.candidates, len(order))
         for admitted in (True, *self._rows.exempt[:, :, caches][order].transpose(1, 2, 0)):
             near[order[np.where(admitted, -saving, 0).argpartition(count - 1)[:, :count]]] = True
@@ -129,10 +139,9 @@ class Neighbourhoods:
 
     def _solve(self, objects: Ints, caches: Bools, ledger: Ledger) -> Steps[bool]:
         """Returns whether its search came to an end."""
-        task = restrict(self._goal.task, objects=objects, caches=caches, fixed=self._placement)
-        ledger.spend(
-            1_000_000 + 100 * len(self._cost) + len(objects) * (30 * self._requests + (8 << caches.sum()))
-        )
+        task = restrict(self._task, objects=objects, caches=caches, fixed=self._placement)
+        each = 30 * self._requests + (8 << int(caches.sum()))
+        ledger.spend(1_000_000 + 100 * len(self._cost) + each * len(objects))
         slack = self._settings.gap_share * (ledger.best - ledger.bound) * caches.mean()
         task = replace(task, gap=min(slack / (task.cutoff or 1.0), 1e-3), most_work=self._work)
         part, spent = Goal(task, self._budget), 0

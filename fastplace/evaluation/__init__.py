@@ -19,6 +19,7 @@ from fastplace.model.instance import axes, own_clients, with_same_rules
 from fastplace.model.loads import excess
 from fastplace.model.routes import is_limited
 from fastplace.model.rules import serving
+from fastplace.model.rules.clients import own_links
 from fastplace.model.score import score, violations
 from fastplace.problem import Problem, check_problem
 from fastplace.report.answer import Answer, plan_of
@@ -188,6 +189,4 @@ def _as_matrices(problem: Problem, placement: Any, links: Any) -> tuple[Bools, B
         )
     if is_limited(problem):  # a result's links only repeat its routes
         return matrix, None
-    _, clients, caches = axes(problem)
-    own = np.arange(clients.size)[:, None] == own_clients(clients, caches)
-    return matrix, None if allowed is None else allowed | own
+    return matrix, None if allowed is None else allowed | own_links(problem)

@@ -28,7 +28,7 @@ from tests.conftest import retune
 from tests.engines.listed.tables import KINDS, SETTINGS, hard_table
 from tests.engines.pages.conftest import BOUND_MODES
 from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, one_taste, replanned, serving
-from tests.engines.variants.problems import awkward, crowded, in_every_zone, mixed, roomy_with_updates
+from tests.engines.variants.problems import awkward, crowded, in_every_zone, mixed, uncapacitated_with_updates
 from tests.oracles import MOVES, SEPARABLE, random_mix
 
 # A search that is in vain stalls soon, at the same step on every machine.
@@ -122,7 +122,7 @@ def rounded_badly(seed):
 
 def written(seed):
     """Connected placement with room for everything."""
-    return fastplace.Problem(**roomy_with_updates(seed)), None
+    return fastplace.Problem(**uncapacitated_with_updates(seed)), None
 
 
 def sites(seed):

@@ -11,12 +11,12 @@ from fastplace.engines import dispatch
 from fastplace.engines.form.around import savings_around
 from fastplace.engines.form.rows import limits_of, rows_of
 from fastplace.engines.form.rules import form_of
-from fastplace.engines.neighbourhoods import Neighbourhoods, Neighbouring
+from fastplace.engines.neighbourhoods import Neighbouring, neighbourhoods
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.goal import Goal, Task
 from fastplace.engines.search.restrict import restrict
 from fastplace.engines.search.scheduler import Scheduler
-from fastplace.engines.search.settings import DEFAULTS
+from fastplace.engines.search.settings import DEFAULTS, Patience
 from fastplace.model.configurations import as_placement
 from fastplace.model.score import score
 from fastplace.runtime.budget import Budget
@@ -84,8 +84,24 @@ def test_they_alone_fill_empty_caches_better_than_greedy(shape):
     goal.offer(Found(score(problem, empty).cost, lambda: empty))
     goal.prove(fastplace.solve(problem, gap=0.05).lower_bound)
     scheduler = Scheduler(goal)
-    scheduler.activities.append(Neighbourhoods(goal, task.costs, dispatch.search).activity)
+    scheduler.activities.append(neighbourhoods(goal, task.costs, dispatch.search))
     list(scheduler.run(lambda: goal.work > 200_000_000))
     judged = fastplace.evaluate(problem, goal.placement, compare=False)
     assert judged.feasible and judged.cost == approx(goal.cost, rel=1e-12)
     assert goal.cost < fastplace.evaluate(problem, fastplace.baseline(problem, "greedy"), compare=False).cost
+
+
+def test_a_part_with_no_objects_costs_nothing():
+    problem, fixed = placed(0)
+    part = restrict(task_of(problem), objects=np.zeros(0, int), caches=np.arange(5) < 2, fixed=fixed)
+    dispatch.solve_goal(goal := Goal(part, Budget()))
+    assert goal.reached and part.cutoff == 0
+
+
+@pytest.mark.parametrize("variant", ["plain", "serving"])
+def test_a_search_with_every_activity_is_the_same_at_any_thread_count(variant, tune):
+    tune(Patience(work=math.inf, stall_work=150_000_000, useful_share=1.0, stall_starts=0))
+    problem = fastplace.generate("video", 24, 300, 1, shape="globe", variant=variant)
+    one, two = (fastplace.solve(problem, threads=threads) for threads in (1, 2))
+    assert one.status == two.status == "stalled"
+    assert (one.placement == two.placement).all() and one.lower_bound == two.lower_bound

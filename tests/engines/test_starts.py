@@ -12,12 +12,12 @@ from fastplace.engines.sample import Sampling
 from tests.engines.priced.networks import BY_PRICES, PRICES_FIRST, serving
 from tests.oracles import FEATURES, MOVES, SEPARABLE, assert_valid, milp, random_mix
 
-TRUSTING = {"PricedSettings.misfit": math.inf, "MOST_DRIFT": math.inf}
+TRUSTING = {"PriceFinding.misfit": math.inf, "MOST_DRIFT": math.inf}
 WAYS = [
     {},
     PRICES_FIRST,
     BY_PRICES | TRUSTING,
-    BY_PRICES | TRUSTING | {"PricedSettings.balanced_replicas": 0},
+    BY_PRICES | TRUSTING | {"PriceFinding.balanced_replicas": 0},
 ]
 WITHOUT_UPDATES = [rule for rule in (*SEPARABLE, *MOVES, "zones") if rule != "updates"]
 
@@ -46,7 +46,7 @@ def test_any_start_leads_to_the_optimum(seed, tune):
 @pytest.mark.parametrize("seed", range(40))
 def test_any_sample_leads_to_the_optimum(seed, tune):
     sampling = Sampling(replicas=2, most_share=math.inf, fewest_requests=0, work_per_request=10**9)
-    tune(sampling, **WAYS[1 + seed % 3] | {"PricedSettings.balanced_replicas": 0})
+    tune(sampling, **WAYS[1 + seed % 3] | {"PriceFinding.balanced_replicas": 0})
     given = random_mix(seed, WITHOUT_UPDATES, caches=4, objects=14, clients=4)
     result = solve(Problem(**given), gap=0)
     assert result.status in ("optimal", "infeasible")

@@ -27,9 +27,9 @@ class ListedShares(NamedTuple):
     """The weights of the activities beside the tree's 1, and when they begin."""
 
     beams: float = 0.12
-    beam_spacing: float = 2.0  # times the work of a beam, before the next and wider one
+    beam_spacing: float = 1.0  # times the work of a beam, before the next and wider one
     work_per_width: int = 20_000  # beams that end at once must not let the width run ahead of the work
-    polish: float = 0.3
+    polish: float = 0.7
     polish_after: float = 6_000_000  # only once a problem has shown itself hard
     surrogate_after: float = 30_000_000  # and again each time that the work triples
 
@@ -40,7 +40,7 @@ class ListedActivities:
     _tree: ListedTree
 
     def __init__(self, scheduler: Scheduler, costs: CostTable, vertex: Vertex, held: int) -> None:
-        self.scheduler, self.goal, self.vertex = scheduler, (goal := scheduler.goal), vertex
+        self._scheduler, self.goal, self.vertex = scheduler, (goal := scheduler.goal), vertex
         self.held = held
         """Bytes in use apart from the tree and the frontiers."""
         self.with_allowance: Vertex | None = None
@@ -74,10 +74,10 @@ class ListedActivities:
 
     def search(self, tree: ListedTree, most_work: float) -> Steps[bool]:
         """Work on a tree while that is of use. Returns whether it was searched to its end."""
-        scheduler, own, self._tree = self.scheduler, [self._visits, self._beaming, self._polishing], tree
+        scheduler, own, self._tree = self._scheduler, [self._visits, self._beaming, self._polishing], tree
 
         def is_open() -> bool:
-            return (tree.waiting or bool(self._visits.jobs)) and not (self.goal.over or scheduler.ended)
+            return (tree.waiting or bool(self._visits.jobs)) and not self.goal.over
 
         def is_surrogate_due() -> bool:
             suits = not tree.by_counts and (self.with_allowance is None or _are_alike(tree.root))
@@ -173,14 +173,14 @@ class ListedActivities:
 
     def _run_alone(self, job: Job[Value]) -> Steps[Value]:
         yield from turns(self.goal, job)
-        self.goal.budget.reserve(max(self.held, self.scheduler.held) + job.ledger.bytes)
+        self.goal.budget.reserve(max(self.held, self._scheduler.held) + job.ledger.bytes)
         return job.value
 
     def _job(self, start: Callable[[Ledger], Steps[Value]], heuristic: bool = False) -> Job[Value]:
         """One that leaves memory for the other jobs, and for the tree to grow."""
         job, size = Job(start, heuristic=heuristic), bytes_needed(MOST_WIDTH, len(self.vertex.prices))
         held, budget = (
-            max(self.held, sum(each.held() for each in self.scheduler.activities)),
+            max(self.held, sum(each.held() for each in self._scheduler.activities)),
             self.goal.budget,
         )
         job.ledger.most_bytes = (

@@ -122,7 +122,7 @@ class ListedSearch:
         goal, screener, prices = self.goal, self.screener, priced.vertex.prices
         core, ceiling = priced.vertex.core, priced.ceiling
         size, least_reach, screened = FIRST_CORE, 0.0, False
-        while not (goal.over or activities.scheduler.ended) and activities.work <= most_work:
+        while not goal.over and activities.work <= most_work:
             goal.check()
             limit = self._limit
             if ceiling < limit and not screened:

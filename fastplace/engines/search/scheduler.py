@@ -42,6 +42,7 @@ class Activity:
     """The weight that its gains have earned."""
     credit: float = 0.0
     """The work that it is due."""
+    is_idle: bool = False
     jobs: list[Job[Any]] = field(default_factory=list)
 
 
@@ -55,8 +56,6 @@ class Scheduler:
         """All work so far, and how far an activity may run ahead of its due."""
         self.latecomer: tuple[Callable[[], bool], Callable[[], Steps[object]]] | None = None
         """When another search is due, and its steps. It runs beside the activities that are there."""
-        self.ended = False
-        """Whether a tree has no node left."""
 
     @property
     def held(self) -> int:
@@ -65,7 +64,7 @@ class Scheduler:
 
     def run(self, until: Callable[[], bool]) -> Steps[None]:
         """Pauses after each turn."""
-        while not (self.ended or self.goal.over or until()):
+        while not (self.goal.over or until()):
             yield from self.step()
 
     def step(self) -> Steps[None]:
@@ -78,15 +77,16 @@ class Scheduler:
             yield
 
     def _choose(self) -> list[tuple[Activity, Job[Any]]]:
-        places = JOBS if self.work > self._sharing.second_job_work else 1
+        places = JOBS if self.goal.work > self._sharing.second_job_work else 1
         chosen: list[tuple[Activity, Job[Any]]] = []
         for each in sorted(self.activities, key=lambda each: -each.credit):
-            for k in range(each.at_once if each.credit >= -self._lead else 0):
+            for k in range(each.at_once if each.is_idle or each.credit >= -self._lead else 0):
                 if len(chosen) == places:
                     return chosen
                 if k == len(each.jobs):
-                    if (job := each.next_job()) is None:
-                        each.credit = min(each.credit, 0.0)  # it earns none while it is idle
+                    job = each.next_job()
+                    each.is_idle = job is None and not each.jobs
+                    if job is None:
                         break
                     each.jobs.append(job)
                 chosen.append((each, each.jobs[k]))
@@ -114,13 +114,15 @@ class Scheduler:
             each.promise *= math.exp(-spent / (sharing.memory * self.work + SLICE))
             each.promise += sharing.reward * gain / unproven if 0 < unproven < math.inf else 0.0
             each.promise, each.credit = min(each.promise, sharing.most_promise), each.credit - spent
-        self._lead = 2 * work
-        weights = [each.share + each.promise for each in self.activities]
-        # One job cannot use more than half of a turn, so the rest of its due goes to the others.
+        self._share_out(work)
+
+    def _share_out(self, work: int) -> None:
+        """As credit. One job cannot use more than half of a turn, so no weight counts for more than that."""
+        busy, self._lead = [each for each in self.activities if not each.is_idle], 2 * work
+        total = sum(weights := [each.share + each.promise for each in busy])
         weights = [
-            min(weight, (sum(weights) - weight) or weight) if each.at_once == 1 else weight
-            for each, weight in zip(self.activities, weights, strict=True)
+            w if each.at_once > 1 else min(w, total - w or w) for each, w in zip(busy, weights, strict=True)
         ]
-        for each, weight in zip(self.activities, weights, strict=True):
+        for each, weight in zip(busy, weights, strict=True):
             credit = each.credit + work * weight / sum(weights)
             each.credit = min(max(credit, -self._lead) if each.proves else credit, self._lead + SLICE)

@@ -12,7 +12,7 @@ from fastplace.model.rules.scored import Score, listed
 
 def guest_counts(problem: Instance, links: Bools) -> Ints:
     """(M,) how many clients other than its own read from each cache."""
-    return (links & ~_own_links(problem)).sum(axis=0)
+    return (links & ~own_links(problem)).sum(axis=0)
 
 
 def violations(score: Score, epsilon: float) -> Iterator[str]:
@@ -31,7 +31,7 @@ def causes(needs: Needs) -> Iterator[str]:
     """Too few links for one client, or for all that depend on a group of caches."""
     if (limit := needs.problem.max_clients) is None:
         return
-    own = _own_links(needs.problem)
+    own = own_links(needs.problem)
     needed = np.maximum(needs.sources - (needs.reach & own).sum(axis=1), 0)
     guest = needs.reach & ~own & (needed > 0)[:, None]
     for j in first((guest & (limit > 0)).sum(axis=1) < needed):
@@ -48,6 +48,7 @@ def causes(needs: Needs) -> Iterator[str]:
             )
 
 
-def _own_links(problem: Instance) -> Bools:
+def own_links(problem: Instance) -> Bools:
+    """(K, M) from each client to the cache at its site."""
     names = axes(problem)
     return np.arange(problem.n_clients)[:, None] == own_clients(names.clients, names.caches)

@@ -5,8 +5,8 @@ import numpy as np
 from tests.oracles import MOVES, SEPARABLE, random_mix
 
 NO_TABLE = {"LISTED_CACHES": 0, "Handover.table_entries": -1}
-BY_PRICES = NO_TABLE | {"PricedSettings.unpriced_entries": 0, "PricedSettings.knapsack_entries": 0}
-PRICES_FIRST = NO_TABLE | {"PricedSettings.unpriced_entries": 0}
+BY_PRICES = NO_TABLE | {"Branching.unpriced_entries": 0, "Branching.knapsack_entries": 0}
+PRICES_FIRST = NO_TABLE | {"Branching.unpriced_entries": 0}
 ANCHORED = PRICES_FIRST | {"ANCHORED_REQUESTS": 0, "ANCHORED_SHARE": 1, "ANCHOR_SPACING": 1.0}
 
 

@@ -16,7 +16,7 @@ from fastplace.engines.priced.serving.construction import RoutedConstruction
 from fastplace.engines.priced.serving.tree import RoutedTree, mended_steps
 from fastplace.engines.search.jobs import Ledger
 from tests.engines.priced.networks import NO_TABLE
-from tests.engines.variants.problems import roomy_with_updates
+from tests.engines.variants.problems import uncapacitated_with_updates
 from tests.oracles import FEATURES, MOVES, assert_optimal, milp, random_mix
 
 
@@ -123,7 +123,7 @@ def test_the_shortest_time_limit_leaves_a_placement(variant, caches):
 def test_connected_objects_with_room_for_all_are_solved_one_by_one(seed, tune, monkeypatch):
     tune(**NO_TABLE, object_work=lambda _: math.inf)
     monkeypatch.setattr(dispatch, "ProblemCosts", None)
-    problem = roomy_with_updates(seed)
+    problem = uncapacitated_with_updates(seed)
     assert_optimal(problem, solve(Problem(**problem), gap=0), milp(problem))
 
 

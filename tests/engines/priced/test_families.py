@@ -7,8 +7,8 @@ import fastplace
 from fastplace.engines.form.rows import limits_of, rows_of
 from fastplace.engines.form.rules import form_of
 from fastplace.engines.priced.families import find_families
+from fastplace.engines.priced.finder import PriceFinding
 from fastplace.engines.priced.network import network_of
-from fastplace.engines.priced.search import PricedSettings
 from tests.engines.priced.networks import ANCHORED, one_taste
 from tests.oracles import assert_optimal
 
@@ -39,9 +39,16 @@ def test_one_taste_needs_few_anchors_and_many_tastes_get_none():
 @pytest.mark.parametrize(("family", "shape"), [("unit", "globe"), ("blocks", "tree"), ("bytes", "cells")])
 def test_anchors_and_objects_bound_each_others_cost(family, shape, tune):
     problem = fastplace.generate(family, 16, 2500, 2, shape=shape, taste="same")
-    tune(PricedSettings(sampled_requests=1000), ANCHORED_REQUESTS=0)
+    tune(PriceFinding(sampled_requests=1000), ANCHORED_REQUESTS=0)
     anchored = fastplace.solve(problem, gap=5e-4)
     tune(ANCHORED_REQUESTS=np.inf)
     plain = fastplace.solve(problem, gap=5e-4)
     assert max(anchored.gap, plain.gap) <= 5e-4
     assert anchored.lower_bound <= plain.cost and plain.lower_bound <= anchored.cost
+
+
+@pytest.mark.parametrize("seed", range(14))
+def test_smoothed_anchors_lead_to_the_optimum(seed, tune):
+    tune(PriceFinding(failures_to_smooth=0, stuck_gap=-1), **ANCHORED)
+    problem = one_taste(seed)
+    assert_optimal(problem, fastplace.solve(fastplace.Problem(**problem), gap=0), milp(problem))

@@ -86,7 +86,7 @@ def awkward(seed, objects=2, caches=4, clients=4):
     } | [{}, {"origin_distance": 12}, {"origin_distance": 10.0 ** rng.integers(6, 31)}][seed % 3]
 
 
-def roomy_with_updates(seed):
+def uncapacitated_with_updates(seed):
     """Connected placement in which no limit binds, with a draw of the other rules."""
     rng = np.random.default_rng([seed, 9])
     rules = [rule for rule in (*SEPARABLE, "pins", "move_cost", "zones") if rng.random() < 0.4]

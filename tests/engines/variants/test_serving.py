@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from fastplace import InputError, Problem, cost_matrix, evaluate, generate, solve
-from fastplace.engines.priced.search import PricedSettings
+from fastplace.engines.priced.search import Branching
 from fastplace.engines.priced.serving.search import ServingSearch
 from fastplace.engines.search.settings import Patience
 from tests.engines.priced.networks import BY_PRICES, PRICES_FIRST, serving
@@ -40,7 +40,7 @@ def test_epsilon_does_not_loosen_it(seed):
 @pytest.mark.parametrize("shape", ["globe", "tree", "cluster", "cells"])
 @pytest.mark.parametrize("limit", [{"time_limit": 0}, {"memory_limit": 1}, {"gap": 0.02}])
 def test_the_bound_holds_at_every_status(shape, limit, tune):
-    tune(PricedSettings(unpriced_entries=0))
+    tune(Branching(unpriced_entries=0))
     problem = generate("blocks", 4, 10, 1, shape=shape, clients=5, variant="serving")
     assert_valid(problem, solve(problem, **limit), milp(problem), gap=0.02)
 

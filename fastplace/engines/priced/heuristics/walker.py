@@ -14,8 +14,6 @@ from fastplace.engines.priced.offers import offer
 from fastplace.engines.priced.start import WALK_REACH, Start, typical_price
 from fastplace.engines.search.jobs import SLICE, Ledger, Steps
 
-# A walk for prices hurries to its end after this much work, since the first bound waits for it.
-PRICE_WALK = 1_100_000_000
 # A walk that only balances loads lists moves up to this share of a typical price, and has these sweeps.
 BALANCE_REACH, SOFT_SWEEPS, STIFF_SWEEPS = 0.1, (0.3, 0.1, 0.1, 0.1), (0.3, 1.0, 3.0, 10.0)
 # It gives up where the soft ones move the prices by this share.
@@ -77,15 +75,18 @@ class Walker:
         walk.load[:], self._held = load, self._held[:: round(1 / share)]
         self.walk = walk._replace(movers=walk.movers[chosen[walk.movers["object"]]])
 
-    def find_prices(self, ledger: Ledger) -> Steps[None]:
-        """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones."""
+    def find_prices(self, work: int, ledger: Ledger) -> Steps[None]:
+        """Let each price follow its load, in ever smaller steps. Small caches need more and finer ones.
+
+        It hurries to its end after so much `work`, since the first bound waits for it.
+        """
         walk, annealing = self.walk, self._annealing
         sweeps = int(np.clip(300 * math.sqrt(len(walk.prices) / len(self._held)), self.fewest_sweeps, 80))
         annealing["learning"], annealing["refresh"] = max(0.3, 7 / sweeps), self.refresh[0]
         first = 3 / np.maximum(walk.aim, self._held.mean())
         last = 0.3 / np.maximum(walk.aim, 160 * self._held.mean())
         for done in range(sweeps):
-            stage = min(max(done / (sweeps - 1), min(5 * (ledger.total / PRICE_WALK - 1), done / 13)), 1.0)
+            stage = min(max(done / (sweeps - 1), min(5 * (ledger.total / work - 1), done / 13)), 1.0)
             self.scale = typical_price(walk.prices) or self.scale
             annealing["reach"] = WALK_REACH * self.scale
             walk.stiffness[:] = first * (last / first) ** stage * (walk.prices + 0.2 * self.scale)

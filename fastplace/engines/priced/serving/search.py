@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fastplace.engines.priced.families import Families
+from fastplace.engines.priced.heuristics.improver import Improver
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.master import Master
 from fastplace.engines.priced.network import volumes
@@ -57,19 +58,20 @@ class ServingSearch(PricedSearch):
     def _unpriced_work(self, start: Start) -> float:
         """Prices cannot see that it takes whole replicas to send an object that no one cache may."""
         if volumes(self.network).mean() > self.network.limit.max():
-            return math.inf if start.placement.size <= self.settings.knapsack_entries else 0
+            return math.inf if start.placement.size <= self.branching.knapsack_entries else 0
         return super()._unpriced_work(start)
 
     def _proving(self, tree: Tree, start: Start) -> tuple[Job[Any], float]:
-        if start.placement.size > self.settings.unpriced_entries:
+        if start.placement.size > self.branching.unpriced_entries:
             return super()._proving(tree, start)
         return Job(partial(mended_steps, tree) if isinstance(tree, KnapsackTree) else tree.steps), HEAD_START
 
     def _vertex_activities(self, master: Master) -> list[Activity]:
-        diver = Diver(master)
+        diver, own = Diver(master), Improver(self.network, RoutingWalker)  # it may run beside the walks
+        own.scale = self.improver.scale
 
         def dive(ledger: Ledger) -> Steps[None]:
-            return diver.dive(lambda start: self.improver.round(start, True, ledger), ledger)
+            return diver.dive(lambda start: own.round(start, True, ledger), ledger)
 
         return [Activity(lambda: Job(dive, heuristic=True), DIVER_SHARE)]
 
