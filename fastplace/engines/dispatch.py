@@ -226,11 +226,10 @@ class _Searches:
         self, form: Form, scheduler: Scheduler, until: Callable[[], bool], hint: Hint
     ) -> Steps[None]:
         """Afterwards its activities go on with less weight, where memory is plentiful."""
-        goal = self.goal
-        scheduler.activities += [neighbourhoods(goal, form, search)] if form.is_separable else []
-        others = scheduler.activities[:]
+        goal, others = self.goal, scheduler.activities[:]
         try:
             while True:
+                scheduler.activities += [neighbourhoods(goal, form, search)] if form.is_separable else []
                 goal.restart_below = far.far_below(form)
                 yield from (priced := self._priced_search(form)).run(scheduler, until, hint)
                 if priced.has_ended or goal.reached or goal.cost >= goal.restart_below:
@@ -243,7 +242,8 @@ class _Searches:
         finally:
             goal.restart_below = -math.inf
         for activity in (own for own in scheduler.activities if own not in others):
-            activity.share, activity.proves = self._handover.joined_share * activity.share, False
+            activity.share *= self._handover.joined_share
+            activity.promise, activity.proves = self._handover.joined_share * activity.promise, False
         if not goal.budget.fits(self._handover.spare_memory * scheduler.held):
             scheduler.activities = others
 

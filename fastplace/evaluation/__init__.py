@@ -15,7 +15,7 @@ from fastplace.engines.options import Options
 from fastplace.evaluation.baselines import baseline
 from fastplace.evaluation.links import best_links, is_over_client_limits
 from fastplace.evaluation.room import room_savings
-from fastplace.model.instance import axes, own_clients, with_same_rules
+from fastplace.model.instance import with_same_rules
 from fastplace.model.loads import excess
 from fastplace.model.routes import is_limited
 from fastplace.model.rules import serving

@@ -68,7 +68,7 @@ def test_savings_are_those_of_one_more_replica(seed):
 
 @pytest.mark.parametrize("seed", range(48))
 def test_solves_that_lean_on_them_reach_the_optimum(seed, tune):
-    tune(AT_ONCE, **NO_TABLE, **{"Sharing.second_job_work": -1})
+    tune(AT_ONCE, **NO_TABLE)
     lengths, epsilon = list(LENGTHS)[seed % len(LENGTHS)], 0.2 * (seed % 7 == 0)
     given = random_mix(seed, RULES, lengths=lengths, objects=9, caches=5, clients=5)
     result = fastplace.solve(fastplace.Problem(**given), "core", epsilon, gap=0)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fastplace.common.arrays import Floats
 from fastplace.engines.form.table import CostTable
 from fastplace.engines.listed import allowance
-from fastplace.engines.listed.activities import ListedActivities
+from fastplace.engines.listed.activity import ListedActivity
 from fastplace.engines.listed.core import lagrangian_bound, narrow
 from fastplace.engines.listed.heuristics.beam import FIRST_BEAM
 from fastplace.engines.listed.heuristics.first_fit import FirstFit, compile_first_fit
@@ -58,16 +58,16 @@ class ListedSearch:
         if goal.cost == math.inf or (screener.small and long_split_objects(start)):
             start = self._room_to_dive(start.prices)
         held = screener.held + BYTES_PER_CHOICE * start.core.size
-        activities = ListedActivities(scheduler, screener.costs, start, held)
-        yield from activities.improve(start, self._limit, FIRST_BEAM)
+        activity = ListedActivity(scheduler, screener.costs, start, held)
+        yield from activity.improve(start, self._limit, FIRST_BEAM)
         if goal.best == math.inf:
             construct()
         if goal.task.epsilon and (self.rows.room > self.rows.capacity).any():
             if screener.small:
-                yield from self._search(priced, activities, STRICT_WORK)
-            yield from self._use_allowance(priced.vertex, activities)
-        activities.pack()
-        yield from self._search(priced, activities, math.inf)
+                yield from self._search(priced, activity, STRICT_WORK)
+            yield from self._use_allowance(priced.vertex, activity)
+        activity.pack()
+        yield from self._search(priced, activity, math.inf)
 
     def round_latest(self) -> None:
         """For a search that was cut short."""
@@ -103,26 +103,26 @@ class ListedSearch:
         core = self.screener.screen(prices, share * float(prices.mean()))
         return relax(core, self._limit, pause=self.goal.budget.check)
 
-    def _use_allowance(self, vertex: Vertex, activities: ListedActivities) -> Steps[None]:
+    def _use_allowance(self, vertex: Vertex, activity: ListedActivity) -> Steps[None]:
         """Take more of the allowance until a placement costs no more than the strict bound."""
         extra = self.rows.room - self.rows.capacity
         for parts in (64, 16, 4, 1):
             if self.goal.reached:
                 return
             core = replace(vertex.core, capacity=vertex.core.capacity + extra // parts)
-            activities.with_allowance = relax(
+            activity.with_allowance = relax(
                 core, self._limit, start=vertex.prices, pause=self.goal.budget.check
             )
-            self._round(activities.with_allowance)
+            self._round(activity.with_allowance)
             if not self.goal.reached:
-                yield from activities.improve(activities.with_allowance, self._limit, 2 * FIRST_BEAM)
+                yield from activity.improve(activity.with_allowance, self._limit, 2 * FIRST_BEAM)
 
-    def _search(self, priced: Priced, activities: ListedActivities, most_work: float) -> Steps[None]:
+    def _search(self, priced: Priced, activity: ListedActivity, most_work: float) -> Steps[None]:
         """Search ever larger cores, until one holds every placement that could beat the best."""
         goal, screener, prices = self.goal, self.screener, priced.vertex.prices
         core, ceiling = priced.vertex.core, priced.ceiling
         size, least_reach, screened = FIRST_CORE, 0.0, False
-        while not goal.over and activities.work <= most_work:
+        while not goal.over and activity.work <= most_work:
             goal.check()
             limit = self._limit
             if ceiling < limit and not screened:
@@ -132,13 +132,13 @@ class ListedSearch:
                 reach = max(reach, least_reach) or math.inf
                 core, screened = screener.screen(prices, 0.0, reach), True
                 ceiling, least_reach = core.bound + reach, 2 * reach
-            activities.held = screener.held + BYTES_PER_CHOICE * (core.size + priced.vertex.core.size)
+            activity.held = screener.held + BYTES_PER_CHOICE * (core.size + priced.vertex.core.size)
             root = narrow(core, prices, min(ceiling, limit))
-            if root is not None and activities.with_allowance:
+            if root is not None and activity.with_allowance:
                 root = allowance.coarsened(root, self.rows, min(ceiling, limit))
             if root is None:
                 goal.prove(min(ceiling, limit))
-            elif not (yield from activities.search(ListedTree(root, min(ceiling, limit), goal), most_work)):
+            elif not (yield from activity.search(ListedTree(root, min(ceiling, limit), goal), most_work)):
                 continue
             if ceiling >= limit:
                 if goal.best == math.inf:

@@ -21,7 +21,6 @@ class Sharing(NamedTuple):
     reward: float = 30.0  # the promise that closing the whole gap would earn
     most_promise: float = 4.0
     memory: float = 0.25  # a promise fades while its activity does this share of the work so far
-    second_job_work: float = 2_000_000  # before this, handing a job to a thread costs more than it gains
 
 
 @dataclass(eq=False)
@@ -42,6 +41,7 @@ class Activity:
     """The weight that its gains have earned."""
     credit: float = 0.0
     """The work that it is due."""
+    work: int = 0
     is_idle: bool = False
     jobs: list[Job[Any]] = field(default_factory=list)
 
@@ -73,15 +73,14 @@ class Scheduler:
             (_, steps), self.latecomer = self.latecomer, None
             yield from steps()
         else:
-            self._take_turn()
+            self.take_turn()
             yield
 
     def _choose(self) -> list[tuple[Activity, Job[Any]]]:
-        places = JOBS if self.goal.work > self._sharing.second_job_work else 1
         chosen: list[tuple[Activity, Job[Any]]] = []
         for each in sorted(self.activities, key=lambda each: -each.credit):
             for k in range(each.at_once if each.is_idle or each.credit >= -self._lead else 0):
-                if len(chosen) == places:
+                if len(chosen) == JOBS:
                     return chosen
                 if k == len(each.jobs):
                     job = each.next_job()
@@ -92,7 +91,7 @@ class Scheduler:
                 chosen.append((each, each.jobs[k]))
         return chosen
 
-    def _take_turn(self) -> None:
+    def take_turn(self) -> None:
         """For the activities that are most due. Raises `Halt` at a limit."""
         goal, sharing = self.goal, self._sharing
         goal.budget.reserve(self.held)
@@ -100,8 +99,8 @@ class Scheduler:
         chosen = self._choose()
         jobs = [job for _, job in chosen]
         best, before = goal.best, [job.ledger.total for job in jobs]
-        for job in jobs:  # some steps cannot pause, and the other job should not wait for them
-            job.turn = max(SLICE, *(other.longest_step for other in jobs if other is not job), 0)
+        for each, job in chosen:  # some steps cannot pause, and another activity should not wait for them
+            job.turn = max([SLICE, *(theirs.longest_step for other, theirs in chosen if other is not each)])
         take_turn(goal, jobs)
         work, unproven = sum(job.ledger.total for job in jobs) - sum(before), best - goal.bound
         self.work += work
@@ -109,6 +108,7 @@ class Scheduler:
             bound, spent = goal.bound, job.ledger.total - total
             if job.over:
                 each.jobs.remove(job)
+            each.work += spent
             each.after_turn(job)
             gain = best - min(job.ledger.cost, best) + goal.bound - bound
             each.promise *= math.exp(-spent / (sharing.memory * self.work + SLICE))

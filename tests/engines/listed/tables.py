@@ -9,7 +9,7 @@ from fastplace.engines.listed.screen import Sieve, screen_block
 
 KINDS = ["random", "subset sum", "ties", "equal objects", "penalty", "negative", "free", "packing", "alike"]
 
-_NO_HEURISTICS = {"FIRST_BEAM": 1, "ListedShares.beam_spacing": math.inf, "Sharing.second_job_work": math.inf}
+_NO_HEURISTICS = {"FIRST_BEAM": 1, "ListedShares.beams": 0.0, "ListedShares.second_job_work": math.inf}
 _NARROW = {"FIRST_WIDTH": 1, "BRANCHING_WIDTH": 1, "MOST_WIDTH": 2}
 _SURROGATE = {
     "ListedShares.surrogate_after": 0,
@@ -43,11 +43,16 @@ SETTINGS = {
         **_NARROW,
         "MULTIPLIER_WORK": 0.0,
         "MULTIPLIER_GAIN": -math.inf,
-        "Sharing.second_job_work": 0,
+        "ListedShares.second_job_work": 0,
         "STRICT_WORK": 0,
     },
     "surrogate": {**_NO_HEURISTICS, **_SURROGATE, "FIRST_WIDTH": 1},
-    "surrogate and packing": {**_SURROGATE, "FIRST_WIDTH": 1, "FIRST_BEAM": 1, "Sharing.second_job_work": 0},
+    "surrogate and packing": {
+        **_SURROGATE,
+        "FIRST_WIDTH": 1,
+        "FIRST_BEAM": 1,
+        "ListedShares.second_job_work": 0,
+    },
     "samples and blocks": {"WHOLE_ENTRIES": 0, "WHOLE_OBJECTS": 0, "KEPT_ENTRIES": 0, "FIRST_CORE": 1},
 }
 

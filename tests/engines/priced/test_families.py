@@ -10,7 +10,7 @@ from fastplace.engines.priced.families import find_families
 from fastplace.engines.priced.finder import PriceFinding
 from fastplace.engines.priced.network import network_of
 from tests.engines.priced.networks import ANCHORED, one_taste
-from tests.oracles import assert_optimal
+from tests.oracles import assert_optimal, milp
 
 
 def families_of(problem):

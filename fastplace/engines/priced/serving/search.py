@@ -73,7 +73,7 @@ class ServingSearch(PricedSearch):
         def dive(ledger: Ledger) -> Steps[None]:
             return diver.dive(lambda start: own.round(start, True, ledger), ledger)
 
-        return [Activity(lambda: Job(dive, heuristic=True), DIVER_SHARE)]
+        return [Activity(lambda: Job(dive, heuristic=True), DIVER_SHARE, promise=4.0)]
 
     def _bytes(self, knapsacks: bool = False) -> int:
         """Also for a dive, and for routes with a few sources for each request."""

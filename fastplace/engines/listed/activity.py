@@ -1,4 +1,4 @@
-"""The activities of the search over a table: the tree, which proves, and what finds placements for it."""
+"""The jobs of the search over a table: the tree, which proves, and what finds placements for it."""
 
 import math
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from fastplace.engines.listed.heuristics.beam import FIRST_BEAM
 from fastplace.engines.listed.heuristics.distributing import PACKING_WORK_PER_WIDTH, distribute
 from fastplace.engines.listed.heuristics.polish import Polisher
 from fastplace.engines.listed.tree import counting
-from fastplace.engines.listed.tree.tree import ListedNode, ListedTree
+from fastplace.engines.listed.tree.tree import ListedTree
 from fastplace.engines.listed.tree.visit import Visit
 from fastplace.engines.listed.vertex import Vertex, relax_part
 from fastplace.engines.search.jobs import Job, Ledger, Steps, Value, take_turn, turns
@@ -24,18 +24,20 @@ from fastplace.engines.search.scheduler import JOBS, Activity, Scheduler
 
 
 class ListedShares(NamedTuple):
-    """The weights of the activities beside the tree's 1, and when they begin."""
+    """How the search over a table spends its own part of the work."""
 
-    beams: float = 0.12
-    beam_spacing: float = 1.0  # times the work of a beam, before the next and wider one
+    second_job_work: float = 2_000_000  # before this, handing a job to a thread costs more than it gains
+    beams: float = 1.2  # their work for each unit of the tree's, while they keep finding placements
+    failure_decay: float = 0.6  # what is left of that after each that finds none
+    least_share: float = 0.1
     work_per_width: int = 20_000  # beams that end at once must not let the width run ahead of the work
-    polish: float = 0.7
+    polish: float = 0.3  # of all work
     polish_after: float = 6_000_000  # only once a problem has shown itself hard
     surrogate_after: float = 30_000_000  # and again each time that the work triples
 
 
-class ListedActivities:
-    """For one goal, on tree after tree."""
+class ListedActivity:
+    """One for the scheduler. Its jobs are visits to the tree's nodes, and one heuristic where that is due."""
 
     _tree: ListedTree
 
@@ -45,20 +47,20 @@ class ListedActivities:
         """Bytes in use apart from the tree and the frontiers."""
         self.with_allowance: Vertex | None = None
         """The vertex with the allowance of `epsilon`, once the search uses it."""
-        self._shares, self._start = (shares := goal.task.settings[ListedShares]), goal.work
-        self._polisher, self._next_surrogate_trial = Polisher(goal.task.rows), shares.surrogate_after
-        self._beams = self._failures = self._distributions = 0
+        self._shares, self._start = goal.task.settings[ListedShares], goal.work - scheduler.work
+        self._polisher, self._next_surrogate_trial = Polisher(goal.task.rows), self._shares.surrogate_after
+        self._polish_work = self._beams = self._beam_work = self._last_beam_work = 0
+        self._failures = self._distributions = 0
         self._packing = Job(partial(first_packing, costs, goal.task.rows))
-        self._nodes: dict[Job[Any], ListedNode] = {}
-        self._visits = Activity(self._visit, 1.0, self._give_back, self._bytes, proves=True, at_once=JOBS)
-        self._beaming = Activity(self._beam, shares.beams, self._count_beam, promise=4.0)
-        self._polishing = Activity(self._polish, shares.polish, promise=0.0)
-        self._beam_due = 0.0
+        self._then: dict[Job[Any], Callable[[Job[Any]], None]] = {}
+        """What to do once each job is over."""
+        self._activity = Activity(self._next_job, 1.0, self._after_turn, self._bytes, True, at_once=JOBS)
+        self._is_on_trial = False
 
     @property
     def work(self) -> int:
-        """Since pricing ended."""
-        return self.goal.work - self._start
+        """Its own, since pricing ended."""
+        return self.goal.work - self._start - (self._scheduler.work - self._activity.work)
 
     def pack(self) -> None:
         """Without a placement, give the packer a turn."""
@@ -70,72 +72,82 @@ class ListedActivities:
         """Run one beam to its end."""
         job = self._job(partial(beam.improve, vertex, limit, width, must_dive=self.goal.cost == math.inf))
         yield from self._run_alone(job)
-        self._beam_due = self.work + self._shares.beam_spacing * job.ledger.total
+        self._beam_work, self._last_beam_work = self._beam_work + job.ledger.total, job.ledger.total
 
     def search(self, tree: ListedTree, most_work: float) -> Steps[bool]:
         """Work on a tree while that is of use. Returns whether it was searched to its end."""
-        scheduler, own, self._tree = self._scheduler, [self._visits, self._beaming, self._polishing], tree
-
-        def is_open() -> bool:
-            return (tree.waiting or bool(self._visits.jobs)) and not self.goal.over
-
-        def is_surrogate_due() -> bool:
+        goal, scheduler, self._tree, jobs = self.goal, self._scheduler, tree, self._activity.jobs
+        scheduler.activities.append(self._activity)
+        while True:
+            goal.prove(tree.bound)
+            is_open = tree.waiting or not all(job.heuristic for job in jobs)
+            if (is_cut_short := goal.over or self.work > most_work) or not is_open:
+                break
             suits = not tree.by_counts and (self.with_allowance is None or _are_alike(tree.root))
-            return self.work > self._next_surrogate_trial and suits
-
-        self.goal.prove(tree.bound)
-        scheduler.activities += own
-        while is_open() and self.work <= most_work:
-            if is_surrogate_due():
+            if suits and self.work > self._next_surrogate_trial:
                 yield from self._try_surrogate(tree)
-            else:
-                yield from scheduler.step()
-            self.goal.prove(tree.bound)
+                continue
+            yield from scheduler.step()
             if most_work == math.inf:  # or else the allowance of `epsilon` is yet to come
                 self.pack()
-        ended = not (tree.waiting or self._visits.jobs or self.goal.over)
+        scheduler.activities.remove(self._activity)
         self._drop_jobs()
-        scheduler.activities = [other for other in scheduler.activities if other not in own]
-        return ended
+        return not is_cut_short
 
     def _drop_jobs(self) -> None:
-        for jobs in (self._visits.jobs, self._beaming.jobs, self._polishing.jobs, self._nodes):
-            jobs.clear()
+        """Unfinished ones hold their arrays."""
+        self._activity.jobs.clear()
+        self._then.clear()
 
     def _bytes(self) -> int:
         return self.held + self._tree.bytes
 
-    def _visit(self) -> Job[Any] | None:
-        if not self._tree.waiting:
+    def _next_job(self) -> Job[Any] | None:
+        tree, jobs = self._tree, self._activity.jobs
+        if self._is_on_trial or (jobs and self.work <= self._shares.second_job_work):
             return None
-        node = self._tree.nodes.take()
-        job = self._job(lambda ledger: Visit(self._tree, node, ledger).steps())
-        self._nodes[job] = node
+        if not any(job.heuristic for job in jobs) and (heuristic := self._next_heuristic(tree)):
+            return heuristic
+        if not tree.waiting:
+            return None
+        node = tree.nodes.take()
+        job = self._job(lambda ledger: Visit(tree, node, ledger).steps())
+        self._then[job] = lambda _: tree.give_back(node, *job.value)
         return job
 
-    def _give_back(self, job: Job[tuple[float, list[ListedNode]]]) -> None:
-        if job.over:
-            self._tree.give_back(self._nodes.pop(job), *job.value)
+    def _after_turn(self, job: Job[Any]) -> None:
+        if job.over and job in self._then:
+            self._then.pop(job)(job)
             self.goal.prove(self._tree.bound)
 
-    def _polish(self) -> Job[None] | None:
-        if self.work < self._shares.polish_after or not self._polisher.has_work(self.goal.placement):
+    def _next_heuristic(self, tree: ListedTree) -> Job[None] | None:
+        """On alike caches the surrogate's optimum usually fits, so packing it gets half of the work."""
+        polish = self._shares.polish * (self.work - self._shares.polish_after)
+        if self._polish_work < polish and self._polisher.has_work(self.goal.placement):
+            job = self._job(partial(self._polisher.steps, tree.root, tree.improvement), heuristic=True)
+            self._then[job] = self._count_polish
+            return job
+        is_packing = tree.by_counts and _are_alike(tree.root) and 2 * self._beam_work < self.work
+        if not (is_packing or self._is_beam_due(is_idle=not tree.waiting)):
             return None
-        return self._job(partial(self._polisher.steps, self._tree.root, self._tree.improvement), True)
+        distributing = is_packing or (self._distributions > 0 and self._beams % 2 == 0)
+        job = self._job(partial(self._distribute if distributing else self._improve, tree), heuristic=True)
+        self._then[job] = self._count_beam
+        return job
 
-    def _beam(self) -> Job[None] | None:
-        """On alike caches the surrogate's optimum usually fits, so packing it weighs as much as the tree."""
-        packing = self._tree.by_counts and _are_alike(self._tree.root)
-        if self.work < self._beam_due and not packing:
-            return None
-        self._beaming.share = 1.0 if packing else self._shares.beams
-        distributing = packing or (self._distributions > 0 and self._beams % 2 == 0)
-        return self._job(partial(self._distribute if distributing else self._improve, self._tree), True)
+    def _is_beam_due(self, is_idle: bool) -> bool:
+        """Each is wider than the last, and is only begun if its share will pay for it."""
+        shares, after_next = self._shares, self._beam_work + 2 * self._last_beam_work + 100_000
+        share = shares.beams * max(shares.failure_decay**self._failures, shares.least_share) * (1 + is_idle)
+        return after_next < share * (self.work - self._beam_work - self._polish_work)
 
     def _count_beam(self, job: Job[None]) -> None:
-        self._beams += job.over
-        self._beam_due = self.work + self._shares.beam_spacing * job.ledger.total
-        self._failures += job.over and job.ledger.cost == math.inf
+        self._beams += 1
+        self._beam_work, self._last_beam_work = self._beam_work + job.ledger.total, job.ledger.total
+        self._failures = 0 if job.ledger.cost < math.inf else self._failures + 1
+
+    def _count_polish(self, job: Job[None]) -> None:
+        self._polish_work += job.ledger.total
 
     def _improve(self, tree: ListedTree, ledger: Ledger) -> Steps[None]:
         """A beam near the best node's vertex or, by turns, near one that the tree does not see."""
@@ -150,11 +162,15 @@ class ListedActivities:
             yield from beam.improve(start, limit, width, ledger, broad=broad, must_dive=first_failed)
 
     def _try_surrogate(self, tree: ListedTree) -> Steps[None]:
-        """If it proves much, the tree starts again and branches on replica counts."""
-        trial = yield from self._run_alone(self._job(partial(counting.trial, tree, self.work)))
-        self._next_surrogate_trial = 3 * self.work
-        if trial:
-            bound, vertex = trial
+        """In place of the visits. If it proves much, the tree starts again and branches on replica counts."""
+        jobs, trial = self._activity.jobs, self._job(partial(counting.trial, tree, self.work))
+        jobs[:], self._is_on_trial = [trial, *(job for job in jobs if job.heuristic)], True
+        while not trial.over:
+            self._scheduler.take_turn()
+            yield
+        jobs[:], self._is_on_trial, self._next_surrogate_trial = self._then, False, 3 * self.work
+        if trial.value:
+            bound, vertex = trial.value
             self.goal.prove(min(bound, tree.ceiling))
             if not self.goal.reached:
                 yield from self._run_alone(self._job(partial(self._distribute, tree)))
@@ -171,10 +187,9 @@ class ListedActivities:
         if vertex := relax_part(tree.root, tree.root.prices, limit, allowed, ledger):
             yield from distribute(vertex, self.goal.bound, limit, width, ledger)
 
-    def _run_alone(self, job: Job[Value]) -> Steps[Value]:
+    def _run_alone(self, job: Job[None]) -> Steps[None]:
         yield from turns(self.goal, job)
         self.goal.budget.reserve(max(self.held, self._scheduler.held) + job.ledger.bytes)
-        return job.value
 
     def _job(self, start: Callable[[Ledger], Steps[Value]], heuristic: bool = False) -> Job[Value]:
         """One that leaves memory for the other jobs, and for the tree to grow."""
@@ -184,7 +199,7 @@ class ListedActivities:
             self.goal.budget,
         )
         job.ledger.most_bytes = (
-            size if budget.fits(held + (JOBS + 2) * size) else (budget.memory_limit - held) // (JOBS + 2)
+            size if budget.fits(held + (JOBS + 1) * size) else (budget.memory_limit - held) // (JOBS + 1)
         )
         return job
 
