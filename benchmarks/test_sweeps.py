@@ -3,6 +3,7 @@
 import itertools
 import time
 
+import numpy as np
 import pytest
 
 import fastplace
@@ -22,7 +23,7 @@ def timed_sweep(tmp_path):
         start = time.perf_counter()
         records = fastplace.sweep(next(paths), progress=True, **arguments)
         seconds = time.perf_counter() - start
-        assert {record["status"] for record in records} <= {"optimal", "within_gap"}
+        assert {record["status"] for record in records} <= {"optimal", "within_gap", "feasible"}
         return seconds, records
 
     return run
@@ -37,14 +38,19 @@ def test_two_cores_against_one(benchmark, timed_sweep):
     print(f"\n{RUNS:,} runs: {one:.1f} s on one core, {two:.1f} s on two: {one / two:.2f}x (target 1.7x)")
 
 
-def test_bookkeeping(benchmark, timed_sweep):
-    """What each further run adds to the wall time, apart from generating and solving its problem."""
+def nothing(problem):
+    return np.zeros((problem.n_objects, problem.n_caches), bool)
+
+
+@pytest.mark.parametrize("methods", [["auto"], ["auto", nothing]], ids=["solves", "heuristics"])
+def test_bookkeeping(benchmark, timed_sweep, methods):
+    """What each further run adds to the wall time, apart from generating and solving or placing."""
 
     def overhead(runs):
-        seconds, records = timed_sweep(jobs=1, objects=50, seed=range(runs))
+        seconds, records = timed_sweep(jobs=1, objects=50, seed=range(runs), method=methods, time_limit=9)
         return seconds - sum(r["generate_seconds"] + r["seconds"] + r["compile_seconds"] for r in records)
 
     start = overhead(1)
-    each = (benchmark.pedantic(overhead, args=(5 * RUNS + 1,), rounds=1) - start) / (5 * RUNS)
+    each = (benchmark.pedantic(overhead, args=(5 * RUNS + 1,), rounds=1) - start) / (5 * RUNS * len(methods))
     benchmark.extra_info["seconds a run"] = each
     print(f"\nbookkeeping: {each * 1e3:.2f} ms a run (target under 1 ms), after {start:.2f} s to start")

@@ -25,6 +25,7 @@ from fastplace.common import text
 @click.option("--shape", default="random", show_default=True, help="random, globe, tree, cluster or cells.")
 @click.option("--clients", type=int, help="By default it suits the shape.")
 @click.option("--taste", help="own, log or same. By default own for the random shape, otherwise log.")
+@click.option("--zipf", default=0.8, show_default=True, help="The exponent of popularity.")
 def generate(path: str | None, output: str | None, **parameters: Any) -> None:
     """Make up a problem from a seed.
 

@@ -20,7 +20,9 @@ from fastplace.errors import InputError
     metavar="FIELD",
     help="Sweep: default the parameter with the most values. Problem: capacity or moves.",
 )
-@click.option("-y", "--y", metavar="FIELD", help="Sweep: default seconds.")
+@click.option(
+    "-y", "--y", metavar="FIELDS", help="Sweep: default seconds, and ratio where there are heuristics."
+)
 @click.option(
     "--by", metavar="FIELDS", help="Sweep: a line for each value. Default: all that vary, but seed."
 )
@@ -62,8 +64,10 @@ def plot(
         names = (name.replace("_", "-").replace("columns", "column") for name in reading)
         flags = {f"--{name}": True for name in names} | {"--scales": scales, "--time-limit": time_limit}
         _refuse(flags, f"is for problems, but {path} is a sweep file")
-        fields = None if by is None else by.replace("-", "_").replace(",", " ").split()
-        plot_sweep(path, output, x=x and x.replace("-", "_"), y=(y or "seconds").replace("-", "_"), by=fields)
+        panels, fields = (
+            None if names is None else names.replace("-", "_").replace(",", " ").split() for names in (y, by)
+        )
+        plot_sweep(path, output, x=x and x.replace("-", "_"), y=panels, by=fields)
     click.echo(text.printable(f"Saved {output}"))
 
 

@@ -23,6 +23,9 @@ from fastplace.cli.parameters import (
 @click.option(
     "--history", default="7d", show_default=True, metavar="SPAN", help="What each plan is solved for."
 )
+@click.option(
+    "--policy", multiple=True, metavar="NAME=MODULE:FUNCTION", help="Also score your own. May repeat."
+)
 @solver_options
 @json_option
 @plot_option
@@ -32,6 +35,7 @@ def replay(
     path: Path,
     every: str,
     history: str,
+    policy: tuple[str, ...],
     as_json: bool,
     plot: Path | None,
     quiet: bool,
@@ -49,7 +53,12 @@ def replay(
     from fastplace.replays.periods import Replayer
 
     Outputs(None, None, None, plot).check(path, reading.get("current"))
-    replayer = Replayer(path, every, history, reading | options)
+    policies = {
+        given.rpartition("=")[0] or given.rpartition(":")[2]: given.rpartition("=")[2] for given in policy
+    }
+    if len(policies) < len(policy):
+        raise click.UsageError("Give each --policy a name of its own.")
+    replayer = Replayer(path, every, history, reading | options, policies)
     with StopRequest() as stop:
         found = replayer.run(not quiet and sys.stderr.isatty(), lambda *_: stop.asked)
         if not found.periods:

@@ -40,6 +40,7 @@ def generate(
     shape: str = "random",
     clients: int | None = None,
     taste: str | None = None,
+    zipf: float = 0.8,
 ) -> Problem:
     """A made-up network with Zipf demand.
 
@@ -59,9 +60,11 @@ def generate(
         clients: by default one for each cache; two on a globe, six in cells, and one a leaf in a tree.
         taste: "own" (each client has its own; the default for "random"), "log" (whole requests drawn
             from one shared taste, held sparse; the default otherwise) or "same" (that taste's exact rates).
+        zipf: the exponent of popularity. At 0 all objects are equally popular.
     """
     check_arguments(family=family, shape=shape, taste=taste, caches=caches, objects=objects, seed=seed)
     check_arguments(clients=clients, origin=origin, capacity_share=capacity_share, variant=variant)
+    check_arguments(zipf=zipf)
     caches, objects = int(caches), int(objects)
     clients = int(clients or default_clients(shape, caches))
     taste = taste or default_taste(shape)
@@ -81,7 +84,7 @@ def generate(
     distance = network.distance
     if not origin or "redundant" in features:  # a client's few neighbours could not hold all that it needs
         distance = np.where(distance == np.inf, network.origin_distance[:, None], distance)
-    demand: Any = TASTES[taste](objects, network.traffic, stream("demand"), ties)
+    demand: Any = TASTES[taste](objects, network.traffic, stream("demand"), ties, float(zipf))
     problem = Problem(
         demand,
         distance,
@@ -120,7 +123,7 @@ def check_arguments(**arguments: Any) -> None:
             wanted = f"a whole number from {_LEAST[name]} to 2^63 - 1"
         elif name == "origin":
             is_valid, wanted = isinstance(value, bool | np.bool_), "true or false"
-        elif name == "capacity_share":
+        elif name in ("capacity_share", "zipf"):
             is_valid = isinstance(value, numbers.Real) and 0 <= float(value) < math.inf
             wanted = "a finite number of 0 or more"
         else:

@@ -9,13 +9,12 @@ from fastplace.model.demand import Demand
 REQUESTS_PER_OBJECT = 50
 """On average, over all clients together."""
 
-_ZIPF_EXPONENT = 0.8
 _OBJECTS_AT_ONCE = 1 << 14
 
 
-def own(objects: int, traffic: Floats, random: RandomState, few_requests: bool) -> Floats:
+def own(objects: int, traffic: Floats, random: RandomState, few_requests: bool, zipf: float) -> Floats:
     """Each client strays from the common popularity in its own way."""
-    rate = _popularity(objects, 2 if few_requests else 20, random)[:, None]
+    rate = _popularity(objects, 2 if few_requests else 20, random, zipf)[:, None]
     rate = rate * random.lognormal(0, 0.8, (objects, len(traffic)))
     rate *= traffic / traffic.mean()
     if few_requests:
@@ -25,14 +24,14 @@ def own(objects: int, traffic: Floats, random: RandomState, few_requests: bool) 
     return rate.round(3, out=rate)
 
 
-def same(objects: int, traffic: Floats, random: RandomState, few_requests: bool) -> Floats:
+def same(objects: int, traffic: Floats, random: RandomState, few_requests: bool, zipf: float) -> Floats:
     """The expected counts of `log`, so that all objects' demands are proportional."""
-    return np.outer(_expected_requests(objects, random, few_requests), traffic / traffic.sum())
+    return np.outer(_expected_requests(objects, random, few_requests, zipf), traffic / traffic.sum())
 
 
-def log(objects: int, traffic: Floats, random: RandomState, few_requests: bool) -> Demand:
+def log(objects: int, traffic: Floats, random: RandomState, few_requests: bool, zipf: float) -> Demand:
     """Whole requests, drawn one by one, so that work follows them and not objects times clients."""
-    requests = random.poisson(_expected_requests(objects, random, few_requests))
+    requests = random.poisson(_expected_requests(objects, random, few_requests, zipf))
     clients, thresholds = len(traffic), traffic.cumsum()[:-1] / traffic.sum()
     pairs, counts = [], []
     for block in np.array_split(np.arange(objects), objects // _OBJECTS_AT_ONCE + 1):
@@ -45,10 +44,10 @@ def log(objects: int, traffic: Floats, random: RandomState, few_requests: bool) 
     return Demand.from_pairs(asked, asker, np.concatenate(counts), (objects, clients))
 
 
-def _expected_requests(objects: int, random: RandomState, few_requests: bool) -> Floats:
-    return _popularity(objects, REQUESTS_PER_OBJECT / (10 if few_requests else 1), random).round(6)
+def _expected_requests(objects: int, random: RandomState, few_requests: bool, zipf: float) -> Floats:
+    return _popularity(objects, REQUESTS_PER_OBJECT / (10 if few_requests else 1), random, zipf).round(6)
 
 
-def _popularity(objects: int, mean: float, random: RandomState) -> Floats:
-    popularity = (1.0 + random.permutation(objects)) ** -_ZIPF_EXPONENT
+def _popularity(objects: int, mean: float, random: RandomState, zipf: float) -> Floats:
+    popularity = (1.0 + random.permutation(objects)) ** -zipf
     return popularity * (mean / popularity.mean()) if objects else popularity

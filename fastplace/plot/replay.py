@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
 from fastplace.plot.figure import GREY, line_style, new_figure
-from fastplace.replays.outcome import POLICIES, Replay
+from fastplace.plot.labels import labels
+from fastplace.replays.outcome import Replay
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -22,12 +23,14 @@ def plot_replay(replay: Replay, path: PathLike | None = None) -> "Figure":
     margin = timedelta(seconds=replay.every / 2)
     with new_figure(path, 9.5, 3.5) as figure:
         near, hits = figure.subplots(1, 2)
-        for k, name in enumerate(POLICIES):
+        for k, (name, label) in enumerate(zip(replay.policies, labels(replay.policies), strict=True)):
             sums = [period.sums[name] for period in replay.periods]
             style = {"color": GREY, "linestyle": ":", "marker": "."} if name == "hindsight" else line_style(k)
             style |= {"linewidth": 2.4, "zorder": 3} if name == "plan" else {}
             style["markersize"] = 4 if len(sums) < 50 else 2
-            near.plot(starts, [s.per_length for s in sums], label=name, **style)
+            near.plot(
+                starts, [s.per_length for s in sums], label=" " * label.startswith("_") + label, **style
+            )
             hits.plot(starts, [100 * s.figures()["byte_hit_ratio"] for s in sums], **style)
         near.set(title="Distance (lower is better)", ylabel=f"distance per {replay.unit}", ylim=(0, None))
         hits.set(title="Sent by caches (higher is better)", ylabel="byte hit ratio (%)")

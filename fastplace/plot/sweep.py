@@ -16,8 +16,9 @@ from fastplace.errors import InputError
 from fastplace.plot.figure import GREY, line_style, new_figure
 from fastplace.plot.labels import labels
 from fastplace.status import Status
-from fastplace.sweeps.grid import Run
-from fastplace.sweeps.records import FINISHED, Record, completed, read_records, run_of
+from fastplace.sweeps.bounds import solve_status
+from fastplace.sweeps.grid import SHAPING, Run
+from fastplace.sweeps.records import BROKEN, FEASIBLE, FINISHED, Record, completed, read_records, run_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,10 +31,12 @@ FEW_CACHES = 20
 
 _PARAMETERS = [name for name in Run._fields if name != "seed"]
 _DERIVED = ("capacity_share", "clients", "taste")
-_PREFERRED_X = ("objects", "caches", "clients", "capacity_share", "epsilon", "target_gap")
+_PREFERRED_X = ("objects", "caches", "clients", "capacity_share", "zipf", "epsilon", "target_gap")
 _LABELS = {"objects": "objects, N", "caches": "caches, M", "seconds": "time (s)", "memory": "memory (bytes)"}
+_LABELS["ratio"] = "cost / proven bound"
 _SETTLED, _STALLED, _CUT = "settled for a gap", "stalled", "ended at a limit"
-_MARKERS = {_SETTLED: "o", _STALLED: "s", _CUT: "x"}
+_BROKEN, _WEAK = "broke a rule", "have an unfinished bound"
+_MARKERS = {_SETTLED: "o", _STALLED: "s", _CUT: "x", _BROKEN: "v", _WEAK: "D"}
 _MARK: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markersize": 9}
 
 
@@ -42,7 +45,7 @@ def plot_sweep(
     path: PathLike | None = None,
     *,
     x: str | None = None,
-    y: str = "seconds",
+    y: str | Sequence[str] | None = None,
     by: str | Sequence[str] | None = None,
 ) -> "Figure":
     """Draw the median of `y`, and a band from its first to its third quartile, against `x`.
@@ -50,35 +53,52 @@ def plot_sweep(
     Args:
         records: a sweep file, or what `sweep` returned.
         x: by default the parameter with the most values.
+        y: a panel is drawn for each. By default "seconds" and, where there are heuristics, "ratio" too.
         by: the fields that tell lines apart; by default every other parameter that varies, but the seed.
     """
     runs = [*map(completed, read_records(records) if isinstance(records, str | os.PathLike) else records)]
     if not runs:
         raise InputError("there are no records to plot")
     x = x or _default_x(runs)
-    fields = [name for name in _varying(runs) if name != x] if by is None else by
-    fields = [fields] if isinstance(fields, str) else list(fields)
-    _check_fields(runs, [("x", x), ("y", y), *(("by", name) for name in fields)])
-    usable = [run for run in runs if _is_number(run.get(y)) and run.get(x) is not None]
-    if not usable:
-        raise InputError(f"y: no record has both a number for {y} and a value for {x}")
-    lines = _grouped(usable, fields)
+    fields = [name for name in _varying(runs) if name != x] if by is None else _listed(by)
+    y = y or (
+        ("ratio", "seconds") if any(run["status"] == FEASIBLE and run["ratio"] for run in runs) else "seconds"
+    )
+    panels = {
+        name: [run for run in runs if _is_number(run.get(name)) and run.get(x) is not None]
+        for name in _listed(y)
+    }
+    _check_fields(runs, [("x", x), *(("y", name) for name in panels), *(("by", name) for name in fields)])
+    for name in (name for name, usable in panels.items() if not usable):
+        raise InputError(f"y: no record has both a number for {name} and a value for {x}")
+    lines = _grouped(list({id(run): run for usable in panels.values() for run in usable}.values()), fields)
     if len(lines) > MOST_LINES:
         raise InputError(f"by: {', '.join(fields)} make {len(lines)} lines, over {MOST_LINES}; name fewer")
-    with new_figure(path, 7, max(3.5, 0.8 + 0.19 * len(lines))) as figure:
-        axes = figure.subplots()
-        _draw(axes, lines, usable, x, y)
-        left_out = len(runs) - len(usable)
-        note = f" ({left_out:,} more have no value)" if left_out else ""
-        axes.set_title(f"Median and quartiles of {len(usable):,} runs{note}", fontsize=9)
+    with new_figure(
+        path, 7, max(3.5 - 0.5 * (len(panels) > 1), 0.8 + 0.19 * len(lines)) * len(panels)
+    ) as figure:
+        for axes, (name, usable) in zip(
+            figure.subplots(len(panels), squeeze=False).flat, panels.items(), strict=True
+        ):
+            _draw(axes, lines, usable, x, name)
+            left_out = len(runs) - len(usable)
+            note = f" ({left_out:,} more have no value)" if left_out else ""
+            axes.set_title(f"Median and quartiles of {len(usable):,} runs{note}", fontsize=9)
     return figure
+
+
+def _listed(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 def _varying(runs: list[Record]) -> list[str]:
     """A parameter that is left to follow from the others tells no lines apart."""
     points = {run_of(record)._replace(seed=0) for record in runs}
     idle = [name for name in _DERIVED if all(point.has_default(name) for point in points)]
-    return [name for name in _PARAMETERS if name not in idle and len({run[name] for run in runs}) > 1]
+    values = {
+        name: {run[name] for run in runs} - ({None} if name in SHAPING else set()) for name in _PARAMETERS
+    }
+    return [name for name in _PARAMETERS if name not in idle and len(values[name]) > 1]
 
 
 def _default_x(runs: list[Record]) -> str:
@@ -106,7 +126,7 @@ def _grouped(runs: list[Record], fields: Sequence[str]) -> dict[str, list[Record
     words = [labels([_described(name, run.get(name)) for run in ordered], 40) for name in fields]
     lines = defaultdict(list)
     for run, *label in zip(ordered, *words, strict=True):
-        lines[", ".join(label)].append(run)
+        lines[", ".join(filter(None, label))].append(run)
     return lines
 
 
@@ -116,8 +136,8 @@ def _order(value: Any) -> tuple[float, str]:
 
 
 def _described(name: str, value: Any) -> str:
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str) or (value is None and name in SHAPING):
+        return (value or "").removeprefix("__main__:")
     return f"{name.replace('_', ' ')} {text.number(value) if _is_number(value) else value}"
 
 
@@ -130,10 +150,11 @@ def _draw(axes: Any, lines: dict[str, list[Record]], runs: list[Record], x: str,
     axes.set(xlabel=_axis_label(x), ylabel=_axis_label(y))
     for index, (label, line) in enumerate(lines.items()):
         columns = defaultdict(list)
-        for run in line:
+        for run in (run for run in line if _is_number(run.get(y))):
             offset = 0.5 * ((index + 0.5) / len(lines) - 0.5)
             columns[run[x] if numeric else values.index(str(run[x])) + offset].append(run)
-        _draw_line(axes, dict(sorted(columns.items())), y, label, line_style(index), numeric)
+        if columns:
+            _draw_line(axes, dict(sorted(columns.items())), y, label, line_style(index), numeric)
     if not numeric:
         axes.set_xticks(range(len(values)), labels(values))
         axes.set_xlim(-0.5, len(values) - 0.5)
@@ -174,7 +195,9 @@ def _early_ending(run: Record) -> str | None:
         return _SETTLED
     if run["status"] == Status.STALLED:
         return _STALLED
-    return None if run["status"] in FINISHED else _CUT
+    if run["status"] not in FINISHED:
+        return _BROKEN if run["status"] == BROKEN else _CUT
+    return None if solve_status(run) in FINISHED else _WEAK
 
 
 def _is_spread(values: list[Any]) -> bool:

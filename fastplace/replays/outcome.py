@@ -77,6 +77,12 @@ class Replay(Summarised):
     half_life: float
     problem: Problem
     """That of the whole log."""
+    own_policies: tuple[str, ...] = ()
+
+    @property
+    def policies(self) -> tuple[str, ...]:
+        """The names of all. The hindsight is last."""
+        return *POLICIES[:-1], *self.own_policies, POLICIES[-1]
 
     @property
     def stopped(self) -> bool:
@@ -90,7 +96,7 @@ class Replay(Summarised):
 
     def to_dict(self) -> dict[str, dict[str, float]]:
         """Each policy's figures over all periods."""
-        return {name: self._total(name).figures() for name in POLICIES}
+        return {name: self._total(name).figures() for name in self.policies}
 
     def to_frame(self) -> "DataFrame":
         """A pandas table of the same figures, with a row for each `policy` and the start of each `period`."""
@@ -99,7 +105,7 @@ class Replay(Summarised):
         rows = [
             {"policy": name, "period": pandas.Timestamp(period.start, unit="s", tz="UTC")}
             | period.sums[name].figures()
-            for name in POLICIES
+            for name in self.policies
             for period in self.periods
         ]
         return pandas.DataFrame(rows)
@@ -126,7 +132,7 @@ class Replay(Summarised):
         notes = [("note", note) for note in self._notes()]
         return [
             Facts(facts + stop),
-            self._table("policy", {name: self._total(name) for name in POLICIES}),
+            self._table("policy", {name: self._total(name) for name in self.policies}),
             self._table("last plan", {"promised": last.promised, "delivered": last.sums["plan"]}, columns=5),
             *([Facts(notes)] if notes else []),
         ]
@@ -141,14 +147,15 @@ class Replay(Summarised):
 
     def _verdicts(self) -> Iterator[tuple[str, str]]:
         plan, count = self._total("plan").cost, sum(p.sums["plan"].requests > 0 for p in self.periods)
-        for name, rival in (("lru", "LRU"), ("shared-lru", "shared LRU")):
+        others = {"lru": "LRU", "shared-lru": "shared LRU"} | {name: name for name in self.own_policies}
+        for name, other in others.items():
             cost = self._total(name).cost
             saving = 1 - _ratio(min(plan, cost), max(plan, cost))
-            winner, loser = ("the plan", rival) if plan < cost else (rival, "the plan")
+            winner, loser = ("the plan", other) if plan < cost else (other, "the plan")
             won = sum((p.sums["plan"].cost - p.sums[name].cost) * (plan - cost) > 0 for p in self.periods)
             verdict = f"{winner} wins: data is served {text.percent(saving)} nearer than with {loser}"
             verdict += f" (better in {won:,} of {count:,} periods)" * (count > 1)
-            yield f"vs {rival}", verdict if saving > _TIE else f"the plan and {rival} are level"
+            yield f"vs {other}", verdict if saving > _TIE else f"the plan and {other} are level"
 
     def _notes(self) -> Iterator[str]:
         problem, history, every = self.problem, _span(self.history), _span(self.every)
@@ -178,7 +185,7 @@ def replay_fields(replay: Replay) -> dict[str, Any]:
     periods = [
         {
             "start": datetime.fromtimestamp(period.start, UTC).isoformat(),
-            "policies": {name: plain(period.sums[name].figures()) for name in POLICIES},
+            "policies": {name: plain(period.sums[name].figures()) for name in replay.policies},
             "promised": plain(period.promised.figures()),
         }
         for period in replay.periods

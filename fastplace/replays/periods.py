@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,8 @@ from fastplace.files import load, read_problem
 from fastplace.model import access
 from fastplace.model.instance import axes, demand_of
 from fastplace.model.lru import Lru
-from fastplace.replays.outcome import Period, Replay, Sums
+from fastplace.own_code import Function, imported, refuse_during_import
+from fastplace.replays.outcome import POLICIES, Period, Replay, Sums
 from fastplace.replays.plans import Plans, Stopped
 from fastplace.runtime.budget import Progress
 from fastplace.tables.logs import Timeline, Window, times
@@ -27,7 +29,10 @@ _MOST_PERIODS = 100_000
 class Replayer:
     """Reads the log. `options` are those of `load` and of `solve`."""
 
-    def __init__(self, path: PathLike, every: Any, history: Any, options: dict[str, Any]) -> None:
+    def __init__(
+        self, path: PathLike, every: Any, history: Any, options: dict[str, Any], policies: Any = None
+    ) -> None:
+        self._own = _checked_policies({} if policies is None else policies)
         self._every, self._history = duration("every", every), duration("history", history)
         reading = inspect.signature(load).parameters
         solving = {name: value for name, value in options.items() if name not in reading}
@@ -43,7 +48,7 @@ class Replayer:
                 f"{axes(problem).clients.label(j)} has none. Give the distances a column called origin"
             )
         self._starts = self._scored_starts(path)
-        self._plans, self._lru = Plans(problem, self._timeline, solving), Lru(problem)
+        self._plans, self._lru = Plans(problem, self._timeline, solving, self._own), Lru(problem)
         self._done: list[Period] = []
 
     def run(self, has_bar: bool, progress: Progress | None) -> Replay:
@@ -61,7 +66,7 @@ class Replayer:
     def outcome(self) -> Replay:
         """So far."""
         spans = self._every, self._history, self._window.half_life
-        return Replay(tuple(self._done), len(self._starts), *spans, self._problem)
+        return Replay(tuple(self._done), len(self._starts), *spans, self._problem, tuple(self._own))
 
     def _scored_starts(self, path: PathLike) -> list[float]:
         first, last = self._timeline.first, self._timeline.last
@@ -92,3 +97,15 @@ class Replayer:
                 parts = volume * far, share * far, share, share * missed, volume, volume * missed
                 total[:-1] += [part.sum() for part in parts]
         return {"lru": Sums(*sums[0].tolist()), "shared-lru": Sums(*sums[1].tolist())}
+
+
+def _checked_policies(policies: Any) -> dict[str, Function]:
+    refuse_during_import()
+    if not isinstance(policies, Mapping):
+        raise InputError(f"policies: expected a dict from names to functions, got {type(policies).__name__}")
+    for name, function in policies.items():
+        if not isinstance(name, str) or not name or name in POLICIES:
+            raise InputError(f"policies: {name!r} cannot name one. Ours are called {', '.join(POLICIES)}")
+        if not (callable(function) or isinstance(function, str)):
+            raise InputError(f"policies: {name!r} is {function!r}, but must be a function or module:function")
+    return {name: own if callable(own) else imported("policies", own) for name, own in policies.items()}

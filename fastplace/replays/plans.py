@@ -7,9 +7,10 @@ import numpy as np
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.engines.options import HastyOptions, Options
 from fastplace.errors import InputError
-from fastplace.evaluation import baseline, evaluate
+from fastplace.evaluation import Evaluation, baseline, evaluate
 from fastplace.model.demand import Demand
 from fastplace.model.instance import demand_of, some_objects
+from fastplace.own_code import Function, described
 from fastplace.problem import Problem
 from fastplace.replays.outcome import Period, Sums
 from fastplace.result import PROVEN, Result
@@ -45,10 +46,12 @@ class _Held(NamedTuple):
 class Plans:
     """A plan knows the objects of its history, those that are held, and the listed ones that a rule needs."""
 
-    def __init__(self, problem: Problem, timeline: Timeline, options: dict[str, Any]) -> None:
-        self._whole, self._timeline, self._options = problem, timeline, options
+    def __init__(
+        self, problem: Problem, timeline: Timeline, options: dict[str, Any], own: dict[str, Function]
+    ) -> None:
+        self._whole, self._timeline, self._options, self._own = problem, timeline, options, own
         today = np.zeros((0, problem.n_caches), np.bool_) if problem.current is None else problem.current
-        self._held = dict.fromkeys((*_PLANNED, "hindsight"), _Held(np.arange(len(today)), today))
+        self._held = dict.fromkeys((*_PLANNED, *own, "hindsight"), _Held(np.arange(len(today)), today))
         needs = [problem.min_replicas, problem.min_zones, problem.current, problem.pinned]
         needed = np.column_stack([need[: timeline.listed] > 0 for need in needs if need is not None])
         self._known = np.flatnonzero(needed.any(axis=1))
@@ -93,9 +96,27 @@ class Plans:
             if history.max_clients is not None:
                 links = evaluate(history, placement, compare=False, **self._options).links
             copied[rule] = self._hold(rule, _Held(objects, placement, links))
-        kept = np.any([self._held[name].placement.any(axis=1) for name in _PLANNED], axis=0)
+        for name in self._own:
+            found = self._place_by_own(
+                name, history.replace(current=self._held[name].of(objects)), past.until
+            )
+            copied[name] = self._hold(name, _Held(objects, found.placement.copy(), found.links))
+        kept = np.any([self._held[name].placement.any(axis=1) for name in copied], axis=0)
         self._known, self._length = objects[kept], length[kept]
         return copied, plan
+
+    def _place_by_own(self, name: str, problem: Problem, start: float) -> Evaluation:
+        """A placement that breaks a rule cannot be compared with those that keep them."""
+        policy = f"policies: {name!r}, for {times.shown(start)} UTC,"
+        try:
+            if (placement := self._own[name](problem)) is None:
+                raise InputError("it returned None, and not a placement")
+            found = evaluate(problem, placement, compare=False, **self._options)
+        except Exception as error:
+            raise InputError(f"{policy} failed: {described(error)}") from error
+        if not found.feasible:
+            raise InputError(f"{policy} breaks a rule: {'; '.join(found.violations)}")
+        return found
 
     def _problem(self, objects: Ints, demand: Demand, length: Floats, seconds: float) -> Problem:
         """With every rule, and the serving limits of so many seconds."""

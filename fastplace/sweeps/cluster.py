@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 import sys
+import uuid
 from collections import Counter
 from collections.abc import Callable, Collection, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -13,6 +14,8 @@ from fastplace.common.extras import require
 from fastplace.engines.kinds import Kind
 from fastplace.errors import InputError
 from fastplace.runtime.machine import DEFAULT_MEMORY_SHARE
+from fastplace.sweeps.apart import Apart
+from fastplace.sweeps.functions import Functions
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.records import FAILED, LOST, Record, run_of
 from fastplace.sweeps.run import execute, record
@@ -50,12 +53,16 @@ def prepare(client: Any, kinds: Collection[Kind], threads: int, memory_limit: fl
 
 
 def run_on_cluster(
-    runs: Sequence[Run], time_limit: float | None, share: Share, scheduler: Any
+    runs: Sequence[Run], time_limit: float | None, share: Share, functions: Functions, scheduler: Any
 ) -> Generator[Record, None, None]:
     """Yield one record for each run, as it ends. `scheduler` is an address, or a client that stays open."""
-    with _connected(scheduler) as client:
+    with _connected(scheduler) as client, contextlib.ExitStack() as cleanup:
         share = prepare(client, {run.kind for run in runs}, share.threads, share.memory_limit)
         task = functools.partial(execute, time_limit, share)
+        if any(run.calls_own_code for run in runs):
+            apart = Apart(uuid.uuid4().hex, functions, functions.sources())
+            task = functools.partial(apart.execute, time_limit, share)
+            cleanup.callback(_release, client, apart)
         suspects = []
         for finished in _completed(client, task, runs):
             if finished["status"] == LOST:
@@ -65,6 +72,11 @@ def run_on_cluster(
         # Dask blames every task that was queued on a worker when it died. Alone, only the culprit fails.
         for suspect in suspects:
             yield from _completed(client, task, [suspect])
+
+
+def _release(client: Any, apart: Apart) -> None:
+    with contextlib.suppress(Exception):  # a cluster that is gone has nothing to release
+        client.run(apart.release, on_error="ignore")
 
 
 @contextlib.contextmanager

@@ -1,6 +1,7 @@
 """A sweep: find the runs that have no record yet, hand them out, and record each as it ends."""
 
 import contextlib
+import itertools
 import multiprocessing
 import numbers
 import os
@@ -11,8 +12,11 @@ from fastplace.common.atomic import PathLike, check_writable
 from fastplace.common.bar import progress_bar
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
+from fastplace.own_code import refuse_during_import
 from fastplace.runtime import machine
+from fastplace.sweeps.bounds import Bounds, solve_status
 from fastplace.sweeps.cluster import run_on_cluster
+from fastplace.sweeps.functions import Functions, install
 from fastplace.sweeps.grid import Run
 from fastplace.sweeps.journal import discard, open_journal
 from fastplace.sweeps.local import run_locally
@@ -44,25 +48,33 @@ def sweep(
         retry: replace the records of runs that failed, were lost or refused, stalled, or ended at a limit.
         progress: show a bar with the time left.
         **parameters: one value, a list or text such as "0..9" for any of `family`, `caches`, `objects`,
-            `capacity_share`, `variant`, `origin`, `shape`, `clients`, `taste` and `seed` (as in `generate`)
-            and `epsilon`, `method` and `gap` (as in `solve`). Also `time_limit` and `threads` (by default
-            1) for each run, and `memory_limit` for all the runs on one machine together.
+            `capacity_share`, `variant`, `origin`, `shape`, `clients`, `taste`, `zipf` and `seed` (as in
+            `generate`) and `epsilon`, `method` and `gap` (as in `solve`). A `method` may also be "greedy",
+            "popular" or your own function, and so may a `family`: as "module:function", or itself.
+            Also `time_limit` and `threads` (by default 1) for each run, and
+            `memory_limit` for all the runs on one machine together.
     """
     _check_workers(jobs, scheduler)
     _check_files(output=output, grid=grid, csv=csv)
-    runs, limits = settings(grid, parameters)
+    refuse_during_import()
+    runs, limits, functions = settings(grid, parameters)
+    dropped: list[Record] = []
     if retry and output is not None:
         wanted = set(runs)
-        discard(output, lambda record: record["status"] not in FINISHED and run_of(record) in wanted)
+        dropped = discard(output, lambda record: _is_unfinished(record) and run_of(record) in wanted)
     with open_journal(output) as journal:
         records = {run_of(record): record for record in journal.records}
         missing = [run for run in runs if run not in records]
+        lenders = (*dropped, *journal.records)
+        bounds = Bounds(
+            missing, (record for record in lenders if not retry or solve_status(record) in FINISHED)
+        )
         try:
             with (
                 progress_bar(progress, len(runs), len(runs) - len(missing)) as advance,
-                contextlib.closing(_execute(missing, limits, jobs, scheduler)) as finished,
+                contextlib.closing(_execute(bounds.runs, limits, functions, jobs, scheduler)) as finished,
             ):
-                for record in finished:
+                for record in itertools.chain.from_iterable(map(bounds.completed, finished)):
                     journal.append(record)
                     records[run_of(record)] = record
                     advance()
@@ -75,8 +87,12 @@ def sweep(
     return ordered
 
 
+def _is_unfinished(record: Record) -> bool:
+    return record["status"] not in FINISHED or solve_status(record) not in FINISHED
+
+
 def _execute(
-    runs: Sequence[Run], limits: Options, jobs: int | None, scheduler: Any
+    runs: Sequence[Run], limits: Options, functions: Functions, jobs: int | None, scheduler: Any
 ) -> Generator[Record, None, None]:
     if not runs:
         return
@@ -84,10 +100,11 @@ def _execute(
     workers = min(jobs or max(machine.usable_cores() // threads, 1), len(runs))
     share = Share(int(workers), threads, limits.memory_limit)
     if scheduler is not None:
-        yield from run_on_cluster(runs, limits.time_limit, share, scheduler)
+        yield from run_on_cluster(runs, limits.time_limit, share, functions, scheduler)
     elif machine.can_start_python() and not multiprocessing.current_process().daemon:  # which may start none
-        yield from run_locally(runs, limits.time_limit, share)
+        yield from run_locally(runs, limits.time_limit, share, functions)
     else:
+        install(functions, stoppable=False)
         yield from (execute(limits.time_limit, Share(1, threads, limits.memory_limit), run) for run in runs)
 
 

@@ -31,8 +31,8 @@ def open_journal(path: PathLike | None) -> Iterator[Journal]:
         os.fsync(file.fileno())
 
 
-def discard(path: PathLike, unwanted: Callable[[Record], bool]) -> None:
-    """Remove some records, all at once or not at all."""
+def discard(path: PathLike, unwanted: Callable[[Record], bool]) -> list[Record]:
+    """Remove some records, all at once or not at all. Returns them."""
     with _locked(path) as file:
         records = _recover(file, path)
         kept = [record for record in records if not unwanted(record)]
@@ -41,6 +41,7 @@ def discard(path: PathLike, unwanted: Callable[[Record], bool]) -> None:
                 file.close()
             with atomic_write(path) as draft:
                 draft.writelines(map(as_line, kept))
+    return list(filter(unwanted, records))
 
 
 @contextlib.contextmanager

@@ -9,28 +9,32 @@ from typing import Any
 from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
 from fastplace.files.cells import write_rows
+from fastplace.files.json_text import finite
+from fastplace.own_code import is_own
 from fastplace.status import Status
-from fastplace.sweeps.grid import Run
+from fastplace.sweeps.grid import SHAPING, Run
 from fastplace.tables.formulas import safe_cell
 from fastplace.tables.sources.decoding import read_text
 
 Record = dict[str, Any]
 
-VERSION = 2
+VERSION = 3
 # Records are flat, so that a data frame gets a column for each value. `seconds_<phase>` fields follow.
 FIELDS = (
     "record_version",
     *Run._fields,
-    *("status", "cause", "cost", "lower_bound", "gap", "overflow", "engine"),
+    *("status", "cause", "cost", "lower_bound", "gap", "ratio", "bound_status", "overflow", "engine"),
     *("seconds", "compile_seconds", "generate_seconds", "states", "transitions", "nodes", "memory"),
-    *("time_limit", "memory_limit", "threads"),
+    *("time_limit", "memory_limit", "threads", "problem_digest"),
     *("fastplace_version", "machine", "cpu", "cores", "platform", "finished_at"),
 )
 
 TOO_LARGE, FAILED, LOST = "too_large", "failed", "lost"
-FINISHED = (Status.OPTIMAL, Status.AUGMENTED, Status.WITHIN_GAP, Status.INFEASIBLE)
+FEASIBLE, BROKEN = "feasible", "broken"
+FINISHED = (Status.OPTIMAL, Status.AUGMENTED, Status.WITHIN_GAP, Status.INFEASIBLE, FEASIBLE)
 
-_VERSION_1_RUN_FIELDS = tuple(name for name in Run._fields if name not in ("shape", "clients", "taste"))
+_ADDED_IN = {"shape": 2, "clients": 2, "taste": 2, "zipf": 3}
+_RUN_FIELDS = [[name for name in Run._fields if _ADDED_IN.get(name, 1) <= v] for v in range(1, VERSION + 1)]
 _WORDS = {"status", *(name for name, value in Run().resolved()._asdict().items() if isinstance(value, str))}
 _LINE_START = '{"record_version":'
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)
@@ -65,12 +69,22 @@ def run_of(record: Record) -> Run:
 
 
 def completed(record: Record) -> Record:
-    """With the parameters that version 1 leaves out."""
-    return record | run_of(record)._asdict()
+    """With what earlier versions leave out."""
+    return (
+        record if record.get("record_version") == VERSION else with_ratio(record | run_of(record)._asdict())
+    )
+
+
+def with_ratio(record: Record) -> Record:
+    """Of the cost to the bound. A placement that breaks a rule has none."""
+    cost, bound = record.get("cost"), record.get("lower_bound")
+    if record["status"] == BROKEN or not (isinstance(cost, int | float) and isinstance(bound, int | float)):
+        return record | {"ratio": None}
+    return record | {"ratio": 1.0 if cost == bound else finite(cost / bound) if bound > 0 else None}
 
 
 def _run_fields(record: Record) -> Sequence[str]:
-    return _VERSION_1_RUN_FIELDS if record.get("record_version", 1) < 2 else Run._fields
+    return _RUN_FIELDS[int(min(max(record.get("record_version", 1), 1), VERSION)) - 1]
 
 
 def write_csv(records: Sequence[Record], path: PathLike) -> None:
@@ -100,7 +114,7 @@ def _parsed(line: str, path: PathLike, number: int) -> Record:
         cause = _fault(record)
     if cause:
         raise InputError(f"{path}, line {number}: is not a sweep record that can be read: {cause}")
-    return record if record["record_version"] >= 2 else completed(record)
+    return completed(record)
 
 
 def _fault(record: Any) -> str:
@@ -112,6 +126,7 @@ def _fault(record: Any) -> str:
         if name not in record:
             return f"it has no {name}"
         kind = str if name in _WORDS else int | float
-        if not isinstance(record[name], kind) and (name, record[name]) != ("target_gap", None):
+        may_be_null = name == "target_gap" or (name in SHAPING and is_own(record["family"]))
+        if not isinstance(record[name], kind) and not (record[name] is None and may_be_null):
             return f"its {name} is {record[name]!r}"
     return ""

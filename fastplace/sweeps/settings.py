@@ -11,20 +11,28 @@ from fastplace.common.atomic import PathLike
 from fastplace.common.numbers import parse_number
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
+from fastplace.own_code import Function
+from fastplace.sweeps.functions import Functions
 from fastplace.sweeps.grid import AXES, Run, expand
 from fastplace.tables import notices
 from fastplace.tables.sources.decoding import read_text
 
-GRID_VERSION = 2
+GRID_VERSION = 3
 LIMITS = ("time_limit", "memory_limit", "threads")
 
 
-def settings(grid: PathLike | None, parameters: Mapping[str, Any]) -> tuple[list[Run], Options]:
-    """A sweep's runs and the limits that they all have, checked. `parameters` win over those of the file."""
+def settings(grid: PathLike | None, parameters: Mapping[str, Any]) -> tuple[list[Run], Options, Functions]:
+    """A sweep's runs, their limits and the user's functions, checked. `parameters` win over the file's."""
     merged = {} if grid is None else _read_grid(grid)
     _check_names(parameters)
     merged.update({name: value for name, value in parameters.items() if value is not None})
-    return expand(merged), _limits(merged)
+    given: dict[str, Function] = {}
+    runs = expand(merged, given)
+    return (
+        runs,
+        _limits(merged),
+        Functions.of(given) if any(run.calls_own_code for run in runs) else Functions({}),
+    )
 
 
 def _read_grid(path: PathLike) -> dict[str, Any]:

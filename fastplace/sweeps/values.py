@@ -36,7 +36,8 @@ def _flattened(name: str, given: Any) -> Iterator[Any]:
         if re.search(r"\d,0\d", given):
             raise InputError(f"{name}: is {given!r}, but a comma separates values; write 1000 or 1e3")
         for item in given.split(","):
-            yield from _parsed(name, item.strip().lower())
+            is_function = ":" in item and name in ("family", "method")
+            yield from [item.strip()] if is_function else _parsed(name, item.strip().lower())
     elif isinstance(given, Iterable) and not isinstance(given, Mapping | bytes):
         for item in given:
             yield from _flattened(name, item)

@@ -4,14 +4,17 @@ import math
 import os
 import random
 import signal
+import sys
 from collections import OrderedDict
 from typing import NamedTuple
 
 import numpy as np
 import pytest
+from click.testing import CliRunner
 
 import fastplace
 from fastplace import InputError, load, replay, solve
+from fastplace.cli import main
 from fastplace.engines import placing
 from fastplace.plot import plot_replay
 from fastplace.replays import plans
@@ -19,6 +22,7 @@ from fastplace.solver import solve_with
 from fastplace.tables.logs import timeline
 from tests.cli.test_commands import run, strict_json
 from tests.plot.test_sweep import texts
+from tests.processes import ROOT
 from tests.tables.logs import write
 
 pytestmark = pytest.mark.filterwarnings("ignore::fastplace.files.InputWarning")
@@ -329,3 +333,52 @@ def test_the_command_the_bar_and_the_plot(tmp_path, capsys):
     assert run("replay", path, "--history", "2d").stdout == f"{found}\n"
     hits = plot_replay(found).axes[1].lines[1].get_ydata()
     assert hits == pytest.approx(100 * found.to_frame().query("policy == 'lru'").byte_hit_ratio)
+
+
+FORTNIGHT = ROOT / "examples/fortnight"
+
+
+def test_an_own_policy_gets_the_plans_problem_and_is_scored_like_ours(monkeypatch, tmp_path):
+    given, planned = [], []
+
+    def mine(problem):
+        given.append((problem, fastplace.baseline(problem, "greedy")))
+        return given[-1][1]
+
+    monkeypatch.setattr(
+        plans, "solve_with", lambda problem, options: planned.append(problem) or solve_with(problem, options)
+    )
+    found = replay(FORTNIGHT, history="11d", policies={"$mine": mine}, gap=1e-2)
+    assert found.to_dict()["$mine"] == found.to_dict()["greedy"] and len(given) == len(found.periods) > 1
+    for (problem, _), plan in zip(given, planned[::2], strict=True):
+        assert problem.object_names == plan.object_names and (problem.demand == plan.demand).all()
+    (before, placed), (after, _) = given[:2]
+    for i in range(after.n_caches):
+        held = [np.array(p.object_names)[m[:, i]] for p, m in ((before, placed), (after, after.current))]
+        assert set(held[0]) == set(held[1])
+    plot_replay(found, tmp_path / "replay.svg")
+    assert "vs $mine" in found.summary() and "$mine" in texts(tmp_path / "replay.svg")
+
+
+@pytest.mark.parametrize(
+    ("policies", "cause"),
+    [
+        ({"lru": len}, "cannot name one"),
+        ({"mine": "absent:place"}, "cannot be imported"),
+        ({"mine": lambda problem: 1 / 0}, "'mine', for .* failed: ZeroDivisionError"),
+        ({"mine": lambda problem: np.ones_like(problem.current)}, "breaks a rule"),
+    ],
+)
+def test_an_own_policy_that_cannot_be_scored_is_an_error(policies, cause, monkeypatch):
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    with pytest.raises(InputError, match=cause):
+        replay(FORTNIGHT, history="13d", policies=policies, gap=1e-2)
+
+
+def test_the_command_finds_a_policy_in_the_current_folder(tmp_path, monkeypatch):
+    (tmp_path / "still.py").write_text("def keep(problem):\n    return problem.current\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    arguments = ["replay", str(FORTNIGHT), "--history", "13d", "--json", "--policy", "mine=still:keep"]
+    policies = strict_json(CliRunner().invoke(main, arguments).stdout)["policies"]
+    assert policies["mine"]["copied"] == 0 and policies["mine"]["cost"] > policies["plan"]["cost"]

@@ -10,9 +10,10 @@ from click.testing import CliRunner
 
 import fastplace
 from fastplace.cli import main
-from fastplace.sweeps import cluster, read_records
+from fastplace.sweeps import apart, cluster, read_records
 from fastplace.sweeps.run import record
 from tests.sweeps.processes import line_count, wait_until
+from tests.sweeps.test_own_code import assert_trouble_is_recorded
 
 distributed = pytest.importorskip("distributed")
 
@@ -89,6 +90,26 @@ def test_only_the_run_that_kills_its_workers_is_lost(client, monkeypatch):
     records = fastplace.sweep(scheduler=client, seed=range(6), **SMALL)
     assert [r["status"] for r in records] == ["optimal", "lost", "failed", "optimal", "optimal", "optimal"]
     assert "died" in records[1]["cause"]
+
+
+def test_a_function_that_goes_wrong_harms_no_worker(client, mine):
+    client.wait_for_workers(2)
+    workers = client.run(os.getpid)
+    assert_trouble_is_recorded(scheduler=client)
+    assert client.run(os.getpid) == workers
+    assert not any(client.run(lambda: len(apart._kept)).values())
+
+
+def test_workers_get_the_module_as_it_is_now_even_without_its_folder(client, mine, monkeypatch):
+    grid = {"scheduler": client, "family": "mine:network", "method": "mine:Empty", "objects": 8}
+    assert fastplace.sweep(**grid)[0]["status"] == "feasible"
+    (mine / "mine.py").write_text((mine / "mine.py").read_text().replace("np.zeros", "np.ones"))
+
+    def elsewhere(sweep, functions, sources):
+        return apart.Apart(sweep, functions._replace(folders=()), sources)
+
+    monkeypatch.setattr(cluster, "Apart", elsewhere)
+    assert fastplace.sweep(**grid)[0]["status"] == "broken"
 
 
 def test_losing_the_cluster_blames_no_run(tmp_path):

@@ -81,7 +81,7 @@ def test_a_grid_file_gives_what_the_arguments_leave_open(tmp_path, encoding, hea
     path = tmp_path / "grid.toml"
     content = f'version = 1\r\n{heading}objects = [5, 6]\r\ncapacity-share = 0.5\r\nmemory_limit = "2 MB"\r\n'
     path.write_bytes(content.encode(encoding))
-    runs, limits = settings(path, {"objects": 7, "capacity_share": None})
+    runs, limits, _ = settings(path, {"objects": 7, "capacity_share": None})
     assert runs == [Run(objects=7, capacity_share=0.5).resolved()]
     assert limits.memory_limit == 2e6
 
@@ -92,7 +92,7 @@ def test_a_grid_file_gives_what_the_arguments_leave_open(tmp_path, encoding, hea
         ("seed = 0..9", "not valid TOML.*line 1"),
         ("objcts = 3", "did you mean objects"),
         ("caches = -1", "caches: is -1"),
-        ("version = 3\nseed = 1", "version: is 3"),
+        ("version = 4\nseed = 1", "version: is 4"),
         ("seed = 1\n[grid]\nseed = 2", "seed: is given twice"),
         ("", "has no parameters"),
     ],

@@ -61,7 +61,7 @@ def test_a_file_saved_by_an_editor_is_read(path, encoding, ending):
         (LINES + b"my note", "line 3: .* not JSON"),
         (LINES.replace(b"\n", b" "), "line 1: .* not JSON"),
         (LINES[:50] + b"\n" + LINES, "line 1: .* not JSON"),
-        (LINES + b'{"record_version": 3}\n', "line 3: .* newer fastplace"),
+        (LINES + b'{"record_version": 4}\n', "line 3: .* newer fastplace"),
         (LINES.replace(b'"seed": 1', b'"seed": [1]'), r"line 2: .* seed is \[1\]"),
         (LINES.replace(b'"shape"', b'"form"'), "line 1: .* no shape"),
     ],

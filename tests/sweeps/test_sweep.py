@@ -84,7 +84,7 @@ def test_the_command_records_refusals_and_limits_then_retries_them(tmp_path, req
 def test_a_run_that_raises_becomes_a_record(monkeypatch):
     monkeypatch.setattr("fastplace.sweeps.run.generate", lambda *_, **__: 1 / 0)
     record = execute(None, Share(1), Run(method="dense"))
-    assert (record["status"], record["cause"]) == ("failed", "ZeroDivisionError: division by zero")
+    assert record["status"] == "failed" and record["cause"].startswith("ZeroDivisionError: division by zero")
 
 
 def test_an_infeasible_run_has_a_reason_and_no_cost():
@@ -119,7 +119,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
 
 
 def test_workers_that_cannot_start_end_the_sweep_without_records(tmp_path, monkeypatch):
-    monkeypatch.setattr("fastplace.runtime.helper.follow", lambda _: os._exit(3))
+    monkeypatch.setattr("fastplace.sweeps.local._start", lambda *_: os._exit(3))
     with pytest.raises(ChildProcessError, match=r"could be started.*\(3\)"):
         fastplace.sweep(tmp_path / "runs.jsonl", seed=range(4), jobs=2)
     assert read_records(tmp_path / "runs.jsonl") == []

@@ -20,7 +20,7 @@ def folder(tmp_path):
     return shutil.copytree(FIXTURES, tmp_path / "sweeps")
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_a_finished_sweep_is_left_as_it_is(folder, version):
     path = folder / f"{version}.jsonl"
     records = fastplace.sweep(path, grid=path.with_suffix(".toml"), csv=folder / "new.csv", retry=True)
@@ -33,7 +33,7 @@ def test_a_finished_sweep_is_left_as_it_is(folder, version):
     assert all(now.items() >= then.items() for now, then in zip(new, old, strict=True))
 
 
-@pytest.mark.parametrize("version", ["v1", "v2"])
+@pytest.mark.parametrize("version", ["v1", "v2", "v3"])
 def test_half_a_sweep_resumes_with_the_same_problems(folder, version):
     path = folder / f"{version}.jsonl"
     stored, first_line = read_records(path), path.read_bytes().splitlines(keepends=True)[0]
@@ -55,4 +55,4 @@ def test_a_version_1_sweep_can_be_widened_to_shapes(folder):
     assert (
         records[1]["cost"] == fastplace.solve(fastplace.generate("unit", 2, 6, shape="cells"), "dense").cost
     )
-    assert [record["record_version"] for record in read_records(path)] == [1, 1, 2]
+    assert [record["record_version"] for record in read_records(path)] == [1, 1, VERSION]
