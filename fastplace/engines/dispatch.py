@@ -102,27 +102,27 @@ class _Searches:
         )
 
     def run_core(self, dense_may_follow: bool) -> Steps[None]:
-        goal, form, budget, scheduler = self.goal, self._form, self.goal.budget, Scheduler(self.goal)
+        goal, form, budget = self.goal, self._form, self.goal.budget
         budget.statistics.method = "core"
         budget.enter("prices")
         budget.check()
         slow = form is not None and (is_too_wide_to_list(form) or is_slow_to_list(form, goal.task.gap == 0))
-        if form and form.is_separable and not goal.task.nested:
-            if self._run_smaller(form, slow):
+        with contextlib.closing(Scheduler(goal)) as scheduler:
+            if form and form.is_separable and not goal.task.nested:
+                if self._run_smaller(form, slow):
+                    return
+                if not slow:
+                    scheduler.latecomer = self._is_priced_due, partial(self._join_priced, form, scheduler)
+            if form and slow and (yield from self._lead_priced(form, scheduler)):
                 return
-            if not slow:
-                scheduler.latecomer = self._is_priced_due, partial(self._join_priced, form, scheduler)
-        if form and slow and (yield from self._lead_priced(form, scheduler)):
-            return
-        table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
-        if dense_may_follow:  # only its time is known ahead, so the others may use that much first
-            dense_work = table_work(goal.task, table) / self._handover.transitions_per_work
-            goal.most_work = max(self._handover.least_work, dense_work)
-        self._listed = ListedSearch(goal, table, scheduler.held)
-        yield from self._listed.run(scheduler, self._construct)
+            table, dense_may_follow = self._table(), dense_may_follow and goal.most_work == math.inf
+            if dense_may_follow:  # only its time is known ahead, so the others may use that much first
+                dense_work = table_work(goal.task, table) / self._handover.transitions_per_work
+                goal.most_work = max(self._handover.least_work, dense_work)
+            self._listed = ListedSearch(goal, table, scheduler.held)
+            yield from self._listed.run(scheduler, self._construct)
         if dense_may_follow and goal.over and not goal.reached:
             goal.most_work = math.inf
-            scheduler.activities.clear()  # and so their memory
             try:
                 self.run_dense()
             except TooLargeError:

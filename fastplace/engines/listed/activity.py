@@ -94,6 +94,11 @@ class ListedActivity:
         self._drop_jobs()
         return not is_cut_short
 
+    def close(self) -> None:
+        """Its jobs and its activity refer back to it, so its memory would wait for the garbage collector."""
+        self._drop_jobs()
+        del self._activity
+
     def _drop_jobs(self) -> None:
         """Unfinished ones hold their arrays."""
         self._activity.jobs.clear()

@@ -1,5 +1,6 @@
 """The search over a cost table: prices, a first placement, then the tree beside the heuristics."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -58,16 +59,16 @@ class ListedSearch:
         if goal.cost == math.inf or (screener.small and long_split_objects(start)):
             start = self._room_to_dive(start.prices)
         held = screener.held + BYTES_PER_CHOICE * start.core.size
-        activity = ListedActivity(scheduler, screener.costs, start, held)
-        yield from activity.improve(start, self._limit, FIRST_BEAM)
-        if goal.best == math.inf:
-            construct()
-        if goal.task.epsilon and (self.rows.room > self.rows.capacity).any():
-            if screener.small:
-                yield from self._search(priced, activity, STRICT_WORK)
-            yield from self._use_allowance(priced.vertex, activity)
-        activity.pack()
-        yield from self._search(priced, activity, math.inf)
+        with contextlib.closing(ListedActivity(scheduler, screener.costs, start, held)) as activity:
+            yield from activity.improve(start, self._limit, FIRST_BEAM)
+            if goal.best == math.inf:
+                construct()
+            if goal.task.epsilon and (self.rows.room > self.rows.capacity).any():
+                if screener.small:
+                    yield from self._search(priced, activity, STRICT_WORK)
+                yield from self._use_allowance(priced.vertex, activity)
+            activity.pack()
+            yield from self._search(priced, activity, math.inf)
 
     def round_latest(self) -> None:
         """For a search that was cut short."""

@@ -62,6 +62,10 @@ class Scheduler:
         """The bytes of all activities."""
         return sum(each.held() + sum(job.ledger.bytes for job in each.jobs) for each in self.activities)
 
+    def close(self) -> None:
+        """Its activities may refer back to it, so their memory would wait for the garbage collector."""
+        self.activities, self.latecomer = [], None
+
     def run(self, until: Callable[[], bool]) -> Steps[None]:
         """Pauses after each turn."""
         while not (self.goal.over or until()):

@@ -1,5 +1,6 @@
 """How activities share the work, and that a search can pause."""
 
+import gc
 import itertools
 
 import numpy as np
@@ -11,6 +12,7 @@ from fastplace.engines.search.found import Found
 from fastplace.engines.search.goal import Goal
 from fastplace.engines.search.jobs import SLICE, Job
 from fastplace.engines.search.scheduler import Activity, Scheduler
+from fastplace.engines.search.settings import Patience
 from fastplace.runtime.budget import Budget
 from tests.engines.test_neighbourhoods import task_of
 
@@ -56,3 +58,20 @@ def test_searches_that_take_turns_end_as_they_would_alone(caches, objects):
         dispatch.solve_goal(goal)
     assert len(list(itertools.zip_longest(*map(dispatch.search, paused)))) > 1
     assert [(g.cost, g.bound, g.work) for g in paused] == [(g.cost, g.bound, g.work) for g in alone]
+
+
+@pytest.mark.parametrize(
+    ("caches", "gap", "status"), [(4, 1e-3, "within_gap"), (6, None, "stalled"), (24, None, "stalled")]
+)
+def test_a_solve_leaves_no_search_to_the_garbage_collector(caches, gap, status, tune):
+    tune(Patience(work=0, stall_work=40_000_000, useful_share=1.0, stall_starts=0))
+    problem = fastplace.generate("video", caches, 300, 1)
+    fastplace.solve(problem, gap=gap)  # compiling leaves garbage of its own
+    gc.collect()
+    gc.disable()
+    try:
+        before = {id(each) for each in gc.get_objects() if type(each) is Goal}
+        assert fastplace.solve(problem, gap=gap).status == status
+        assert {id(each) for each in gc.get_objects() if type(each) is Goal} <= before
+    finally:
+        gc.enable()
