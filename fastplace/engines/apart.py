@@ -45,10 +45,8 @@ def search_apart(goal: Goal, form: Form, home: Ints, search: Callable[[Goal], St
     """Let the zones take turns, so that a hard one holds up no other."""
     zone, budget, turns = form.replicas.zone, goal.budget, goal.task.settings[ZoneTurns]
     parts = [Goal(_task_of(goal.task, zone == z, home == z), budget) for z in range(zone.max() + 1)]
-    waiting, turn = (
-        [(part, search(part), 0) for part in parts],
-        turns.work + turns.work_per_request * len(form.demand.rows().count),
-    )
+    turn = turns.work + turns.work_per_request * len(form.demand.rows().count)
+    waiting = [(part, search(part), 0) for part in parts]  # with the bytes that each paused search holds
     while waiting and not goal.over:
         part, steps, _ = waiting.pop(0)
         began, part.gap = part.work, goal.gap

@@ -113,16 +113,13 @@ def _with_current(
         return there
 
     def search(dearer: Instance, objects: Ints, fixed: Bools, cutoff: float) -> Goal:
-        budget, method, task = (
-            goal.budget,
-            goal.budget.statistics.method,
-            replace(goal.task, costs=form_of(dearer)),
-        )
+        budget, method = goal.budget, goal.budget.statistics.method
         # Page placement takes no limit on its work, but its patience is one.
         gap = 0.0 if dearer.max_clients is None else None
         work = min(TIE_WORK, TIE_WORK // 100 + goal.work // 8) if is_limited(dearer) else TIE_WORK
-        part = restrict(task, objects=objects, fixed=fixed)
-        _solve(dearer, tied := Goal(replace(part, gap=gap, cutoff=cutoff, most_work=work), budget), "core")
+        part = restrict(replace(goal.task, costs=form_of(dearer)), objects=objects, fixed=fixed)
+        tied = Goal(replace(part, gap=gap, cutoff=cutoff, most_work=work), budget)
+        _solve(dearer, tied, "core")
         budget.statistics.method = method
         return tied
 

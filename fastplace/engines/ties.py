@@ -126,6 +126,8 @@ def _least_copied(best: Score, current: Bools, search: TieSearch) -> tuple[Bools
     surcharge = TIE_SURCHARGE * (cost or 1.0)
     copying = (0.0 if problem.move_cost is None else problem.move_cost) + surcharge / received.sum()
     part = search(problem.replace(move_cost=copying), objects, best.placement, cost + surcharge)
-    placement[objects] = placement[objects] if part.placement is None else part.placement
+    if part.placement is None:
+        return None
+    placement[objects] = part.placement
     is_less = loads(problem.length, added(problem, placement)).total.sum() < received.sum()
     return (placement, part.links) if is_less else None

@@ -29,6 +29,11 @@ def labels(names: Iterable[object], longest: int = 24) -> list[str]:
     return [(shown[name] if uses[shown[name]] == 1 else name).replace("$", r"\$") for name in whole]
 
 
+def in_legend(label: str) -> str:
+    """A legend leaves out labels that begin with an underscore."""
+    return " " + label if label.startswith("_") else label
+
+
 def choose_fonts(figure: "Figure") -> str:
     """Add installed fonts to the texts that need them. Returns the characters that no font has."""
     from matplotlib.text import Text

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
 from fastplace.plot.figure import GREY, line_style, new_figure
-from fastplace.plot.labels import labels
+from fastplace.plot.labels import in_legend, labels
 from fastplace.replays.outcome import Replay
 
 if TYPE_CHECKING:
@@ -28,9 +28,7 @@ def plot_replay(replay: Replay, path: PathLike | None = None) -> "Figure":
             style = {"color": GREY, "linestyle": ":", "marker": "."} if name == "hindsight" else line_style(k)
             style |= {"linewidth": 2.4, "zorder": 3} if name == "plan" else {}
             style["markersize"] = 4 if len(sums) < 50 else 2
-            near.plot(
-                starts, [s.per_length for s in sums], label=" " * label.startswith("_") + label, **style
-            )
+            near.plot(starts, [s.per_length for s in sums], label=in_legend(label), **style)
             hits.plot(starts, [100 * s.figures()["byte_hit_ratio"] for s in sums], **style)
         near.set(title="Distance (lower is better)", ylabel=f"distance per {replay.unit}", ylim=(0, None))
         hits.set(title="Sent by caches (higher is better)", ylabel="byte hit ratio (%)")

@@ -14,7 +14,7 @@ from fastplace.common.atomic import PathLike
 from fastplace.curves.fit import fit_power_law
 from fastplace.errors import InputError
 from fastplace.plot.figure import GREY, line_style, new_figure
-from fastplace.plot.labels import labels
+from fastplace.plot.labels import in_legend, labels
 from fastplace.status import Status
 from fastplace.sweeps.bounds import solve_status
 from fastplace.sweeps.grid import SHAPING, Run
@@ -61,25 +61,20 @@ def plot_sweep(
         raise InputError("there are no records to plot")
     x = x or _default_x(runs)
     fields = [name for name in _varying(runs) if name != x] if by is None else _listed(by)
-    y = y or (
-        ("ratio", "seconds") if any(run["status"] == FEASIBLE and run["ratio"] for run in runs) else "seconds"
-    )
-    panels = {
-        name: [run for run in runs if _is_number(run.get(name)) and run.get(x) is not None]
-        for name in _listed(y)
-    }
-    _check_fields(runs, [("x", x), *(("y", name) for name in panels), *(("by", name) for name in fields)])
-    for name in (name for name, usable in panels.items() if not usable):
-        raise InputError(f"y: no record has both a number for {name} and a value for {x}")
-    lines = _grouped(list({id(run): run for usable in panels.values() for run in usable}.values()), fields)
+    names = _listed(y or _default_y(runs))
+    _check_fields(runs, [("x", x), *(("y", name) for name in names), *(("by", name) for name in fields)])
+    drawn = [run for run in runs if run.get(x) is not None and any(map(_is_number, map(run.get, names)))]
+    panels = {name: [run for run in drawn if _is_number(run.get(name))] for name in names}
+    for name, usable in panels.items():
+        if not usable:
+            raise InputError(f"y: no record has both a number for {name} and a value for {x}")
+    lines = _grouped(drawn, fields)
     if len(lines) > MOST_LINES:
         raise InputError(f"by: {', '.join(fields)} make {len(lines)} lines, over {MOST_LINES}; name fewer")
-    with new_figure(
-        path, 7, max(3.5 - 0.5 * (len(panels) > 1), 0.8 + 0.19 * len(lines)) * len(panels)
-    ) as figure:
-        for axes, (name, usable) in zip(
-            figure.subplots(len(panels), squeeze=False).flat, panels.items(), strict=True
-        ):
+    panel_height = max(3.5 if len(panels) == 1 else 3.0, 0.8 + 0.19 * len(lines))
+    with new_figure(path, 7, panel_height * len(panels)) as figure:
+        for row, (name, usable) in enumerate(panels.items(), 1):
+            axes = figure.add_subplot(len(panels), 1, row)
             _draw(axes, lines, usable, x, name)
             left_out = len(runs) - len(usable)
             note = f" ({left_out:,} more have no value)" if left_out else ""
@@ -105,6 +100,11 @@ def _default_x(runs: list[Record]) -> str:
     varying = _varying(runs)
     numeric = [name for name in _PREFERRED_X if name in varying]
     return max(numeric or varying or ["seed"], key=lambda name: len({run[name] for run in runs}))
+
+
+def _default_y(runs: list[Record]) -> list[str]:
+    has_heuristics = any(run["status"] == FEASIBLE and run["ratio"] for run in runs)
+    return ["ratio", "seconds"] if has_heuristics else ["seconds"]
 
 
 def _check_fields(runs: list[Record], wanted: list[tuple[str, str]]) -> None:
@@ -177,8 +177,7 @@ def _draw_line(
     law = fit_power_law(at[fitted].tolist(), median[fitted].tolist())
     if law and axes.get_xscale() == axes.get_yscale() == "log":
         label = f"{label}: " * bool(label) + f"slope {law}"
-    # A legend leaves out labels that begin with an underscore.
-    axes.plot(at, median, "-" if joined else "", **style, label=" " * label.startswith("_") + label)
+    axes.plot(at, median, "-" if joined else "", **style, label=in_legend(label))
     if joined and len(at) > 1:
         axes.fill_between(at, low, high, color=style["color"], alpha=0.15, linewidth=0)
     else:

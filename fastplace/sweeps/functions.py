@@ -53,12 +53,11 @@ class Functions(NamedTuple):
         installed = *site.getsitepackages(), site.getusersitepackages(), os.path.dirname(os.__file__)
         others, found = (*installed, *fastplace.__path__), {}
         for name, module in list(sys.modules.items()):
-            file, stem = (
-                str(vars(module).get("__file__")) if hasattr(module, "__dict__") else "",
-                Path(*name.split(".")),
-            )
-            for relative in () if file.startswith(others) else (Path(f"{stem}.py"), stem / "__init__.py"):
-                if any(file == str(folder / relative) for folder in map(Path, self.folders)):
+            file, stem = str(getattr(module, "__dict__", {}).get("__file__")), Path(*name.split("."))
+            if file.startswith(others):
+                continue
+            for relative in (Path(f"{stem}.py"), stem / "__init__.py"):
+                if any(file == str(Path(folder, relative)) for folder in self.folders):
                     found[relative] = Path(file).read_bytes()
         return found
 

@@ -120,10 +120,8 @@ def _start(parent: int, functions: Functions) -> None:
 def _last_record(run: Run, error: BaseException, time_limit: float | None) -> Record:
     status, cause = LOST, _ending(error)
     if "SIGALRM" in cause and time_limit is not None:
-        status, cause = (
-            str(Status.TIME_LIMIT),
-            "the function ran past the time limit, and its worker was ended",
-        )
+        status = str(Status.TIME_LIMIT)
+        cause = "the function ran past the time limit, and its worker was ended"
     return record(run, status=status, cause=cause, time_limit=time_limit, **describe_machine())
 
 

@@ -28,11 +28,8 @@ def settings(grid: PathLike | None, parameters: Mapping[str, Any]) -> tuple[list
     merged.update({name: value for name, value in parameters.items() if value is not None})
     given: dict[str, Function] = {}
     runs = expand(merged, given)
-    return (
-        runs,
-        _limits(merged),
-        Functions.of(given) if any(run.calls_own_code for run in runs) else Functions({}),
-    )
+    limits = _limits(merged)
+    return runs, limits, Functions.of(given) if any(run.calls_own_code for run in runs) else Functions({})
 
 
 def _read_grid(path: PathLike) -> dict[str, Any]:

@@ -13,11 +13,11 @@ from fastplace.engines.listed.first_packing import first_packing
 from fastplace.engines.listed.screen import Screener
 from fastplace.engines.listed.vertex import relax
 from fastplace.engines.search.goal import Goal, Task
-from fastplace.engines.search.jobs import Ledger
+from fastplace.engines.search.jobs import Ledger, finish
 from fastplace.engines.tools import sums
 from fastplace.runtime.budget import Budget
 from tests.audit.drills import long_sum
-from tests.engines.listed.tables import finish, hard_table, whole_core
+from tests.engines.listed.tables import hard_table, whole_core
 from tests.oracles import assert_valid
 
 

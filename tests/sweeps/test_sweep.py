@@ -82,9 +82,13 @@ def test_the_command_records_refusals_and_limits_then_retries_them(tmp_path, req
 
 
 def test_a_run_that_raises_becomes_a_record(monkeypatch):
-    monkeypatch.setattr("fastplace.sweeps.run.generate", lambda *_, **__: 1 / 0)
+    def fails(*_, **__):
+        return 1 / 0
+
+    monkeypatch.setattr("fastplace.sweeps.run.generate", fails)
     record = execute(None, Share(1), Run(method="dense"))
-    assert record["status"] == "failed" and record["cause"].startswith("ZeroDivisionError: division by zero")
+    cause = f"ZeroDivisionError: division by zero (test_sweep.py, line {fails.__code__.co_firstlineno + 1})"
+    assert (record["status"], record["cause"]) == ("failed", cause)
 
 
 def test_an_infeasible_run_has_a_reason_and_no_cost():

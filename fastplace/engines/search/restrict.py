@@ -38,10 +38,8 @@ def restrict(
     if objects is not None:
         rows, length = rows.take(objects) if own is None else _left_for(objects, rows, own), length[objects]
         hint = hint._replace(placement=None if hint.placement is None else hint.placement[objects])
-    part = Task(
-        form, rows, length, capacity, task.epsilon, task.gap or 0.0, hint=hint, settings=task.settings
-    )
-    part = replace(part, nested=True, epsilon=task.epsilon * (fixed is None))
+    epsilon, gap = task.epsilon if fixed is None else 0.0, task.gap or 0.0
+    part = Task(form, rows, length, capacity, epsilon, gap, nested=True, hint=hint, settings=task.settings)
     if fixed is not None and objects is not None and caches is not None:
         cost = costs_around(form, objects, held := fixed[objects], caches)
         cutoff = float(cost[np.arange(len(cost)), as_choice(held[:, caches])].sum())

@@ -94,11 +94,3 @@ def whole_core(cost, length, capacity):
     length, capacity = length.astype(np.int64), capacity.astype(np.int64)
     rows = Rows(length, capacity, capacity, 1.0, np.arange(3)[None], np.zeros((len(length), 0, 3), bool))
     return screen_block(cost, rows, Sieve(np.zeros(3), math.inf, whole=False))[0]
-
-
-def finish(steps):
-    while True:
-        try:
-            next(steps)
-        except StopIteration as stop:
-            return stop.value

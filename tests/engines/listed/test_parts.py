@@ -12,11 +12,11 @@ from fastplace.engines.listed import vertex
 from fastplace.engines.listed.core import Core
 from fastplace.engines.listed.decomposition.ascent import Decomposition
 from fastplace.engines.listed.frontier.run import search
-from fastplace.engines.search.jobs import Ledger
+from fastplace.engines.search.jobs import Ledger, finish
 from fastplace.engines.tools import knapsack
 from fastplace.engines.tools.choices import Choices
 from fastplace.engines.tools.sums import ZERO
-from tests.engines.listed.tables import finish, hard_table, whole_core
+from tests.engines.listed.tables import hard_table, whole_core
 from tests.oracles.table import full_table
 
 

@@ -10,10 +10,10 @@ import fastplace
 from fastplace.engines.listed.decomposition.ascent import Decomposition
 from fastplace.engines.listed.surrogate import Surrogate
 from fastplace.engines.listed.vertex import relax
-from fastplace.engines.search.jobs import Ledger
+from fastplace.engines.search.jobs import Ledger, finish
 from fastplace.engines.search.settings import Patience
 from fastplace.model.configurations import as_placement
-from tests.engines.listed.tables import SETTINGS, finish, hard_table, whole_core
+from tests.engines.listed.tables import SETTINGS, hard_table, whole_core
 from tests.oracles import assert_optimal, exhaustive, random_mix
 
 

@@ -14,9 +14,8 @@ from fastplace.engines.pages.bound.contenders import contenders
 from fastplace.engines.pages.bound.links import LinkBound
 from fastplace.engines.pages.bound.relaxation import relax
 from fastplace.engines.pages.patterns import CLOSED, FIXED, UNDECIDED, Patterns
-from fastplace.engines.search.jobs import Ledger
+from fastplace.engines.search.jobs import Ledger, finish
 from fastplace.runtime.budget import Budget
-from tests.engines.listed.tables import finish
 from tests.engines.variants.problems import crowded, mixed
 from tests.oracles import Model, exhaustive_costs
 
