@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     from fastplace.certificates import verify
     from fastplace.errors import InputError, TooLargeError
     from fastplace.evaluation import Evaluation, baseline, evaluate, room_savings
+    from fastplace.exports import export
     from fastplace.files import load, save
     from fastplace.generator import generate
     from fastplace.problem import Problem
@@ -30,6 +31,7 @@ __all__ = [
     "cost_matrix",
     "cost_surface",
     "evaluate",
+    "export",
     "generate",
     "load",
     "replay",
@@ -48,6 +50,7 @@ _HOMES = {
     "certificates": ("verify",),
     "errors": ("InputError", "TooLargeError"),
     "evaluation": ("Evaluation", "baseline", "evaluate", "room_savings"),
+    "exports": ("export",),
     "files": ("load", "save"),
     "generator": ("generate",),
     "problem": ("Problem",),

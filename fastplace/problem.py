@@ -43,6 +43,7 @@ class Problem(Instance):
         current: (N, M) true and false, the replicas that exist today. They may break the capacities.
         pinned: as `current`, the replicas that every placement must have.
         move_cost: scalar or (M,), paid per unit of length for each replica that is not in `current`.
+        move_overhead: scalar or (M,). Each such replica costs as if it were so much longer to copy.
         move_limit: scalar or (M,), the most length that a cache may newly receive; `inf` is unlimited.
         serve_limit: scalar or (M,), the most length that a cache sends. Requests are split to keep it.
         zone: (M,) names or numbers, each cache's failure domain.
@@ -50,6 +51,7 @@ class Problem(Instance):
             By default 0, or today's where there are neither clients nor an origin.
         object_names, client_names, cache_names: labels. A client and a cache of one name are one site.
         in_bytes: whether lengths and capacities are bytes, and so print as 12 GB.
+        distance_unit: such as "ms" or "km", to print after distances.
         retired: (name, cache index) of today's replicas whose objects the problem lacks. `current` adds them.
         accept: the doubts to go on in spite of, such as "loss". They are not saved.
     """
@@ -73,6 +75,7 @@ class Problem(Instance):
         current: Any = None,
         pinned: Any = None,
         move_cost: ArrayLike | None = None,
+        move_overhead: ArrayLike | None = None,
         move_limit: ArrayLike | None = None,
         serve_limit: ArrayLike | None = None,
         zone: ArrayLike | None = None,
@@ -81,6 +84,7 @@ class Problem(Instance):
         client_names: Iterable[object] | None = None,
         cache_names: Iterable[object] | None = None,
         in_bytes: bool = False,
+        distance_unit: str | None = None,
         retired: Iterable[tuple[str, int]] = (),
         accept: Iterable[str] = (),
     ) -> None:

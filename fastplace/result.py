@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats
 from fastplace.common.gaps import OPTIMAL_GAP
+from fastplace.model.instance import cost_unit
 from fastplace.problem import Problem
 from fastplace.report.answer import Answer, plan_of
 from fastplace.report.layout import Facts, Table
@@ -68,8 +69,7 @@ class Result(Answer):
 
     def _blocks(self, all_caches: bool) -> list[Facts | Table]:
         facts = [("status", f"{self.status}: {self.reason}" if self.reason else self.status)]
-        in_bytes = bool(self.problem and self.problem.in_bytes)
-        bound = ("lower bound", text.cost(self.lower_bound, in_bytes))
+        bound = ("lower bound", text.cost(self.lower_bound, cost_unit(self.problem)))
         if self.placement is None:
             return [Facts(facts + [bound] * (self.status != Status.INFEASIBLE))]
         if self.gap > OPTIMAL_GAP:
@@ -82,4 +82,4 @@ class Result(Answer):
         if self.before and self.before.cost < self.cost * (1 - OPTIMAL_GAP):
             facts.append(("note", "the current placement is cheaper only because it breaks a rule"))
         columns = {"before": self.before} if self.before else {}
-        return [Facts(facts), figures_block(columns | {"after": self._figures}, in_bytes), *caches]
+        return [Facts(facts), figures_block(columns | {"after": self._figures}, self.problem), *caches]

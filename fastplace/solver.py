@@ -21,6 +21,7 @@ from fastplace.engines.search.goal import Goal, Task
 from fastplace.errors import InputError, TooLargeError
 from fastplace.model import validation
 from fastplace.model.configurations import as_choice
+from fastplace.model.instance import cost_unit
 from fastplace.model.loads import Loads, allowance, excess, is_over, loads
 from fastplace.model.rules import serving
 from fastplace.model.rules.updates import updates_of
@@ -70,7 +71,7 @@ def solve_with(problem: Problem, options: Options) -> Result:
     _check_method(problem, options.method)
     earlier = starts.matched(problem, options.start)
     with kinds.session(problem, options):
-        return _run(options, lambda budget: _solve(problem, options, budget, earlier), problem.in_bytes)
+        return _run(options, lambda budget: _solve(problem, options, budget, earlier), cost_unit(problem))
 
 
 def solve_costs(cost: ArrayLike, length: ArrayLike, capacity: ArrayLike, **options: Any) -> Result:
@@ -142,14 +143,14 @@ def _refuse_move_limit(problem: Problem, caller: str) -> None:
         )
 
 
-def _run(options: Options, solve_within: Callable[[Budget], Result], in_bytes: bool = False) -> Result:
+def _run(options: Options, solve_within: Callable[[Budget], Result], unit: str | None = None) -> Result:
     """Solve within the limits of `options`, with its progress reports, and stop cleanly at Ctrl-C."""
     memory = None if options.memory_limit is None else int(options.memory_limit)
     shown: Any = contextlib.nullcontext(options.progress or None)
     if options.progress is True:
         from fastplace.runtime.progress import live_line
 
-        shown = live_line(in_bytes)
+        shown = live_line(unit)
     result = None
     try:
         with shown as progress, Interrupt(progress) as interrupt:

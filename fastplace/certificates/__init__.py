@@ -8,7 +8,7 @@ from fastplace.common import text
 from fastplace.common.atomic import PathLike, as_path
 from fastplace.common.gaps import OPTIMAL_GAP, relative_gap
 from fastplace.engines.options import Options
-from fastplace.model.instance import demand_of
+from fastplace.model.instance import cost_unit, demand_of
 from fastplace.problem import Problem, check_problem
 from fastplace.report.layout import Facts, Summarised, Table
 
@@ -28,13 +28,13 @@ class Verdict(Summarised):
     gap: float
     left_out: tuple[str, ...]
     """The rules that count in the cost, but not in the bound."""
-    in_bytes: bool
+    _unit: str | None
 
     def _blocks(self, all_caches: bool) -> list[Facts | Table]:
         facts = [
             ("status", f"{self.status}: the placement keeps every rule"),
-            ("cost", text.cost(self.cost, self.in_bytes)),
-            ("lower bound", text.cost(self.lower_bound, self.in_bytes)),
+            ("cost", text.cost(self.cost, self._unit)),
+            ("lower bound", text.cost(self.lower_bound, self._unit)),
         ]
         if self.gap > OPTIMAL_GAP:
             facts += [
@@ -70,4 +70,4 @@ def verify(problem: Problem, certificate: Certificate | PathLike, epsilon: float
     status = "bounded" if gap > OPTIMAL_GAP else "augmented" if epsilon else "optimal"
     written = problem.write_rate is not None and problem.write_rate.any()
     left_out = ("max_clients",) * (problem.max_clients is not None) + ("write_rate",) * bool(written)
-    return Verdict(status, cost, bound, gap, left_out, problem.in_bytes)
+    return Verdict(status, cost, bound, gap, left_out, cost_unit(problem))

@@ -48,7 +48,8 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
         o, bids = whose[part], np.minimum(c.bids[asked], 1e280)  # `bincount` would overflow in silence
         new, own = ~_given(p.current, False, (objects, caches))[o], size[o, None]
         charge = _given(p.install_cost, 0, (objects, caches))[o] + own * c.prices[0]
-        charge += new * (p.length[o, None] * _given(p.move_cost, 0, caches) + own * c.prices[1])
+        copied = p.length[o, None] + _given(p.move_overhead, 0, caches)
+        charge += new * (copied * _given(p.move_cost, 0, caches) + own * c.prices[1])
         charge[barred[part] | (own > room[0]) | (new & (own > room[1]))] = np.inf
         # `fmax` also makes 0 of a missing link, whose cost is NaN at a weight of 0.
         left = np.fmax(bids[:, None] - weight[:, None] * distance[client] * down, 0.0)
@@ -107,7 +108,8 @@ def _replica_cost(p: Any, held: Array, epsilon: float) -> float:
     _keep(p, "pinned", "object", (held >= _given(p.pinned, False, held.shape)).all(axis=1))
     _keep(p, "install_cost", "object", ~(held & (install == np.inf)).any(axis=1))
     moved, into = np.nonzero(new)
-    return float(install[held].sum() + (p.length[moved] * _given(p.move_cost, 0, len(zone))[into]).sum())
+    copied = p.length[moved] + _given(p.move_overhead, 0, len(zone))[into]
+    return float(install[held].sum() + (copied * _given(p.move_cost, 0, len(zone))[into]).sum())
 
 
 def _access_cost(p: Any, requests: Requests, c: Any) -> float:

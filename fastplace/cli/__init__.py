@@ -8,7 +8,7 @@ import gc
 import click
 
 from fastplace import __version__
-from fastplace.cli import curves, evaluate, generate, plot, replay, room, solve, sweep, verify
+from fastplace.cli import curves, evaluate, export, generate, plot, replay, room, solve, sweep, verify
 from fastplace.cli.compile import compile_ahead
 from fastplace.cli.errors import ExplainingGroup
 
@@ -18,6 +18,7 @@ from fastplace.cli.errors import ExplainingGroup
     commands=[
         solve.solve,
         evaluate.evaluate,
+        export.export,
         verify.verify,
         replay.replay,
         room.room,

@@ -60,7 +60,7 @@ def evaluate(
         raise click.UsageError("-o and --moves save our placement, which --no-compare does not look for.")
     Options(**options)  # a bad option is refused before a long read
     outputs = Outputs(output, moves, routes)
-    outputs.check(path, placement, reading.get("current"))
+    outputs.check(path, reading, placement)
     problem = fastplace.load(path, **reading)
     outputs.check_loss(problem)
     given: Any
@@ -73,12 +73,12 @@ def evaluate(
     else:
         raise click.UsageError("Give a PLACEMENT, --baseline or --current.")
     with StopRequest() as stop:
-        with watched(stop, problem.in_bytes) as progress:
+        with watched(stop, problem) as progress:
             found = fastplace.evaluate(problem, given, compare=compare, progress=progress, **options)
         evaluation = dataclasses.replace(found, name=name)
         try:
             if evaluation.best:
-                outputs.save(evaluation.best, plan_to_best(evaluation))
+                outputs.save(evaluation.best, plan_to_best(evaluation), reading)
             outputs.save_routes(evaluation)
         finally:
             with outputs.printing():

@@ -1,14 +1,16 @@
 """The files that `solve` and `evaluate` write."""
 
 import contextlib
+import itertools
+import os
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import click
 
 from fastplace.common import text
-from fastplace.common.atomic import STANDARD_OUTPUT, check_writable, is_same_file
+from fastplace.common.atomic import STANDARD_OUTPUT, check_writable, is_same_file, is_within
 from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 
@@ -28,10 +30,11 @@ class Outputs(NamedTuple):
     plot: Path | None = None
     certificate: Path | None = None
 
-    def check(self, source: Path, *placements: Path | None) -> None:
-        """Fail before the solve, not after it. No output may replace an input, or another output."""
+    def check(self, source: Path, reading: dict[str, Any], placement: Path | None = None) -> None:
+        """Fail before the solve. No output may replace another, or any input but today's placement."""
         from fastplace.files.folder import layout
         from fastplace.files.results import check_result_path
+        from fastplace.tables.placements import Stored, is_only_a_placement
 
         if self.output is not None:
             check_result_path(self.output)
@@ -47,16 +50,18 @@ class Outputs(NamedTuple):
             check_plot_path(self.plot)
         outputs = [path for path in self if path and str(path) != STANDARD_OUTPUT]
         for k, path in enumerate(outputs):
-            use = (
-                "part of the problem"
-                if layout.is_part_of(path, source)
-                else "a placement that is read"
-                if any(other and is_same_file(path, other) for other in placements)
-                else "given for two outputs"
-                if any(is_same_file(path, other) for other in outputs[:k])
-                else None
-            )
-            if use:
+            read = filter(None, (placement, reading.get("current")))
+            uses = {
+                "part of the problem": layout.is_part_of(path, source),
+                "a placement that is read": any(is_within(path, other) for other in read),
+                "given for two outputs": any(is_same_file(path, other) for other in outputs[:k]),
+            }
+            if k == 0 and self._replaces_current(reading):
+                has_more = not is_only_a_placement(Stored(path, reading.get("encoding")))
+                uses["today's placement, with more in it than the result would keep"] = has_more
+                uses["part of the problem"] &= layout.table_of(path.name) != "current"
+                del uses["a placement that is read"]
+            for use in itertools.compress(uses, uses.values()):
                 raise InputError(f"{path}: is {use}; choose another name for the result")
         if list(map(str, self)).count(STANDARD_OUTPUT) > 1:
             raise InputError(f"{STANDARD_OUTPUT}: is given for two outputs; choose a file for one")
@@ -69,7 +74,7 @@ class Outputs(NamedTuple):
         if self.moves and problem.retired and not has_origin(problem) and Doubt.LOSS not in problem.accept:
             doubt_loss(problem, "--moves", retired_loss(problem.retired))
 
-    def save(self, result: "Result", plan: "Plan | None") -> None:
+    def save(self, result: "Result", plan: "Plan | None", reading: dict[str, Any]) -> None:
         """The moves first, since a plan that is refused leaves every file alone."""
         from fastplace.files.results import write_moves, write_result
 
@@ -77,7 +82,11 @@ class Outputs(NamedTuple):
             write_moves(plan, self.moves)
         elif self.moves:
             _not_written(self.moves)
-        if self.output and (result.placement is not None or self.output.suffix.lower() == ".json"):
+        # Today's placement is the record of where the only copies are, so it gives way only to a safe plan.
+        if (is_current := self._replaces_current(reading)) and plan and plan.lost and not self.moves:
+            plan.moves(str(self.output))
+        takes_any = self.output and self.output.suffix.lower() == ".json" and not is_current
+        if self.output and (result.placement is not None or takes_any):
             write_result(result, self.output)
         elif self.output:
             _not_written(self.output)
@@ -101,6 +110,10 @@ class Outputs(NamedTuple):
     def printing(self) -> contextlib.AbstractContextManager[object]:
         """Where a file takes standard output, the answer is printed on standard error."""
         return contextlib.redirect_stdout(sys.stderr if STANDARD_OUTPUT in map(str, self) else sys.stdout)
+
+    def _replaces_current(self, reading: dict[str, Any]) -> bool:
+        current = reading.get("current")
+        return bool(self.output and current and os.path.realpath(self.output) == os.path.realpath(current))
 
 
 def _not_written(path: Path) -> None:

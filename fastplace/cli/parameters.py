@@ -93,14 +93,27 @@ def _columns(ctx: click.Context, param: click.Parameter, given: tuple[str, ...])
 
 
 _READER_OPTIONS = {
-    "current": click.option("--current", type=FILE, metavar="FILE", help="The placement that exists today."),
+    "current": click.option(
+        "--current", type=FILE, metavar="PATH", help="Today's placement, or a folder of each cache's listing."
+    ),
     "serve_limit": click.option(
         "--serve-limit", metavar="LIMIT", help="The most that each cache sends, such as 500GB or 10Gbit/s."
+    ),
+    "move_cost": click.option(
+        "--move-cost", metavar="DISTANCE", help="Copying a byte costs as much as serving it from so far."
+    ),
+    "move_overhead": click.option(
+        "--move-overhead", metavar="SIZE", help="Each copy costs as if it were so much longer, such as 1GB."
     ),
     "move_limit": click.option("--move-limit", metavar="SIZE", help="The most that is copied to each cache."),
     "min_replicas": click.option("--min-replicas", type=click.IntRange(0), help="For every object."),
     "min_zones": click.option("--min-zones", type=click.IntRange(0), help="For every object."),
-    "since": click.option("--since", metavar="TIME", help="Only requests from then on, such as 2025-03-01."),
+    "block_size": click.option(
+        "--block-size", metavar="SIZE", help="Round each length up to whole disk blocks, such as 4KiB."
+    ),
+    "since": click.option(
+        "--since", metavar="TIME", help="Only requests from then on: 2025-03-01, or 7d before the log's end."
+    ),
     "until": click.option("--until", metavar="TIME", help="Only requests before then. With no zone, UTC."),
     "half_life": click.option(
         "--half-life", metavar="SPAN", help="A request counts half for each such span of age, such as 2d."

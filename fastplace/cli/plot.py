@@ -46,7 +46,7 @@ def plot(
     from fastplace.sweeps.values import listed
 
     output = output or f"{path.resolve().stem}.png"
-    Outputs(None, None, None, Path(output)).check(path, reading.get("current"))
+    Outputs(None, None, None, Path(output)).check(path, reading)
     if _is_problem(path):
         _refuse({"--y": y, "--by": by}, f"is for sweep files, but {path} is a problem")
         if x not in (None, "capacity", "moves"):

@@ -52,7 +52,7 @@ def replay(
     from fastplace.replays.outcome import replay_fields
     from fastplace.replays.periods import Replayer
 
-    Outputs(None, None, None, plot).check(path, reading.get("current"))
+    Outputs(None, None, None, plot).check(path, reading)
     policies = {
         given.rpartition("=")[0] or given.rpartition(":")[2]: given.rpartition("=")[2] for given in policy
     }

@@ -33,7 +33,7 @@ def room(
 
     Options(**options)  # a bad option is refused before a long read
     problem = fastplace.load(path, **reading)
-    with StopRequest() as stop, watched(stop, problem.in_bytes) as progress:
+    with StopRequest() as stop, watched(stop, problem) as progress:
         found = fastplace.room_savings(problem, extra, progress=progress, **options)
     base, stopped = found.base, bool(np.isnan(found.saving).any())
     if as_json:

@@ -53,16 +53,16 @@ def solve(
 
     Options(**options)  # a bad option is refused before a long read
     outputs = Outputs(output, moves, routes, plot, certificate)
-    outputs.check(path, reading.get("current"))
+    outputs.check(path, reading)
     problem = fastplace.load(path, **reading)
     if moves is not None and problem.current is None:
         raise InputError("--moves: needs the placement that exists today; give it as --current FILE")
     outputs.check_loss(problem)
     with StopRequest() as stop:
-        with watched(stop, problem.in_bytes) as progress:
+        with watched(stop, problem) as progress:
             result = fastplace.solve(problem, progress=progress, **options)
         try:
-            outputs.save(result, plan_of(result))
+            outputs.save(result, plan_of(result), reading)
             outputs.save_routes(result)
         finally:  # a full disk must not cost the printed answer, nor a closed pipe the saved one
             with outputs.printing():

@@ -12,6 +12,7 @@ from typing import Any
 import click
 from numba.core import event
 
+from fastplace.model.instance import Instance, cost_unit
 from fastplace.runtime.budget import Progress
 from fastplace.runtime.progress import live_line
 
@@ -47,9 +48,9 @@ class StopRequest:
 
 
 @contextlib.contextmanager
-def watched(stop: StopRequest, in_bytes: bool = False) -> Iterator[Progress]:
+def watched(stop: StopRequest, problem: Instance | None = None) -> Iterator[Progress]:
     """A progress callback that draws the live line and passes on `stop`."""
-    with event.install_listener("numba:compile", _StopNotice(stop)), live_line(in_bytes) as show:
+    with event.install_listener("numba:compile", _StopNotice(stop)), live_line(cost_unit(problem)) as show:
         yield lambda cost, bound, seconds: show(cost, bound, seconds) or stop.asked
 
 

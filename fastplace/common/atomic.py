@@ -60,6 +60,30 @@ def atomic_write(path: PathLike, binary: bool = False) -> Iterator[IO[Any]]:
             draft.unlink()
 
 
+@contextlib.contextmanager
+def atomic_folder(path: Path) -> Iterator[Path]:
+    """An empty draft that replaces the folder `path`, with all that it holds, once the block ends well."""
+    target = Path(os.path.realpath(path))
+    draft, old = draft_beside(target), draft_beside(target)
+    try:
+        with explained(path):
+            draft.mkdir()
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield draft
+            try:
+                if target.exists():
+                    target.rename(old)
+                draft.rename(target)
+            finally:
+                if old.exists() and not target.exists():
+                    old.rename(target)
+            sync_folder(target.parent)
+        shutil.rmtree(old, ignore_errors=True)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
 def sync_folder(folder: Path) -> None:
     """Make the renames in `folder` outlast a power cut. Windows and some mounts cannot."""
     with contextlib.suppress(OSError):
@@ -80,6 +104,11 @@ def is_same_file(path: PathLike, other: PathLike) -> bool:
     with contextlib.suppress(OSError):
         return os.path.samefile(path, other)
     return os.path.realpath(path) == os.path.realpath(other)
+
+
+def is_within(path: PathLike, other: PathLike) -> bool:
+    """Whether `path` is `other`, or lies in that folder."""
+    return any(is_same_file(own, other) for own in (path, *Path(os.path.realpath(path)).parents))
 
 
 def may_be_shown(path: PathLike) -> bool:

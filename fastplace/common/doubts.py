@@ -26,6 +26,7 @@ class Doubt(enum.StrEnum):
     HOSTS = "hosts"
     CLIENTS = "clients"
     TIMES = "times"
+    PATHS = "paths"
 
 
 def checked_names(accept: Iterable[str] | None) -> tuple[str, ...]:

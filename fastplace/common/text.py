@@ -54,10 +54,17 @@ def amount(value: float, in_bytes: bool) -> str:
     return size(value) if in_bytes and math.isfinite(value) else figure(value)
 
 
-def cost(value: float, in_bytes: bool) -> str:
-    """Where lengths are bytes, with its unit. Else in full, unless it is too long to read."""
-    if in_bytes and 0 < value < math.inf:
-        return f"{size(value, 4)} x distance"
+def distance(value: float, unit: str | None) -> str:
+    """With its unit, where the input gave one."""
+    if unit is None or not math.isfinite(value):
+        return figure(value)
+    return f"{number(float(f'{value:.3g}'))} {unit}"
+
+
+def cost(value: float, unit: str | None = None) -> str:
+    """With a `unit` such as " x ms", as bytes times that. Else in full, unless it is too long to read."""
+    if unit is not None and 0 < value < math.inf:
+        return size(value, 4) + unit
     return figure(value) if abs(value) >= 1e15 else number(value)
 
 

@@ -10,7 +10,7 @@ PROBLEM = "fastplace-problem"
 RESULT = "fastplace-result"
 EVALUATION = "fastplace-evaluation"
 CERTIFICATE = "fastplace-certificate"
-LATEST = {PROBLEM: 3, RESULT: 1, CERTIFICATE: 1}
+LATEST = {PROBLEM: 4, RESULT: 1, CERTIFICATE: 1}
 
 
 def stamp(kind: str) -> dict[str, Any]:

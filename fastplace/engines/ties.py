@@ -11,7 +11,7 @@ from fastplace.engines.search.goal import Goal
 from fastplace.model import access
 from fastplace.model.instance import Instance
 from fastplace.model.loads import loads
-from fastplace.model.rules.moves import added
+from fastplace.model.rules.moves import added, fixed_charges
 from fastplace.model.rules.scored import Score
 from fastplace.model.score import object_costs, score, violations
 
@@ -125,7 +125,8 @@ def _least_copied(best: Score, current: Bools, search: TieSearch) -> tuple[Bools
         cost = float(object_costs(problem, objects, placement[objects]).sum())
     surcharge = TIE_SURCHARGE * (cost or 1.0)
     copying = (0.0 if problem.move_cost is None else problem.move_cost) + surcharge / received.sum()
-    part = search(problem.replace(move_cost=copying), objects, best.placement, cost + surcharge)
+    surcharged = problem.replace(install_cost=fixed_charges(problem), move_cost=copying, move_overhead=None)
+    part = search(surcharged, objects, best.placement, cost + surcharge)
     if part.placement is None:
         return None
     placement[objects] = part.placement

@@ -109,7 +109,7 @@ class Evaluation(Answer):
             facts += [("ours saves", self._saving(best))] if self.feasible else []
             columns["ours"] = best._figures
             caches = best._cache_blocks(plan_to_best(self), all_caches, heading="our plan")
-        return [Facts(facts), figures_block(columns, self.problem.in_bytes), *caches]
+        return [Facts(facts), figures_block(columns, self.problem), *caches]
 
     def _saving(self, best: Result) -> str:
         """Only the bound can show that there is nothing to save."""
@@ -123,7 +123,7 @@ class Evaluation(Answer):
 
     def _part(self, amount: float) -> str:
         share = f"{text.share(amount / self.cost)} of the cost"
-        return share if self.problem.in_bytes else f"{text.cost(float(f'{amount:.6g}'), False)} ({share})"
+        return share if self.problem.in_bytes else f"{text.cost(float(f'{amount:.6g}'))} ({share})"
 
     def _is_beaten(self) -> bool:
         return self.best is not None and relative_gap(self.cost, self.best.cost) > OPTIMAL_GAP

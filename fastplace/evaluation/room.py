@@ -13,7 +13,7 @@ from fastplace.common.numbers import parse_number
 from fastplace.engines.options import Options
 from fastplace.errors import InputError
 from fastplace.model import validation
-from fastplace.model.instance import axes, with_same_rules
+from fastplace.model.instance import axes, cost_unit, with_same_rules
 from fastplace.problem import Problem, check_problem
 from fastplace.report.answer import cache_names
 from fastplace.report.layout import Facts, Summarised, Table
@@ -54,7 +54,7 @@ class RoomSavings(Summarised):
         listed = sorted(listed_caches(rank, all_caches).tolist(), key=lambda i: -rank[i])
         for i in listed:
             saving, *bounds = (
-                text.cost(float(f"{amounts[i]:.6g}"), in_bytes)
+                text.cost(float(f"{amounts[i]:.6g}"), cost_unit(base.problem))
                 for amounts in (self.saving, self.at_least, self.at_most)
             )
             share = f"{self.saving[i] / base.cost:.2%}" if 0 < base.cost < math.inf else "-"
@@ -65,7 +65,7 @@ class RoomSavings(Summarised):
         status = f"{base.status}: {base.reason}" if base.reason else base.status
         if unsolved.any():
             status = f"{Status.STOPPED}: {unsolved.sum():,} of {len(names):,} caches were not solved"
-        facts = [("status", status), ("cost", text.cost(base.cost, in_bytes))]
+        facts = [("status", status), ("cost", text.cost(base.cost, cost_unit(base.problem)))]
         facts += [("note", "savings are proven only to lie between 'at least' and 'at most'")] * is_open
         return [Facts(facts), Table(rows)]
 

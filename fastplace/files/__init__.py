@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 __all__ = ["InputWarning", "load", "save"]
 
 _FORMATS = "a problem is a .json file, a .npz file or a folder of CSV files"
-_REPLACING = ("current", "serve_limit", "move_limit", "min_replicas", "min_zones")
+_REPLACING = "current", "serve_limit", "move_cost", "move_overhead", "move_limit", "min_replicas", "min_zones"
 
 
 def load(
@@ -37,9 +37,12 @@ def load(
     log_format: str | None = None,
     symmetric: bool = False,
     serve_limit: float | str | None = None,
+    move_cost: float | str | None = None,
+    move_overhead: float | str | None = None,
     move_limit: float | str | None = None,
     min_replicas: int | None = None,
     min_zones: int | None = None,
+    block_size: float | str | None = None,
     since: Any = None,
     until: Any = None,
     half_life: str | timedelta | None = None,
@@ -56,9 +59,11 @@ def load(
         current: as for `Problem`, in place of any that is stored.
         log_format: the log's nginx `log_format` or Apache `LogFormat`, as in the server's configuration.
         symmetric: whether a distance that is given one way holds both ways.
-        serve_limit, move_limit, min_replicas, min_zones: one value for all, in place of any that are stored.
-            A limit may be text, as in a table: "500 GB" or, for `serve_limit`, "10 Gbit/s".
+        serve_limit, move_cost, move_overhead, move_limit, min_replicas, min_zones: one value for all, in
+            place of any that are stored. It may be text, as in a table: "500 GB" or "10 Gbit/s".
+        block_size: such as "4 KiB". Each length is rounded up to whole blocks, as a disk stores it.
         since, until: only the requests from `since` to just before `until`. A time without a zone is UTC.
+            A `since` such as "7d" is so long before `until`, or the log's end.
         half_life: such as "2d". A request counts half for each such span before `until`, or the log's end.
         time_format: of the log's times, as for `strptime`. "s" or "ms" is for numbers from any start.
         accept: the doubts to go on in spite of, by the names that their errors give, such as "loss".
@@ -68,8 +73,12 @@ def load(
 
 def read_problem(path: PathLike, given: Mapping[str, Any], timeline: "Timeline | None" = None) -> "Problem":
     """As `load` with the options `given`. A `timeline` takes every request of the log."""
+    from fastplace.tables.units import block_of, in_blocks
+
     with notices.accepting(accept := checked_names(given.get("accept"))):
-        return _read(path, given, timeline, accept)
+        block = block_of(given.get("block_size"))
+        problem = _read(path, given, timeline, accept)
+        return problem.replace(length=in_blocks(problem.length, block)) if block else problem
 
 
 def _read(

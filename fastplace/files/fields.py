@@ -23,6 +23,7 @@ ARGUMENTS = tuple(name for name in inspect.signature(Problem).parameters if name
 NAMES = tuple(name for name in ARGUMENTS if name.endswith("_names"))
 # NumPy pads strings and drops their final zero bytes, so an NPZ file has these as JSON text.
 TEXTS = (*NAMES, "retired")
+UNITS = ("in_bytes", "distance_unit")
 PAIRS = ("demand_shape", "demand_object", "demand_client", "demand_count")
 # `generate` notes a digest here, by which it knows its own files.
 GENERATED = "generated"
@@ -41,7 +42,7 @@ def arguments_of(problem: Problem) -> dict[str, Any]:
     return {
         name: value
         for name in ARGUMENTS
-        if name not in ("demand", "in_bytes", *unstated_rules(problem))
+        if name not in ("demand", *UNITS, *unstated_rules(problem))
         and (value := getattr(problem, name)) is not None
         and (name != "retired" or value)
         and not (name in defaults and value.ndim == 1 and np.all(value == defaults[name]))
@@ -59,7 +60,12 @@ def to_fields(problem: Problem) -> dict[str, Any]:
     else:
         fields = {"demand": demand.dense()}
     fields |= arguments_of(problem)
-    return versions.stamp(versions.PROBLEM) | fields | ({"in_bytes": True} if problem.in_bytes else {})
+    return versions.stamp(versions.PROBLEM) | fields | units_of(problem)
+
+
+def units_of(problem: Problem) -> dict[str, Any]:
+    """Those that are known."""
+    return {name: value for name in UNITS if (value := getattr(problem, name))}
 
 
 def from_fields(path: Path, fields: dict[str, Any], own_distance: float | None = None) -> Problem:

@@ -43,6 +43,7 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
         client_names=clients.names,
         cache_names=caches.names,
         in_bytes=bool(given["in_bytes"]),
+        distance_unit=_unit(given["distance_unit"]),
         retired=() if given["retired"] is None else _retired(given["retired"], caches),
         accept=given["accept"],
     )
@@ -61,6 +62,9 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
     for name in ("current", "pinned"):
         if given[name] is not None:
             fields[name] = validation.marks(name, given[name], objects, caches)
+    if given["move_overhead"] is not None:
+        fields["move_overhead"] = amounts("move_overhead", given["move_overhead"], caches)
+        fields["move_cost"] = filled(caches.size, 1.0)  # or the overhead would count for nothing
     if given["move_cost"] is not None:
         fields["move_cost"] = amounts("move_cost", given["move_cost"], caches)
     for name in ("move_limit", "serve_limit"):
@@ -110,6 +114,12 @@ def _demand(given: Any, clients: int) -> Demand:
     if isinstance(demand, Demand):
         return demand
     return Demand.from_matrix(demand, copy=type(given) is not validation.Owned)
+
+
+def _unit(unit: Any) -> str | None:
+    if unit is not None and not (isinstance(unit, str) and re.fullmatch(r"[\w/ ]{1,20}", unit)):
+        raise InputError(f"distance_unit: is {unit!r}, but must be a word such as 'ms' or 'km'")
+    return unit
 
 
 def _retired(replicas: Any, caches: Axis) -> tuple[tuple[str, int], ...]:
@@ -205,6 +215,7 @@ _PRODUCTS = (
     ("demand", "length", "origin_distance"),
     ("write_rate", "length", "cache_distance"),
     ("move_cost", "length"),
+    ("move_cost", "move_overhead"),
     ("install_cost",),
 )
 _FACTORS = {name for factors in _PRODUCTS for name in factors} - {"demand"}

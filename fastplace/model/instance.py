@@ -49,12 +49,14 @@ class Instance:
     current: Bools | None = None
     pinned: Bools | None = None
     move_cost: Floats | None = None
+    move_overhead: Floats | None = None
     move_limit: Floats | None = None
     serve_limit: Floats | None = None
     zone: Array | None = None
     """Whole numbers, or else names."""
     min_zones: Ints | None = None
     in_bytes: bool = False
+    distance_unit: str | None = None
     retired: tuple[tuple[str, int], ...] = ()
     accept: tuple[str, ...] = ()
     _unstated: tuple[str, ...] = ()
@@ -133,6 +135,13 @@ def has_origin(problem: Instance) -> bool:
     """Whether objects can be had from elsewhere. If not, the caches hold the only copies."""
     far = problem.origin_distance
     return far is not None and (not len(far) or bool(np.isfinite(far).any()))
+
+
+def cost_unit(problem: Instance | None) -> str | None:
+    """What a cost has beside its bytes, such as " x ms". `None` where lengths are not bytes."""
+    if problem is None or not problem.in_bytes:
+        return None
+    return f" x {problem.distance_unit or 'distance'}" if problem.n_clients else ""
 
 
 def demand_of(problem: Instance) -> Demand:

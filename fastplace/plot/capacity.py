@@ -8,7 +8,7 @@ import numpy as np
 from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
 from fastplace.model import validation
-from fastplace.model.instance import with_same_rules
+from fastplace.model.instance import cost_unit, with_same_rules
 from fastplace.plot.figure import COLOURS, GREY, check_plot_path, cost_axis, line_style, new_figure
 from fastplace.plot.series import DEFAULT_GAP, with_limits
 from fastplace.problem import Problem
@@ -55,5 +55,5 @@ def plot_capacity(
         axes.axvline(100, color=GREY, linewidth=0.8, linestyle=":", label="given capacities")
         axes.set(title="Cost against capacity", xlabel="capacity of each cache (% of given)")
         axes.set_ylim(bottom=0)
-        cost_axis(axes, "cost")
+        cost_axis(axes, "cost", cost_unit(problem))
     return figure

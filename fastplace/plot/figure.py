@@ -87,9 +87,9 @@ def line_style(index: int) -> dict[str, Any]:
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 
-def cost_axis(axes: Any, label: str) -> None:
+def cost_axis(axes: Any, label: str, unit: str | None) -> None:
     """Finish a figure of cost against something."""
-    axes.set_ylabel(label)
+    axes.set_ylabel(label if unit is None else f"{label} (bytes{unit})")
     axes.ticklabel_format(axis="y", useMathText=True, scilimits=(-3, 4), useOffset=False)
     axes.legend()
 

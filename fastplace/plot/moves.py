@@ -9,7 +9,7 @@ import numpy as np
 from fastplace.common import text
 from fastplace.common.atomic import PathLike
 from fastplace.errors import InputError
-from fastplace.model.instance import demand_of
+from fastplace.model.instance import cost_unit, demand_of
 from fastplace.model.validation import largest_finite
 from fastplace.plot.figure import COLOURS, GREY, check_plot_path, cost_axis, line_style, new_figure
 from fastplace.plot.series import DEFAULT_GAP, with_limits
@@ -66,7 +66,7 @@ def plot_moves(problem: Problem, path: PathLike | None = None, **options: Any) -
             from matplotlib.ticker import EngFormatter
 
             axes.xaxis.set_major_formatter(EngFormatter("B"))
-        cost_axis(axes, "cost, without that of the moves")
+        cost_axis(axes, "cost without the moves", cost_unit(problem))
     return figure
 
 
@@ -78,7 +78,7 @@ def trade_off(problem: Problem, limits: dict[str, Any]) -> tuple[Result, list[Po
     """
 
     def solved(price: float) -> Result:
-        return solve(problem.replace(move_cost=price, move_limit=None), **limits)
+        return solve(problem.replace(move_cost=price, move_overhead=None, move_limit=None), **limits)
 
     free = solved(0.0)
     if free.placement is None:

@@ -8,7 +8,7 @@ from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.common.atomic import PathLike
 from fastplace.model import access
-from fastplace.model.instance import demand_of
+from fastplace.model.instance import cost_unit, demand_of
 from fastplace.model.loads import loads
 from fastplace.model.routes import is_limited
 from fastplace.plot.figure import COLOURS, GREY, new_figure
@@ -67,7 +67,7 @@ def served_requests(problem: Problem, answer: Answer) -> Floats:
 
 
 def _title(answer: Answer) -> str:
-    title = f"cost {text.cost(answer.cost, bool(answer.problem and answer.problem.in_bytes))}"
+    title = f"cost {text.cost(answer.cost, cost_unit(answer.problem))}"
     if isinstance(answer, Result):
         title = f"{answer.status.replace('_', ' ')}: {title}"
         title += "" if answer.status == "optimal" else f", gap {text.share(answer.gap)}"

@@ -30,7 +30,10 @@ def plot_replay(replay: Replay, path: PathLike | None = None) -> "Figure":
             style["markersize"] = 4 if len(sums) < 50 else 2
             near.plot(starts, [s.per_length for s in sums], label=in_legend(label), **style)
             hits.plot(starts, [100 * s.figures()["byte_hit_ratio"] for s in sums], **style)
-        near.set(title="Distance (lower is better)", ylabel=f"distance per {replay.unit}", ylim=(0, None))
+        label = f"distance per {replay.unit}" + (
+            f" ({unit})" if (unit := replay.problem.distance_unit) else ""
+        )
+        near.set(title="Distance (lower is better)", ylabel=label, ylim=(0, None))
         hits.set(title="Sent by caches (higher is better)", ylabel="byte hit ratio (%)")
         for axes in (near, hits):
             axes.set(xlabel="start of the period (UTC)", xlim=(starts[0] - margin, starts[-1] + margin))

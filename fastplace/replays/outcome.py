@@ -141,7 +141,8 @@ class Replay(Summarised):
         rows = [[title, f"distance per {self.unit}", *_HEADINGS]]
         for name, total in sums.items():
             _, hits, byte_hits, mean, *lengths = total.figures().values()
-            cells = [*map(text.figure, (total.per_length, mean)), *map(text.percent, (hits, byte_hits))]
+            cells = [text.distance(far, self.problem.distance_unit) for far in (total.per_length, mean)]
+            cells += map(text.percent, (hits, byte_hits))
             rows.append([name, *cells, *(text.amount(length, self.problem.in_bytes) for length in lengths)])
         return Table([row[:columns] for row in rows])
 

@@ -22,6 +22,7 @@ from fastplace.replays.plans import Plans, Stopped
 from fastplace.runtime.budget import Progress
 from fastplace.tables.logs import Timeline, Window, times
 from fastplace.tables.logs.window import duration
+from fastplace.tables.units import block_of
 
 _MOST_PERIODS = 100_000
 
@@ -38,7 +39,7 @@ class Replayer:
         solving = {name: value for name, value in options.items() if name not in reading}
         Options(**solving)
         self._window = Window.of(options)
-        self._timeline = Timeline(self._history)
+        self._timeline = Timeline(self._history, block_of(options.get("block_size")))
         # Each plan fades its own history.
         self._problem = problem = read_problem(path, options | {"half_life": None}, self._timeline)
         unserved = np.isinf(access.origin_distances(problem)) & (demand_of(problem).per_client() > 0)

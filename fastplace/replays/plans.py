@@ -133,6 +133,7 @@ class Plans:
         return period.replace(
             current=self._held["hindsight"].of(objects),
             move_cost=None,
+            move_overhead=None,
             move_limit=None,
             redundancy=1,
             min_replicas=period.min_replicas * known,

@@ -8,6 +8,7 @@ import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Array, Floats, Ints
+from fastplace.model.instance import cost_unit
 from fastplace.model.routes import is_limited
 from fastplace.problem import Problem
 from fastplace.report.figures import Figures
@@ -17,13 +18,13 @@ from fastplace.report.plan import Plan
 MOST_LISTED = 20
 
 
-def figures_block(columns: Mapping[str, Figures], in_bytes: bool) -> Facts | Table:
+def figures_block(columns: Mapping[str, Figures], problem: Problem) -> Facts | Table:
     """A column for each placement. The cost comes last, since it says least to a person."""
     formats: dict[str, Callable[[float], str]] = {
         "hit_ratio": text.percent,
         "byte_hit_ratio": text.percent,
-        "mean_distance": text.figure,
-        "cost": lambda cost: text.cost(cost, in_bytes),
+        "mean_distance": lambda distance: text.distance(distance, problem.distance_unit),
+        "cost": lambda cost: text.cost(cost, cost_unit(problem)),
     }
     rows = [
         [name.replace("_", " "), *(show(getattr(figures, name)) for figures in columns.values())]

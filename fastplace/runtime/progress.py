@@ -13,7 +13,7 @@ REDRAW_SECONDS = 0.1
 
 
 @contextlib.contextmanager
-def live_line(in_bytes: bool = False) -> Iterator[Progress]:
+def live_line(unit: str | None = None) -> Iterator[Progress]:
     """A progress callback that redraws one line on standard error, and clears it at the end."""
     if sys.stderr is None or not sys.stderr.isatty():
         yield lambda cost, bound, seconds: False
@@ -31,15 +31,15 @@ def live_line(in_bytes: bool = False) -> Iterator[Progress]:
             nonlocal drawn_at
             if seconds >= drawn_at + REDRAW_SECONDS:
                 drawn_at = seconds
-                live.update(Text(describe(cost, bound, seconds, in_bytes), no_wrap=True), refresh=True)
+                live.update(Text(describe(cost, bound, seconds, unit), no_wrap=True), refresh=True)
             return False
 
         yield show
 
 
-def describe(cost: float, bound: float, seconds: float, in_bytes: bool = False) -> str:
+def describe(cost: float, bound: float, seconds: float, unit: str | None = None) -> str:
     """The line's text, as the summaries put it, with a dash for what is not yet known."""
-    best, least = (text.cost(value, in_bytes) if math.isfinite(value) else "-" for value in (cost, bound))
+    best, least = (text.cost(value, unit) if math.isfinite(value) else "-" for value in (cost, bound))
     gap = relative_gap(cost, bound) if math.isfinite(cost) else math.inf
     share = text.share(gap) if math.isfinite(gap) else "-"
     return f"{seconds:6.1f} s   cost {best}   bound {least}   gap {share}"

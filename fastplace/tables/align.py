@@ -92,6 +92,8 @@ def as_arrays(
         given["serve_limit"] = units.faded(given["serve_limit"], counter.mean_weight)
     if any(grid.in_bytes for grid in parts.values()):
         given["in_bytes"] = True
+    if "distance" in parts and parts["distance"].unit:
+        given["distance_unit"] = parts["distance"].unit
     if current:
         current.check(not lacks_origin)
     if given.get("pinned") is not None:
@@ -213,8 +215,9 @@ def _default(argument: str, given: dict[str, Any]) -> float:
     """What a blank stands for. Unless it is named here, that is no link or no limit."""
     if argument == "min_replicas":
         return float(given.get("origin_distance") is None)
-    defaults = {"install_cost": 0.0, "write_rate": 0.0, "move_cost": 0.0, "min_zones": 0.0, "redundancy": 1.0}
-    return math.nan if argument == "length" else defaults.get(argument, math.inf)  # a log fills in lengths
+    if argument in ("install_cost", "write_rate", "move_cost", "move_overhead", "min_zones"):
+        return 0.0
+    return {"length": math.nan, "redundancy": 1.0}.get(argument, math.inf)  # a log fills in lengths
 
 
 def _zones(cells: Array, caches: Order, before: Array | None, source: str) -> Array:

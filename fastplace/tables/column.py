@@ -20,14 +20,16 @@ from fastplace.tables.schema import SIZES, Key
 NAMES = ("object", "client", "cache", "root", "zone", "row", "column")
 REPLY_SIZES = ("length", "sent", "content_length", "range_end")
 TIMES = ("time", "date")
-_TEXT = (*NAMES, *TIMES, "status", "method", "host", "range", "peer", "query", "source")
+_TEXT = (*NAMES, *TIMES, "status", "method", "host", "range", "peer", "query", "source", "address")
 
 _DISTANCES = ("distance", "origin_distance", "cache_distance")
 # Where a dash stands for none, and so is the same as an empty cell.
 _MAY_BE_NONE = (*_DISTANCES, "length", "serve_limit", "move_limit", "max_clients", "max_replicas")
-_FINITE = ("demand", "length", "redundancy", "min_replicas", "min_zones", "write_rate", "move_cost")
+_FINITE = {"demand", "length", "redundancy", "min_replicas", "min_zones", "write_rate"}
+_FINITE |= {"move_cost", "move_overhead"}
 _WHOLE_FROM = {"redundancy": 1, "min_replicas": 0, "max_replicas": 0, "min_zones": 0, "max_clients": 0}
 LIKE_A_SCALE = re.compile(r"(?i)^[kmgt]i?$|\b([kmgtp]i?(b|o|bits?)|bits|thousands?|millions?|1[,.]?000)\b")
+OTHER_UNITS = re.compile(r"(?i)km|m|mi|miles|hops|min|minutes?|h|hours?|days?")
 _SIZE_UNIT = re.compile(r"(?im)b|[\d\s][kmgtp]i?$")
 _LIKE_THOUSANDS = re.compile(r"^\+?[1-9]\d{0,2}\.\d{3} ?$", re.MULTILINE)
 
@@ -162,6 +164,14 @@ class Column(NamedTuple):
             numbers.unit_size(self.unit) is not None or bool(_SIZE_UNIT.search("\n".join(cells)))
         )
 
+    def distance_unit(self) -> str:
+        """That of these distances once they are read, where the heading or a cell gives one."""
+        cells = self.content.distinct if isinstance(self.content, Cells) else []
+        unit = self.unit or (self.heading if isinstance(self.key, str) else "")
+        if numbers.unit_time(unit) or re.search(r"(?im)\d *[mnuµμ]?s", "\n".join(cells)):
+            return "ms"
+        return unit.lower() if OTHER_UNITS.fullmatch(unit) else ""
+
     def has_bare_numbers(self) -> bool:
         """Whether some number other than 0 has no unit of size or time, of its own or in the heading."""
         cells = self.content.distinct if isinstance(self.content, Cells) else ["1"]
@@ -238,7 +248,7 @@ class Column(NamedTuple):
         if _is_blank(cell, argument):
             return math.nan
         try:
-            if argument in _DISTANCES:
+            if argument in (*_DISTANCES, "move_cost"):  # copying a byte costs as much as sending it so far
                 return numbers.parse_time(cell, marks["," in cell], self._scale(argument))
             return numbers.parse_number(cell, argument in SIZES, marks["," in cell], self._scale(argument))
         except ValueError as error:

@@ -13,12 +13,10 @@ from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.tables import notices
-from fastplace.tables.column import Cells, Column
+from fastplace.tables.column import OTHER_UNITS, Cells, Column
 from fastplace.tables.order import Labels
 from fastplace.tables.schema import SIZES, Columns, Key, Schema, find_column, folded
 from fastplace.tables.table import Table
-
-_OTHER_UNITS = re.compile(r"(?i)km|m|mi|miles|hops|min|minutes?|h|hours?|days?")
 
 
 class Grid(NamedTuple):
@@ -35,6 +33,8 @@ class Grid(NamedTuple):
     """Whether some size has no unit."""
     per_second: Bools | None = None
     """Which values are rates, if any is."""
+    unit: str = ""
+    """Of distances, where it is known."""
 
 
 def read_vector(table: Table, argument: str, noun: str) -> Grid:
@@ -64,7 +64,7 @@ def read_columns(
     """A vector for each named column that is not wholly blank, and the numbered ones as `matrix`."""
     across = sorted((key for key in columns if isinstance(key, int)), key=columns.__getitem__)
     pieces: dict[str, list[Array]] = defaultdict(list)
-    names, in_bytes, bare, rates = [], set(), set(), []
+    names, in_bytes, bare, rates, unit = [], set(), set(), [], ""
     for batch in table.read(columns) if batches is None else batches:
         if noun in batch:
             names.append(named := batch[noun])
@@ -81,9 +81,9 @@ def read_columns(
                 in_bytes |= {argument} if column.in_bytes(argument) else set()
                 bare |= {argument} if argument in SIZES and column.has_bare_numbers() else set()
         if matrix.endswith("distance"):
-            _doubt_mixed_units(
-                table, [c for key, c in batch.items() if key == "origin" or isinstance(key, int)]
-            )
+            distances = [c for key, c in batch.items() if key == "origin" or isinstance(key, int)]
+            _doubt_mixed_units(table, distances)
+            unit = unit or next(filter(None, map(Column.distance_unit, distances)), "")
         if across:
             validation.check_size(table.source, (len(batch[across[0]].lines), len(across)))
             pieces[matrix].append(np.column_stack([batch[key].numbers(matrix, True) for key in across]))
@@ -99,7 +99,7 @@ def read_columns(
     if matrix:
         headings = [table.headings[columns[key]] if caches is None else caches[key] for key in across]
         values = grids[matrix].values if across else np.zeros((len(rows.names) if rows else 0, 0))
-        grids[matrix] = Grid(values, (rows, table.column_labels(headings)))
+        grids[matrix] = Grid(values, (rows, table.column_labels(headings)), unit=unit)
     if not table.blanks:
         for argument, grid in grids.items():
             _refuse_blanks(argument, grid, noun)
@@ -129,7 +129,7 @@ def _doubt_mixed_units(table: Table, columns: list[Column]) -> None:
     in_ms = all(numbers.unit_time(column.unit) in (None, 1) for column in columns)
     by_unit: dict[str, str] = {}
     for column in columns:
-        if _OTHER_UNITS.fullmatch(column.unit):
+        if OTHER_UNITS.fullmatch(column.unit):
             by_unit.setdefault(column.unit.lower(), column.heading)
         elif numbers.unit_time(column.unit):
             by_unit.setdefault("ms", column.heading)

@@ -101,7 +101,7 @@ def _read_long(
             has_origin = "origin" in map(str.lower, names)
             links.doubt_direction(pairs.rows, shared, pairs.matrix(shared), sides, sample, has_origin)
     if symmetric:
-        return _both_ways(pairs.matrix(names), pairs.rows, names, argument, caches)
+        return _both_ways(pairs.matrix(names), pairs.rows, names, argument, caches, pairs.unit)
     kept = _presumed_caches(names, ["origin"] * (argument == "distance"), caches)
     origin = list(set(names) - set(kept))
     if caches.names is not None:
@@ -115,7 +115,7 @@ def _read_long(
             advice = f". {links.BOTH_WAYS}" * (name in pairs.rows.names)
             raise InputError(f"{table.source}: has no row for cache {name!r}{advice}")
     sites = Labels(kept, table.source, ordered=False)
-    grids = {argument: Grid(pairs.matrix(kept), (pairs.rows, sites), partial=True)}
+    grids = {argument: Grid(pairs.matrix(kept), (pairs.rows, sites), partial=True, unit=pairs.unit)}
     if origin:
         grids["origin_distance"] = Grid(pairs.matrix(origin)[:, 0], (pairs.rows,), partial=True)
     return grids
@@ -133,11 +133,11 @@ def _read_triangle(table: Table, wide: Schema, argument: str, caches: Order) -> 
     values, (rows, _) = found[argument][:2]
     assert rows is not None
     beside = {name: grid._replace(partial=True) for name, grid in found.items()}
-    return beside | _both_ways(values, rows, [*names.values()], argument, caches)
+    return beside | _both_ways(values, rows, [*names.values()], argument, caches, found[argument].unit)
 
 
 def _both_ways(
-    values: Floats, rows: Labels, sites: list[str], argument: str, caches: Order
+    values: Floats, rows: Labels, sites: list[str], argument: str, caches: Order, unit: str
 ) -> dict[str, Grid]:
     """Fill each blank from the other direction. Each site with a link to a cache gets a row."""
     every = Order(ROW_NOUNS[argument], rows, grows=True)
@@ -153,7 +153,7 @@ def _both_ways(
     square = np.where(np.isnan(square), square.T, square)
     used = ~np.isnan(square[:, [*targets, *np.flatnonzero(is_origin)]]).all(axis=1) & ~is_origin
     down = Labels(list(itertools.compress(names, used)), rows.source, ordered=False)
-    found = {argument: Grid(square[used][:, targets], (down, caches.labels), partial=True)}
+    found = {argument: Grid(square[used][:, targets], (down, caches.labels), partial=True, unit=unit)}
     if argument == "distance" and is_origin.any():
         found["origin_distance"] = Grid(square[used, is_origin.argmax()], (down,), partial=True)
     return found

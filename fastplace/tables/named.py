@@ -21,7 +21,8 @@ Opener = Callable[[str, Sequence[Schema]], Table | None]
 """Opens the table of a name, if it is there. Its header fits one of the schemas."""
 
 CACHES = Schema(
-    ("cache", "capacity"), ("install_cost", "max_clients", "move_cost", "move_limit", "serve_limit", "zone")
+    ("cache", "capacity"),
+    ("install_cost", "max_clients", "move_cost", "move_overhead", "move_limit", "serve_limit", "zone"),
 )
 OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "min_zones", "write_rate", "root"))
 _TOTALS = ("total", "totals", "grand total", "sum")

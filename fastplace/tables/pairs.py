@@ -22,6 +22,7 @@ class LongTable(NamedTuple):
     sites: list[str]
     site: Ints
     values: Floats
+    unit: str
 
     def matrix(self, sites: list[str]) -> Floats:
         """The columns of these sites, with NaN for a pair that is left out."""
@@ -36,15 +37,12 @@ class LongTable(NamedTuple):
 def read_pairs(table: Table, columns: Columns, argument: str, noun: str) -> LongTable:
     """Only a distance may be given twice for a pair. In a data frame each row must have a number."""
     rows, sites = (Order(side, Labels([], table.source), grows=True) for side in (noun, "cache"))
-    batches = [
-        (
-            rows.positions(batch["row"]._replace(key=noun).labels())[batch["row"].cells.codes],
-            sites.positions(batch["column"]._replace(key="cache").labels())[batch["column"].cells.codes],
-            batch[argument].numbers(argument, blank=True),
-            batch["row"].lines,
-        )
-        for batch in table.read(columns)
-    ]
+    batches, unit = [], ""
+    for batch in table.read(columns):
+        row = rows.positions(batch["row"]._replace(key=noun).labels())[batch["row"].cells.codes]
+        site = sites.positions(batch["column"]._replace(key="cache").labels())[batch["column"].cells.codes]
+        batches.append((row, site, batch[argument].numbers(argument, blank=True), batch["row"].lines))
+        unit = unit or batch[argument].distance_unit()
     row, site, values, lines = map(np.concatenate, zip(*batches, strict=True))
     repeated = np.ones(len(row), np.bool_)
     repeated[np.unique(row * len(sites) + site, return_index=True)[1]] = False
@@ -58,7 +56,7 @@ def read_pairs(table: Table, columns: Columns, argument: str, noun: str) -> Long
         values = _medians(row * len(sites) + site, values)
         first = table.place(lines[repeated][0]).removeprefix(table.source).replace(",", ", first at")
         notices.warn(table.source, f"some pairs are repeated{first}, so each has the median of its rows")
-    return LongTable(down, row, sites.names or [], site, values)
+    return LongTable(down, row, sites.names or [], site, values, unit)
 
 
 def _medians(pair: Ints, values: Floats) -> Floats:

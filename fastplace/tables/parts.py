@@ -30,6 +30,7 @@ AXES = {
     "cache_distance": ("cache", "cache"),
     "redundancy": ("client",),
     "move_cost": ("cache",),
+    "move_overhead": ("cache",),
     "move_limit": ("cache",),
     "serve_limit": ("cache",),
     "zone": ("cache",),
@@ -65,9 +66,9 @@ def read_parts(given: dict[str, Any], kept: Mapping[str, Any]) -> Parts:
 
 
 def for_all(values: Mapping[str, Any], caches: Order) -> dict[str, Any]:
-    """`values`, where a limit that is text, such as "500 GB", is read as if it were in each cache's row."""
+    """`values`, where one that is text, such as "500 GB", is read as if it were in each cache's row."""
     found = dict(values)
-    for name in ("move_limit", "serve_limit"):
+    for name in ("move_cost", "move_overhead", "move_limit", "serve_limit"):
         if isinstance(cell := values.get(name), str):
             table = frames.flat_table(name, dict.fromkeys(range(len(caches)), cell))
             labels = Labels(caches.names, name) if caches.names else None

@@ -16,9 +16,10 @@ from fastplace.model import validation
 from fastplace.model.instance import Instance, axes
 from fastplace.model.validation import Axis
 from fastplace.tables import grids, listing, notices, spelling
+from fastplace.tables.disks import Disks
 from fastplace.tables.listing import Listing, Replicas
 from fastplace.tables.order import Labels, Order
-from fastplace.tables.schema import Schema
+from fastplace.tables.schema import Schema, folded
 from fastplace.tables.sources import decoding, frames, json_file
 from fastplace.tables.sources.reader import Reader
 from fastplace.tables.table import Table
@@ -84,6 +85,12 @@ def as_matrix(argument: str, value: Any, rows: Order, caches: Order, retired: Re
     return matrix
 
 
+def is_only_a_placement(file: Stored) -> bool:
+    """Whether a saved result would hold all that this file does."""
+    with _opened(file, {}) as content:
+        return not isinstance(content, Table) or sorted(map(folded, content.headings)) == ["cache", "object"]
+
+
 def read_listing(value: Any, chosen: Mapping[str, str]) -> Listing:
     """Today's placement from a table whose columns are `chosen` by role."""
     with _opened(value, chosen) if isinstance(value, Stored) else contextlib.nullcontext(value) as content:
@@ -100,7 +107,9 @@ def read_listing(value: Any, chosen: Mapping[str, str]) -> Listing:
 def _opened(file: Stored, chosen: Mapping[str, str]) -> Iterator[Any]:
     """As a table or, from JSON, as a dict."""
     with decoding.as_file(file.path) as path:
-        if _is_json(path):
+        if path.is_dir():
+            yield Disks(path, file.encoding)
+        elif _is_json(path):
             held = _read_json(file._replace(path=path))["placement"]
             with notices.about(path):
                 yield held
@@ -124,6 +133,8 @@ def _replicas(argument: str, value: Any, rows: Order, caches: Order) -> Iterator
     """The replicas by name, or else what should be a matrix."""
     if isinstance(value, Listing):
         return iter(value.parts)
+    if isinstance(value, Disks):
+        return value.replicas(rows, caches)
     if isinstance(value, Table) or frames.is_frame(value):
         table = frames.as_table(argument, value, (rows.noun, "cache"))
         assert table is not None

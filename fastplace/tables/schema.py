@@ -13,7 +13,7 @@ Key = str | int
 Columns = dict[Key, int]
 """Each key's position among the headings."""
 
-SIZES = ("length", "sent", "capacity", "move_limit", "serve_limit")
+SIZES = ("length", "sent", "capacity", "move_overhead", "move_limit", "serve_limit")
 
 _WITH_UNIT = re.compile(r"(.+?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]")
 _LAST_WORD = re.compile(r"(.+?)(?:[\s_]+in)?[\s_/,]+([^\W_]+)")

@@ -1,5 +1,6 @@
 """Limits that are given as rates, and limits that are plainly in another unit than the lengths."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from fastplace.common import text
 from fastplace.common.arrays import Floats
 from fastplace.common.doubts import Doubt
+from fastplace.common.numbers import parse_number
 from fastplace.errors import InputError
 from fastplace.model import validation
 from fastplace.tables import notices
@@ -52,6 +54,19 @@ def faded(limits: Floats, weight: float) -> Floats:
         f"steady traffic counts as {text.percent(weight)} of itself, and so does each serve_limit",
     )
     return validation.floats("serve_limit", limits) * weight
+
+
+def block_of(block_size: Any) -> float:
+    """The option of `load` in bytes, or 0 without it."""
+    with contextlib.suppress(ValueError):
+        if block_size is None or 0 < (block := parse_number(str(block_size), True, ".")) < np.inf:
+            return 0.0 if block_size is None else block
+    raise InputError(f"block_size: is {block_size!r}, but must be a size such as 4 KiB")
+
+
+def in_blocks(length: Floats, block: float) -> Floats:
+    """What files take on a disk."""
+    return np.ceil(length / block) * block if block else length
 
 
 def source_of(limits: Grid) -> str:

@@ -5,6 +5,7 @@ import os
 
 import pytest
 
+import fastplace
 from tests.cli.test_commands import run
 from tests.tables.logs import line, write
 
@@ -63,3 +64,26 @@ def test_control_characters_are_spelled_out_but_for_in_a_file(option, tmp_path):
     run(*arguments, tmp_path / "exact.csv")
     with open(tmp_path / "exact.csv", encoding="utf-8", newline="") as file:
         assert next(csv.DictReader(file))["object"] == name
+
+
+@pytest.mark.parametrize("name", ["today.csv", "today.json", "p/current.csv"])
+def test_the_result_may_replace_todays_placement(name, tmp_path):
+    problem, today = write(tmp_path / "p", {"demand.log": line()}), tmp_path / name
+    today.write_text('{"far": ["/a"]}' if name.endswith(".json") else "object,cache\n/a,far\n")
+    before, options = contents(tmp_path), ("--current", today, "-o", today)
+    assert "was not written" in run("solve", problem, *options, "--min-replicas", 3, code=1).stderr
+    run("solve", problem, "--current", today, "--moves", today, code=2)
+    assert contents(tmp_path) == before
+    assert "add,/a,near" in run("solve", problem, *options, "--move-cost", "1ms", "--moves", "-").stdout
+    assert fastplace.load(problem, current=today).current.tolist() == [[True, True]]
+
+
+@pytest.mark.parametrize(
+    ("listing", "message"),
+    [("object,cache,owner\n/a,far,ann\n", "more in it"), ("object,cache\n/a,far\n/only,far\n", "last copy")],
+)
+def test_but_not_where_that_would_forget_something(listing, message, tmp_path):
+    problem = write(tmp_path / "p", {"demand.log": line()}, "client,near,far\n198.51.100.0/24,1,9\n")
+    (today := tmp_path / "today.csv").write_text(listing)
+    assert message in run("solve", problem, "--current", today, "-o", today, code=2).stderr
+    assert today.read_text() == listing

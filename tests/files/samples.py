@@ -54,6 +54,8 @@ WITH_MOVES = EVERY_FEATURE.replace(
 
 WITH_ZONES = WITH_MOVES.replace(serve_limit=[2.5e9, math.inf], zone=["=rack", "007"], min_zones=[2, 0])
 
+WITH_OVERHEAD = WITH_ZONES.replace(move_overhead=[0, 1e9], distance_unit="ms")
+
 
 def write_folder(folder, change=str, encoding="utf-8", **tables):
     """`TABLES` with `change` applied to each. A keyword replaces one, or with `None` leaves it out."""
@@ -66,8 +68,8 @@ def write_folder(folder, change=str, encoding="utf-8", **tables):
 
 
 def assert_same(found, expected):
-    """But for `in_bytes`, which only says how sizes are printed."""
-    for name in vars(expected).keys() - {"in_bytes"}:
+    """But for the units, which only say how figures are printed."""
+    for name in vars(expected).keys() - {"in_bytes", "distance_unit"}:
         if isinstance(value := getattr(expected, name), np.ndarray):
             np.testing.assert_array_equal(getattr(found, name), value, err_msg=name, strict=True)
         else:

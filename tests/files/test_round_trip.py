@@ -23,6 +23,7 @@ from tests.files.samples import (
     EVERY_FEATURE,
     TABLES,
     WITH_MOVES,
+    WITH_OVERHEAD,
     WITH_ZONES,
     assert_same,
     write_folder,
@@ -121,7 +122,8 @@ def test_saved_text_is_strict_json_and_no_formula(tmp_path):
 @pytest.mark.parametrize("version", range(1, versions.LATEST[versions.PROBLEM] + 1))
 def test_every_version_opens(version, name):
     assert_same(
-        load(FIXTURES / f"v{version}" / name), {1: EVERY_FEATURE, 2: WITH_MOVES, 3: WITH_ZONES}[version]
+        load(FIXTURES / f"v{version}" / name),
+        {1: EVERY_FEATURE, 2: WITH_MOVES, 3: WITH_ZONES, 4: WITH_OVERHEAD}[version],
     )
 
 
@@ -217,8 +219,8 @@ def test_paths_that_hold_no_problem(tmp_path):
 
 @each_format
 def test_the_newest_version_is_written_and_keeps_the_unit(name, tmp_path):
-    round_trip(EVERY_FEATURE.replace(in_bytes=True), path := tmp_path / name)
-    assert load(path).in_bytes
+    round_trip(WITH_OVERHEAD, path := tmp_path / name)
+    assert load(path).in_bytes and load(path).distance_unit == "ms"
     if name.endswith(".npz"):
         stored = dict(np.load(path))
     else:

@@ -46,8 +46,10 @@ def _by_replicas(model, links, fixed=None):
     program, held, sent = _Program(), [], [{} for _ in range(model.caches)]
     for o, length in enumerate(model.length):
         moves = [
-            0 if there else length * rate
-            for there, rate in zip(model.current[o], model.move_cost, strict=True)
+            0 if there else (length + overhead) * rate
+            for there, rate, overhead in zip(
+                model.current[o], model.move_cost, model.move_overhead, strict=True
+            )
         ]
         held.append([program.variable(a + b) for a, b in zip(model.install[o], moves, strict=True)])
         program.keep(dict.fromkeys(held[o], 1), model.fewest[o], model.most[o])

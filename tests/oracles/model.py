@@ -47,7 +47,8 @@ class Model:
         self.redundancy = [int(r) for r in spread("redundancy", 1, k)]
         self.current = spread("current", 0, n, m)
         self.pinned = spread("pinned", 0, n, m)
-        self.move_cost = spread("move_cost", 0, m)
+        self.move_cost = spread("move_cost", "move_overhead" in given, m)
+        self.move_overhead = spread("move_overhead", 0, m)
         self.move_limit = spread("move_limit", math.inf, m)
         self.serve_limit = spread("serve_limit", math.inf, m)
         self.zone, self.min_zones = list(given.get("zone", [0] * m)), spread("min_zones", 0, n)
@@ -78,7 +79,8 @@ class Model:
         allowed = self.fewest[o] <= len(held) <= self.most[o]
         allowed &= all(i in held for i, pin in enumerate(self.pinned[o]) if pin)
         allowed &= len({self.zone[i] for i in held}) >= self.min_zones[o]
-        move = sum(self.length[o] * self.move_cost[i] for i in held if not self.current[o][i])
+        new = [i for i in held if not self.current[o][i]]
+        move = sum((self.length[o] + self.move_overhead[i]) * self.move_cost[i] for i in new)
         return access, sum(self.install[o][i] for i in held) if allowed else math.inf, update, move
 
     def limits(self):

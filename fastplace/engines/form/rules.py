@@ -11,7 +11,7 @@ from fastplace.model import access
 from fastplace.model.demand import Demand
 from fastplace.model.instance import Instance, axes, demand_of, own_clients
 from fastplace.model.routes import service_of
-from fastplace.model.rules.moves import starting_point
+from fastplace.model.rules.moves import fixed_charges, starting_point
 from fastplace.model.rules.needs import fewest_replicas
 from fastplace.model.rules.updates import Updates, updates_of
 from fastplace.model.rules.zones import zone_numbers
@@ -110,7 +110,7 @@ def form_of(problem: Instance) -> Form:
     most_sent = _most_sent(problem)
     replicas = Replicas(
         length=problem.length,
-        install=problem.install_cost.reshape(-1, caches),
+        install=fixed_charges(problem).reshape(-1, caches),
         move_cost=NO_RATES if problem.move_cost is None else problem.move_cost,
         current=NO_REPLICAS if problem.move_cost is None or paid is None else frozen(paid),
         pinned=NO_REPLICAS if problem.pinned is None else problem.pinned,

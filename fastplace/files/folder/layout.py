@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from urllib.parse import unquote
 
-from fastplace.common.atomic import is_same_file
+from fastplace.common.atomic import is_same_file, is_within
 from fastplace.common.doubts import Doubt
 from fastplace.errors import InputError
 from fastplace.tables import notices
@@ -125,7 +125,7 @@ def is_part_of(path: Path, problem: Path) -> bool:
     tables = [problem / MANIFEST, problem / PENDING, *(file for _, file in table_files(problem))]
     place = Path(os.path.realpath(path))
     for part in _with_links_below(tables):
-        if any(is_same_file(own, part) for own in (place, *(place.parents if part.is_dir() else ()))):
+        if is_within(place, part) if part.is_dir() else is_same_file(place, part):
             return True
     # A result may be saved as the next run's current.csv, but as no other table.
     return any(

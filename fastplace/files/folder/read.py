@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from urllib.parse import unquote
 
 from fastplace.common import versions
 from fastplace.errors import InputError
+from fastplace.files.fields import UNITS
 from fastplace.files.folder import layout
 from fastplace.problem import Problem
 from fastplace.tables import listing, logs, named, notices
@@ -96,8 +98,7 @@ def _read_tables(
         placed = {name: Stored(files[name], options.encoding) for name in layout.PLACEMENTS if name in files}
         arguments = options.arguments(open_table, log, placed, typed=not manifest)
     _drop_stand_ins(arguments, manifest.get("unnamed", []))
-    if manifest.get("in_bytes"):
-        arguments["in_bytes"] = True
+    arguments |= {name: manifest[name] for name in UNITS if manifest.get(name) and not arguments.get(name)}
     with notices.about(folder):
         return Problem(**arguments)
 
@@ -111,8 +112,9 @@ def read_workbook(path: Path, options: ReadOptions) -> Problem:
         def open_table(name: str, schemas: Sequence[Schema]) -> Table | None:
             return workbook.table(sheets[name], schemas, marks) if name in sheets else None
 
-        demand = open_table("demand", logs.header_schemas(options.columns))
-        log = options.log(demand.source, lambda: [(demand, "")]) if demand else None
+        open_log = functools.partial(open_table, "demand", logs.header_schemas(options.columns))
+        opened: Iterator[Any] = itertools.chain([demand := open_log()], iter(open_log, None))
+        log = options.log(demand.source, lambda: [(next(opened), "")]) if demand else None
         if not log:
             options.without_log(path)
         schemas = [listing.schema({}), listing.schema(options.listed(bool(log)))]

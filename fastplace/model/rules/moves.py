@@ -1,4 +1,4 @@
-"""`move_cost` and `move_limit`: a replica that is not in `current` must be copied."""
+"""`move_cost`, `move_overhead` and `move_limit`: a replica that is not in `current` must be copied."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fastplace.common import text
-from fastplace.common.arrays import Bools, Floats, Ints
+from fastplace.common.arrays import Bools, Floats, Ints, frozen
 from fastplace.model.instance import Instance
 from fastplace.model.loads import loads, per_replica
 from fastplace.model.rules import capacity
@@ -27,10 +27,22 @@ def added(problem: Instance, held: Bools, objects: Ints | slice = slice(None)) -
 
 
 def costs(problem: Instance, objects: Ints, held: Bools) -> Floats | float:
-    """Per unit of length that is copied. Dropping a replica is free."""
+    """Per unit of length that is copied, with the overhead of each copy. Dropping a replica is free."""
     if problem.move_cost is None:
         return 0.0
-    return problem.length[objects] * per_replica(problem.move_cost, objects, added(problem, held, objects))
+    new = added(problem, held, objects)
+    cost = problem.length[objects] * per_replica(problem.move_cost, objects, new)
+    if problem.move_overhead is not None:
+        cost += per_replica(problem.move_cost * problem.move_overhead, objects, new)
+    return cost
+
+
+def fixed_charges(problem: Instance) -> Floats:
+    """(M,) or (N, M), what a replica costs whatever its length: to install, and the overhead of its copy."""
+    if problem.move_cost is None or problem.move_overhead is None:
+        return problem.install_cost
+    is_new = True if problem.current is None else ~problem.current
+    return frozen(problem.install_cost + problem.move_cost * problem.move_overhead * is_new)
 
 
 def violations(score: Score, epsilon: float) -> Iterator[str]:

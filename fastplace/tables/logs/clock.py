@@ -1,6 +1,7 @@
 """When a log's requests were made: which are in the window, what they span, and whether some are strays."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _MOST_UNTIMED = 0.05
 _MOST_HALVINGS = 100
 # So few lines, so many half-lives after all the others, are more likely a wrong clock than the log's end.
 _MOST_STRAYS, _STRAY_HALVINGS = 20, 10
+_STRAY_SHARE = 0.01
 # A line that reads nothing may stretch the span by this share. Further off it is a stray.
 _MOST_STRETCH = 0.1
 # A silence of half the span is no accident among so many requests, or for so long among fewer.
@@ -140,6 +142,22 @@ class Clock:
         last = np.argpartition(-seconds, min(_MOST_STRAYS, len(seconds) - 1))[: _MOST_STRAYS + 1]
         found = [(seconds[row], table.place(int(lines[row]))) for row in last if not np.isnan(seconds[row])]
         self._latest = sorted(self._latest + found, reverse=True)[: _MOST_STRAYS + 1]
+
+
+def end_of(source: str, batches: Iterable[Floats], span: float) -> float:
+    """The last of a log's times. A few that a whole `span` parts from the rest may be from a wrong clock."""
+    last, count = np.zeros(0), 0
+    for seconds in batches:
+        timed = seconds[~np.isnan(seconds)]
+        last, count = np.sort(np.append(last, timed))[: -_MOST_STRAYS - 2 : -1], count + len(timed)
+    for k in np.flatnonzero(-np.diff(last)[: int(_STRAY_SHARE * count)] > span)[-1:].tolist():
+        notices.doubt(
+            Doubt.TIMES,
+            source,
+            f"ends at {times.shown(last[0])} UTC, so that --since leaves only {k + 1} of its "
+            f"{count:,} lines. If that time is wrong, give --until {_as_option(last[k + 1] + 1)}",
+        )
+    return float(last.max(initial=0))
 
 
 def _as_option(moment: float) -> str:

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from fastplace.tables.grids import Grid
 from fastplace.tables.logs import fields, lengths, queries, rows, times
 from fastplace.tables.logs.books import Books
 from fastplace.tables.logs.clients import Clients
-from fastplace.tables.logs.clock import Clock
+from fastplace.tables.logs.clock import Clock, end_of
 from fastplace.tables.logs.objects import Objects
 from fastplace.tables.logs.replies import replies_of
 from fastplace.tables.logs.timeline import Timeline
@@ -54,6 +54,7 @@ class Log(NamedTuple):
         """What does, if anything."""
         needs = {"a replay": self.timeline, f"{self.rates}: a rate": self.rates}
         needs |= {name: abs(value) < np.inf for name, value in self.window._asdict().items()}
+        needs["since"] = needs.pop("latest") or needs["since"]
         return next((name for name, is_given in needs.items() if is_given), "")
 
 
@@ -73,7 +74,20 @@ def count(log: Log, objects: Order, clients: Order, length: Any) -> "Counter":
     """Read all of `log`, and add its own objects to `objects`. `length` is the user's, if any."""
     while True:
         with contextlib.suppress(LateField):
+            if log.window.latest < np.inf:
+                end = end_of(log.source, _all_times(log, Clients(clients)), log.window.latest)
+                log = log._replace(window=log.window.ending_at(end))
             return Counter(log, objects, Clients(clients), length)
+
+
+def _all_times(log: Log, clients: Clients) -> Iterator[Floats]:
+    """A pass that reads nothing else."""
+    for table, path in log.tables():
+        columns, _ = fields.choose(table, log.columns, clients, path)
+        table.shortcuts = dict.fromkeys(TIMES, times.shortcut(columns, log.layout))
+        stamps: Columns = {key: columns[key] for key in times.KEYS if key in columns}
+        with contextlib.closing(table):
+            yield from (times.of_rows(batch, log.layout) for batch in (table.read(stamps) if stamps else ()))
 
 
 class Counter:

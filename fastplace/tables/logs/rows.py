@@ -30,6 +30,7 @@ _METHODS = {
     ),
 }
 _NO_STATUS = 1000
+_FROM_A_PEER = rf"(?s)(\w+://)?[^/]*{re.escape(spelling.PEER_PATH)}/.*"
 
 
 class Kinds(NamedTuple):
@@ -52,6 +53,9 @@ def kinds_of(batch: Batch, raw: bool) -> Kinds:
     method = method_column(batch)
     kind = _method_kinds(method) if method else np.full(len(nowhere), READS, np.int8)
     failed = (status >= 400) & (status < 600)
+    if spelling.PEER_PATH in "".join(batch["object"].cells.distinct):  # the cache that asked has the request
+        is_peer = batch["object"].cells.like(_FROM_A_PEER)
+        kind, failed = np.where(is_peer, READS_NOTHING, kind), failed & ~is_peer
     bodiless = ((status >= 100) & (status < 200)) | (status == 204) | ((status >= 300) & (status < 400))
     unknown = (kind == UNKNOWN) & ~failed & ~bodiless
     ignored = (kind != READS) & (~unknown | ("status" in batch))

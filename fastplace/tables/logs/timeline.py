@@ -13,6 +13,7 @@ from fastplace.tables.logs.replies import Replies
 from fastplace.tables.logs.tally import Tally
 from fastplace.tables.logs.traffic import Traffic
 from fastplace.tables.logs.window import Window
+from fastplace.tables.units import in_blocks
 
 # Rows are unpacked a slice at a time. More slices would each have to look through every batch.
 _MOST_SLICES, _FEWEST_ROWS, _SAMPLE_STEP = 128, 1 << 16, 256
@@ -38,8 +39,8 @@ _TYPES = Rows(float, np.int64, np.int64, float, float, float, bool, bool)  # typ
 class Timeline:
     """A `Counter` adds the batches, and then closes it. A rate counts over `rate_span` seconds."""
 
-    def __init__(self, rate_span: float) -> None:
-        self.rate_span, self.covered = rate_span, (np.nan, np.nan)
+    def __init__(self, rate_span: float, block: float = 0.0) -> None:
+        self.rate_span, self.covered, self._block = rate_span, (np.nan, np.nan), block
         self.start(0, 0)
 
     def start(self, listed: int, clients: int) -> None:
@@ -114,7 +115,7 @@ class Timeline:
         totals = traffic.totals(
             np.arange(len(objects)), self._given[objects], self._are_whole and not window.fades
         )
-        return objects, totals.demand, totals.length
+        return objects, totals.demand, in_blocks(totals.length, self._block)
 
     def _numbered(self, window: Window, found: list[Ints]) -> Iterator[tuple[Rows, Ints]]:
         """Number the objects in `found`, and add the others as they come, so that no later row has a say."""

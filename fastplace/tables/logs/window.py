@@ -23,20 +23,30 @@ class Window(NamedTuple):
     since: float = -math.inf
     until: float = math.inf
     half_life: float = math.inf
+    latest: float = math.inf
+    """Only so many seconds before the log's end count. Once that is known, they become `since`."""
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self:
         """From the options of `load`."""
-        since, until, half_life = map(options.get, cls._fields)
+        since, until, half_life = map(options.get, ("since", "until", "half_life"))
         layout = times.layout_of(options.get("time_format"))
+        is_span = isinstance(since, timedelta) or re.fullmatch(f"(?:{_PART})+", str(since).strip())
         window = cls(
-            -math.inf if since is None else _moment("since", since, layout),
+            -math.inf if since is None or is_span else _moment("since", since, layout),
             math.inf if until is None else _moment("until", until, layout),
             math.inf if half_life is None else duration("half_life", half_life),
+            duration("since", since) if is_span else math.inf,
         )
+        if is_span and until is not None:
+            return window.ending_at(window.until)
         if window.since >= window.until:
             raise InputError(f"until: is {until}, but must be later than since, {since}")
         return window
+
+    def ending_at(self, end: float) -> Self:
+        """With the `latest` seconds before that time."""
+        return self._replace(since=end - self.latest, latest=math.inf)
 
     @property
     def fades(self) -> bool:
@@ -76,5 +86,6 @@ def duration(option: str, value: Any) -> float:
 def _moment(option: str, value: Any, layout: str) -> float:
     if math.isnan(found := times.of_option(str(value).strip(), layout)):
         forms = "a date such as 2025-03-01, a time such as 2025-03-01T12:00+01:00, or seconds since 1970"
+        forms += ". It may also be a span such as 7d" * (option == "since")
         raise InputError(f"{option}: is {value!r}, but must be {forms}")
     return found

@@ -77,7 +77,7 @@ class DelimitedTable(Table):
         for lines, found in arrow.gathered(records.pieces(self._blocks, header.end + 1, layout)):
             found = [Cells(c.codes, _tidy(c.distinct)) if isinstance(c, Cells) else c for c in found]
             texts = [cells for key, cells in zip(columns, found, strict=True) if key not in TIMES]
-            if all("" in cells.distinct for cells in texts):
+            if texts and all("" in cells.distinct for cells in texts):
                 used = np.any([np.array(list(map(bool, text)))[codes] for codes, text in texts], axis=0)
                 lines = lines[used]
                 found = [c.selected(used) if isinstance(c, Cells) else c[used] for c in found]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from fastplace import InputError, Problem, cost_matrix, cost_surface, evaluate, solve
+from fastplace import InputError, Problem, cost_matrix, cost_surface, evaluate, solve, verify
 from tests.oracles import (
     FEATURES,
     LENGTHS,
@@ -29,6 +29,27 @@ def test_any_mix_is_exact(lengths):
     for seed in range(80):
         problem = random_mix(seed, lengths=lengths)
         assert_optimal(problem, solve(Problem(**problem), gap=0))
+
+
+@pytest.mark.parametrize(
+    "among", [SEPARABLE + MOVES, FEATURES + MOVES, (*MOVES, "origin", "zones", "serve_limit")]
+)
+def test_an_overhead_for_each_copy_is_exact_and_certified(among):
+    for seed in range(50):
+        problem = random_mix(seed, among, objects=3, clients=3)
+        problem["move_overhead"] = np.random.default_rng(seed).integers(0, 6, len(problem["capacity"]))
+        assert_optimal(problem, result := solve(Problem(**problem), gap=0), milp(problem))
+        if result.placement is not None:
+            verdict = verify(result.problem, result.certificate())
+            assert verdict.cost == pytest.approx(result.cost) and verdict.lower_bound <= result.cost * (
+                1 + 1e-9
+            )
+
+
+def test_an_overhead_trades_many_small_moves_for_one_larger():
+    store = Problem(None, None, [5, 9], length=[1, 1, 1, 1, 5], current=[[1, 0]] * 5, move_cost=1)
+    assert [solve(store.replace(move_overhead=extra)).added.sum() for extra in (0, 1)] == [4, 1]
+    assert solve(store.replace(move_overhead=1)).move_cost == 6
 
 
 def test_the_dense_engine_is_exact_without_a_move_limit():
