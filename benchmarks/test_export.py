@@ -32,5 +32,6 @@ def test_an_export_against_the_solve(benchmark, tmp_path):
     assert (done.returncode, done.stderr) == (0, b"")
     print(
         f"\n{np.count_nonzero(problem.demand):,} requests, {result.placement.sum():,} replicas: "
-        f"{seconds:.1f} s, {seconds / result.statistics.seconds:.1f}x the solve; nginx loads it in {loading:.2f} s"
+        f"{seconds:.1f} s, {seconds / result.statistics.seconds:.1f}x the solve; "
+        f"nginx loads it in {loading:.2f} s"
     )

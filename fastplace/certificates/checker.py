@@ -40,7 +40,7 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
     down, up = 1 - error, 1 + error
     # In any unit, the whole parts of the lengths fit in the whole part of a limit.
     size = np.floor(p.length / c.unit * (1 + LIMIT_ERROR))
-    limits = np.minimum([p.capacity, _limit(p, "move_limit")], math.fsum(p.length))
+    limits = np.minimum([p.capacity, _each(p, "move_limit")], math.fsum(p.length))
     room = np.floor(limits / c.unit * (1 + 3 * LIMIT_ERROR))
     # The three rows of prices are for capacity, for `move_limit`, and for what a cache sends.
     distance, least, volume = _distances(p) + np.append(c.prices[2], 0.0), np.full(objects, np.inf), 0.0
@@ -48,8 +48,7 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
         o, bids = whose[part], np.minimum(c.bids[asked], 1e280)  # `bincount` would overflow in silence
         new, own = ~_given(p.current, False, (objects, caches))[o], size[o, None]
         charge = _given(p.install_cost, 0, (objects, caches))[o] + own * c.prices[0]
-        copied = p.length[o, None] + _given(p.move_overhead, 0, caches)
-        charge += new * (copied * _given(p.move_cost, 0, caches) + own * c.prices[1])
+        charge += new * (_copy_costs(p, o) + own * c.prices[1])
         charge[barred[part] | (own > room[0]) | (new & (own > room[1]))] = np.inf
         # `fmax` also makes 0 of a missing link, whose cost is NaN at a weight of 0.
         left = np.fmax(bids[:, None] - weight[:, None] * distance[client] * down, 0.0)
@@ -59,7 +58,7 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
         choice = _cheapest_choice(p, o, charge * down - collected[:, :-1], forced[part])
         np.minimum.at(least, o, offered - collected[:, -1] + choice)
         volume += weight.sum()
-    sent = np.minimum(_limit(p, "serve_limit") * (1 + 2 * LIMIT_ERROR), 2 * volume)
+    sent = np.minimum(_each(p, "serve_limit") * (1 + 2 * LIMIT_ERROR), 2 * volume)
     worth = (c.prices * np.vstack([room, sent])).sum(axis=0) * up
     return math.nextafter(math.fsum(np.append(least, -worth)), 0) if np.isfinite(least).all() else 0.0
 
@@ -83,7 +82,7 @@ def _cheapest_choice(p: Any, o: Array, reduced: Array, forced: Array) -> Array:
     order = np.where(forced, -np.inf, reduced).argsort(axis=1)
     reduced, forced = reduced[rows, order], forced[rows, order]
     if p.min_zones is not None:  # the first cache of each of the first zones, in that order
-        zone, first = _zones(p)[order], np.full(reduced.shape, caches)
+        zone, first = np.unique(p.zone, return_inverse=True)[1][order], np.full(reduced.shape, caches)
         np.minimum.at(first, (rows, zone), np.arange(caches))
         opens = first[rows, zone] == np.arange(caches)
         forced |= opens & (opens.cumsum(axis=1) <= p.min_zones[o, None])
@@ -95,27 +94,29 @@ def _cheapest_choice(p: Any, o: Array, reduced: Array, forced: Array) -> Array:
 
 def _replica_cost(p: Any, held: Array, epsilon: float) -> float:
     """Of installing and copying. Checks every rule that does not depend on who reads where."""
-    new, replicas, zone = held & ~_given(p.current, False, held.shape), held.sum(axis=1), _zones(p)
+    new, replicas, zone = held & ~_given(p.current, False, held.shape), held.sum(axis=1), _each(p, "zone", 0)
     for rule, counted in (("capacity", held), ("move_limit", new)):
-        limits = np.minimum(_limit(p, rule) + epsilon * p.length.max(initial=0.0), 1e308)
+        limits = np.minimum(_each(p, rule) + epsilon * p.length.max(initial=0.0), 1e308)
         over = [math.fsum([*p.length[counted[:, i]].tolist(), -most]) for i, most in enumerate(limits)]
         _keep(p, rule, "cache", over <= np.where(_exact(p.length, limits), 0, 4.5 * np.spacing(limits)))
     install = _given(p.install_cost, 0, held.shape)
-    zones = np.sum([held[:, zone == z].any(axis=1) for z in range(zone.max() + 1)], axis=0)
+    zones = np.sum([held[:, zone == z].any(axis=1) for z in np.unique(zone)], axis=0)
     _keep(p, "min_replicas", "object", replicas >= p.min_replicas)
     _keep(p, "max_replicas", "object", replicas <= _given(p.max_replicas, len(zone), len(held)))
     _keep(p, "min_zones", "object", zones >= _given(p.min_zones, 0, len(held)))
     _keep(p, "pinned", "object", (held >= _given(p.pinned, False, held.shape)).all(axis=1))
     _keep(p, "install_cost", "object", ~(held & (install == np.inf)).any(axis=1))
-    moved, into = np.nonzero(new)
-    copied = p.length[moved] + _given(p.move_overhead, 0, len(zone))[into]
-    return float(install[held].sum() + (copied * _given(p.move_cost, 0, len(zone))[into]).sum())
+    return float(install[held].sum() + _copy_costs(p, moved := new.any(axis=1))[new[moved]].sum())
+
+
+def _copy_costs(p: Any, o: Array) -> Array:
+    return (p.length[o, None] + _each(p, "move_overhead", 0)) * _each(p, "move_cost", 0)
 
 
 def _access_cost(p: Any, requests: Requests, c: Any) -> float:
     """A request takes its `routes` or else, over the `links`, its nearest sources, the first of equals."""
     (clients, caches), distance, costs = p.distance.shape, _distances(p), []
-    distance[:, :-1][~c.links], sent, limit = np.inf, [np.zeros((2, caches))], _limit(p, "serve_limit")
+    distance[:, :-1][~c.links], sent, limit = np.inf, [np.zeros((2, caches))], _each(p, "serve_limit")
     slack = LIMIT_ERROR * ~_exact(requests[2] * p.length.repeat(np.diff(requests[0])), limit)
     for part, asked, owner, client, weight in _blocks(p, requests, np.arange(len(p.length))):
         held = np.column_stack([c.placement[part], np.ones(part.stop - part.start, np.bool_)])
@@ -171,8 +172,8 @@ def _blocks(p: Any, requests: Requests, objects: Array) -> Iterator[tuple[slice,
         yield slice(first, end), slice(at[first], at[end]), owner - first, client[q], weight
 
 
-def _limit(p: Any, rule: str) -> Array:
-    return _given(getattr(p, rule), np.inf, len(p.capacity))
+def _each(p: Any, rule: str, default: float = np.inf) -> Array:
+    return _given(getattr(p, rule), default, len(p.capacity))
 
 
 def _exact(amounts: Array, limits: Array) -> Array:
@@ -181,10 +182,6 @@ def _exact(amounts: Array, limits: Array) -> Array:
 
 def _distances(p: Any) -> Array:
     return np.column_stack([p.distance, _given(p.origin_distance, np.inf, len(p.distance))])
-
-
-def _zones(p: Any) -> Array:
-    return np.unique(_given(p.zone, 0, len(p.capacity)), return_inverse=True)[1]
 
 
 def _given(value: Array | None, default: float, shape: int | tuple[int, ...]) -> Array:

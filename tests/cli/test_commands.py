@@ -251,7 +251,7 @@ def test_what_every_cache_holds_is_named_once(caches, tmp_path):
 
 def test_only_an_open_gap_is_shown_and_a_cost_has_its_unit():
     proven = run("solve", EXAMPLE).stdout
-    assert "3.725 PB x distance" in proven and "\ngap" not in proven and "e+" not in proven
+    assert "3.725 PB x ms" in proven and "\ngap" not in proven and "e+" not in proven
     for gap, shown in [(0.0123, "1.23%"), (2.1e-8, "0.000002%")]:
         result = dataclasses.replace(fastplace.solve(CLEAN), gap=gap)
         assert f"gap          {shown} of the cost" in str(result)

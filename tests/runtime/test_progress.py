@@ -11,7 +11,7 @@ def test_the_line_has_cost_bound_and_gap():
 
 
 def test_a_large_cost_reads_as_in_a_summary():
-    assert "cost 4.615 PB x distance   bound 4.6 PB x distance" in describe(4.615092217e15, 4.6e15, 0, True)
+    assert "cost 4.615 PB x ms   bound 4.6 PB x ms" in describe(4.615092217e15, 4.6e15, 0, " x ms")
     assert "cost 4.615e+15 " in describe(4.615092217e15, 0, 0)
 
 
