@@ -49,6 +49,8 @@ class Problem(Instance):
         zone: (M,) names or numbers, each cache's failure domain.
         min_zones: scalar or (N,), the fewest different zones among an object's replicas.
             By default 0, or today's where there are neither clients nor an origin.
+        price: scalar or (M,), the rent for a unit of length in a cache. It is no part of the cost.
+        budget: the most rent, which is the sum of price x load.
         object_names, client_names, cache_names: labels. A client and a cache of one name are one site.
         in_bytes: whether lengths and capacities are bytes, and so print as 12 GB.
         distance_unit: such as "ms" or "km", to print after distances.
@@ -80,6 +82,8 @@ class Problem(Instance):
         serve_limit: ArrayLike | None = None,
         zone: ArrayLike | None = None,
         min_zones: ArrayLike | None = None,
+        price: ArrayLike | None = None,
+        budget: float | None = None,
         object_names: Iterable[object] | None = None,
         client_names: Iterable[object] | None = None,
         cache_names: Iterable[object] | None = None,

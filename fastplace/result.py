@@ -57,6 +57,8 @@ class Result(Answer):
     _guess: Floats | None = None
     _row_prices: Floats | None = None
     """`prices`, and those of any other limits on loads, for a later `start`."""
+    _rate: float = 0.0
+    """The multiplier of any budget."""
 
     def __repr__(self) -> str:
         return f"Result(status='{self.status}', cost={self.cost!r}, lower_bound={self.lower_bound!r})"
@@ -65,7 +67,7 @@ class Result(Answer):
         """The placement, with multipliers from which `fastplace.verify` works out a bound. Made anew."""
         from fastplace.certificates.making import certificate_of
 
-        return certificate_of(self, self.prices)
+        return certificate_of(self, self.prices, self._rate)
 
     def _blocks(self, all_caches: bool) -> list[Facts | Table]:
         facts = [("status", f"{self.status}: {self.reason}" if self.reason else self.status)]

@@ -23,6 +23,7 @@ from fastplace.model import validation
 from fastplace.model.configurations import as_choice
 from fastplace.model.instance import cost_unit
 from fastplace.model.loads import Loads, allowance, excess, is_over, loads
+from fastplace.model.rules import budget as rent
 from fastplace.model.rules import serving
 from fastplace.model.rules.updates import updates_of
 from fastplace.model.score import violations
@@ -100,6 +101,7 @@ def cost_surface(problem: Problem) -> Floats:
     budget = Budget()
     costs = _separable_costs(problem, "cost_surface", budget)
     _refuse_move_limit(problem, "cost_surface")
+    rent.refuse_with(problem, "cost_surface")
     return surface(costs, problem.length, problem.capacity, budget)
 
 
@@ -125,14 +127,19 @@ def _separable_costs(problem: Problem, caller: str, budget: Budget) -> ProblemCo
 def _check_method(problem: Problem, method: str) -> None:
     """Refuse at once what no search can do."""
     if problem.max_clients is not None:
-        serving.refuse_with(problem, "max_clients (page placement)")
+        _refuse_ties(problem, "max_clients (page placement)")
     if problem.write_rate is not None and problem.write_rate.any():
-        serving.refuse_with(problem, "write_rate (connected placement)")
+        _refuse_ties(problem, "write_rate (connected placement)")
     updates_of(problem)
     if method == "dense":
-        serving.refuse_with(problem, "method='dense'")
+        _refuse_ties(problem, "method='dense'")
         validation.check_subsets("method: 'dense'", problem.n_caches, "Use method='auto'")
         _refuse_move_limit(problem, "method='dense'")
+
+
+def _refuse_ties(problem: Problem, other: str) -> None:
+    for rule in (serving, rent):
+        rule.refuse_with(problem, other)
 
 
 def _refuse_move_limit(problem: Problem, caller: str) -> None:
@@ -187,6 +194,7 @@ def _solve(problem: Problem, options: Options, budget: Budget, earlier: starts.E
         problem=problem,
         _guess=best.routes.guess if best.routes else None,
         _row_prices=prices,
+        _rate=goal.rate,
     )
 
 

@@ -11,11 +11,10 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from fastplace.errors import InputError
 
-Array = NDArray[Any]
+Array = np.ndarray[Any, Any]
 Requests = tuple[Array, Array, Array]  # object o's clients and demands are at start[o]:start[o + 1]
 SHARE_ERROR = 2.0**-49  # what rounding makes of a request's shares
 LIMIT_ERROR = 1e-12  # the model lets a load that is not whole pass its limit by no more
@@ -25,7 +24,8 @@ def check(p: Any, requests: Requests, c: Any, epsilon: float = 0.0) -> tuple[flo
     """The cost of the placement, and a bound on that of any placement within the strict limits."""
     places = len(requests[1]) * (len(p.capacity) + 1)
     _need(np.diff(c.routes, append=places) > 0, "routes: are out of order or range")
-    cost = _replica_cost(p, c.placement, epsilon) + _access_cost(p, requests, c) + _update_cost(p, c)
+    cost = _replica_cost(p, c.placement, epsilon) + _access_cost(p, requests, c)
+    cost += _update_cost(p, c) if p.write_rate is not None and p.write_rate.any() else 0.0
     bound = 0.0  # no cost is negative, so this holds even where the multipliers overflow
     with contextlib.suppress(ArithmeticError), np.errstate(over="raise", divide="raise", invalid="ignore"):
         bound = _lower_bound(p, requests, c)
@@ -48,7 +48,8 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
         o, bids = whose[part], np.minimum(c.bids[asked], 1e280)  # `bincount` would overflow in silence
         new, own = ~_given(p.current, False, (objects, caches))[o], size[o, None]
         charge = _given(p.install_cost, 0, (objects, caches))[o] + own * c.prices[0]
-        charge += new * (_copy_costs(p, o) + own * c.prices[1])
+        copied = p.length[o, None] + _each(p, "move_overhead", 0)
+        charge += new * (copied * _each(p, "move_cost", 0) + own * c.prices[1])
         charge[barred[part] | (own > room[0]) | (new & (own > room[1]))] = np.inf
         # `fmax` also makes 0 of a missing link, whose cost is NaN at a weight of 0.
         left = np.fmax(bids[:, None] - weight[:, None] * distance[client] * down, 0.0)
@@ -60,13 +61,16 @@ def _lower_bound(p: Any, requests: Requests, c: Any) -> float:
         volume += weight.sum()
     sent = np.minimum(_each(p, "serve_limit") * (1 + 2 * LIMIT_ERROR), 2 * volume)
     worth = (c.prices * np.vstack([room, sent])).sum(axis=0) * up
-    return math.nextafter(math.fsum(np.append(least, -worth)), 0) if np.isfinite(least).all() else 0.0
+    # What a budget cannot rent of that room is worth at least the lowest price for a unit of rent.
+    rent, budget = _each(p, "price", 0) * c.unit, _given(p.budget, np.inf, ()) * (1 + 3 * LIMIT_ERROR)
+    unrented = (c.prices[0, rent > 0] / rent[rent > 0]).min(initial=np.inf) * (rent @ room[0] * down - budget)
+    terms = np.hstack([least, -worth, np.fmax(unrented * down, 0.0)])
+    return math.nextafter(math.fsum(terms), 0) if np.isfinite(terms).all() else 0.0
 
 
 def _cases(p: Any, splits: Array) -> tuple[Array, Array, Array]:
     """Each object starts as one case. A split bars a cache in a case, and adds a copy that must have it."""
-    objects, caches = len(p.length), len(p.capacity)
-    whose = np.arange(objects + len(splits))
+    objects, caches, whose = len(p.length), len(p.capacity), np.arange(len(p.length) + len(splits))
     forced, barred = np.zeros((2, len(whose), caches), bool)
     _need((splits[:, 0] < whose[objects:]) & (splits[:, 1] < caches), "splits: are out of order or range")
     forced[:objects] = _given(p.pinned, False, (objects, caches))
@@ -99,18 +103,17 @@ def _replica_cost(p: Any, held: Array, epsilon: float) -> float:
         limits = np.minimum(_each(p, rule) + epsilon * p.length.max(initial=0.0), 1e308)
         over = [math.fsum([*p.length[counted[:, i]].tolist(), -most]) for i, most in enumerate(limits)]
         _keep(p, rule, "cache", over <= np.where(_exact(p.length, limits), 0, 4.5 * np.spacing(limits)))
-    install = _given(p.install_cost, 0, held.shape)
+    install, (o, i) = _given(p.install_cost, 0, held.shape), np.nonzero(held)
+    rent = math.fsum(p.length[o] * _each(p, "price", 0)[i]) * (1 - SHARE_ERROR)
+    _need(p.budget is None or rent <= p.budget, "budget: the placement does not meet it")
     zones = np.sum([held[:, zone == z].any(axis=1) for z in np.unique(zone)], axis=0)
     _keep(p, "min_replicas", "object", replicas >= p.min_replicas)
     _keep(p, "max_replicas", "object", replicas <= _given(p.max_replicas, len(zone), len(held)))
     _keep(p, "min_zones", "object", zones >= _given(p.min_zones, 0, len(held)))
     _keep(p, "pinned", "object", (held >= _given(p.pinned, False, held.shape)).all(axis=1))
     _keep(p, "install_cost", "object", ~(held & (install == np.inf)).any(axis=1))
-    return float(install[held].sum() + _copy_costs(p, moved := new.any(axis=1))[new[moved]].sum())
-
-
-def _copy_costs(p: Any, o: Array) -> Array:
-    return (p.length[o, None] + _each(p, "move_overhead", 0)) * _each(p, "move_cost", 0)
+    copied = (p.length[o] + _each(p, "move_overhead", 0)[i]) * new[o, i]
+    return float((install[o, i] + copied * _each(p, "move_cost", 0)[i]).sum())
 
 
 def _access_cost(p: Any, requests: Requests, c: Any) -> float:
@@ -149,8 +152,6 @@ def _access_cost(p: Any, requests: Requests, c: Any) -> float:
 
 def _update_cost(p: Any, c: Any) -> float:
     """Each cache gets an object's updates from its entry in `senders`, or has itself there."""
-    if p.write_rate is None or not p.write_rate.any():
-        return 0.0
     caches, top = np.arange(len(p.capacity)), c.senders
     _need(c.senders < len(caches), "senders: is out of range")
     for _ in caches:

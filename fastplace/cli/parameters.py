@@ -108,6 +108,9 @@ _READER_OPTIONS = {
     "move_limit": click.option("--move-limit", metavar="SIZE", help="The most that is copied to each cache."),
     "min_replicas": click.option("--min-replicas", type=click.IntRange(0), help="For every object."),
     "min_zones": click.option("--min-zones", type=click.IntRange(0), help="For every object."),
+    "budget": click.option(
+        "--budget", type=float, metavar="MONEY", help="The most rent, at the prices in caches.csv."
+    ),
     "block_size": click.option(
         "--block-size", metavar="SIZE", help="Round each length up to whole disk blocks, such as 4KiB."
     ),

@@ -11,14 +11,14 @@ from fastplace.common import text
 from fastplace.errors import InputError
 
 
-@click.command(short_help="Draw a sweep file, or a problem's cost against capacity or moves.")
+@click.command(short_help="Draw a sweep file, or a problem's cost against capacity, budget or moves.")
 @click.argument("path", type=FILE)
 @click.option("-o", "--output", metavar="FILE", help=".png, .pdf or .svg. Default: PATH's name with .png.")
 @click.option(
     "-x",
     "--x",
     metavar="FIELD",
-    help="Sweep: default the parameter with the most values. Problem: capacity or moves.",
+    help="Sweep: default the parameter with the most values. Problem: capacity, budget or moves.",
 )
 @click.option(
     "-y", "--y", metavar="FIELDS", help="Sweep: default seconds, and ratio where there are heuristics."
@@ -26,7 +26,9 @@ from fastplace.errors import InputError
 @click.option(
     "--by", metavar="FIELDS", help="Sweep: a line for each value. Default: all that vary, but seed."
 )
-@click.option("--scales", metavar="VALUES", help="Problem: factors for the capacities, such as 0..2:0.25.")
+@click.option(
+    "--scales", metavar="VALUES", help="Problem: factors for the capacities or the budget, such as 0..2:0.25."
+)
 @click.option("--time-limit", type=float, metavar="SECONDS", help="Problem: for each solve. Default 3.")
 @reader_options
 def plot(
@@ -40,26 +42,27 @@ def plot(
     reading: dict[str, Any],
 ) -> None:
     """Draw the records of the sweep file PATH. Where PATH is a problem, solve it several times and
-    draw its cost against the capacity or, if it has a current placement, against the length moved."""
+    draw its cost against the length moved if it has a current placement, or else its budget or capacity."""
     from fastplace.files import load
-    from fastplace.plot import plot_capacity, plot_moves, plot_sweep
+    from fastplace.plot import plot_budget, plot_capacity, plot_moves, plot_sweep
     from fastplace.sweeps.values import listed
 
     output = output or f"{path.resolve().stem}.png"
     Outputs(None, None, None, Path(output)).check(path, reading)
     if _is_problem(path):
         _refuse({"--y": y, "--by": by}, f"is for sweep files, but {path} is a problem")
-        if x not in (None, "capacity", "moves"):
+        if x not in (None, "capacity", "budget", "moves"):
             raise InputError(
-                f"--x: {x!r} is for sweep files, but {path} is a problem; give capacity or moves"
+                f"--x: {x!r} is for sweep files, but {path} is a problem; give capacity, budget or moves"
             )
         problem = load(path, **reading)
         if x == "moves" or (x is None and scales is None and problem.current is not None):
-            _refuse({"--scales": scales}, "is for the cost against capacity")
+            _refuse({"--scales": scales}, "is for the cost against capacity or budget")
             plot_moves(problem, output, time_limit=time_limit, progress=True)
         else:
             factors = None if scales is None else listed("scales", scales)
-            plot_capacity(problem, output, scales=factors, time_limit=time_limit, progress=True)
+            draw = plot_budget if x == "budget" or (x is None and problem.budget) else plot_capacity
+            draw(problem, output, scales=factors, time_limit=time_limit, progress=True)
     else:
         names = (name.replace("_", "-").replace("columns", "column") for name in reading)
         flags = {f"--{name}": True for name in names} | {"--scales": scales, "--time-limit": time_limit}

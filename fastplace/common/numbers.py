@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
+from typing import NamedTuple
 
 # What a table of measurements has where there is none.
 NOT_MEASURED = frozenset({"", "-", "--", "\u2013", "\u2014", "n/a", "N/A"})
@@ -24,6 +25,7 @@ _MILLISECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), Decimal(1000)),
 }
 _TIME = re.compile(rf"(?P<number>.*\d) *(?P<unit>{'|'.join(_MILLISECONDS)})")
+_CURRENCY = r"[$€£¥]|usd|eur|gbp"
 _WITH_MARK = {
     mark: re.compile(rf"(?:\d*|[1-9]\d{{0,2}}([{other}' ])(?:\d{{2,3}}\1)*\d{{3}})(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -81,6 +83,28 @@ def parse_limit(cell: str, marks: str = ".,") -> tuple[float, bool]:
         raise
     except ValueError:
         raise ValueError("is not a number, a size such as 500 GB or a rate such as 10 Gbit/s") from None
+
+
+class Price(NamedTuple):
+    """The parts of a cell such as $0.023/GB/month."""
+
+    number: str
+    size: int | None
+    """The bytes that it pays for, if it says."""
+    terms: str
+    """Its currency and period, as far as it has them."""
+
+
+def split_price(cell: str, unit: str) -> Price:
+    """`unit` is that of its heading, such as USD/GB. Whatever is not understood stays in the number."""
+    number, *rest = re.split(r"\s*(?:/|\bper\b)\s*", _tidy(cell))
+    words = re.findall(r"[^\s/-]+", " ".join(rest) or _tidy(unit))
+    sizes = list(filter(None, map(unit_size, words)))
+    others = [word for word in words if not unit_size(word) and word != "per"]
+    if len(sizes) > 1 or (rest and not sizes) or re.search(r"\d", "".join(others)):
+        return Price(f"{cell} {unit}", None, "")
+    terms = " ".join(re.findall(_CURRENCY, number) + (others if rest else []))
+    return Price(re.sub(_CURRENCY, "", number).strip(), next(iter(sizes), None), terms)
 
 
 def split_unit(cell: str) -> tuple[str, str]:

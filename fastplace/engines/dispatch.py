@@ -231,7 +231,12 @@ class _Searches:
             while True:
                 scheduler.activities += [neighbourhoods(goal, form, search)] if form.is_separable else []
                 goal.restart_below = far.far_below(form)
-                yield from (priced := self._priced_search(form)).run(scheduler, until, hint)
+                priced = self._priced_search(form)
+                if form.is_rented:
+                    renting = jit.load_kernels("fastplace.engines.priced.renting")
+                    yield from renting.RentSearch(priced, form, search).run(scheduler)
+                else:
+                    yield from priced.run(scheduler, until, hint)
                 if priced.has_ended or goal.reached or goal.cost >= goal.restart_below:
                     break
                 form, self._priced, scheduler.activities = far.without_far(form, goal.cost), None, others[:]

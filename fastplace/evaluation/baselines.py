@@ -10,7 +10,8 @@ from fastplace.engines.priced.heuristics.greedy import greedy_placement
 from fastplace.errors import InputError
 from fastplace.model import access
 from fastplace.model.demand import Demand
-from fastplace.model.instance import demand_of
+from fastplace.model.instance import demand_of, with_same_rules
+from fastplace.model.rules.budget import equal_capacities
 from fastplace.model.rules.zones import zone_numbers
 from fastplace.model.score import object_costs
 from fastplace.model.validation import MAX_COST
@@ -22,13 +23,15 @@ _CANDIDATES_PER_BLOCK = 1 << 12
 def baseline(problem: Problem, rule: str) -> Bools:
     """The (N, M) placement of a usual rule, for `evaluate`.
 
-    Neither rule looks at updates, client limits or serving limits.
+    Neither rule looks at updates, client limits or serving limits. A budget buys caches of equal size.
 
     Args:
         rule: "popular" fills each cache with what its nearest clients ask for most. "greedy" adds the
             replica that saves most per unit of length, until none fits.
     """
     check_problem(problem)
+    if problem.budget is not None:
+        problem = with_same_rules(problem, capacity=equal_capacities(problem), budget=None)
     if rule == "popular":
         return _popular(problem)
     if rule == "greedy":

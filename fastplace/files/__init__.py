@@ -23,7 +23,16 @@ if TYPE_CHECKING:
 __all__ = ["InputWarning", "load", "save"]
 
 _FORMATS = "a problem is a .json file, a .npz file or a folder of CSV files"
-_REPLACING = "current", "serve_limit", "move_cost", "move_overhead", "move_limit", "min_replicas", "min_zones"
+_REPLACING = (
+    "current",
+    "serve_limit",
+    "move_cost",
+    "move_overhead",
+    "move_limit",
+    "min_replicas",
+    "min_zones",
+    "budget",
+)
 
 
 def load(
@@ -42,6 +51,7 @@ def load(
     move_limit: float | str | None = None,
     min_replicas: int | None = None,
     min_zones: int | None = None,
+    budget: float | None = None,
     block_size: float | str | None = None,
     since: Any = None,
     until: Any = None,
@@ -61,6 +71,7 @@ def load(
         symmetric: whether a distance that is given one way holds both ways.
         serve_limit, move_cost, move_overhead, move_limit, min_replicas, min_zones: one value for all, in
             place of any that are stored. It may be text, as in a table: "500 GB" or "10 Gbit/s".
+        budget: the most rent, at the caches' prices.
         block_size: such as "4 KiB". Each length is rounded up to whole blocks, as a disk stores it.
         since, until: only the requests from `since` to just before `until`. A time without a zone is UTC.
             A `since` such as "7d" is so long before `until`, or the log's end.

@@ -23,7 +23,7 @@ ARGUMENTS = tuple(name for name in inspect.signature(Problem).parameters if name
 NAMES = tuple(name for name in ARGUMENTS if name.endswith("_names"))
 # NumPy pads strings and drops their final zero bytes, so an NPZ file has these as JSON text.
 TEXTS = (*NAMES, "retired")
-UNITS = ("in_bytes", "distance_unit")
+SCALARS = ("budget", "in_bytes", "distance_unit")
 PAIRS = ("demand_shape", "demand_object", "demand_client", "demand_count")
 # `generate` notes a digest here, by which it knows its own files.
 GENERATED = "generated"
@@ -42,7 +42,7 @@ def arguments_of(problem: Problem) -> dict[str, Any]:
     return {
         name: value
         for name in ARGUMENTS
-        if name not in ("demand", *UNITS, *unstated_rules(problem))
+        if name not in ("demand", *SCALARS, *unstated_rules(problem))
         and (value := getattr(problem, name)) is not None
         and (name != "retired" or value)
         and not (name in defaults and value.ndim == 1 and np.all(value == defaults[name]))
@@ -60,12 +60,13 @@ def to_fields(problem: Problem) -> dict[str, Any]:
     else:
         fields = {"demand": demand.dense()}
     fields |= arguments_of(problem)
-    return versions.stamp(versions.PROBLEM) | fields | units_of(problem)
+    return versions.stamp(versions.PROBLEM) | fields | scalars_of(problem)
 
 
-def units_of(problem: Problem) -> dict[str, Any]:
-    """Those that are known."""
-    return {name: value for name in UNITS if (value := getattr(problem, name))}
+def scalars_of(problem: Problem) -> dict[str, Any]:
+    """The arguments that belong in no table, where they are given."""
+    values = {name: getattr(problem, name) for name in SCALARS}
+    return {name: value for name, value in values.items() if value is not None and value is not False}
 
 
 def from_fields(path: Path, fields: dict[str, Any], own_distance: float | None = None) -> Problem:

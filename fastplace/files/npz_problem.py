@@ -58,4 +58,4 @@ def _member(archive: zipfile.ZipFile, member: str) -> Any:
         return json.loads(array.item()) if name in fields.TEXTS and not shape else array.astype(str).tolist()
     if name in ("demand", "current", "pinned") and dtype.kind != "U":
         return validation.Owned(array)
-    return array.tolist() if dtype.kind == "U" or name in ("format", "version", *fields.UNITS) else array
+    return array.tolist() if dtype.kind == "U" or name in ("format", "version", *fields.SCALARS) else array

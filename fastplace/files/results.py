@@ -75,6 +75,7 @@ def answer_fields(answer: Answer, plan: Plan | None, **columns: Array) -> dict[s
     columns = {"capacity": answer.capacity, "load": answer.load, "served": answer.served} | columns
     return {
         **numbers(answer, "access_cost", "install_cost", "update_cost", "move_cost", *Figures._fields[1:]),
+        **numbers(answer, "spend"),
         "before": answer.before and numbers(answer.before, *Figures._fields),
         "caches": per_cache(answer, **columns, **plan.changes()._asdict() if plan else {}),
         "unsafe": plan and list(map(str, plan.unsafe)),

@@ -70,6 +70,10 @@ def checked_fields(given: dict[str, Any]) -> dict[str, Any]:
     for name in ("move_limit", "serve_limit"):
         if given[name] is not None:
             fields[name] = amounts(name, given[name], caches, allow_inf=True)
+    if given["price"] is not None:
+        fields["price"] = amounts("price", given["price"], caches)
+    if given["budget"] is not None:
+        fields["budget"] = _budget(given["budget"], given["price"] is not None)
     if given["zone"] is not None:
         fields["zone"] = _zones(given["zone"], caches)
     if given["min_zones"] is not None:
@@ -114,6 +118,17 @@ def _demand(given: Any, clients: int) -> Demand:
     if isinstance(demand, Demand):
         return demand
     return Demand.from_matrix(demand, copy=type(given) is not validation.Owned)
+
+
+def _budget(value: Any, has_price: bool) -> float | None:
+    budget = validation.floats("budget", value)
+    if budget.shape or not budget >= 0:
+        raise InputError(f"budget: is {value!r}, but must be one number of 0 or more")
+    if not has_price:
+        raise InputError(
+            "price: is required with a budget, to give the rent for a unit of length in each cache"
+        )
+    return float(budget) if budget < np.inf else None
 
 
 def _unit(unit: Any) -> str | None:
@@ -216,6 +231,7 @@ _PRODUCTS = (
     ("write_rate", "length", "cache_distance"),
     ("move_cost", "length"),
     ("move_cost", "move_overhead"),
+    ("price", "length"),
     ("install_cost",),
 )
 _FACTORS = {name for factors in _PRODUCTS for name in factors} - {"demand"}

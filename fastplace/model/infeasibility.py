@@ -11,6 +11,7 @@ _LIMITS = {
     "pinned": "pins",
     "min_zones": "zones",
     "serve_limit": "serving limits",
+    "budget": "most rent",
 }
 
 

@@ -55,6 +55,8 @@ class Instance:
     zone: Array | None = None
     """Whole numbers, or else names."""
     min_zones: Ints | None = None
+    price: Floats | None = None
+    budget: float | None = None
     in_bytes: bool = False
     distance_unit: str | None = None
     retired: tuple[tuple[str, int], ...] = ()

@@ -7,6 +7,7 @@ import numpy as np
 from fastplace.common.arrays import Array, Bools, Floats, Ints, frozen
 from fastplace.model import access
 from fastplace.model.instance import Instance, demand_of
+from fastplace.model.rules.budget import equal_capacities
 from fastplace.runtime.jit import inner, kernel
 
 _REQUESTS_PER_CALL = 1 << 16
@@ -40,7 +41,7 @@ class Lru:
         links["length"][:-sources] = problem.length[objects]
         links["older"] = links["newer"] = np.arange(len(links))
         start = objects.searchsorted(np.arange(problem.n_objects + 1))
-        capacity = np.append(problem.capacity, -1.0)  # nothing fits where there is no home
+        capacity = np.append(equal_capacities(problem), -1.0)  # nothing fits where there is no home
         replicas = caches.astype(np.uint32), np.zeros(len(caches), np.bool_), links
         self._state = _State(distance, home, capacity, capacity.copy(), start, *replicas)
 

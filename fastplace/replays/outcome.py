@@ -163,6 +163,8 @@ class Replay(Summarised):
         rules = [name for name in _NOT_FOR_LRU if _binds(problem, name)]
         if rules:
             yield f"the LRU policies ignore {', '.join(rules)}"
+        if problem.budget is not None:
+            yield "the budget buys caches of equal size for LRU, popular and greedy"
         if "move_cost" in rules:
             yield f"a move_cost is weighed against what the copy saves over the history of {history}"
         if "move_limit" in rules:

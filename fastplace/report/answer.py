@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.common.doubts import checked_names
 from fastplace.errors import InputError
 from fastplace.model import access, trees, validation
 from fastplace.model.instance import axes, demand_of
 from fastplace.model.routes import Exceptions, is_limited
+from fastplace.model.rules.budget import spend_of
 from fastplace.model.rules.updates import updates_of
 from fastplace.model.score import score
 from fastplace.model.validation import Axis
@@ -61,6 +63,11 @@ class Answer(Summarised):
     def served(self) -> Floats:
         """(M,) the length that each cache sends."""
         return self._routing.served
+
+    @property
+    def spend(self) -> float:
+        """The sum of `price` x load; NaN without prices."""
+        return spend_of(self.problem.price if self.problem else None, self.load)
 
     @cached_property
     def before(self) -> Figures | None:
@@ -177,10 +184,17 @@ class Answer(Summarised):
         table = cache_table(
             heading, names, all_caches, objects, self.load, self.capacity, self.served, plan, self.problem
         )
-        if plan is None or not plan.unsafe:
-            return [table]
-        facts = [("loss", plan.loss())] if plan.lost else []
-        return [table, Facts(facts + [("unsafe", plan.danger())] * (len(plan.unsafe) > len(plan.lost)))]
+        facts = []
+        if self.problem and self.problem.price is not None:
+            budget = (
+                "" if self.problem.budget is None else f" of a budget of {text.figure(self.problem.budget)}"
+            )
+            facts.append(("rent", text.figure(self.spend) + budget))
+        if plan and plan.lost:
+            facts.append(("loss", plan.loss()))
+        if plan and len(plan.unsafe) > len(plan.lost):
+            facts.append(("unsafe", plan.danger()))
+        return [table, Facts(facts)] if facts else [table]
 
     def _placed(self) -> tuple[Problem, Bools]:
         placement = placement_of(self)

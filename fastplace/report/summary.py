@@ -10,6 +10,7 @@ from fastplace.common import text
 from fastplace.common.arrays import Array, Floats, Ints
 from fastplace.model.instance import cost_unit
 from fastplace.model.routes import is_limited
+from fastplace.model.rules.budget import spend_of
 from fastplace.problem import Problem
 from fastplace.report.figures import Figures
 from fastplace.report.layout import Facts, Table
@@ -54,6 +55,7 @@ def cache_table(
     """A row for each listed cache, one for the others, and the total where it says something new."""
     changes = plan.changes() if plan else None
     in_bytes, zone = bool(problem and problem.in_bytes), problem.zone if problem else None
+    price = problem.price if problem else None
     sent: dict[str, Any] = {"sends": served} if problem and problem.n_clients else {}
     sent |= {"limit": problem.serve_limit} if problem and is_limited(problem) else {}
 
@@ -62,6 +64,7 @@ def cache_table(
         fill = f"{held / room:.1%}" if 0 < room < math.inf else "-"
         cells = [f"{objects[caches].sum():,}", text.length(held, in_bytes), text.length(room, in_bytes), fill]
         cells += [text.amount(math.fsum(amounts[caches]), in_bytes) for amounts in sent.values()]
+        cells += [] if price is None else [text.figure(spend_of(price[caches], load[caches]))]
         if zone is not None:
             cells.insert(0, str(zone[caches[0]]) if len(caches) == 1 else "")
         if changes is not None:
@@ -74,7 +77,7 @@ def cache_table(
     every, listed = np.arange(len(names)), listed_caches(weight, all_caches)
     others = np.setdiff1d(every, listed)
     headings = [heading, *["zone"] * (zone is not None), "objects", "load", "capacity", "fill", *sent]
-    rows = [headings + ["adds", "drops", "to copy"] * bool(changes)]
+    rows = [headings + ["rent"] * (price is not None) + ["adds", "drops", "to copy"] * bool(changes)]
     rows += [row(names[i], every[i : i + 1]) for i in listed.tolist()]
     if len(others):
         rows.append(row(f"({len(others):,} others)", others))

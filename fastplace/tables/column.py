@@ -26,7 +26,7 @@ _DISTANCES = ("distance", "origin_distance", "cache_distance")
 # Where a dash stands for none, and so is the same as an empty cell.
 _MAY_BE_NONE = (*_DISTANCES, "length", "serve_limit", "move_limit", "max_clients", "max_replicas")
 _FINITE = {"demand", "length", "redundancy", "min_replicas", "min_zones", "write_rate"}
-_FINITE |= {"move_cost", "move_overhead"}
+_FINITE |= {"move_cost", "move_overhead", "price"}
 _WHOLE_FROM = {"redundancy": 1, "min_replicas": 0, "max_replicas": 0, "min_zones": 0, "max_clients": 0}
 LIKE_A_SCALE = re.compile(r"(?i)^[kmgt]i?$|\b([kmgtp]i?(b|o|bits?)|bits|thousands?|millions?|1[,.]?000)\b")
 OTHER_UNITS = re.compile(r"(?i)km|m|mi|miles|hops|min|minutes?|h|hours?|days?")
@@ -142,10 +142,7 @@ class Column(NamedTuple):
 
     def limits(self) -> tuple[Floats, Bools]:
         """Each row's `serve_limit`, or NaN, and whether it is in bytes a second. No unit is passed over."""
-        if isinstance(self.content, Cells):
-            codes, cells = self.content
-        else:
-            codes, cells = np.arange(len(self.content)), [str(x) * (x == x) for x in self.content.tolist()]
+        codes, cells = self._as_text()
         marks = self.table.decimal_marks(cells)
         values, per_second = np.full(len(cells), np.nan), np.zeros(len(cells), np.bool_)
         for k in np.flatnonzero([not _is_blank(cell, "serve_limit") for cell in cells]).tolist():
@@ -156,6 +153,27 @@ class Column(NamedTuple):
                 self._reject_number(k, error, f"in {notices.quoted(unit)} " * bool(unit) + str(error))
         self._check(values, "serve_limit", blank=True)
         return values[codes], per_second[codes]
+
+    def prices(self) -> tuple[Floats, Bools]:
+        """Each row's `price` for a unit of length, and whether it says for how many bytes."""
+        codes, cells = self._as_text()
+        parts = [numbers.split_price(cell, self.unit) for cell in cells]
+        marks, values = self.table.decimal_marks([part.number for part in parts]), np.zeros(len(cells))
+        for k, (number, size, terms) in enumerate(parts):
+            if terms and terms != (first := next(part.terms for part in parts if part.terms)):
+                self._reject(k, f"is in {notices.quoted(terms)}, but another is in {notices.quoted(first)}")
+            try:
+                scale = Decimal(1) / (size or 1)
+                values[k] = numbers.parse_number(number, False, marks["," in number], scale) if number else math.nan
+            except ValueError as error:
+                self._reject_number(k, error, "is not a number, or a price such as 0.023/GB")
+        self._check(values, "price", blank=False)
+        return values[codes], np.array([part.size is not None for part in parts], np.bool_)[codes]
+
+    def _as_text(self) -> Cells:
+        if isinstance(self.content, Cells):
+            return self.content
+        return Cells(np.arange(len(self.content)), [str(x) * (x == x) for x in self.content.tolist()])
 
     def in_bytes(self, argument: str) -> bool:
         """Whether the heading or a cell gives `argument` a unit of bytes."""

@@ -77,7 +77,12 @@ def read_columns(
                 if key == "serve_limit":
                     values, per_second = column.limits()
                     rates += per_second.tolist()
-                pieces[argument].append(values if key == "serve_limit" else _values(column, argument))
+                elif key == "price":
+                    values, has_unit = column.prices()
+                    bare |= set() if has_unit[values > 0].all() else {argument}
+                else:
+                    values = _values(column, argument)
+                pieces[argument].append(values)
                 in_bytes |= {argument} if column.in_bytes(argument) else set()
                 bare |= {argument} if argument in SIZES and column.has_bare_numbers() else set()
         if matrix.endswith("distance"):

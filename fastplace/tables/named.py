@@ -22,7 +22,16 @@ Opener = Callable[[str, Sequence[Schema]], Table | None]
 
 CACHES = Schema(
     ("cache", "capacity"),
-    ("install_cost", "max_clients", "move_cost", "move_overhead", "move_limit", "serve_limit", "zone"),
+    (
+        "install_cost",
+        "max_clients",
+        "move_cost",
+        "move_overhead",
+        "move_limit",
+        "serve_limit",
+        "zone",
+        "price",
+    ),
 )
 OBJECTS = Schema(("object", "length"), ("min_replicas", "max_replicas", "min_zones", "write_rate", "root"))
 _TOTALS = ("total", "totals", "grand total", "sum")

@@ -35,6 +35,7 @@ AXES = {
     "serve_limit": ("cache",),
     "zone": ("cache",),
     "min_zones": ("object",),
+    "price": ("cache",),
 }
 
 Parts = dict[str, Grid]

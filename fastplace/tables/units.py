@@ -69,6 +69,12 @@ def in_blocks(length: Floats, block: float) -> Floats:
     return np.ceil(length / block) * block if block else length
 
 
+def doubt_bare_prices(prices: Grid) -> None:
+    """Nobody quotes a price for one byte, and at such a rent the budget would empty the caches."""
+    cause = "a price has no unit, so it is that of one byte. Write its unit, as in 0.023/GB"
+    notices.doubt(Doubt.UNITS, prices.labels[0].source if prices.labels[0] else "price", cause)
+
+
 def source_of(limits: Grid) -> str:
     """The file or the argument that gives serving limits."""
     return limits.labels[0].source if limits.labels[0] else "serve_limit"

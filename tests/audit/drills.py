@@ -16,6 +16,7 @@ from fastplace.engines.listed.heuristics import beam
 from fastplace.engines.listed.heuristics.first_fit import FirstFit
 from fastplace.engines.packing.rebalancing import Rebalancing
 from fastplace.engines.pages import search as pages
+from fastplace.engines.priced import renting
 from fastplace.engines.priced.heuristics import construction, walker
 from fastplace.engines.priced.heuristics.dive import KnapsackDive
 from fastplace.engines.priced.serving import tree as mending
@@ -28,7 +29,14 @@ from tests.conftest import retune
 from tests.engines.listed.tables import KINDS, SETTINGS, hard_table
 from tests.engines.pages.conftest import BOUND_MODES
 from tests.engines.priced.networks import ANCHORED, BY_PRICES, NO_TABLE, one_taste, replanned, serving
-from tests.engines.variants.problems import awkward, crowded, in_every_zone, mixed, uncapacitated_with_updates
+from tests.engines.variants.problems import (
+    awkward,
+    crowded,
+    in_every_zone,
+    mixed,
+    rented,
+    uncapacitated_with_updates,
+)
 from tests.oracles import MOVES, SEPARABLE, random_mix
 
 # A search that is in vain stalls soon, at the same step on every machine.
@@ -199,6 +207,13 @@ DRILLS = {
     "knapsack moves": Drill(lambda seed: (fastplace.Problem(**replanned(seed)), None), NO_TABLE),
     "knapsack zones": Drill(zoned, NO_TABLE),
     "knapsack serving": Drill(limited, NO_TABLE),
+    "budget": Drill(lambda seed: (fastplace.Problem(**rented(seed, objects=5)), None), {}),
+    "budget serving": Drill(lambda seed: (fastplace.Problem(**rented(seed, ["serve_limit"])), None), {}),
+    "budget rates": Drill(
+        lambda seed: (fastplace.Problem(**rented(seed, objects=5)), None),
+        {"Renting.tree_first": 0},
+        cutoff=False,
+    ),
     "zones apart": Drill(lambda seed: (fastplace.Problem(**in_every_zone(seed)), None), {}, cutoff=False),
     "priced zones": Drill(zoned, BY_PRICES),
     "priced serving": Drill(limited, BY_PRICES),
@@ -262,6 +277,7 @@ def without_guesses(cutoff):
         patch.setattr(Rebalancing, "placement", lambda _: None)
         retune(patch, {"Neighbouring.after_work": math.inf})
         patch.setattr(KnapsackDive, "improve", lambda _, __, ledger: iter([ledger.spend(1_000_000)]))
+        patch.setattr(renting, "offer", no_offer)
         patch.setattr(pages._Search, "_try", lambda *_: None)
         for module in (construction, mending, walker):
             patch.setattr(module, "offer", no_offer)

@@ -287,6 +287,21 @@ FAULTS = {
         "apart:home_zones", "(replicas.zones == count) & (replicas.fewest == count)", "True", "zones apart"
     ),
     "twins have the room of one": Fault("twins:try_merged", "min(sum(", "min(max(", "priced sites"),
+    "a rate gets half of the budget back": Fault(
+        "priced.renting:RentSearch._take_over",
+        "rate * self._budget",
+        "rate * self._budget / 2",
+        "budget rates",
+    ),
+    "the least rent may be above the budget": Fault(
+        "priced.renting:_only_rent", "linked, 1.0", "linked, 3.0", "budget rates"
+    ),
+    "a tree gets half of the budget back": Fault(
+        "priced.knapsacks.relaxation:evaluate", "replicas.budget)", "replicas.budget / 2)", "budget"
+    ),
+    "a replica that takes half of what is left is too dear": Fault(
+        "priced.knapsacks.narrowing:_rule_out_too_dear", "length > left", "length > left / 2", "budget"
+    ),
     # The dense table, and links
     "a cheaper superset is no candidate": Fault(
         "dense.candidates:_select", "best[c] < lighter", "best[c] < lighter - 1", "dense"

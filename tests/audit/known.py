@@ -112,6 +112,8 @@ class Audit:
             return Known(self.placement, lambda held: np.asarray(problem[0], float)[objects, as_choice(held)])
         if task.length is not problem.length or len(task.capacity) < problem.n_caches:
             return None
+        if task.nested and problem.budget is not None:
+            return None
         if problem.max_clients is not None:
             distance = task.costs.distance if task.nested else np.where(self.links, problem.distance, np.inf)
             problem = problem.replace(distance=distance)

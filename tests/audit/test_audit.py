@@ -26,6 +26,8 @@ REACHES = {
     "knapsack moves": ["knapsack node"],
     "knapsack zones": ["knapsack node"],
     "knapsack serving": ["knapsack node"],
+    "budget": ["knapsack node"],
+    "budget serving": ["knapsack node"],
     "priced zones": ["object's search", "pricing"],
     "priced serving": ["object's search", "pricing", "priced node"],
     "careless routes": ["routes", "knapsack node"],

@@ -54,7 +54,7 @@ WITH_MOVES = EVERY_FEATURE.replace(
 
 WITH_ZONES = WITH_MOVES.replace(serve_limit=[2.5e9, math.inf], zone=["=rack", "007"], min_zones=[2, 0])
 
-WITH_OVERHEAD = WITH_ZONES.replace(move_overhead=[0, 1e9], distance_unit="ms")
+WITH_OVERHEAD = WITH_ZONES.replace(move_overhead=[0, 1e9], distance_unit="ms", price=[2.3e-11, 0], budget=0)
 
 
 def write_folder(folder, change=str, encoding="utf-8", **tables):

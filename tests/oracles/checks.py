@@ -79,4 +79,5 @@ def _assert_loads(model, result, epsilon):
         held = [model.length[o] for o in np.flatnonzero(result.placement[:, i]).tolist() if o in counted]
         assert fits(held, most + allowance), f"cache {i} takes {sum(held)} of {most}"
         any_over |= not fits(held, most)
+    assert model.affords([np.flatnonzero(row) for row in result.placement]), "the rent is over the budget"
     return any_over

@@ -22,7 +22,8 @@ def placements(problem):
     model = Model(problem)
     assert min(model.serve_limit) == math.inf, "only the integer program knows routes"
     for links in model.link_sets():
-        yield from _fitting(model.matrix(links), model.length, model.limits(), model.caches)
+        fitting = _fitting(model.matrix(links), model.length, model.limits(), model.caches)
+        yield from (found for found in fitting if model.budget == math.inf or model.affords(found[1]))
 
 
 def _fitting(cost, length, limits, caches):

@@ -77,6 +77,13 @@ def _by_replicas(model, links, fixed=None):
         program.keep(volumes, 0, most)
     for i, counted, most in model.limits() if fixed is None else ():
         program.keep({held[o][i]: model.length[o] for o in counted}, 0, most)
+    if fixed is None and model.budget < math.inf:
+        rents = {
+            x: length * price
+            for row, length in zip(held, model.length, strict=True)
+            for x, price in zip(row, model.price, strict=True)
+        }
+        program.keep(rents, 0, model.budget)
     return program.optimum()
 
 

@@ -49,6 +49,7 @@ class Model:
         self.pinned = spread("pinned", 0, n, m)
         self.move_cost = spread("move_cost", "move_overhead" in given, m)
         self.move_overhead = spread("move_overhead", 0, m)
+        self.price, self.budget = spread("price", 0, m), given.get("budget", math.inf)
         self.move_limit = spread("move_limit", math.inf, m)
         self.serve_limit = spread("serve_limit", math.inf, m)
         self.zone, self.min_zones = list(given.get("zone", [0] * m)), spread("min_zones", 0, n)
@@ -82,6 +83,11 @@ class Model:
         new = [i for i in held if not self.current[o][i]]
         move = sum((self.length[o] + self.move_overhead[i]) * self.move_cost[i] for i in new)
         return access, sum(self.install[o][i] for i in held) if allowed else math.inf, update, move
+
+    def affords(self, chosen):
+        """Whether the rent for each object's caches is within the budget, up to the rounding of a price."""
+        rent = math.fsum(self.length[o] * self.price[i] for o, held in enumerate(chosen) for i in held)
+        return rent <= self.budget * (1 + 1e-15)
 
     def limits(self):
         """(cache, the objects that count against it, the most length) for each capacity and move limit."""

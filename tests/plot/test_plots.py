@@ -8,7 +8,7 @@ from click.testing import CliRunner
 import fastplace
 from fastplace import solver
 from fastplace.cli import main
-from fastplace.plot import check_plot_path, plot_capacity, plot_moves, plot_placement
+from fastplace.plot import check_plot_path, plot_budget, plot_capacity, plot_moves, plot_placement
 from fastplace.plot.placement import served_requests
 from fastplace.sweeps.records import as_line
 from tests.oracles import Model, random_problem
@@ -141,3 +141,21 @@ def test_many_caches_are_split_by_the_copies_of_their_objects():
     fill = plot_placement(fastplace.evaluate(problem, placement, compare=False)).axes[0]
     ends = {patch.get_label(): patch.get_data().values[:3].tolist() for patch in fill.patches}
     assert ends == {"1": [20, 0, 0], "2": [50, 30, 0], "3 to 10": [50, 30, 0], "11 to 100": [100, 80, 50]}
+
+
+def test_more_money_buys_a_lower_cost_and_larger_caches(tmp_path):
+    names = ["_a", "$b$", *"cdefghi"]
+    problem = fastplace.generate("unit", 9, 40, shape="globe").replace(
+        capacity=np.inf, price=2, budget=100, min_replicas=1, cache_names=names
+    )
+    costs, sizes = plot_budget(problem, scales=[0.5, 1, 2], gap=0).axes
+    assert costs.lines[0].get_xydata().tolist() == [
+        [b, fastplace.solve(problem.replace(budget=b)).cost] for b in (100, 200)
+    ]
+    assert "infeasible" in legend(costs.figure) and sizes.get_legend().get_texts()[-1].get_text() == "2 more"
+    assert sum(line.get_ydata() for line in sizes.lines[:9]).tolist() == [50, 100]
+    fastplace.save(problem.replace(budget=None), tmp_path / "p")
+    command = ["plot", str(tmp_path / "p"), "-x", "budget", "--scales", "1", "-o", str(tmp_path / "b.svg")]
+    assert "Give --budget" in CliRunner().invoke(main, command).stderr
+    assert CliRunner().invoke(main, [*command, "--budget", "90"]).exit_code == 0
+    assert "Cost against budget" in texts(tmp_path / "b.svg")

@@ -13,7 +13,7 @@ from fastplace import InputError, Problem, load, save, solve
 from fastplace.cli import main
 from fastplace.files import InputWarning
 from tests.files.samples import CLEAN, assert_same, write_folder
-from tests.tables.logs import doubted
+from tests.tables.logs import doubted, line, write
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -148,3 +148,40 @@ def test_a_cluster_without_clients(tmp_path):
     assert_same(load(folder, min_zones=2, current=same["current"]), problem)
     with pytest.raises(InputError, match=r"has no distance.csv and no demand.csv"):
         load(folder)
+
+
+def priced(tmp_path, heading, near, far):
+    caches = f"cache;capacity;{heading}\nnear;inf;{near}\nfar;inf;{far}\n"
+    return load(write(tmp_path, {"demand.log": line(), "caches.csv": caches}), budget=5)
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ("price", "0.023/GB", "0"),
+        ("price", "$23 per TB", "$0/TB"),
+        ("Price", "0,023 € / GB / month", "0"),
+        ("price", "23 USD/TB-month", "0"),
+        ("price (USD/TB)", "23", "0"),
+        ("price (per TB)", "0.023/GB", "0"),
+    ],
+)
+def test_a_price_is_for_so_many_bytes(cells, tmp_path):
+    problem = priced(tmp_path, *cells)
+    assert (problem.price.tolist(), problem.budget) == ([2.3e-11, 0], 5)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (("price", "0.023", "0.02/GB"), "that of one byte.*--accept units"),
+        (("price", "$1/GB", "€1/GB"), "but another is in"),
+        (("price", "1/GB/month", "1/GB/year"), "but another is in"),
+        (("price", "1/100 GB", "0"), "a price such as 0.023/GB"),
+        (("price", "1/Gbit", "0"), "a price such as 0.023/GB"),
+        (("price", "1/GB", ""), "line 3: the price is missing"),
+    ],
+)
+def test_a_price_that_could_be_misread_stops_the_run(cells, message, tmp_path):
+    with pytest.raises(InputError, match=message):
+        priced(tmp_path, *cells)

@@ -1,11 +1,11 @@
 """Every rule but the limits on loads: each is a request, a charge, a forced replica or a count."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fastplace.common.arrays import Bools, Floats, Ints, frozen
+from fastplace.common.arrays import Array, Bools, Floats, Ints, frozen
 from fastplace.engines.form.rows import Rows, row_of
 from fastplace.model import access
 from fastplace.model.demand import Demand
@@ -40,18 +40,25 @@ class Replicas(NamedTuple):
     """Of each cache, counted from 0."""
     zones: Ints
     """The fewest that each object must be in. `fewest` is no lower."""
+    rent: Floats = NO_RATES
+    """Per unit of length in each cache. That of all replicas together is limited by the `budget`."""
+    budget: float = 0.0
 
     def take(self, objects: Ints) -> "Replicas":
         """For some of the objects."""
         names = "length", "install", "current", "pinned", "fewest", "most", "zones"
         own = [name for name in names if len(getattr(self, name)) == len(self.length)]
-        return self._replace(**{name: frozen(getattr(self, name)[objects]) for name in own})
+        return self._with({name: getattr(self, name)[objects] for name in own})
 
     def within(self, caches: Bools) -> "Replicas":
         """For some of the caches."""
-        names = "install", "move_cost", "current", "pinned", "zone"
+        names = "install", "move_cost", "current", "pinned", "zone", "rent"
         own = [name for name in names if len(getattr(self, name))]
-        return self._replace(**{name: frozen(getattr(self, name)[..., caches]) for name in own})
+        return self._with({name: getattr(self, name)[..., caches] for name in own})
+
+    def _with(self, arrays: dict[str, Array]) -> "Replicas":
+        fields: dict[str, Any] = {name: frozen(array) for name, array in arrays.items()}
+        return self._replace(**fields)
 
 
 @dataclass(frozen=True)
@@ -85,9 +92,19 @@ class Form:
         return len(self.most_sent) > 0
 
     @property
+    def is_rented(self) -> bool:
+        """Whether a budget limits the loads of all caches together."""
+        return len(self.replicas.rent) > 0
+
+    @property
+    def has_weighted_rows(self) -> bool:
+        """Whether some limit counts other amounts than lengths. No table of costs can hold such a limit."""
+        return self.is_routed or self.is_rented
+
+    @property
     def is_separable(self) -> bool:
-        """Whether a placement costs the sum of its requests at their nearest sources, and of its replicas."""
-        return not (self.updates or self.is_routed)
+        """Whether only each cache's own rows tie the objects together, and no updates tie the caches."""
+        return not (self.updates or self.has_weighted_rows)
 
     def take(self, objects: Ints) -> "Form":
         """For some of the objects."""
@@ -119,6 +136,8 @@ def form_of(problem: Instance) -> Form:
         zone=frozen(zone_numbers(problem)) if zoned else NO_COUNTS,
         zones=problem.min_zones if zoned and problem.min_zones is not None else NO_COUNTS,
     )
+    if problem.budget is not None and problem.price is not None and problem.price.any():
+        replicas = replicas._replace(rent=problem.price, budget=problem.budget)
     own = None if problem.max_clients is None else own_clients(*axes(problem)[1:])
     requests = demand_of(problem), problem.distance, access.origin_distances(problem), problem.redundancy
     return Form(*requests, replicas, updates_of(problem), problem.max_clients, own, most_sent)

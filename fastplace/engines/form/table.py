@@ -28,9 +28,9 @@ BLOCKS_PER_CHECK, TERMS_PER_PASS = 32, 12
 
 
 def is_too_wide_to_list(form: Form) -> bool:
-    """Whether searching each object's choices is quicker than listing them, or they need routes."""
+    """Whether searching each object's choices is quicker than listing them, or no table will do."""
     _, clients, caches = form.shape
-    return form.is_routed or caches > LISTED_CACHES or clients << caches > LISTED_RATES
+    return form.has_weighted_rows or caches > LISTED_CACHES or clients << caches > LISTED_RATES
 
 
 def is_slow_to_list(form: Form, exact: bool = False) -> bool:

@@ -55,10 +55,9 @@ class Task:
 
     @property
     def has_unequal_loads(self) -> bool:
-        """Whether objects put unequal loads on a limit: by their lengths, or by what they send."""
-        return (isinstance(self.costs, Form) and self.costs.is_routed) or bool(
-            self.rows.length.max(initial=0) > 1
-        )
+        """Whether objects put unequal loads on a limit: by their lengths, their traffic or their rent."""
+        is_weighted = isinstance(self.costs, Form) and self.costs.has_weighted_rows
+        return is_weighted or bool(self.rows.length.max(initial=0) > 1)
 
 
 class Goal:
@@ -78,6 +77,8 @@ class Goal:
         self.reason = ""
         """Why there is none, where one bound shows it."""
         self.prices: Floats | None = None
+        self.rate = 0.0
+        """The multiplier of any budget, which goes with those."""
         self.relaxed: Array | None = None
         """(N, M) shares of replicas near the best of a relaxation, as a guide for heuristics."""
         self.links: Bools | None = None

@@ -10,7 +10,7 @@ from urllib.parse import unquote
 
 from fastplace.common import versions
 from fastplace.errors import InputError
-from fastplace.files.fields import UNITS
+from fastplace.files.fields import SCALARS
 from fastplace.files.folder import layout
 from fastplace.problem import Problem
 from fastplace.tables import listing, logs, named, notices
@@ -98,7 +98,9 @@ def _read_tables(
         placed = {name: Stored(files[name], options.encoding) for name in layout.PLACEMENTS if name in files}
         arguments = options.arguments(open_table, log, placed, typed=not manifest)
     _drop_stand_ins(arguments, manifest.get("unnamed", []))
-    arguments |= {name: manifest[name] for name in UNITS if manifest.get(name) and not arguments.get(name)}
+    arguments |= {
+        name: manifest[name] for name in SCALARS if name in manifest and arguments.get(name) is None
+    }
     with notices.about(folder):
         return Problem(**arguments)
 

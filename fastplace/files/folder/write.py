@@ -96,7 +96,7 @@ def write_tables(problem: Problem, names: dict[str, Cells], folder: Path, notes:
     unnamed = [axis.noun for axis in axes(problem) if axis.names is None]
     manifest = versions.stamp(versions.PROBLEM) | {"unnamed": unnamed, "checksum": layout.checksum(folder)}
     with atomic_write(folder / layout.MANIFEST) as file:
-        file.write(json_text.dumps(manifest | fields.units_of(problem) | notes))
+        file.write(json_text.dumps(manifest | fields.scalars_of(problem) | notes))
 
 
 def _requests(pairs: Pairs, objects: Cells, clients: Cells) -> Iterator[Iterable[Any]]:

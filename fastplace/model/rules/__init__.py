@@ -13,6 +13,7 @@ from typing import Protocol
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.model.instance import Instance
 from fastplace.model.rules import (
+    budget,
     capacity,
     clients,
     install,
@@ -53,5 +54,6 @@ RULES: tuple[Rule, ...] = (
     updates,
     zones,
     serving,
+    budget,
 )
 OBJECT_RULES: tuple[ObjectRule, ...] = (requests, replicas, pins, moves, install, updates, zones)

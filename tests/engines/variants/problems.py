@@ -92,3 +92,14 @@ def uncapacitated_with_updates(seed):
     rules = [rule for rule in (*SEPARABLE, "pins", "move_cost", "zones") if rng.random() < 0.4]
     problem = random_problem(seed, [*rules, "updates", "current"], objects=4, caches=6, clients=6)
     return problem | {"capacity": np.inf}
+
+
+def rented(seed, rules=(), **shape):
+    """A mix of every rule that goes with a budget. Some caches are free, and some budgets too small."""
+    among = [rule for rule in (*SEPARABLE, *MOVES, "zones", *rules) if rule != "updates"]
+    problem, rng = random_mix(seed, among, **shape), np.random.default_rng([seed, 9])
+    caches, total = len(problem["capacity"]), problem["length"].sum()
+    price = rng.integers(0, 6, caches) * (0.1 if seed % 3 == 0 else 1)
+    capacity = problem["capacity"] * rng.choice([1, 2, 10], caches) if seed % 4 else np.full(caches, np.inf)
+    budget = np.round(price.mean() * total * rng.uniform(0, 1.8), 1)
+    return problem | {"capacity": capacity, "price": price, "budget": float(budget)}

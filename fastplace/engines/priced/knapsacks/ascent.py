@@ -6,6 +6,7 @@ from fastplace.engines.priced.knapsacks.relaxation import (
     Packings,
     evaluate,
     multipliers_of,
+    shared_of,
     surcharges_of,
     zone_bids,
 )
@@ -41,7 +42,7 @@ def return_to_best(network: Network, packings: Packings) -> float:
 
 @inner
 def _step(network: Network, packings: Packings, length: float) -> None:
-    _move(surcharges_of(network, packings), length)
+    _move(shared_of(network, packings), length)
     for o in range(len(packings.bidders)):
         packings.bidders[o].active |= packings.climb[0].restless
         if packings.bidders[o].active:
@@ -60,7 +61,7 @@ def _turn(network: Network, packings: Packings, bound: float) -> None:
     climb = packings.climb[0]
     improved, climb.rounds, climb.bound = bound > climb.bound, climb.rounds + 1, max(climb.bound, bound)
     _find_slopes(network, packings)
-    old, both, new = _products(surcharges_of(network, packings))
+    old, both, new = _products(shared_of(network, packings))
     for o in range(len(packings.bidders)):
         if packings.bidders[o].active:
             more = _products(multipliers_of(network, packings, o))
@@ -68,7 +69,7 @@ def _turn(network: Network, packings: Packings, bound: float) -> None:
     # The mix that gives the shortest direction, within limits.
     most = max(MOST_MIX, 1 / climb.rounds)
     mix = min(max((old - both) / (old - 2 * both + new + 1e-300), most / 10), most) if most < 1 else 1.0
-    climb.norm = _mix(surcharges_of(network, packings), mix, improved)[0]
+    climb.norm = _mix(shared_of(network, packings), mix, improved)[0]
     for o in range(len(packings.bidders)):
         if packings.bidders[o].active:
             norm, packings.bidders[o].active = _mix(multipliers_of(network, packings, o), mix, improved)
@@ -102,6 +103,18 @@ def _find_slopes(network: Network, packings: Packings) -> None:
             if zone_requests(network, o):
                 _waive_zones(network, packings, o)
             _book_sent(network, packings, o)
+    if len(network.replicas.rent):
+        shared_of(network, packings)[0].slope = _rent_paid(network, packings) - network.replicas.budget
+
+
+@inner
+def _rent_paid(network: Network, packings: Packings) -> float:
+    total = 0.0
+    for i, price in enumerate(network.replicas.rent):
+        for o, length in enumerate(network.replicas.length):
+            total += price * length * (packings.packed[i, o] + (packings.decided[o, i] == IN))
+    packings.deltas.tally[0].work += packings.decided.size
+    return total
 
 
 @inner

@@ -16,6 +16,7 @@ from fastplace.engines.priced.knapsacks.relaxation import (
 )
 from fastplace.engines.priced.network import Network, is_limited
 from fastplace.engines.priced.subproblem.searcher import FREE, IN, OUT
+from fastplace.engines.tools import sums
 from fastplace.runtime.jit import inner, kernel, merged
 
 # With up to so many objects, a replica's other side is bounded by solving its knapsack again.
@@ -29,7 +30,7 @@ def propagate(network: Network, packings: Packings) -> bool:
     """Bring all up to date with the stale objects, and start a climb. False where no placement is left."""
     again = True
     while again:
-        if not _rule_out_too_long(network, packings):
+        if not (_rule_out_too_long(network, packings) and _rule_out_too_dear(network, packings)):
             return False
         again = False
         for o in range(len(packings.bidders)):
@@ -71,6 +72,21 @@ def _rule_out_too_long(network: Network, packings: Packings) -> bool:
                     decided[o, i], packings.bidders[o].stale = OUT, True
     packings.deltas.tally[0].work += 3 * decided.size
     return True
+
+
+@merged
+def _rule_out_too_dear(network: Network, packings: Packings) -> bool:
+    """The same for a budget. Its last bits are left to the check of each placement."""
+    replicas, decided = network.replicas, packings.decided
+    left = replicas.budget + sums.margin(replicas.budget, decided.size)
+    for i, price in enumerate(replicas.rent):
+        for o, length in enumerate(replicas.length):
+            left -= price * length * (decided[o, i] == IN)
+    for i, price in enumerate(replicas.rent):
+        for o, length in enumerate(replicas.length):
+            if decided[o, i] == FREE and price * length > left:
+                decided[o, i], packings.bidders[o].stale = OUT, True
+    return left >= 0
 
 
 @merged

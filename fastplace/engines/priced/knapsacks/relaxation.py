@@ -1,7 +1,7 @@
 """As in pricing each request bids, but a cache collects only from a set of objects that fits it: a knapsack.
 
-A limit on an object's replicas has a surcharge, and so has one on what a cache sends. Any multipliers that
-are not negative give a bound, as long as no bid is above the penalty.
+A limit on an object's replicas has a surcharge, and so have one on what a cache sends and a budget. Any
+multipliers that are not negative give a bound, as long as no bid is above the penalty.
 """
 
 from typing import NamedTuple
@@ -69,7 +69,7 @@ class Packings(NamedTuple):
     room: Ints
     """What the replicas that are IN leave of each row."""
     multipliers: Array
-    """Each object's bids and its surcharge, and then the caches' surcharges."""
+    """Each object's bids and its surcharge, then any budget's, and then the caches' surcharges."""
     bidders: Array
     stores: Array
     length: Ints
@@ -132,11 +132,12 @@ def _new_multipliers(network: Network, charge: Floats) -> Array:
     owner = np.repeat(np.arange(len(charge)), np.diff(requests.start))
     least = requests.weight.sum() / (10 * len(owner) + 1) or 1.0
     weight = np.where(requests.weight > 0, requests.weight, least)
-    multipliers = np.zeros(len(owner) + len(charge) + len(limited), MULTIPLIER)
+    budgets = min(len(network.replicas.rent), 1)
+    multipliers = np.zeros(len(owner) + len(charge) + budgets + len(limited), MULTIPLIER)
     part = weight / np.bincount(owner, weight)[owner]
     if limited.any() or network.zones:
         part[requests.weight == 0] = FREE_PART
-    own, of_caches = np.split(multipliers, [len(owner) + len(charge)])
+    own, _, of_caches = np.split(multipliers, np.cumsum([len(owner) + len(charge), budgets]))
     own["scale"] = np.insert(charge[owner] * part, requests.start[1:], charge)
     if limited.any():
         rate = charge.sum() / requests.weight.sum()
@@ -157,6 +158,18 @@ def surcharges_of(network: Network, packings: Packings) -> Array:
     return packings.multipliers[len(packings.multipliers) - len(network.limit) :]
 
 
+@merged
+def shared_of(network: Network, packings: Packings) -> Array:
+    """The multipliers that belong to no object."""
+    return packings.multipliers[len(network.requests.weight) + len(packings.bidders) :]
+
+
+@inner
+def rent_rate(network: Network, packings: Packings) -> float:
+    """What a unit of rent costs at the trial multipliers."""
+    return shared_of(network, packings)[0].trial if len(network.replicas.rent) else 0.0
+
+
 @outlined
 def evaluate(network: Network, packings: Packings, tolerance: float) -> float:
     """The bound at the trial multipliers. Each knapsack may leave `tolerance` unproven."""
@@ -164,6 +177,7 @@ def evaluate(network: Network, packings: Packings, tolerance: float) -> float:
     for i, surcharge in enumerate(surcharges_of(network, packings)):
         packings.deltas.charge[i] = surcharge.trial
         total = sums.pay_back(total, surcharge.trial * network.limit[i] if surcharge.trial else 0.0)
+    total = sums.pay_back(total, rent_rate(network, packings) * network.replicas.budget)
     for o in range(len(packings.bidders)):
         if packings.bidders[o].active:
             _collect_bids(network, packings, o)
@@ -198,8 +212,10 @@ def _collect_bids(network: Network, packings: Packings, o: int) -> None:
         if swamped and collected[i] > PROMISING_SHARE * (cost + surcharge) * (side == FREE):
             collected[i] = sending.collect(network, o, i, own[:-1], prices[i], packings.served, False)[0]
             blocks += 10 + 2 * len(own)
+    rate = rent_rate(network, packings) * network.replicas.length[o]
     for i in range(len(packings.stores)):
         cost, side = replica_cost(network.replicas, o, i), packings.decided[o, i]
+        cost += rate * network.replicas.rent[i] if rate else 0.0
         packings.profit[i, o] = collected[i] - cost - surcharge if side == FREE else NO_PROFIT
         if side == IN:
             bidder.size, paid = bidder.size + cost, paid + cost - collected[i]
