@@ -70,6 +70,11 @@ def _own(tier: str, name: str, make: Callable[..., fastplace.Problem], *argument
     return Case(tier, name, partial(make, *arguments), **_HIGHS, **more)
 
 
+def _budget(name: str, gap: float) -> Case:
+    shape, family, size = name.split("-")
+    return _own("budget", name, problems.with_budget, shape, family, *map(int, size.split("x")), gap=gap)
+
+
 _ALONE: dict[str, Any] = {"peers": (), "limit": 10.0}
 _HIGHS: dict[str, Any] = {"peers": (HIGHS,), "limit": 10.0}
 _SCALE: dict[str, Any] = {"at_scale": True, **_ALONE}
@@ -121,6 +126,11 @@ CASES = [
     *_generated("zones", "cluster-blocks-12x100-zones-no-origin", gap=1e-4, **_HIGHS),
     _own("zones", "three-racks-12x100", problems.three_racks, 12, 100, gap=1e-4),
     *_generated("zones", "globe-bytes-60x20000-zones-no-origin", gap=1e-3, **_HIGHS),
+    _budget("globe-unit-6x3000", 1e-4),
+    _budget("tree-blocks-13x2000", 1e-3),
+    _budget("globe-bytes-20x1000", 1e-4),
+    _budget("cells-video-30x1000", 1e-3),
+    _budget("globe-bytes-60x30000", 1e-3),
     _growth("globe-bytes-20x10000", "globe-bytes-20x100000"),
     _growth("tree-unit-40x10000", "tree-unit-40x100000"),
     _growth("cells-unit-50x10000", "cells-unit-500x10000"),

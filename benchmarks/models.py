@@ -9,6 +9,7 @@ import fastplace
 from fastplace.common.arrays import Array, Bools, Floats, Ints
 from fastplace.model.instance import axes, demand_of, own_clients
 from fastplace.model.routes import is_limited
+from fastplace.model.rules.moves import fixed_charges
 from fastplace.model.rules.needs import fewest_replicas
 from fastplace.model.rules.zones import zone_numbers
 
@@ -26,6 +27,8 @@ class Program(NamedTuple):
 def paper(problem: fastplace.Problem) -> Program | None:
     """The paper's ILP: a binary variable for each object and allowed configuration."""
     if problem.max_clients is not None or problem.move_limit is not None or is_limited(problem):
+        return None
+    if problem.budget is not None:
         return None
     matrix, builder = fastplace.cost_matrix(problem), _Builder()
     o, configuration = np.nonzero(np.isfinite(matrix))
@@ -113,7 +116,7 @@ class _Builder:
 
 def _add_replicas(builder: _Builder, problem: fastplace.Problem, read: tuple[Ints, Ints]) -> Ints:
     """(N, M) the variable of each replica, or -1 where it is forbidden or of no use."""
-    install = np.broadcast_to(problem.install_cost, (problem.n_objects, problem.n_caches))
+    install = np.broadcast_to(fixed_charges(problem), (problem.n_objects, problem.n_caches))
     useful = np.repeat(fewest_replicas(problem)[:, None] > 0, problem.n_caches, axis=1)
     useful[read] = True
     o, cache = np.nonzero(useful & np.isfinite(install))
@@ -124,6 +127,11 @@ def _add_replicas(builder: _Builder, problem: fastplace.Problem, read: tuple[Int
     builder.rows(-np.inf, problem.capacity, (cache, stored, problem.length[o]))
     if problem.move_limit is not None:
         builder.rows(-np.inf, problem.move_limit, (cache, stored, copied))
+    if problem.budget is not None:
+        rent = problem.length[o] * problem.price[cache] / (problem.length.mean() or 1)
+        builder.rows(
+            -np.inf, np.array([problem.budget / (problem.length.mean() or 1)]), (0 * o, stored, rent)
+        )
     fewest = np.where(problem.min_replicas > 0, problem.min_replicas, -np.inf)
     builder.rows(fewest, np.inf if problem.max_replicas is None else problem.max_replicas, (o, stored, 1))
     return replica

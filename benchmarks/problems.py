@@ -92,3 +92,12 @@ def three_racks(caches: int, objects: int) -> fastplace.Problem:
         "blocks", caches, objects, 1, shape="cluster", origin=False, capacity_share=3.6
     )
     return problem.replace(zone=np.arange(caches) % 3, min_zones=3)
+
+
+def with_budget(shape: str, family: str, caches: int, objects: int) -> Problem:
+    """Prices from 1 to 5. The capacities are lifted, and the budget is what they would have cost."""
+    problem, price = (
+        fastplace.generate(family, caches, objects, 1, shape=shape),
+        RandomState(1).randint(1, 6, caches),
+    )
+    return problem.replace(capacity=np.inf, price=price, budget=price @ problem.capacity)

@@ -273,6 +273,9 @@ TIERS = {
         "Serving limits", "Equal limits that bind. `warehouses` is capacitated facility location.", race_row
     ),
     "zones": Tier("Zones", "Every object in two of three zones, or in `three-racks` in all.", race_row),
+    "budget": Tier(
+        "Budgets", "Unlimited capacities, prices from 1 to 5, and one limit on the rent.", race_row
+    ),
     "tiny": Tier("50 objects", "The cost of one call, as in a sweep.", race_row),
     "growth": Tier(
         "Growth",

@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from fastplace.balancing import balance
     from fastplace.certificates import verify
     from fastplace.errors import InputError, TooLargeError
     from fastplace.evaluation import Evaluation, baseline, evaluate, room_savings
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "Status",
     "TooLargeError",
+    "balance",
     "baseline",
     "cost_matrix",
     "cost_surface",
@@ -47,6 +49,7 @@ __all__ = [
 
 # Names load on first use, so that `fastplace --help` does not pay for Numba.
 _HOMES = {
+    "balancing": ("balance",),
     "certificates": ("verify",),
     "errors": ("InputError", "TooLargeError"),
     "evaluation": ("Evaluation", "baseline", "evaluate", "room_savings"),

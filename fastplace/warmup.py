@@ -7,6 +7,7 @@ from typing import Any
 import numba
 import numpy as np
 
+from fastplace.balancing.fair import fair_fills, traffic_burdens
 from fastplace.engines import kinds
 from fastplace.engines.kinds import Kind
 from fastplace.engines.packing.packer import Packer
@@ -103,6 +104,8 @@ def _reach_rare_kernels() -> None:
     solve(generate("unit", 13, 2, variant="connected").replace(capacity=2), threads=1)
     solve_costs([[1, 0]], [1], [1], time_limit=1e-9)
     cost_surface(generate("blocks", 2, 8))
+    fair_fills(traffic_burdens(generate("unit", 2, 1, origin=False)), np.ones(2))
+    solve(generate("blocks", 3, 8).replace(price=[1, 2, 3], budget=9), threads=1)
     Lru(single := generate("unit", 2, 1)).read(*single.demand.nonzero())
     routes = routes_of(generate("unit", 2, 1, variant="serving"), np.ones((1, 2), np.bool_))
     routes_of(generate("unit", 2, 1, origin=False).replace(serve_limit=0), np.ones((1, 2), np.bool_))

@@ -17,6 +17,7 @@ from fastplace.cli.errors import ExplainingGroup
     cls=ExplainingGroup,
     commands=[
         solve.solve,
+        solve.balance,
         evaluate.evaluate,
         export.export,
         verify.verify,

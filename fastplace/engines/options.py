@@ -57,6 +57,12 @@ class HastyOptions(Options):
     settings = DEFAULTS.replace(Patience(work=0))
 
 
+class TrialOptions(Options):
+    """For limits that may be too tight for any placement, which could take very long to prove."""
+
+    settings = DEFAULTS.replace(Patience(work_to_place=400_000_000))
+
+
 def _bytes(size: str) -> float:
     from fastplace.common.numbers import parse_number
 

@@ -2,10 +2,12 @@
 
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from fastplace.common import text
 from fastplace.common.atomic import PathLike, as_path, atomic_folder, atomic_write
@@ -14,16 +16,20 @@ from fastplace.exports import nginx
 from fastplace.exports.addresses import read_addresses
 from fastplace.exports.lists import Lists, as_lines, lists_of
 from fastplace.exports.paths import Files
-from fastplace.exports.sources import Sources
 from fastplace.files.cells import write_rows
+from fastplace.files.json_problem import plain_list
+from fastplace.model.instance import axes
 from fastplace.report.answer import Answer, cache_names, placement_of
 from fastplace.report.layout import Facts, Summarised, Table
 from fastplace.report.routes import Route
+from fastplace.report.sources import Sources
 from fastplace.tables import notices
+from fastplace.tables.formulas import safe_cell
 
 __all__ = ["Export", "export"]
 
 _SOURCES, _NGINX = "sources.csv", "nginx.conf"
+_ROWS_AT_ONCE = 1 << 18
 _PER_CACHE = {_NGINX, *(f"{name}.txt" for name in Lists._fields)}
 
 
@@ -71,7 +77,7 @@ def export(
         lists, sources = lists_of(result, files), Sources(result, files.placement)
         configurations = [] if servers is None else nginx.configurations(sources, files, servers)
         with atomic_folder(target) as draft:
-            write_rows(draft / _SOURCES, Route._fields, sources.rows())
+            write_rows(draft / _SOURCES, Route._fields, _rows(sources))
             for cache, own, configuration in itertools.zip_longest(caches, lists, configurations):
                 (draft / cache).mkdir()
                 contents = {f"{name}.txt": as_lines(paths) for name, paths in own._asdict().items()}
@@ -79,6 +85,18 @@ def export(
                     with atomic_write(draft / cache / name) as file:
                         file.write(content)
     return Export(target, dict(zip(caches, lists, strict=True)))
+
+
+def _rows(sources: Sources) -> Iterator[Any]:
+    """The cells of `sources.csv`, by object and client."""
+    *columns, share = sources.every()
+    order = np.lexsort(columns[1::-1])
+    names = [list(map(safe_cell, axis.names or range(axis.size))) for axis in axes(sources.problem)]
+    cells = [np.array([*side, "origin"], object) for side in names]
+    for start in range(0, len(order), _ROWS_AT_ONCE):
+        some = order[start : start + _ROWS_AT_ONCE]
+        named = (side[column[some]].tolist() for side, column in zip(cells, columns, strict=True))
+        yield from zip(*named, plain_list(share[some]), strict=True)
 
 
 def _as_folders(caches: list[str]) -> list[str]:

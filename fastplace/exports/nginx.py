@@ -12,11 +12,11 @@ from fastplace.common.arrays import Floats
 from fastplace.errors import TooLargeError
 from fastplace.exports.addresses import Address
 from fastplace.exports.paths import Files
-from fastplace.exports.sources import Sources
 from fastplace.exports.visitors import Visitors
 from fastplace.model.instance import axes, demand_of
 from fastplace.model.routes import is_limited
 from fastplace.report.routes import first_shares
+from fastplace.report.sources import Sources
 from fastplace.tables.spelling import PEER_PATH
 
 # nginx reads shares to a hundredth of a percent.

@@ -6,8 +6,8 @@ import ipaddress
 import numpy as np
 
 from fastplace.common.doubts import Doubt
-from fastplace.exports.sources import Sources
 from fastplace.model.instance import axes, demand_of, own_clients
+from fastplace.report.sources import Sources
 from fastplace.tables import notices
 
 _EVERYONE = ("0.0.0.0/0", "::/0")

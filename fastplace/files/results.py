@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fastplace.balancing.outcome import Balance
 from fastplace.common import text, versions
 from fastplace.common.arrays import Array
 from fastplace.common.atomic import STANDARD_OUTPUT, atomic_write, check_writable, may_be_shown
@@ -58,11 +59,12 @@ def write_routes(answer: Answer, path: Path) -> None:
 def result_fields(result: Result, plan: Plan | None = None) -> dict[str, Any]:
     """`result` for JSON, with `null` for what is infinite or unknown. `plan` is by default from `current`."""
     prices = np.full(len(result.load), np.nan) if result.prices is None else result.prices
+    fair = {"fair": result.fair} if isinstance(result, Balance) else {}
     return versions.stamp(versions.RESULT) | {
         "status": str(result.status),
         "reason": result.reason,
-        **numbers(result, "cost", "lower_bound", "gap"),
-        **answer_fields(result, plan or plan_of(result), overflow=result.overflow, price=prices),
+        **numbers(result, "cost", "lower_bound", "gap", *["factor", "factor_bound"] * bool(fair)),
+        **answer_fields(result, plan or plan_of(result), overflow=result.overflow, price=prices, **fair),
         "statistics": {
             name: value.item() if isinstance(value, np.generic) else value
             for name, value in dataclasses.asdict(result.statistics).items()

@@ -4,18 +4,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fastplace.balancing import Balance
 from fastplace.common import text
 from fastplace.common.arrays import Bools, Floats, Ints
 from fastplace.common.atomic import PathLike
-from fastplace.model import access
 from fastplace.model.instance import cost_unit, demand_of
 from fastplace.model.loads import loads
 from fastplace.model.routes import is_limited
 from fastplace.plot.figure import COLOURS, GREY, new_figure
 from fastplace.plot.labels import labels
 from fastplace.problem import Problem
-from fastplace.report.answer import Answer, cache_names, exceptions_of, placement_of, plan_of
-from fastplace.report.routes import without
+from fastplace.report.answer import Answer, cache_names, placement_of, plan_of
+from fastplace.report.sources import Sources
 from fastplace.result import Result
 
 if TYPE_CHECKING:
@@ -49,20 +49,10 @@ def plot_placement(result: Answer, path: PathLike | None = None) -> "Figure":
 
 def served_requests(problem: Problem, answer: Answer) -> Floats:
     """(K, M + 1) the requests of each client that each cache serves, and last the origin."""
-    placement, routed = placement_of(answer), exceptions_of(answer)
-    demand, count = without(problem, routed)
-    distances, pairs = access.source_distances(problem, answer.links), demand.pairs()
-    by_client = pairs.client.argsort(kind="stable")
-    ends = pairs.client[by_client].searchsorted(np.arange(problem.n_clients + 1))
-    owner, holds = pairs.objects(), np.column_stack([placement, np.ones(len(placement), np.bool_)])
-    served = np.zeros(distances.shape)
-    for j, distance in enumerate(distances):
-        own = by_client[ends[j] : ends[j + 1]]
-        nearest = distance.argsort(kind="stable")[: np.isfinite(distance).sum()]
-        held = holds[owner[own, None], nearest]
-        request, rank = np.nonzero(held & (held.cumsum(axis=1, dtype=np.int32) <= problem.redundancy[j]))
-        served[j] = np.bincount(nearest[rank], pairs.count[own[request]], len(distance))
-    np.add.at(served, (routed.client, routed.source), count * routed.share)
+    obj, client, source, share = Sources(answer, placement_of(answer)).every()
+    pairs, served = demand_of(problem).pairs(), np.zeros((problem.n_clients, problem.n_caches + 1))
+    request = (pairs.objects() * len(served) + pairs.client).searchsorted(obj * len(served) + client)
+    np.add.at(served, (client, source), pairs.count[request] * share)
     return served
 
 
@@ -78,6 +68,9 @@ def _title(answer: Answer) -> str:
 
 def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:
     """A bar for each cache."""
+    if isinstance(answer, Balance):
+        _draw_balance(axes, answer)
+        return
     plan, caches = plan_of(answer), len(answer.load)
     limited = (answer.capacity > 0) & np.isfinite(answer.capacity)
     scale = np.divide(100, answer.capacity, out=np.zeros(caches), where=limited)
@@ -101,13 +94,39 @@ def _draw_fill(axes: Any, answer: Answer, placement: Bools) -> None:
         share = f"{fill[i]:.1f}%" if limited[i] else "unlimited" if answer.capacity[i] else "no capacity"
         label = f"{share}, {count:,} object{'s' * (count != 1)}"
         axes.annotate(label, (0, i), (4, 0), textcoords="offset points", va="center", fontsize=8)
+    _name_rows(axes, answer)
+
+
+def _draw_balance(axes: Any, answer: Balance) -> None:
+    """Each cache's fill before and after, beside its fair one. Of many, the fullest today comes first."""
+    size, amounts = answer._fills()
+    *before, after, fair = (np.divide(100 * x, size, out=0 * size, where=size > 0) for x in amounts.values())
+    is_named = len(size) <= MOST_NAMED
+    rows = np.arange(len(size)) if is_named else 1 + np.argsort(-(before or [after])[0]).argsort()
+    axes.barh(rows, after, 0.7 if is_named else 1, color="#a6cee3", label="after")
+    for fill in before:
+        axes.plot(
+            fill, rows, "o", color=COLOURS[1], markersize=4 if is_named else 2, clip_on=False, label="before"
+        )
+    axes.plot(fair, rows, "|", color="black", markersize=11 if is_named else 3, label="fair")
+    axes.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=3, handlelength=1, columnspacing=1)
+    axes.set(title="Fill", xlabel=f"{'load' if answer.by == 'load' else 'length sent'} (%)", xlim=(0, None))
+    axes.grid(False)
+    if is_named:
+        _name_rows(axes, answer)
+    else:
+        axes.set(ylabel=f"{len(size):,} caches", ylim=(len(size) + 0.5, 0.5))
+
+
+def _name_rows(axes: Any, answer: Answer) -> None:
+    caches = len(answer.load)
     margin = max(3 - caches, 0) / 2  # so that one or two bars do not fill the panel
     axes.set(ylabel="cache", ylim=(caches - 0.5 + margin, -0.5 - margin))
     names = labels(cache_names(answer), LABEL_LENGTH)
     if answer.problem and answer.problem.zone is not None:
         names = list(map("{} ({})".format, names, labels(answer.problem.zone.tolist(), LABEL_LENGTH)))
         axes.set(ylabel="cache (zone)")
-    axes.set_yticks(rows, names)
+    axes.set_yticks(range(caches), names)
 
 
 def _draw_contents(axes: Any, answer: Answer, placement: Bools, scale: Floats, new: Floats | None) -> None:

@@ -24,7 +24,7 @@ from fastplace.report.figures import Figures, figures_of
 from fastplace.report.layout import Facts, Summarised, Table
 from fastplace.report.plan import Move, Plan
 from fastplace.report.routes import NO_EXCEPTIONS, ORIGIN, Route, Routing, named_sources, routing_of
-from fastplace.report.summary import cache_table
+from fastplace.report.summary import Fills, cache_table
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -72,7 +72,7 @@ class Answer(Summarised):
     @cached_property
     def before(self) -> Figures | None:
         """The cost and those three figures for the problem's `current`, or `None` without it."""
-        if (problem := self.problem) is None or problem.current is None:
+        if (problem := self._real) is None or problem.current is None:
             return None
         scored = score(problem, problem.current)
         routed = scored.routes.exceptions() if scored.routes else NO_EXCEPTIONS
@@ -174,15 +174,23 @@ class Answer(Summarised):
 
     @cached_property
     def _plan(self) -> Plan | None:
-        start = self.problem.current if self.problem else None
+        start = self._real.current if self._real else None
         return None if start is None else plan_of(self, start)
+
+    @property
+    def _real(self) -> Problem | None:
+        """The problem with the machines' own limits, which hold before and during the moves."""
+        return self.problem
+
+    def _fills(self) -> Fills:
+        return Fills(self.capacity, {"fill": self.load})
 
     def _cache_blocks(
         self, plan: Plan | None, all_caches: bool, heading: str = "cache"
     ) -> list[Facts | Table]:
         names, objects = list(map(str, cache_names(self))), placement_of(self).sum(axis=0)
         table = cache_table(
-            heading, names, all_caches, objects, self.load, self.capacity, self.served, plan, self.problem
+            heading, names, all_caches, objects, self.load, self._fills(), self.served, plan, self._real
         )
         facts = []
         if self.problem and self.problem.price is not None:
@@ -212,9 +220,9 @@ def placement_of(answer: Answer) -> Bools:
 
 def plan_of(answer: Answer, start: Bools | None = None) -> Plan | None:
     """From `start`, or else from `current`, to the answer's placement. `None` where an end is missing."""
-    if answer.problem is None or answer.placement is None:
+    if answer._real is None or answer.placement is None:
         return None
-    return answer._plan if start is None else Plan(answer.problem, start, answer.placement)
+    return answer._plan if start is None else Plan(answer._real, start, answer.placement)
 
 
 def exceptions_of(answer: Answer) -> Exceptions:

@@ -21,6 +21,8 @@ from fastplace.tables import notices
 
 _MOST_NAMED = 10
 _TURN = 2.0**-30
+# Of a source in the same zone. If it always went first, a drained machine would send all that it holds.
+_HEAD_START = 1.5 * _TURN
 
 
 class _Move(NamedTuple):
@@ -165,12 +167,14 @@ def _loss(names: list[str], cure: str) -> str:
 
 
 class _Holders:
-    """Follows a plan, to choose where each add copies from: the nearest holder, then one in its own zone."""
+    """Follows a plan, to choose where each add copies from: of the nearest holders, the least busy."""
 
     def __init__(self, problem: Problem, start: Bools) -> None:
         self._held, self._origin = start.copy(), problem.n_caches if has_origin(problem) else None
         far, zone = _copy_distances(problem), zone_numbers(problem)
-        rank = 2 * np.unique(far, return_inverse=True)[1].reshape(far.shape) + (zone[:, None] != zone)
+        rank = np.unique(far, return_inverse=True)[1].reshape(far.shape) + _HEAD_START * (
+            zone[:, None] != zone
+        )
         self._rank = np.where((far == np.inf) & bool(self._origin), np.inf, rank)
         self._busy = np.zeros(problem.n_caches)
 

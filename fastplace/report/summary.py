@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fastplace.common import text
 from fastplace.common.arrays import Array, Floats, Ints
-from fastplace.model.instance import cost_unit
+from fastplace.model.instance import cost_unit, demand_of
 from fastplace.model.routes import is_limited
 from fastplace.model.rules.budget import spend_of
 from fastplace.problem import Problem
@@ -19,17 +19,25 @@ from fastplace.report.plan import Plan
 MOST_LISTED = 20
 
 
+class Fills(NamedTuple):
+    """(M,) amounts by their headings, as shares of each cache's `size`."""
+
+    size: Floats
+    amounts: dict[str, Floats]
+
+
 def figures_block(columns: Mapping[str, Figures], problem: Problem) -> Facts | Table:
-    """A column for each placement. The cost comes last, since it says least to a person."""
+    """A column for each placement. The cost comes last, and alone where nobody asks for anything."""
     formats: dict[str, Callable[[float], str]] = {
         "hit_ratio": text.percent,
         "byte_hit_ratio": text.percent,
         "mean_distance": lambda distance: text.distance(distance, problem.distance_unit),
         "cost": lambda cost: text.cost(cost, cost_unit(problem)),
     }
+    names = list(formats)[0 if problem.n_clients and demand_of(problem).per_client().any() else -1 :]
     rows = [
-        [name.replace("_", " "), *(show(getattr(figures, name)) for figures in columns.values())]
-        for name, show in formats.items()
+        [name.replace("_", " "), *(formats[name](getattr(figures, name)) for figures in columns.values())]
+        for name in names
     ]
     return Table([["", *columns], *rows]) if len(columns) > 1 else Facts([(a, b) for a, b in rows])
 
@@ -47,7 +55,7 @@ def cache_table(
     all_caches: bool,
     objects: Ints,
     load: Floats,
-    capacity: Floats,
+    fills: Fills,
     served: Floats,
     plan: Plan | None,
     problem: Problem | None,
@@ -55,14 +63,15 @@ def cache_table(
     """A row for each listed cache, one for the others, and the total where it says something new."""
     changes = plan.changes() if plan else None
     in_bytes, zone = bool(problem and problem.in_bytes), problem.zone if problem else None
-    price = problem.price if problem else None
+    price, capacity = (problem.price, problem.capacity) if problem else (None, fills.size)
     sent: dict[str, Any] = {"sends": served} if problem and problem.n_clients else {}
     sent |= {"limit": problem.serve_limit} if problem and is_limited(problem) else {}
 
     def row(name: str, caches: Array) -> list[str]:
-        held, room = math.fsum(load[caches]), math.fsum(capacity[caches])
-        fill = f"{held / room:.1%}" if 0 < room < math.inf else "-"
-        cells = [f"{objects[caches].sum():,}", text.length(held, in_bytes), text.length(room, in_bytes), fill]
+        cells, size = [f"{objects[caches].sum():,}"], math.fsum(fills.size[caches])
+        cells += [text.length(math.fsum(lengths[caches]), in_bytes) for lengths in (load, capacity)]
+        for amounts in fills.amounts.values():
+            cells.append(f"{math.fsum(amounts[caches]) / size:.1%}" if 0 < size < math.inf else "-")
         cells += [text.amount(math.fsum(amounts[caches]), in_bytes) for amounts in sent.values()]
         cells += [] if price is None else [text.figure(spend_of(price[caches], load[caches]))]
         if zone is not None:
@@ -76,7 +85,7 @@ def cache_table(
     weight = changes.copied if changes and changes.copied.any() else served if "limit" in sent else load
     every, listed = np.arange(len(names)), listed_caches(weight, all_caches)
     others = np.setdiff1d(every, listed)
-    headings = [heading, *["zone"] * (zone is not None), "objects", "load", "capacity", "fill", *sent]
+    headings = [heading, *["zone"] * (zone is not None), "objects", "load", "capacity", *fills.amounts, *sent]
     rows = [headings + ["rent"] * (price is not None) + ["adds", "drops", "to copy"] * bool(changes)]
     rows += [row(names[i], every[i : i + 1]) for i in listed.tolist()]
     if len(others):

@@ -88,16 +88,12 @@ def as_arrays(
     if not kept and (given.get("length") is None or isinstance(given["length"], np.ndarray)):
         in_bytes = given.get("in_bytes") or ("length" in parts and parts["length"].in_bytes)
         units.check(parts, given, bool(in_bytes))
-    if (
-        "price" in parts
-        and parts["price"].bare
-        and (given.get("in_bytes") or any(g.in_bytes for g in parts.values()))
-    ):
-        units.doubt_bare_prices(parts["price"])
     if counter and counter.mean_weight < 1 and given.get("serve_limit") is not None:
         given["serve_limit"] = units.faded(given["serve_limit"], counter.mean_weight)
     if any(grid.in_bytes for grid in parts.values()):
         given["in_bytes"] = True
+    if "price" in parts and parts["price"].bare and given.get("in_bytes") and given.get("budget"):
+        units.check_bare_prices(parts["price"], given["budget"], given.get("length"))
     if "distance" in parts and parts["distance"].unit:
         given["distance_unit"] = parts["distance"].unit
     if current:

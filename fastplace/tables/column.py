@@ -164,7 +164,9 @@ class Column(NamedTuple):
                 self._reject(k, f"is in {notices.quoted(terms)}, but another is in {notices.quoted(first)}")
             try:
                 scale = Decimal(1) / (size or 1)
-                values[k] = numbers.parse_number(number, False, marks["," in number], scale) if number else math.nan
+                values[k] = (
+                    numbers.parse_number(number, False, marks["," in number], scale) if number else math.nan
+                )
             except ValueError as error:
                 self._reject_number(k, error, "is not a number, or a price such as 0.023/GB")
         self._check(values, "price", blank=False)

@@ -69,10 +69,13 @@ def in_blocks(length: Floats, block: float) -> Floats:
     return np.ceil(length / block) * block if block else length
 
 
-def doubt_bare_prices(prices: Grid) -> None:
-    """Nobody quotes a price for one byte, and at such a rent the budget would empty the caches."""
-    cause = "a price has no unit, so it is that of one byte. Write its unit, as in 0.023/GB"
-    notices.doubt(Doubt.UNITS, prices.labels[0].source if prices.labels[0] else "price", cause)
+def check_bare_prices(prices: Grid, budget: Any, length: Any) -> None:
+    """A price that was meant for a gigabyte would let the budget rent next to nothing."""
+    rented = validation.floats("budget", budget).max() / prices.values.max()
+    if rented < _SMALLEST_CACHE and length is not None and np.sum(length) > _PLAINLY * rented:
+        cause = f"a price has no unit, so it is that of one byte, and the budget rents {text.size(rented)}"
+        source = prices.labels[0].source if prices.labels[0] else "price"
+        notices.doubt(Doubt.UNITS, source, f"{cause}. Write its unit, as in 0.023/GB")
 
 
 def source_of(limits: Grid) -> str:

@@ -10,6 +10,7 @@ import fastplace
 from benchmarks import measure, peers, tables
 from benchmarks.cases import Case
 from benchmarks.models import MODELS
+from tests.engines.variants.problems import rented
 from tests.oracles import FEATURES, exhaustive, milp, random_problem
 
 
@@ -87,3 +88,13 @@ def test_a_model_too_large_to_build_is_no_win(monkeypatch):
 @pytest.mark.parametrize(("peer_cost", "conflicts"), [(10, 0), (9.99, 1), (10.01, 1), (math.inf, 1)])
 def test_a_different_optimum_is_a_disagreement(peer_cost, conflicts):
     assert len(measure.disagreements(record(1, "optimal", 1, True, peer_cost))) == conflicts
+
+
+def test_the_assignment_model_keeps_a_budget_and_pays_an_overhead():
+    for seed in range(12):
+        problem = rented(seed, objects=3, caches=3) | {"move_overhead": 2}
+        problem.pop("pinned", None)
+        program = MODELS["assignment"](fastplace.Problem(**problem))
+        rows = optimize.LinearConstraint(program.rows, program.low, program.high)
+        found = optimize.milp(program.cost, integrality=program.binary, bounds=(0, 1), constraints=rows)
+        assert (found.fun if found.success else math.inf) == pytest.approx(exhaustive(problem), 1e-4)

@@ -13,7 +13,8 @@ from fastplace import InputError, Problem, load, save, solve
 from fastplace.cli import main
 from fastplace.files import InputWarning
 from tests.files.samples import CLEAN, assert_same, write_folder
-from tests.tables.logs import doubted, line, write
+from tests.tables.logs import doubted, write
+from tests.tables.logs import line as request
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -152,7 +153,7 @@ def test_a_cluster_without_clients(tmp_path):
 
 def priced(tmp_path, heading, near, far):
     caches = f"cache;capacity;{heading}\nnear;inf;{near}\nfar;inf;{far}\n"
-    return load(write(tmp_path, {"demand.log": line(), "caches.csv": caches}), budget=5)
+    return load(write(tmp_path, {"demand.log": request(), "caches.csv": caches}), budget=5)
 
 
 @pytest.mark.parametrize(
@@ -174,7 +175,7 @@ def test_a_price_is_for_so_many_bytes(cells, tmp_path):
 @pytest.mark.parametrize(
     ("cells", "message"),
     [
-        (("price", "0.023", "0.02/GB"), "that of one byte.*--accept units"),
+        (("price", "23", "0.02/GB"), "that of one byte.*--accept units"),
         (("price", "$1/GB", "€1/GB"), "but another is in"),
         (("price", "1/GB/month", "1/GB/year"), "but another is in"),
         (("price", "1/100 GB", "0"), "a price such as 0.023/GB"),

@@ -10,7 +10,9 @@ from fastplace.engines.form.rows import Rows, row_of
 from fastplace.model import access
 from fastplace.model.demand import Demand
 from fastplace.model.instance import Instance, axes, demand_of, own_clients
+from fastplace.model.loads import loads
 from fastplace.model.routes import service_of
+from fastplace.model.rules.budget import is_affordable, spend_of, too_small
 from fastplace.model.rules.moves import fixed_charges, starting_point
 from fastplace.model.rules.needs import fewest_replicas
 from fastplace.model.rules.updates import Updates, updates_of
@@ -55,6 +57,18 @@ class Replicas(NamedTuple):
         names = "install", "move_cost", "current", "pinned", "zone", "rent"
         own = [name for name in names if len(getattr(self, name))]
         return self._with({name: getattr(self, name)[..., caches] for name in own})
+
+    def rent_of(self, placement: Bools) -> float:
+        """To the last bit as the model has it."""
+        return spend_of(self.rent, loads(self.length, placement).total)
+
+    def affords(self, placement: Bools) -> bool:
+        """Whether it keeps any budget."""
+        return not len(self.rent) or is_affordable(self.rent_of(placement), self.budget)
+
+    def shortage(self, least_rent: float) -> str:
+        """In words, why the budget is too small."""
+        return too_small(least_rent, self.budget)
 
     def _with(self, arrays: dict[str, Array]) -> "Replicas":
         fields: dict[str, Any] = {name: frozen(array) for name, array in arrays.items()}

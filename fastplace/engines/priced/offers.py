@@ -9,10 +9,8 @@ from fastplace.engines.priced.network import Network
 from fastplace.engines.search.found import Found
 from fastplace.engines.search.jobs import Ledger, Steps
 from fastplace.model.demand import Pairs
-from fastplace.model.loads import loads
 from fastplace.model.routes import GUESSED_ARCS, Routes
 from fastplace.model.routes.reads import Service
-from fastplace.model.rules.budget import is_affordable, spend_of
 
 
 def offer(
@@ -22,12 +20,12 @@ def offer(
 
     Under serving limits, `cost` need only be a bound, and `surcharges` are a guess for the routes.
     """
-    if 2 * cost >= network.penalty or not network.rows.admit(placement):
+    if 2 * cost >= network.penalty or not (
+        network.rows.admit(placement) and network.replicas.affords(placement)
+    ):
         return math.inf
     if len(network.replicas.pinned) and (placement.sum(axis=1) > network.replicas.most).any():
         return math.inf  # only pins can be too many
-    if len(network.replicas.rent) and not is_affordable(rent_of(network, placement), network.replicas.budget):
-        return math.inf
     if len(network.limit):
         if cost >= min(ledger.best, ledger.cost):
             return cost
@@ -58,11 +56,6 @@ def route(
             return routes
     ledger.routed = (placement.tobytes(), routes) if routes.size <= GUESSED_ARCS else None
     return routes
-
-
-def rent_of(network: Network, placement: Bools) -> float:
-    """To the last bit as the model has it."""
-    return spend_of(network.replicas.rent, loads(network.replicas.length, placement).total)
 
 
 def _own_cost(network: Network, placement: Bools) -> float:

@@ -19,7 +19,7 @@ from fastplace.engines.priced.heuristics.greedy import pins_of
 from fastplace.engines.priced.heuristics.spending import spend_budget
 from fastplace.engines.priced.knapsacks.tree import KnapsackTree
 from fastplace.engines.priced.network import bytes_needed, has_whole_costs, surcharged
-from fastplace.engines.priced.offers import offer, rent_of
+from fastplace.engines.priced.offers import offer
 from fastplace.engines.priced.search import PricedSearch
 from fastplace.engines.priced.start import start_at
 from fastplace.engines.search.goal import NO_HINT, Goal, Hint
@@ -27,7 +27,6 @@ from fastplace.engines.search.jobs import SLICE, Job, Ledger, Steps, turns
 from fastplace.engines.search.restrict import restrict
 from fastplace.engines.search.scheduler import Activity, Scheduler
 from fastplace.engines.tools import sums
-from fastplace.model.rules.budget import too_small
 from fastplace.runtime.budget import Halt
 
 # The solves at a rate start at this gap. They end once they could close under this share of the whole gap.
@@ -152,7 +151,7 @@ class RentSearch:
             if least.bound == math.inf:
                 goal.prove(math.inf)
             elif least.bound * (1 - 1e-9) > self._budget:
-                goal.refute(too_small(least.cost if least.reached else least.bound, self._budget))
+                goal.refute(network.replicas.shortage(least.cost if least.reached else least.bound))
             yield from self._offer_from(least)
             if least.placement is not None and not goal.over:
                 goal.rate = (yield from self._spend(least.placement, goal.rate)) or goal.rate
@@ -171,7 +170,7 @@ class RentSearch:
             yield from self._take_over(part, rate)
             if (placement := part.placement) is None or goal.over:
                 return
-            rent, hint = rent_of(self._network, placement), Hint(placement)
+            rent, hint = self._form.replicas.rent_of(placement), Hint(placement)
             trial, marginal = (
                 _Trial(rate, part.cost - rate * rent, rent),
                 (yield from self._spend(placement, rate)),

@@ -88,7 +88,7 @@ class Goal:
         self.restart_below = -math.inf
         """A placement that costs less ends the search, for a better one to take over."""
         self._patient, self._patience = task.gap is None, task.settings[Patience]
-        self._unproven, self._last_gain, self._window = math.inf, 0, 0.0
+        self._unproven, self._last_gain, self._window, self._place_by = math.inf, 0, 0.0, math.inf
         self.spend(0)
 
     @contextlib.contextmanager
@@ -121,6 +121,9 @@ class Goal:
             # The first check follows the first passes over the problem, which show what a step costs.
             self._window = self._patience.stall_work + self._patience.stall_starts * self.work
             self._last_gain = self.work
+            self._place_by = self._patience.work_to_place + self._patience.stall_starts * self.work
+        if self.best == math.inf and self.work > self._place_by and not self.task.nested:
+            raise Halt(Status.STALLED)
         if unproven <= 0 or unproven < (1 - self._patience.useful_share) * self._unproven:
             self._unproven, self._last_gain = unproven, self.work
         elif may_stall and self.work - self._last_gain > self._window:

@@ -1,5 +1,6 @@
 """What steers a search. Each part has a small class of parameters, whose defaults were tuned on samples."""
 
+import math
 from typing import Any, NamedTuple, TypeVar
 
 Parameters = TypeVar("Parameters")
@@ -29,3 +30,4 @@ class Patience(NamedTuple):
     stall_work: float = 8_000_000_000  # in which it must close a useful share of what was left to prove
     useful_share: float = 0.1
     stall_starts: int = 3  # a large problem gets so many times the work that it took to start, too
+    work_to_place: float = math.inf  # after which it stalls if it has no placement, whatever its time limit

@@ -1,20 +1,12 @@
 """Where each request is served from. The origin is source M."""
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
 from fastplace.common.arrays import Bools, Ints
-from fastplace.files.json_problem import plain_list
 from fastplace.model import access
-from fastplace.model.instance import axes
 from fastplace.model.routes import Exceptions
 from fastplace.report.answer import Answer, exceptions_of
 from fastplace.report.routes import without
-from fastplace.tables.formulas import safe_cell
-
-_ROWS_AT_ONCE = 1 << 18
 
 
 class Sources:
@@ -48,17 +40,10 @@ class Sources:
         row, rank = np.nonzero(held & (held.cumsum(axis=1, dtype=np.int16) <= count))
         return objects[row], order[rank]
 
-    def rows(self) -> Iterator[Any]:
-        """The cells of `sources.csv`, by object and client."""
+    def every(self) -> Exceptions:
+        """The sources of all requests, in no order."""
         parts = [self.routed]
         for j, asked in enumerate(self.asked):
             obj, source = self.nearest(j, asked, int(self.problem.redundancy[j]))
             parts.append(Exceptions(obj, np.full(len(obj), j), source, np.ones(len(obj))))
-        *columns, share = map(np.concatenate, zip(*parts, strict=True))
-        order = np.lexsort(columns[1::-1])
-        names = [list(map(safe_cell, axis.names or range(axis.size))) for axis in axes(self.problem)]
-        cells = [np.array([*side, "origin"], object) for side in names]
-        for start in range(0, len(order), _ROWS_AT_ONCE):
-            some = order[start : start + _ROWS_AT_ONCE]
-            named = (side[column[some]].tolist() for side, column in zip(cells, columns, strict=True))
-            yield from zip(*named, plain_list(share[some]), strict=True)
+        return Exceptions._make(map(np.concatenate, zip(*parts, strict=True)))
