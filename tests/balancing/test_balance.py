@@ -74,7 +74,7 @@ def test_loads_are_fair_and_the_answer_is_the_cheapest_at_the_least_factor():
     seen = collections.Counter()
     for seed in range(20):
         problem, fair = store(seed)
-        result = balance(Problem(**problem), tolerance=0.1, gap=0)
+        result = balance(Problem(**problem), tolerance=0.2, gap=0)
         if fair is None:
             assert result.status == "infeasible"
             continue
@@ -84,12 +84,12 @@ def test_loads_are_fair_and_the_answer_is_the_cheapest_at_the_least_factor():
             for _, chosen in placements(problem)
         )
         least = min(max(load[load > 0] / result.fair[load > 0]) for load in loads)
-        assert result.factor == pytest.approx(max(least, 1.1)) and result.factor_bound <= least * (1 + 1e-9)
-        assert result.factor == 1.1 or result.factor_bound == pytest.approx(least, 1e-5)
+        assert result.factor == pytest.approx(max(least, 1.2)) and result.factor_bound <= least * (1 + 1e-9)
+        assert result.factor == 1.2 or result.factor_bound == pytest.approx(least, 1e-5)
         limits = np.minimum(np.floor(result.factor * fair + 1e-4), problem["capacity"])
         assert (result.status, result.cost) == ("optimal", exhaustive(problem | {"capacity": limits}))
         assert verify(result.problem, result.certificate()).cost == result.cost
-        seen[result.factor > 1.1] += 1
+        seen[result.factor > 1.2] += 1
     assert min(seen[True], seen[False]) > 3
 
 
