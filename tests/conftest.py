@@ -1,8 +1,10 @@
 """Fixtures for every test folder."""
 
+import collections
 import functools
 import importlib
 import pkgutil
+import random
 import signal
 
 import pytest
@@ -54,3 +56,18 @@ def tune(monkeypatch):
 def method(request):
     """Runs a test once on each engine."""
     return request.param
+
+
+def pytest_addoption(parser):
+    parser.addoption("--share", type=float, default=1.0, help="of each test's cases, run only so many")
+
+
+def pytest_collection_modifyitems(config, items):
+    """Cases are drawn, since every nth one might never have some value of a parameter."""
+    cases, rng, left_out = collections.defaultdict(list), random.Random(0), set()
+    for item in items:
+        cases[item.nodeid.partition("[")[0]].append(item)
+    for own in cases.values():
+        left_out.update(rng.sample(own, int(len(own) * (1 - config.getoption("--share")))))
+    config.hook.pytest_deselected(items=list(left_out))
+    items[:] = [item for item in items if item not in left_out]
