@@ -37,3 +37,4 @@ def test_the_traffic_of_256_experts_against_the_usual_rule(benchmark, machines, 
     held = replicate_and_pack(problem, result.fair)
     usual = (demand[:, 0] / held.sum(axis=1) @ held / result.fair).max()
     print(f"\n{machines} machines: the busiest sends {result.factor:.3f}x the mean, and {usual:.3f}x by rule")
+    assert result.factor <= usual * (1 + 1e-9)
